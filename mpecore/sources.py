@@ -1,0 +1,83 @@
+"""The inputs of an exposure evaluation, and how declared power and several ports reduce to them."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from mpecore.units import Bools, Floats, Ints, db_to_linear, linear_to_db
+
+PORTABLE_BELOW_CM = 20.0
+SAR_UP_TO_MHZ = 6000.0
+# Powers are declared to 0.01 dB, so half of that is not outside a range.
+_DECLARED_SLACK_DB = 0.005
+
+
+@dataclass(frozen=True)
+class Sources:
+    """One element per transmitter, frequency and standard. A NaN `output_dbm` is INVALID."""
+
+    low_mhz: Floats
+    high_mhz: Floats  # equals low_mhz for a single channel
+    standard: Ints  # index into STANDARD_NAMES
+    tier: Ints  # index into TIERS
+    output_dbm: Floats
+    tune_up_db: Floats
+    outside_declared: Bools
+    cable_loss_db: Floats
+    gain_dbi: Floats
+    radiated_only: Bools  # output_dbm is an EIRP, and the conducted power is unknown
+    duty_cycle_pct: Floats
+    distance_cm: Floats
+    ground_reflection: Bools
+    kdb_numeric_limit: Floats  # NaN unless the KDB 447498 D01 exclusion is asked for
+    uncertainty_db: Floats  # NaN where there is no budget
+
+    @property
+    def portable(self) -> Bools:
+        """Where SAR applies and MPE does not."""
+        return (self.distance_cm < PORTABLE_BELOW_CM) & (self.low_mhz <= SAR_UP_TO_MHZ)
+
+    def take(self, rows: Ints | Bools) -> "Sources":
+        return Sources(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+
+
+def declared_power(
+    output_dbm: Floats, tune_up_db: Floats, low_dbm: Floats, high_dbm: Floats
+) -> tuple[Floats, Bools]:
+    """The dB to add to each output, and whether it lies outside its declared range.
+
+    With no declared maximum (NaN) the tolerance is added. With one, the greater of the output
+    and that maximum is evaluated.
+    """
+    added_db = np.where(np.isnan(high_dbm), tune_up_db, np.maximum(high_dbm - output_dbm, 0))
+    above = output_dbm > high_dbm + _DECLARED_SLACK_DB
+    return added_db, above | (output_dbm < low_dbm - _DECLARED_SLACK_DB)
+
+
+def total_dbm(power_dbm: Floats, group: Ints) -> Floats:
+    """The sum in mW of each group's ports; NaN if any port is."""
+    return linear_to_db(np.bincount(group, db_to_linear(power_dbm)))
+
+
+def directional_gain_dbi(gain_dbi: Floats, group: Ints, correlated: Bools) -> Floats:
+    """KDB 662911 D01's gain of each group of antennas. `correlated` has one element a group."""
+    linear = db_to_linear(gain_dbi)
+    in_phase = np.bincount(group, np.sqrt(linear)) ** 2
+    return linear_to_db(
+        np.where(correlated, in_phase, np.bincount(group, linear)) / np.bincount(group)
+    )
+
+
+def sum_ports(ports: Sources, group: Ints, correlated: Bools) -> Sources:
+    """One source for each group of ports. Groups are numbered from 0, with no gaps."""
+    first = np.unique(group, return_index=True)[1]
+    summed = ports.take(first)
+    several = np.bincount(group) > 1
+    output_dbm = total_dbm(ports.output_dbm, group)
+    tuned_dbm = total_dbm(ports.output_dbm + ports.tune_up_db, group)
+    gain_dbi = directional_gain_dbi(ports.gain_dbi, group, correlated)
+    summed.output_dbm[several] = output_dbm[several]
+    summed.tune_up_db[several] = (tuned_dbm - output_dbm)[several]
+    summed.gain_dbi[several] = gain_dbi[several]
+    summed.outside_declared[:] = np.bincount(group, ports.outside_declared) > 0
+    return summed

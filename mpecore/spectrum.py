@@ -1,0 +1,145 @@
+"""Power, noise and bandwidth read from a swept trace."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpecore.units import Floats, floats
+
+# Noise bandwidth over 3 dB bandwidth of a Gaussian filter.
+GAUSSIAN_NOISE_FACTOR = math.sqrt(math.pi / (4 * math.log(2)))
+_NEPERS_PER_DB = math.log(10) / 10
+
+
+def band_power_dbm(
+    frequency_hz: ArrayLike,
+    levels_dbm: ArrayLike,
+    low_hz: float,
+    high_hz: float,
+    rbw_hz: float,
+    noise_bandwidth_factor: float = GAUSSIAN_NOISE_FACTOR,
+) -> float:
+    """The power between two frequencies of a trace, corrected for the filter's noise bandwidth."""
+    spectrum = Spectrum(floats(frequency_hz), floats(levels_dbm), rbw_hz, noise_bandwidth_factor)
+    if not spectrum.covers(low_hz, high_hz):
+        raise ValueError("The band must lie within the trace and hold at least one of its points.")
+    return spectrum.band_power_dbm(low_hz, high_hz)
+
+
+def to_dbm(power_mw: float) -> float:
+    return 10 * math.log10(power_mw) if power_mw > 0 else -math.inf
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A trace of two or more points, in rising frequency."""
+
+    frequency_hz: Floats
+    levels_dbm: Floats
+    rbw_hz: float
+    noise_bandwidth_factor: float = GAUSSIAN_NOISE_FACTOR
+
+    @cached_property
+    def levels_mw(self) -> Floats:
+        return np.exp(self.levels_dbm * _NEPERS_PER_DB)
+
+    @cached_property
+    def step_hz(self) -> float:
+        return float(self.frequency_hz[-1] - self.frequency_hz[0]) / (len(self.frequency_hz) - 1)
+
+    @cached_property
+    def peak_dbm(self) -> float:
+        return float(self.levels_dbm.max())
+
+    @property
+    def peak_hz(self) -> float:
+        return float(self.frequency_hz[self.levels_dbm.argmax()])
+
+    @cached_property
+    def floor_mw(self) -> float:
+        """The tenth percentile: noise, as long as a signal leaves that much of the span free."""
+        rank = len(self.levels_mw) // 10
+        return float(np.partition(self.levels_mw, rank)[rank])
+
+    @cached_property
+    def _widths_hz(self) -> Floats:
+        """The frequency that each point stands for. Points need not be evenly spaced."""
+        frequency_hz = self.frequency_hz
+        widths_hz = np.empty_like(frequency_hz)
+        widths_hz[1:-1] = (frequency_hz[2:] - frequency_hz[:-2]) / 2
+        widths_hz[0] = frequency_hz[1] - frequency_hz[0]
+        widths_hz[-1] = frequency_hz[-1] - frequency_hz[-2]
+        return widths_hz
+
+    @cached_property
+    def _signal_sum(self) -> Floats:
+        """Running sum of what stands clear of the noise, which scatters above its floor."""
+        clear = self.levels_mw > 5 * self.floor_mw
+        return np.cumsum((self.levels_mw - self.floor_mw) * clear * self._widths_hz)
+
+    def _band(self, low_hz: float, high_hz: float) -> slice:
+        slack_hz = self.step_hz * 1e-6
+        first = int(self.frequency_hz.searchsorted(low_hz - slack_hz))
+        return slice(first, int(self.frequency_hz.searchsorted(high_hz + slack_hz)))
+
+    def covers(self, low_hz: float, high_hz: float) -> bool:
+        # Some analyzers give the centres of their bins, half a step inside the span.
+        slack_hz, band = self.step_hz * 0.51, self._band(low_hz, high_hz)
+        first_hz, last_hz = float(self.frequency_hz[0]), float(self.frequency_hz[-1])
+        within = first_hz - slack_hz <= low_hz and high_hz <= last_hz + slack_hz
+        return within and band.stop > band.start
+
+    def band_power_dbm(self, low_hz: float, high_hz: float) -> float:
+        band = self._band(low_hz, high_hz)
+        area = float((self.levels_mw[band] * self._widths_hz[band]).sum())
+        return to_dbm(area / (self.noise_bandwidth_factor * self.rbw_hz))
+
+    def band_noise_dbm(self, low_hz: float, high_hz: float) -> float:
+        width_hz = min(high_hz, self.frequency_hz[-1]) - max(low_hz, self.frequency_hz[0])
+        return to_dbm(self.floor_mw * width_hz / (self.noise_bandwidth_factor * self.rbw_hz))
+
+    @property
+    def total_dbm(self) -> float:
+        return self.band_power_dbm(-math.inf, math.inf)
+
+    @property
+    def prominence_db(self) -> float:
+        return self.peak_dbm - to_dbm(self.floor_mw)
+
+    def occupied_hz(self) -> tuple[float, float]:
+        """The edges of the band that holds 99 % of the signal's power."""
+        total = self._signal_sum[-1]
+        low, high = self._signal_sum.searchsorted((0.005 * total, 0.995 * total))
+        return float(self.frequency_hz[low]), float(self.frequency_hz[high])
+
+    def share_outside(self, low_hz: float, high_hz: float) -> float:
+        """The share of the signal's power that a band leaves out."""
+        band, running = self._band(low_hz, high_hz), self._signal_sum
+        if band.stop <= band.start or running[-1] <= 0:
+            return 1.0
+        inside = running[band.stop - 1] - (running[band.start - 1] if band.start else 0)
+        return float(1 - inside / running[-1])
+
+    def cliffs(self) -> int:
+        """Count steps near the top of the trace that are steeper than the RBW filter allows.
+
+        The radio went on or off there during the sweep, so part of its spectrum is missing.
+        """
+        left, right = self.levels_dbm[:-1], self.levels_dbm[1:]
+        # A Gaussian filter falls by 27 dB per RBW at 15 dB down; 6 dB is left for modulation.
+        steps = self.step_hz / self.rbw_hz
+        steep = np.abs(right - left) > 6 + 27 * steps + 12 * steps**2
+        return int(np.count_nonzero(steep & (np.maximum(left, right) > self.peak_dbm - 15)))
+
+
+def level_shift_db(first: Spectrum, second: Spectrum) -> float:
+    """How much higher the top of a signal is in a second sweep. NaN if the tops do not overlap."""
+    top = (first.levels_dbm > first.peak_dbm - 3) & (second.levels_dbm > second.peak_dbm - 3)
+    top &= (first.levels_mw > first.floor_mw) & (second.levels_mw > second.floor_mw)
+    if not top.any():
+        return math.nan
+    shift = (second.levels_mw[top] - second.floor_mw) / (first.levels_mw[top] - first.floor_mw)
+    return to_dbm(float(np.median(shift)))

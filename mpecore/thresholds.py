@@ -1,0 +1,67 @@
+"""Power thresholds of the exemptions. Each is NaN where its rule does not apply."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpecore.curve import Curve
+from mpecore.units import Floats, floats, round_half_up
+
+# 47 CFR 1.1307(b)(3)(i)(C): threshold ERP in W at 1 m; it grows with the square of distance.
+FCC_ERP_W_AT_1_M = Curve(
+    (0.3, 1.34, 1920),
+    (1.34, 30, 3450, -2),
+    (30, 300, 3.83),
+    (300, 1500, 0.0128, 1),
+    (1500, 100_000, 19.2),
+)
+# RSS-102 Issue 5, 2.5.2, from a secondary source.
+ISED_EIRP_W = Curve(
+    (0.003, 20, 1),
+    (20, 48, 4.49, -0.5),
+    (48, 300, 0.6),
+    (300, 6000, 0.0131, 0.6834),
+    (6000, 300_000, 5),
+)
+KDB_NUMERIC_LIMITS = {"1g": 3.0, "10g": 7.5}
+
+
+def fcc_pth_mw(frequency_mhz: ArrayLike, distance_cm: ArrayLike) -> Floats:
+    """47 CFR 1.1307(b)(3)(i)(B), from 0.3 to 6 GHz and 0.5 to 40 cm."""
+    ghz, distance = floats(frequency_mhz) / 1000, floats(distance_cm)
+    erp_20_mw = np.where(ghz < 1.5, 2040 * ghz, 3060.0)
+    exponent = -np.log10(60 / (erp_20_mw * np.sqrt(ghz)))
+    threshold_mw = erp_20_mw * (np.minimum(distance, 20) / 20) ** exponent
+    applies = (ghz >= 0.3) & (ghz <= 6) & (distance >= 0.5) & (distance <= 40)
+    return np.where(applies, threshold_mw, np.nan)
+
+
+def kdb_distance_mm(distance_cm: ArrayLike) -> Floats:
+    return np.maximum(round_half_up(floats(distance_cm) * 10), 5)
+
+
+def kdb_value(power_mw: ArrayLike, frequency_mhz: ArrayLike, distance_cm: ArrayLike) -> Floats:
+    """KDB 447498 D01 v06, 4.3.1: (P/d)·√f with P and d rounded, before the last rounding."""
+    root_ghz = np.sqrt(floats(frequency_mhz) / 1000)
+    return round_half_up(power_mw) / kdb_distance_mm(distance_cm) * root_ghz
+
+
+def kdb_threshold_mw(
+    frequency_mhz: ArrayLike, distance_cm: ArrayLike, numeric_limit: ArrayLike
+) -> Floats:
+    """The power that KDB 447498 D01 v06, 4.3.1 excludes from SAR testing."""
+    mhz, limit = floats(frequency_mhz), floats(numeric_limit)
+    mm = kdb_distance_mm(distance_cm)
+    beyond_mm = np.maximum(mm - 50, 0)
+    from_100_mhz = limit * np.minimum(mm, 50) / np.sqrt(mhz / 1000)
+    from_100_mhz += beyond_mm * np.minimum(mhz / 150, 10)
+    # Filings start from whole milliwatts at 100 MHz and 50 mm (474, not 474.3).
+    at_100_mhz = np.floor(limit * 50 / np.sqrt(0.1)) + beyond_mm * 100 / 150
+    below_100_mhz = at_100_mhz * (1 + np.log10(100 / mhz)) * np.where(mm <= 50, 0.5, 1)
+    applies = (mhz >= 0.1) & (mhz <= 6000) & ((mhz >= 100) | (mm < 200))
+    return np.where(applies, np.where(mhz < 100, below_100_mhz, from_100_mhz), np.nan)
+
+
+def kdb_dip_mhz(distance_cm: Floats, numeric_limit: Floats) -> Floats:
+    """Beyond 50 mm the threshold falls and then rises with frequency; this is where it turns."""
+    beyond_mm = np.maximum(kdb_distance_mm(distance_cm) - 50, 1)
+    return np.minimum((75 * numeric_limit * 50 * np.sqrt(1000) / beyond_mm) ** (2 / 3), 1500)

@@ -1,0 +1,23 @@
+"""An uncertainty budget: independent terms in dB, combined as a root sum of squares."""
+
+import math
+from collections.abc import Iterable
+
+COVERAGE_FACTOR = 2.0
+# What a term's bound is divided by to give its standard uncertainty.
+DIVISORS = {
+    "rectangular": math.sqrt(3),
+    "triangular": math.sqrt(6),
+    "u-shaped": math.sqrt(2),
+    "normal-k1": 1.0,
+    "normal-k2": 2.0,
+}
+
+
+def standard_db(bound_db: float, distribution: str) -> float:
+    return bound_db / DIVISORS[distribution]
+
+
+def expanded_db(terms: Iterable[tuple[float, str]]) -> float:
+    """The expanded uncertainty (k = 2) of terms given as (bound in dB, distribution)."""
+    return COVERAGE_FACTOR * math.hypot(*(standard_db(*term) for term in terms))
