@@ -1,0 +1,37 @@
+"""What a VISA address needs on this machine. Nothing here touches the network."""
+
+from importlib.util import find_spec
+
+from pyvisa import rname
+
+PURE_PYTHON = "@py"
+_VENDOR = 'install the vendor\'s VISA library and set backend = "@ivi" in the bench file'
+# By interface: the modules of which pyvisa-py needs one, and how to get it.
+_NEEDS = {
+    "USB": (("usb",), f'USB needs an extra: run pip install "mpe-ingest[usb]", or {_VENDOR}.'),
+    "ASRL": (("serial",), 'A serial port needs an extra: run pip install "mpe-ingest[serial]".'),
+    "GPIB": (
+        ("gpib_ctypes", "Gpib"),
+        f"GPIB needs the adapter's driver: {_VENDOR}, or run pip install gpib-ctypes.",
+    ),
+}
+
+
+def canonical(address: str) -> str:
+    """One spelling for each address. Raises ValueError if it is none."""
+    return str(rname.parse_resource_name(address))
+
+
+def missing_support(address: str, backend: str) -> str | None:
+    """What must be installed before this address can be opened, if anything."""
+    if backend != PURE_PYTHON:
+        return None  # a vendor library also takes aliases, and brings its own drivers
+    try:
+        interface = rname.parse_resource_name(address).interface_type.upper()
+    except ValueError:
+        return (
+            "This is no VISA address. Write it like TCPIP::<host>::inst0::INSTR, "
+            "TCPIP::<host>::5025::SOCKET or GPIB0::18::INSTR."
+        )
+    modules, cure = _NEEDS.get(interface, ((), None))
+    return None if any(find_spec(module) for module in modules) else cure

@@ -1,0 +1,55 @@
+"""A SCPI signal generator, by the commands that Keysight, R&S, Rigol and Siglent share."""
+
+import contextlib
+import math
+from typing import Self
+
+from drivers.errors import InstrumentError, SettingError
+from drivers.link import Link
+from drivers.replies import number
+
+
+class Generator:
+    """Use it in a `with` block, which switches its output off."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self.identity = ""
+
+    def __enter__(self) -> Self:
+        self._link.open()
+        self.identity = self._link.ask_text("*IDN?")
+        self._link.write("*RST")  # no modulation, no level offset, output off
+        self._link.ask("*OPC?")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            with contextlib.suppress(InstrumentError):  # the first try may find the link dead
+                self.off()
+                return
+            self.off()
+        finally:
+            self._link.close()
+
+    def emit(self, frequency_hz: float, power_dbm: float) -> None:
+        self._set(":FREQ", f"{frequency_hz:.12g}", frequency_hz, slack=1.0)
+        self._set(":POW", f"{power_dbm:.2f}dBm", power_dbm, slack=0.011)
+        self._set(":OUTP", "ON", 1.0, slack=0.0)
+        self._link.ask("*OPC?")
+
+    def off(self) -> None:
+        if not self._link.is_open:
+            self._link.open()
+        self._set(":OUTP", "OFF", 0.0, slack=0.0)
+
+    def _set(self, header: str, text: str, value: float, slack: float) -> None:
+        self._link.write(f"{header} {text}")
+        reply = self._link.ask_text(f"{header}?")
+        with contextlib.suppress(ValueError):
+            if reply.upper() == text or math.isclose(number(reply), value, abs_tol=slack):
+                return
+        raise SettingError(
+            f"{self._link.address}: the generator's {header} reads {reply[:20]!r}, not {text}. "
+            "Choose frequencies and a level within its range."
+        )

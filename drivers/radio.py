@@ -1,0 +1,187 @@
+"""Keying the radio under test: by a program, by text over VISA, or not at all."""
+
+import contextlib
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from drivers.errors import InstrumentError, LinkError, RadioError
+from drivers.link import Link
+
+PLACEHOLDER = re.compile(r"\{(\w+)\}")
+COMMAND_FIELDS = ("mode", "frequency_mhz", "port")
+VISA_FIELDS = (*COMMAND_FIELDS, "mode_quoted", "port_quoted")
+_BREAKS_A_LINE = re.compile(r"[\x00-\x1f\x7f]")
+_BREAKS_SCPI = re.compile(r"[;\"']")
+# Windows hands a batch file's arguments to cmd.exe, whatever the caller asks for.
+_BREAKS_BATCH = re.compile(r'[&|<>^%!"()\x00-\x1f]')
+
+
+@dataclass(frozen=True)
+class Channel:
+    mode: str
+    frequency_mhz: float
+    port: str = ""
+
+    def __str__(self) -> str:
+        port = f", port {self.port}" if self.port else ""
+        return f"{self.mode}, {self.frequency_mhz:.10g} MHz{port}"
+
+
+class Radio(Protocol):
+    def check(self, channel: Channel) -> None:
+        """Raise ValueError if the channel's names cannot be sent as plain text."""
+
+    def key(self, channel: Channel) -> None:
+        """Raise RadioError unless the radio is now on."""
+
+    def off(self, channel: Channel) -> None:
+        """Raise RadioError unless the radio is now off."""
+
+    def close(self) -> None: ...
+
+
+def _fill(template: str, channel: Channel) -> str:
+    values = {
+        "mode": channel.mode,
+        "frequency_mhz": f"{channel.frequency_mhz:.10g}",
+        "port": channel.port,
+    }
+    for name in ("mode", "port"):
+        values[f"{name}_quoted"] = '"' + values[name].replace('"', '""') + '"'
+    # One pass, so that braces in a name stay braces.
+    return PLACEHOLDER.sub(lambda found: values.get(found[1], found[0]), template)
+
+
+class NoRadio:
+    """The operator, or another program, keys the radio."""
+
+    def check(self, channel: Channel) -> None: ...
+
+    def key(self, channel: Channel) -> None: ...
+
+    def off(self, channel: Channel) -> None: ...
+
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class CommandRadio:
+    on_arguments: Sequence[str]
+    off_arguments: Sequence[str]
+    timeout_s: float
+    folder: Path
+
+    def check(self, channel: Channel) -> None:
+        for program, *arguments in (self.on_arguments, self.off_arguments):
+            if program.lower().endswith((".bat", ".cmd")):
+                for name in set(PLACEHOLDER.findall(" ".join(arguments))):
+                    if found := _BREAKS_BATCH.search(_fill(f"{{{name}}}", channel)):
+                        raise ValueError(
+                            f"a batch file would run {found[0]!r} in the {name} as a command. "
+                            f"Rename the {name}, or call the program without a batch file."
+                        )
+
+    def key(self, channel: Channel) -> None:
+        self._run(self.on_arguments, channel)
+
+    def off(self, channel: Channel) -> None:
+        self._run(self.off_arguments, channel)
+
+    def close(self) -> None: ...
+
+    def _run(self, template: Sequence[str], channel: Channel) -> None:
+        program, *arguments = template
+        if (self.folder / program).is_file():
+            program = str((self.folder / program).absolute())
+        # A file, not a pipe: a program may leave a child behind that keeps the radio on.
+        with tempfile.TemporaryFile() as output:
+            try:
+                process = subprocess.Popen(
+                    [program, *(_fill(argument, channel) for argument in arguments)],
+                    cwd=self.folder,
+                    stdin=subprocess.DEVNULL,  # standard input belongs to the barcode scanner
+                    stdout=output,
+                    stderr=output,
+                    start_new_session=True,  # Ctrl-C must not kill the off command
+                )
+            except (OSError, ValueError) as error:
+                raise RadioError(f"{template[0]} cannot be run: {error}") from error
+            try:
+                status = process.wait(self.timeout_s)
+            except subprocess.TimeoutExpired:
+                raise RadioError(f"{template[0]} did not end in {self.timeout_s:g} s") from None
+            finally:
+                _stop(process)
+            if status:
+                output.seek(max(0, output.seek(0, os.SEEK_END) - 200))
+                said = " ".join(output.read().decode(errors="replace").split())
+                raise RadioError(f"{template[0]} exited with {status}{said and ': ' + said}")
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    """A command that is left running could key the radio after it was switched off."""
+    if process.poll() is None:
+        with contextlib.suppress(OSError):
+            if sys.platform != "win32":
+                os.killpg(process.pid, signal.SIGKILL)
+            process.kill()
+        process.wait()
+
+
+@dataclass(frozen=True)
+class VisaRadio:
+    link: Link
+    on_lines: Sequence[str]
+    off_lines: Sequence[str]
+    expect: str | None  # the reply to each line; None if the radio gives none
+
+    def check(self, channel: Channel) -> None:
+        for field in set(PLACEHOLDER.findall(" ".join([*self.on_lines, *self.off_lines]))):
+            text, name = _fill(f"{{{field}}}", channel), field.removesuffix("_quoted")
+            found = _BREAKS_A_LINE.search(text) or (field == name and _BREAKS_SCPI.search(text))
+            if found:
+                raise ValueError(
+                    f"{found[0]!r} in the {name} would end the radio's command. "
+                    f"Rename the {name}, or send it as {{{name}_quoted}}."
+                )
+
+    def key(self, channel: Channel) -> None:
+        self._send(self.on_lines, channel)
+
+    def off(self, channel: Channel) -> None:
+        self._send(self.off_lines, channel)
+
+    def close(self) -> None:
+        self.link.close()
+
+    def _send(self, templates: Sequence[str], channel: Channel) -> None:
+        lines = [_fill(template, channel) for template in templates]
+        try:
+            try:
+                self._exchange(lines)
+            except LinkError:  # a new unit, or one that has restarted, needs a new connection
+                self._exchange(lines)
+        except InstrumentError as error:
+            self.link.close()
+            raise RadioError(str(error)) from error
+
+    def _exchange(self, lines: list[str]) -> None:
+        if not self.link.is_open:
+            self.link.open()
+        for line in lines:
+            if self.expect is None:
+                self.link.write(line)
+                continue
+            reply = self.link.ask_text(line)
+            if reply == line:  # a console echoes what it is sent
+                reply = self.link.read_text()
+            if reply != self.expect:
+                raise RadioError(f"the radio answered {reply[:80]!r}, not {self.expect!r}")
