@@ -1,0 +1,196 @@
+"""A simulated analyzer: executes messages, and keeps the error queue and status registers."""
+
+import threading
+from collections import deque
+
+import numpy as np
+
+from drivers.sim.model import Action, Choice, Model, Number, Reply, Toggle
+from drivers.sim.parser import (
+    ScpiError,
+    Table,
+    Unit,
+    parse_keyword,
+    parse_number,
+    parse_switch,
+    short_form,
+    split_message,
+)
+from drivers.sim.scene import World
+from drivers.sim.state import State
+from drivers.sim.sweeper import Sweeper
+
+_WHOLE_NUMBERS = ("points", "count", "event_enable", "service_enable", "marker_trace")
+_QUERIES = (
+    "identify",
+    "event_status",
+    "status_byte",
+    "next_error",
+    "operation_condition",
+    "questionable_event",
+    "questionable_condition",
+    "trace",
+    "marker_level",
+)
+_NOT_A_NUMBER = "9.91E37"
+_QUEUE_LENGTH = 30
+
+
+class SimulatedAnalyzer:
+    """Each `Action` of a model names one of the `_do_` methods."""
+
+    def __init__(self, model: Model, world: World, serial: str, stopping: threading.Event) -> None:
+        self._model, self._world, self._stopping = model, world, stopping
+        self._identity = model.identity.format(serial=serial)
+        self._commands = Table(model.commands)
+        self._lock = threading.Lock()
+        self._errors: deque[ScpiError] = deque()
+        self._event_status, self._opc_armed = 0, False
+        self.state = State(model)
+        self.sweeper = Sweeper(model, self.state, world)
+
+    def respond(self, message: str) -> bytes | None:
+        with self._lock:
+            units = split_message(message)
+            if len(units) > 1 and not self._model.compound:
+                self._queue(ScpiError(-102, "Syntax error"))
+                return None
+            replies = []
+            for unit in units:
+                try:
+                    reply = self._execute(unit)
+                except ScpiError as error:  # a query in error gets no reply at all
+                    self._queue(error)
+                    continue
+                if reply is not None:
+                    replies.append(reply.encode() if isinstance(reply, str) else reply)
+            return b";".join(replies) + b"\n" if replies else None
+
+    def _queue(self, error: ScpiError) -> None:
+        self._event_status |= 32 if error.code > -200 else 16
+        if len(self._errors) < _QUEUE_LENGTH:
+            self._errors.append(error)
+
+    def _execute(self, unit: Unit) -> str | bytes | None:
+        state = self.state
+        match self._commands.find(unit.header):
+            case Number(key, _) if unit.query:
+                whole = key in _WHOLE_NUMBERS
+                return ("{:.0f}" if whole else self._model.number_format).format(state.number(key))
+            case Number(key, suffix):
+                state.set_number(key, parse_number(unit.argument, suffix))
+            case Toggle(key) if unit.query:
+                return "1" if state.number(key) else "0"
+            case Toggle(key):
+                state.set_switch(key, parse_switch(unit.argument))
+            case Choice(key, options) if unit.query:
+                chosen = (word for word, value in options.items() if value == state.word(key))
+                return short_form(next(chosen, next(iter(options))))
+            case Choice(key, options):
+                self._choose(key, parse_keyword(unit.argument, options))
+            case Reply(text) if unit.query:
+                return text
+            case Action(name) if name == "operation_complete" or unit.query == (name in _QUERIES):
+                reply: str | bytes | None = getattr(self, f"_do_{name}")(unit)
+                return reply
+            case _:
+                raise ScpiError(-113, "Undefined header")
+        return None
+
+    def _choose(self, key: str, value: str) -> None:
+        if key == "trace_mode" and (value == "write" or self._model.hold == "restarts"):
+            self.sweeper.clear_hold()
+        self.state.values[key] = value
+
+    def _do_identify(self, _: Unit) -> str:
+        return self._identity
+
+    def _do_preset(self, _: Unit) -> None:
+        self.state.preset()
+        self.sweeper.abort()
+        self.sweeper.clear_hold()
+
+    def _do_clear_status(self, _: Unit) -> None:
+        self._errors.clear()
+        self._event_status, self._opc_armed, self.sweeper.latched = 0, False, 0
+
+    def _do_wait(self, _: Unit) -> None:
+        lag_s = self._model.opc_lag_s * self._world.scene.time_scale
+        while self.sweeper.remaining_s and not self._stopping.is_set():
+            self._stopping.wait(self.sweeper.remaining_s + lag_s)
+
+    def _do_operation_complete(self, unit: Unit) -> str | None:
+        if not unit.query:
+            self._opc_armed = True
+            return None
+        if self._model.opc_waits:
+            self._do_wait(unit)
+        return "0" if self.sweeper.remaining_s else "1"
+
+    def _events(self) -> int:
+        if self._opc_armed and not self.sweeper.remaining_s:
+            self._event_status, self._opc_armed = self._event_status | 1, False
+        return self._event_status
+
+    def _do_event_status(self, _: Unit) -> str:
+        events, self._event_status = self._events(), 0
+        return str(events)
+
+    def _do_status_byte(self, _: Unit) -> str:
+        summary = self._events() & int(self.state.number("event_enable"))
+        return str(4 * bool(self._errors) + 32 * bool(summary))
+
+    def _do_next_error(self, _: Unit) -> str:
+        if not self._errors:
+            return self._model.no_error
+        error = self._errors.popleft()
+        return f'{error.code},"{error.text}"'
+
+    def _do_operation_condition(self, _: Unit) -> str:
+        return "8" if self.sweeper.remaining_s or self.state.number("continuous") else "0"
+
+    def _do_questionable_event(self, _: Unit) -> str:
+        latched, self.sweeper.latched = self.sweeper.latched, 0
+        return str(latched)
+
+    def _do_questionable_condition(self, _: Unit) -> str:
+        return str(self.sweeper.condition())
+
+    def _do_initiate(self, _: Unit) -> None:
+        if not self.state.number("continuous"):
+            self.sweeper.start()
+
+    def _do_continue_hold(self, _: Unit) -> None:
+        self.sweeper.start(keep_hold=True)
+
+    def _do_abort(self, _: Unit) -> None:
+        self.sweeper.abort()
+
+    def _do_zero_span(self, _: Unit) -> None:
+        self.state.set_number("span", 0)
+
+    def _do_trace(self, unit: Unit) -> bytes:
+        parse_keyword(unit.argument, {self._model.trace_names: "1"})
+        levels, encoding = self.sweeper.levels(), self.state.word("format")
+        if encoding != "text":
+            return self._block(levels.astype(self.state.word("byte_order") + encoding).tobytes())
+        cells = [f"{level:.5E}" for level in levels.tolist()]
+        if self._model.text_trace == "block":
+            return self._block((" " + ", ".join(cells)).encode())
+        return ",".join(cells + [""] * (self._model.text_trace == "trailing-comma")).encode()
+
+    def _block(self, data: bytes) -> bytes:
+        length = str(len(data)).zfill(self._model.block_digits or 1)
+        return f"#{len(length)}{length}".encode() + data
+
+    def _do_marker_to_peak(self, _: Unit) -> None:
+        levels, state = self.sweeper.levels(), self.state
+        axis_hz = np.linspace(state.number("start"), state.number("stop"), len(levels))
+        state.values.update(marker=float(axis_hz[levels.argmax()]), marker_on=1)
+
+    def _do_marker_level(self, _: Unit) -> str:
+        levels, state = self.sweeper.levels(), self.state
+        position = (state.number("marker") - state.number("start")) / (state.number("span") or 1)
+        if not (state.number("marker_on") and -1e-9 <= position <= 1 + 1e-9):
+            return _NOT_A_NUMBER
+        return self._model.number_format.format(levels[round(position * (len(levels) - 1))])

@@ -1,0 +1,129 @@
+"""The form in which a simulated analyzer is described, and the commands that all of them share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+
+class Number(NamedTuple):
+    key: str
+    unit: str = ""
+
+
+class Toggle(NamedTuple):
+    key: str
+
+
+class Choice(NamedTuple):
+    key: str
+    options: Mapping[str, str]  # keyword: meaning; the first keyword of a meaning reads back
+
+
+class Action(NamedTuple):
+    name: str  # a method of the instrument
+
+
+class Reply(NamedTuple):
+    text: str
+
+
+Command = Number | Toggle | Choice | Action | Reply
+
+
+@dataclass(frozen=True)
+class Model:
+    identity: str
+    max_hz: float
+    rbws_hz: tuple[float, ...]
+    rounding: Literal["nearest", "down", "up"]
+    max_vbw_hz: float
+    points: tuple[int, int]
+    max_attenuation_db: float
+    attenuation_step_db: float
+    max_reference_dbm: float
+    noise_factor: float
+    noise_dbm_hz: float
+    commands: Mapping[str, Command]
+    defaults: Mapping[str, float | str]
+    # In max hold, one INIT restarts and runs the count, or adds a single sweep to what is held.
+    hold: Literal["restarts", "adds"]
+    survives_preset: tuple[str, ...] = ()
+    compound: bool = True
+    number_format: str = "{:.9E}"
+    no_error: str = '0,"No error"'
+    block_digits: int | None = None  # of the length; None takes as few as it needs
+    text_trace: Literal["plain", "block", "trailing-comma"] = "plain"
+    trace_names: str = "TRACE1"
+    status_bits: Mapping[str, int] = field(default_factory=dict)
+    clips_above_reference_db: float | None = None
+    opc_waits: bool = True
+    opc_lag_s: float = 0.0
+    reference_needs_attenuation: bool = False
+
+
+def one_three_ten(top_hz: float) -> tuple[float, ...]:
+    return tuple(hz for n in range(1, 8) for hz in (10.0**n, 3 * 10.0**n) if hz <= top_hz)
+
+
+def keywords(key: str, *names: str) -> Choice:
+    """A choice whose meanings are its own keywords."""
+    return Choice(key, {name: name.lower() for name in names})
+
+
+RBW = "[:SENSe]:(BANDwidth|BWIDth)[:RESolution]"
+VBW = "[:SENSe]:(BANDwidth|BWIDth):VIDeo"
+MARKER = ":CALCulate[1]:MARKer[1]"
+BYTE_ORDER = Choice("byte_order", {"NORMal": ">", "SWAPped": "<"})
+UNITS = keywords("unit", "DBM", "DBMV", "DBUV")
+
+COMMON: dict[str, Command] = {
+    "*IDN": Action("identify"),
+    "*RST": Action("preset"),
+    "*CLS": Action("clear_status"),
+    "*OPC": Action("operation_complete"),
+    "*WAI": Action("wait"),
+    "*ESR": Action("event_status"),
+    "*STB": Action("status_byte"),
+    "*ESE": Number("event_enable"),
+    "*SRE": Number("service_enable"),
+    "*OPT": Reply("0"),
+    "[:SENSe]:FREQuency:CENTer": Number("center", "HZ"),
+    "[:SENSe]:FREQuency:CENTer:STEP[:INCRement]": Number("center_step", "HZ"),
+    "[:SENSe]:FREQuency:SPAN": Number("span", "HZ"),
+    "[:SENSe]:FREQuency:STARt": Number("start", "HZ"),
+    "[:SENSe]:FREQuency:STOP": Number("stop", "HZ"),
+    RBW: Number("rbw", "HZ"),
+    RBW + ":AUTO": Toggle("rbw_auto"),
+    VBW: Number("vbw", "HZ"),
+    VBW + ":AUTO": Toggle("vbw_auto"),
+    "[:SENSe]:SWEep:TIME": Number("time", "S"),
+    "[:SENSe]:SWEep:TIME:AUTO": Toggle("time_auto"),
+    ":INITiate[1]:CONTinuous": Toggle("continuous"),
+    ":INITiate[1][:IMMediate]": Action("initiate"),
+    ":ABORt": Action("abort"),
+    ":TRIGger[:SEQuence]:SOURce": keywords("trigger", "IMMediate"),
+    ":TRACe[1][:DATA]": Action("trace"),
+    MARKER + "[:STATe]": Toggle("marker_on"),
+    MARKER + ":X": Number("marker", "HZ"),
+    MARKER + ":Y": Action("marker_level"),
+}
+POINTS: dict[str, Command] = {"[:SENSe]:SWEep:POINts": Number("points")}
+ERROR_QUEUE: dict[str, Command] = {":SYSTem:ERRor[:NEXT]": Action("next_error")}
+POWER: dict[str, Command] = {
+    "[:SENSe]:POWer[:RF]:ATTenuation": Number("attenuation", "DB"),
+    "[:SENSe]:POWer[:RF]:ATTenuation:AUTO": Toggle("attenuation_auto"),
+    "[:SENSe]:POWer[:RF]:GAIN[:STATe]": Toggle("preamplifier"),
+    ":UNIT:POWer": UNITS,
+}
+
+
+def reference_level(window: str) -> dict[str, Command]:
+    header = f":DISPlay{window}:TRACe[1]:Y[:SCALe]:RLEVel"
+    return {header: Number("reference", "DBM"), header + ":OFFSet": Number("offset", "DB")}
+
+
+def correction_tables(count: int) -> dict[str, Command]:
+    return {
+        f"[:SENSe]:CORRection:CSET{'[1]' if n == 1 else n}[:STATe]": Toggle(f"table{n}")
+        for n in range(1, count + 1)
+    }

@@ -1,0 +1,66 @@
+"""An N9020B. External gain and correction tables survive a preset; max hold takes 100 sweeps."""
+
+from drivers.sim import model as m
+from drivers.sim.model import Action, Choice, Number, Toggle, keywords
+
+_E24 = "10 11 12 13 15 16 18 20 22 24 27 30 33 36 39 43 47 51 56 62 68 75 82 91"
+_RBWS_HZ = [int(step) * 10.0**decade for decade in range(6) for step in _E24.split()]
+
+MODEL = m.Model(
+    identity="Keysight Technologies,N9020B,SIMULATED{serial},A.27.20",
+    max_hz=26.5e9,
+    rbws_hz=(*(hz for hz in _RBWS_HZ if hz <= 3e6), 4e6, 5e6, 6e6, 8e6),
+    rounding="nearest",
+    max_vbw_hz=50e6,
+    points=(1, 100_001),
+    max_attenuation_db=70,
+    attenuation_step_db=2,
+    max_reference_dbm=30,
+    noise_factor=1.06,
+    noise_dbm_hz=-155,
+    defaults={"points": 1001, "count": 100, "byte_order": ">", "average_type": "log"},
+    hold="restarts",
+    survives_preset=("external_gain", "tables", *(f"table{n}" for n in range(1, 9))),
+    no_error='+0,"No error"',
+    status_bits={"rf_overload": 16, "uncalibrated": 8},
+    commands={
+        **m.COMMON,
+        **m.POINTS,
+        **m.ERROR_QUEUE,
+        **m.POWER,
+        **m.reference_level(":WINDow[1]"),
+        **m.correction_tables(8),
+        ":INSTrument[:SELect]": keywords("mode", "SA"),
+        ":CONFigure:SANalyzer[:NDEFault]": Action("abort"),
+        ":CONFigure": m.Reply("SAN"),
+        "[:SENSe]:CORRection:SA[:RF]:GAIN": Number("external_gain", "DB"),
+        "[:SENSe]:CORRection:CSET:ALL[:STATe]": Toggle("tables"),
+        "[:SENSe]:(BANDwidth|BWIDth):SHAPe": keywords("filter_shape", "GAUSsian", "FLATtop"),
+        "[:SENSe]:(BANDwidth|BWIDth):TYPE": keywords("filter_type", "DB3", "DB6"),
+        "[:SENSe]:SWEep:TYPE": keywords("sweep_type", "SWEep", "FFT"),
+        "[:SENSe]:DETector:TRACe[1]": Choice(
+            "detector",
+            {
+                "POSitive": "peak",
+                "NEGative": "negative",
+                "SAMPle": "sample",
+                "NORMal": "normal",
+                "AVERage": "average",
+            },
+        ),
+        ":TRACe[1]:TYPE": keywords("trace_mode", "WRITe", "MAXHold", "MINHold", "AVERage"),
+        "[:SENSe]:AVERage[:STATe]": Toggle("averaging"),
+        "[:SENSe]:AVERage:COUNt": Number("count"),
+        "[:SENSe]:AVERage:TYPE": Choice(
+            "average_type", {"RMS": "rms", "LOG": "log", "SCALar": "voltage"}
+        ),
+        ":FORMat[:TRACe][:DATA]": Choice(
+            "format", {"ASCii,8": "text", "ASCii": "text", "REAL,32": "f4", "REAL,64": "f8"}
+        ),
+        ":FORMat:BORDer": m.BYTE_ORDER,
+        m.MARKER + ":MAXimum": Action("marker_to_peak"),
+        ":STATus:OPERation:CONDition": Action("operation_condition"),
+        ":STATus:QUEStionable:INTegrity[:EVENt]": Action("questionable_event"),
+        ":STATus:QUEStionable:INTegrity:CONDition": Action("questionable_condition"),
+    },
+)

@@ -1,0 +1,126 @@
+"""A simulated analyzer's sweeps: their timing, trace modes, offsets and status conditions."""
+
+import time
+
+import numpy as np
+
+from drivers.sim.model import Model
+from drivers.sim.physics import COMPRESSION_DBM, Array, Receiver, mixer_dbm, sweep_mw
+from drivers.sim.scene import World
+from drivers.sim.state import State
+
+_TABLE_DB = 3.0  # what each correction table adds
+_UNIT_DB = {"dbm": 0.0, "dbmv": 46.99, "dbuv": 106.99}
+_MOST_SWEEPS_COMPUTED = 100
+
+
+class Sweeper:
+    def __init__(self, model: Model, state: State, world: World) -> None:
+        self._model, self._state, self._world = model, state, world
+        self._rng = np.random.default_rng(world.scene.seed)
+        self._shown: Array | None = None
+        self._coming: Array | None = None
+        self._held_for: Receiver | None = None
+        self._peak_dbm = -200.0
+        self._ends_at = 0.0
+        self.latched = 0  # the questionable event register
+        self.sweep_count, self.swept_s = 0, 0.0
+
+    @property
+    def remaining_s(self) -> float:
+        return max(self._ends_at - time.perf_counter(), 0.0)
+
+    def clear_hold(self) -> None:
+        self._held_for = None
+
+    def abort(self) -> None:
+        self._coming, self._ends_at = None, 0.0
+
+    def start(self, keep_hold: bool = False) -> None:
+        state, started_at = self._state, time.perf_counter()
+        mode = "average" if state.number("averaging") else state.word("trace_mode")
+        if mode == "view":
+            return
+        restarts = self._model.hold == "restarts"
+        count = 1
+        if mode == "average" or (mode != "write" and restarts and not state.number("continuous")):
+            count = max(int(state.number("count")), 1)
+        receiver = self._receiver()
+        sweeps = [self._sweep_dbm(receiver) for _ in range(min(count, _MOST_SWEEPS_COMPUTED))]
+        self._publish()
+        held = mode != "write" and receiver == self._held_for and (keep_hold or not restarts)
+        if held and self._shown is not None:
+            sweeps.append(self._shown)
+        self._coming, self._held_for = self._combine(sweeps, mode), receiver
+        self.latched |= self.condition()
+        self.sweep_count += count
+        self.swept_s += count * receiver.sweep_time_s
+        self._ends_at = started_at + count * receiver.sweep_time_s * self._world.scene.time_scale
+
+    def levels(self) -> Array:
+        """The trace on the screen. Until a single sweep ends, that is the one before it."""
+        if self._state.number("continuous") or (self._shown is None and self._coming is None):
+            self.start(keep_hold=True)
+            self._ends_at = 0.0
+        self._publish()
+        state = self._state
+        if self._shown is None:
+            return np.full(int(state.number("points")), -200.0)
+        tables = sum(state.number(f"table{n}") for n in range(1, 9)) * state.number("tables")
+        shift_db = state.number("offset") - state.number("external_gain") + tables * _TABLE_DB
+        return self._shown + (shift_db + _UNIT_DB[state.word("unit")])
+
+    def condition(self) -> int:
+        state = self._state
+        mixer = mixer_dbm(self._world.arrivals(), state.number("attenuation"))
+        holds = {
+            "rf_overload": mixer > COMPRESSION_DBM,
+            "if_overload": self._peak_dbm > self._reference_dbm() + 3,
+            "underload": mixer < -70,
+            "uncalibrated": state.number("span") > 0 and self._haste() > 1.01,
+        }
+        return sum(bit for name, bit in self._model.status_bits.items() if holds[name])
+
+    def _publish(self) -> None:
+        if self._coming is not None and not self.remaining_s:
+            self._shown, self._coming = self._coming, None
+
+    def _reference_dbm(self) -> float:
+        return self._state.number("reference") - self._state.number("offset")
+
+    def _haste(self) -> float:
+        return self._state.coupled("time") / self._state.number("time")
+
+    def _receiver(self) -> Receiver:
+        state = self._state
+        detector = {"average": state.word("average_type"), "normal": "peak"}
+        width = self._model.noise_factor * (0.707 if state.word("filter_type") == "db6" else 1.0)
+        return Receiver(
+            center_hz=state.number("center"),
+            span_hz=state.number("span"),
+            points=int(state.number("points")),
+            noise_bandwidth_hz=width * state.number("rbw"),
+            sweep_time_s=state.number("time"),
+            detector=detector.get(state.word("detector"), state.word("detector")),
+            attenuation_db=state.number("attenuation"),
+            noise_dbm_hz=self._model.noise_dbm_hz - 15 * state.number("preamplifier"),
+        )
+
+    def _sweep_dbm(self, receiver: Receiver) -> Array:
+        levels_dbm = 10 * np.log10(sweep_mw(receiver, self._world.arrivals(), self._rng))
+        if receiver.span_hz and self._haste() > 1:  # the filter has no time to rise
+            levels_dbm -= 5 * np.log10(self._haste())
+        self._peak_dbm = float(levels_dbm.max())
+        if (headroom_db := self._model.clips_above_reference_db) is not None:
+            return np.minimum(levels_dbm, self._reference_dbm() + headroom_db)
+        return levels_dbm
+
+    def _combine(self, sweeps: list[Array], mode: str) -> Array:
+        if len(sweeps) == 1:
+            return sweeps[0]
+        stack = np.array(sweeps)
+        if mode != "average":
+            return np.asarray(stack.min(axis=0) if mode == "minhold" else stack.max(axis=0))
+        if self._state.word("average_type") == "rms":
+            return np.asarray(10 * np.log10((10 ** (stack / 10)).mean(axis=0)))
+        return np.asarray(stack.mean(axis=0))
