@@ -12,27 +12,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from drivers.channel import PLACEHOLDER, Channel
 from drivers.errors import InstrumentError, LinkError, RadioError
 from drivers.link import Link
 
-PLACEHOLDER = re.compile(r"\{(\w+)\}")
-COMMAND_FIELDS = ("mode", "frequency_mhz", "port")
-VISA_FIELDS = (*COMMAND_FIELDS, "mode_quoted", "port_quoted")
 _BREAKS_A_LINE = re.compile(r"[\x00-\x1f\x7f]")
 _BREAKS_SCPI = re.compile(r"[;\"']")
 # Windows hands a batch file's arguments to cmd.exe, whatever the caller asks for.
 _BREAKS_BATCH = re.compile(r'[&|<>^%!"()\x00-\x1f]')
-
-
-@dataclass(frozen=True)
-class Channel:
-    mode: str
-    frequency_mhz: float
-    port: str = ""
-
-    def __str__(self) -> str:
-        port = f", port {self.port}" if self.port else ""
-        return f"{self.mode}, {self.frequency_mhz:.10g} MHz{port}"
 
 
 class Radio(Protocol):
@@ -46,18 +33,6 @@ class Radio(Protocol):
         """Raise RadioError unless the radio is now off."""
 
     def close(self) -> None: ...
-
-
-def _fill(template: str, channel: Channel) -> str:
-    values = {
-        "mode": channel.mode,
-        "frequency_mhz": f"{channel.frequency_mhz:.10g}",
-        "port": channel.port,
-    }
-    for name in ("mode", "port"):
-        values[f"{name}_quoted"] = '"' + values[name].replace('"', '""') + '"'
-    # One pass, so that braces in a name stay braces.
-    return PLACEHOLDER.sub(lambda found: values.get(found[1], found[0]), template)
 
 
 class NoRadio:
@@ -83,7 +58,7 @@ class CommandRadio:
         for program, *arguments in (self.on_arguments, self.off_arguments):
             if program.lower().endswith((".bat", ".cmd")):
                 for name in set(PLACEHOLDER.findall(" ".join(arguments))):
-                    if found := _BREAKS_BATCH.search(_fill(f"{{{name}}}", channel)):
+                    if found := _BREAKS_BATCH.search(channel.fill(f"{{{name}}}")):
                         raise ValueError(
                             f"a batch file would run {found[0]!r} in the {name} as a command. "
                             f"Rename the {name}, or call the program without a batch file."
@@ -105,7 +80,7 @@ class CommandRadio:
         with tempfile.TemporaryFile() as output:
             try:
                 process = subprocess.Popen(
-                    [program, *(_fill(argument, channel) for argument in arguments)],
+                    [program, *(channel.fill(argument) for argument in arguments)],
                     cwd=self.folder,
                     stdin=subprocess.DEVNULL,  # standard input belongs to the barcode scanner
                     stdout=output,
@@ -145,7 +120,7 @@ class VisaRadio:
 
     def check(self, channel: Channel) -> None:
         for field in set(PLACEHOLDER.findall(" ".join([*self.on_lines, *self.off_lines]))):
-            text, name = _fill(f"{{{field}}}", channel), field.removesuffix("_quoted")
+            text, name = channel.fill(f"{{{field}}}"), field.removesuffix("_quoted")
             found = _BREAKS_A_LINE.search(text) or (field == name and _BREAKS_SCPI.search(text))
             if found:
                 raise ValueError(
@@ -163,7 +138,7 @@ class VisaRadio:
         self.link.close()
 
     def _send(self, templates: Sequence[str], channel: Channel) -> None:
-        lines = [_fill(template, channel) for template in templates]
+        lines = [channel.fill(template) for template in templates]
         try:
             try:
                 self._exchange(lines)

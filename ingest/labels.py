@@ -1,0 +1,93 @@
+"""A column of text that holds each distinct value once, so that a million rows stay cheap."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from mpecore.units import Bools, Ints
+
+
+@dataclass(frozen=True)
+class Labels:
+    codes: Ints
+    values: Sequence[str]  # two may be equal; `distinct` merges them
+
+    @classmethod
+    def of(cls, texts: Iterable[str]) -> "Labels":
+        builder = LabelsBuilder()
+        builder.extend(texts)
+        return builder.build()
+
+    @classmethod
+    def repeat(cls, text: str, length: int) -> "Labels":
+        return cls(np.zeros(length, np.int64), [text])
+
+    @classmethod
+    def coded(cls, numbers: Ints, name: Callable[[int], str]) -> "Labels":
+        """For small numbers that stand for text."""
+        used = np.flatnonzero(np.bincount(numbers))
+        return cls(used.searchsorted(numbers), [name(number) for number in used.tolist()])
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, row: int) -> str:
+        return self.values[self.codes[row]]
+
+    def tolist(self) -> list[str]:
+        values = self.values
+        return [values[code] for code in self.codes.tolist()]
+
+    def take(self, rows: Ints | Bools | slice) -> "Labels":
+        return Labels(self.codes[rows], self.values)
+
+    def map(self, change: Callable[[str], str]) -> "Labels":
+        return Labels(self.codes, [change(value) for value in self.values])
+
+    def where(self, holds: Callable[[str], object]) -> Bools:
+        return np.array([bool(holds(value)) for value in self.values], dtype=bool)[self.codes]
+
+    def distinct(self) -> "Labels":
+        """Equal text gets equal codes."""
+        merged = Labels.of(self.values)
+        return Labels(merged.codes[self.codes], merged.values)
+
+    def followed_by(self, other: "Labels") -> "Labels":
+        codes = np.concatenate([self.codes, other.codes + len(self.values)])
+        return Labels(codes, [*self.values, *other.values])
+
+    def joined(self, other: "Labels", separator: str = "; ") -> "Labels":
+        """Row by row, leaving out what is empty."""
+        if not any(other.values):
+            return self
+        if not any(self.values):
+            return other
+        width = len(other.values)
+        pairs, codes = np.unique(self.codes * width + other.codes, return_inverse=True)
+        texts = ((self.values[pair // width], other.values[pair % width]) for pair in pairs.tolist())
+        return Labels(codes, [separator.join(filter(None, both)) for both in texts])
+
+
+class LabelsBuilder:
+    def __init__(self) -> None:
+        self._numbers: dict[str, int] = defaultdict(count().__next__)
+        self._blocks = [np.empty(0, np.int64)]
+
+    def extend(self, texts: Iterable[str]) -> None:
+        self._blocks.append(np.fromiter(map(self._numbers.__getitem__, texts), np.int64))
+
+    def build(self) -> Labels:
+        return Labels(np.concatenate(self._blocks), list(self._numbers))
+
+
+def group_numbers(*keys: Ints) -> Ints:
+    """Number each distinct combination of keys from 0, in order of first appearance."""
+    group = np.zeros(len(keys[0]), np.int64)
+    for key in keys:
+        if key.any():
+            group = np.unique(group * (key.max() + 1) + key, return_inverse=True)[1]
+    first = np.unique(group, return_index=True)[1]
+    return np.argsort(np.argsort(first))[group]

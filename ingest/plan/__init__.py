@@ -1,0 +1,1 @@
+"""Plan, bench and scene files, validated."""

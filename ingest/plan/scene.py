@@ -1,0 +1,53 @@
+"""scene.toml: what the simulated world really does."""
+
+import contextlib
+from pathlib import Path
+
+from drivers.sim.scene import SHAPES, Scene, Signal
+from ingest.errors import InputError
+from ingest.plan.document import Section, read_document
+from ingest.plan.loss import files_beside, parse_loss
+
+_SIGNAL_KEYS = (
+    *("mode", "port", "frequency_mhz", "shape", "bandwidth_mhz", "power_dbm"),
+    *("crest_db", "duty_cycle_pct", "period_ms"),
+)
+_OPEN_CIRCUIT_DB = 200.0
+
+
+def load_scene(path: Path) -> Scene:
+    root = Section(read_document(path), str(path), ("path_loss_db", "seed", "time_scale", "signal"))
+    loss = parse_loss(root, "path_loss_db", files_beside(path))
+
+    def path_loss_db(frequency_hz: float) -> float:
+        with contextlib.suppress(InputError):
+            return loss.at(frequency_hz / 1e6)
+        return _OPEN_CIRCUIT_DB  # nothing passes outside the scene's loss table
+
+    return Scene(
+        signals=tuple(_signal(entry) for entry in root.tables("signal", _SIGNAL_KEYS, "mode")),
+        path_loss_db=path_loss_db,
+        seed=int(root.number_or("seed", 1, 0, 2**63)),
+        time_scale=root.number_or("time_scale", 1, 0, 1000),
+    )
+
+
+def _signal(section: Section) -> Signal:
+    section.require("power_dbm", "Give the peak power at the radio port.")
+    section.require("shape", f"Use one of: {', '.join(SHAPES)}.")
+    if "mode" not in section:
+        section.require("frequency_mhz", "Give a mode, or a frequency at which it is always on.")
+    shape = section.choice("shape", SHAPES)
+    if shape != "cw":
+        section.require("bandwidth_mhz", "Give the signal's 99 % bandwidth.")
+    return Signal(
+        shape=shape,
+        power_dbm=section.number_or("power_dbm", 0, -200, 100),
+        bandwidth_hz=section.number_or("bandwidth_mhz", 0, 0, 1e4) * 1e6,
+        mode=section.text("mode") or None,
+        port=section.text("port") or None,
+        frequency_hz=section.number_or("frequency_mhz", 0, 1e-3, 1e6) * 1e6 or None,
+        crest_db=section.number_or("crest_db", 0, 0, 30),
+        duty_cycle_pct=section.number_or("duty_cycle_pct", 100, 1e-3, 100),
+        period_s=section.number_or("period_ms", 2, 1e-3, 1e5) / 1000,
+    )

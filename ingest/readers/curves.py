@@ -1,0 +1,163 @@
+"""A plain table of values against frequency: a lab's loss table, or a trace."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from ingest.errors import quoted
+from ingest.readers.cells import normalise
+from ingest.readers.grid import Sheet, read_sheets
+from ingest.readers.numbers import HZ_PER_UNIT, NUMBER, POINT, Exact, Marks
+from ingest.readers.text import File
+from mpecore.units import Floats
+
+MAX_POINTS = 1_000_000
+_CELL = re.compile(rf"({NUMBER}) ?([a-z/]*)")
+_FREQUENCY_UNIT = re.compile(r"(?<![a-z/])([kmg]?hz)(?![a-z])")
+_UNIT = re.compile(r"(?<![a-z])(db[a-z]*(?: ?/ ?[a-z0-9]+|\([a-z0-9/]+\))?|[mu]?[wv](?:/m)?)(?![a-z])")
+_FREQUENCY = re.compile(r"freq|^f\b|^[(\[]?[kmg]?hz")
+
+
+@dataclass(frozen=True)
+class Curve:
+    title: str  # its header, in lower case
+    unit: str  # "" where none is stated
+    frequency_hz: Floats
+    values: Floats
+    rows: list[int]
+
+
+@dataclass(frozen=True)
+class Units:
+    """What the user states where a file does not."""
+
+    frequency: str = ""
+    level: str = ""
+
+    @classmethod
+    def parse(cls, text: str | None) -> "Units":
+        words = [word.strip() for word in normalise(text or "").split(",")]
+        frequency = next((word for word in words if word in HZ_PER_UNIT), "")
+        return cls(frequency, ",".join(word for word in words if word != frequency))
+
+
+class CurveTable:
+    """Finds the header and the rows; `curve` then reads one column."""
+
+    def __init__(self, file: File) -> None:
+        sheets = [(sheet, _first_data_row(sheet)) for sheet in read_sheets(file)]
+        found = [(sheet, start) for sheet, start in sheets if start is not None]
+        if len(found) != 1:
+            raise file.error(
+                "has tables on several sheets. Keep one."
+                if found
+                else "is in no known layout, and holds no rows of frequency and value. Save it "
+                "as a CSV with the columns frequency_mhz and loss_db, or level_dbm for a trace."
+            )
+        self.sheet, start = found[0]
+        self._rows = self._data_rows(start)
+        width = max(len(cells) for _, cells in self._rows)
+        self.titles = _titles(self.sheet.head[:start], width)
+        self.preamble = normalise(" ".join(" ".join(row) for row in self.sheet.head[:start]))
+        named = [i for i, title in enumerate(self.titles) if _FREQUENCY.search(title)]
+        self._frequency = named[0] if named else 0
+        self.columns = [
+            i
+            for i in range(width)
+            if i not in named
+            and i != self._frequency
+            and any(_CELL.fullmatch(normalise(c[i])) for _, c in self._rows if i < len(c))
+        ]
+        self._check_titles(bool(named))
+        cells = (cell for _, row in self._rows for cell in row)
+        self._marks = Marks(cells, self.sheet.delimiter)
+
+    def unit(self, column: int) -> str:
+        in_title = _UNIT.findall(self.titles[column])
+        first = next((row[column] for _, row in self._rows if column < len(row)), "")
+        in_cell = _CELL.fullmatch(normalise(first))
+        return (in_title[-1] if in_title else in_cell[2] if in_cell else "").replace(" ", "")
+
+    def curve(self, column: int, stated: Units) -> Curve:
+        in_title = _FREQUENCY_UNIT.search(self.titles[self._frequency])
+        if in_title and stated.frequency not in ("", in_title[1]):
+            raise self.sheet.error(f"states {in_title[1]}, not {stated.frequency}. Give no unit.")
+        unit, frequency_hz, values = self.unit(column), [], []
+        for number, cells in self._rows:
+            frequency, suffix = self._cell(number, cells, self._frequency)
+            suffix = suffix or (in_title[1] if in_title else stated.frequency)
+            if suffix not in HZ_PER_UNIT:
+                raise self.sheet.error(
+                    "the frequency has no unit. Name it in the header (frequency_mhz), or give "
+                    '--unit MHz, or in a plan or bench { file = "...", unit = "MHz" }.',
+                    number,
+                )
+            value, value_unit = self._cell(number, cells, column)
+            if value_unit not in ("", unit):
+                raise self.sheet.error(f"the unit changes to {value_unit}. Use one unit.", number)
+            frequency_hz.append(frequency * HZ_PER_UNIT[suffix])
+            values.append(value)
+        numbers = [number for number, _ in self._rows]
+        return Curve(self.titles[column], unit, np.array(frequency_hz), np.array(values), numbers)
+
+    def _data_rows(self, start: int) -> list[tuple[int, Sequence[str]]]:
+        numbered = islice(enumerate(self.sheet.rows(start), start + 1), MAX_POINTS + 1)
+        rows = [(number, cells) for number, cells in numbered if "".join(cells).strip()]
+        if rows[-1][0] - start > MAX_POINTS:
+            raise self.sheet.error(f"is over the limit of {MAX_POINTS:,} rows. Save fewer points.")
+        while not _count_numbers(rows[-1][1]):  # remarks below the table
+            rows.pop()
+        return [(number, cells) for number, cells in rows if not cells[0].startswith(("#", "!"))]
+
+    def _check_titles(self, has_header: bool) -> None:
+        untitled = [i for i in self.columns if not self.titles[i]]
+        if has_header and untitled and self.sheet.delimiter == ",":
+            row = next(n for n, c in self._rows if "".join(c[untitled[0] : untitled[0] + 1]))
+            raise self.sheet.error(
+                "has more cells than the header. If these are decimal commas, use points or "
+                "separate the columns with semicolons.",
+                row,
+            )
+
+    def _cell(self, number: int, cells: Sequence[str], column: int) -> tuple[float, str]:
+        text = cells[column] if column < len(cells) else ""
+        found = _CELL.fullmatch(normalise(text))
+        try:
+            if found is None:
+                raise ValueError("is not a number. Enter one, or delete the row")
+            value = float((POINT if type(text) is Exact else self._marks).plain(found[1]))
+            if not np.isfinite(value):
+                raise ValueError("is out of range. Correct it")
+        except ValueError as error:
+            title = quoted(self.titles[column]) if self.titles[column] else str(column + 1)
+            raise self.sheet.error(f"{quoted(text)} {error}.", number, title) from None
+        return value, found[2]
+
+
+def _count_numbers(cells: Sequence[str]) -> int:
+    matches = (_CELL.fullmatch(normalise(cell)) for cell in cells)
+    return sum(1 for m in matches if m and (m[2] in ("", *HZ_PER_UNIT) or m[2].startswith("db")))
+
+
+def _first_data_row(sheet: Sheet) -> int | None:
+    below_header = False
+    for index, row in enumerate(sheet.head):
+        # Below a header, a row with one number is a damaged row, and no title.
+        if _count_numbers(row) >= (1 if below_header else 2) and not row[0].startswith(("#", "!")):
+            return index
+        filled = [normalise(cell) for cell in row if cell.strip()]
+        if len(filled) > 1 and not _count_numbers(row):
+            below_header = below_header or any(map(_FREQUENCY.search, filled))
+    return None
+
+
+def _titles(rows: list[Sequence[str]], width: int) -> list[str]:
+    """From the last row that names a frequency down to the data."""
+    texts = [[normalise(cell).replace("_", " ").lstrip("#! ") for cell in row] for row in rows]
+    named = [i for i, row in enumerate(texts) if any(re.search(r"freq|^f\b", c) for c in row)]
+    named = named or [i for i, row in enumerate(texts) if any(map(_FREQUENCY.search, row))]
+    header = texts[named[-1] :] if named else []
+    return [" ".join(row[i] for row in header if i < len(row)).strip() for i in range(width)]

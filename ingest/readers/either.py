@@ -1,0 +1,23 @@
+"""A file that may be a trace or a loss file."""
+
+from ingest.readers.curves import CurveTable, Units
+from ingest.readers.losses import instrument_layout, read_loss
+from ingest.readers.losses.table import LossTable
+from ingest.readers.text import File
+from ingest.readers.traces import read_trace, vendor_layout
+from ingest.readers.traces.trace import Trace
+
+
+def read_either(file: File, unit: str | None, choice: str | None) -> Trace | LossTable:
+    if not instrument_layout(file) and (vendor_layout(file) or _holds_levels(file, unit)):
+        return read_trace(file, unit, choice)
+    return read_loss(file, unit)
+
+
+def _holds_levels(file: File, unit: str | None) -> bool:
+    table = CurveTable(file)
+    units = {Units.parse(unit).level, *(table.unit(column) for column in table.columns)}
+    if units - {"", "db", "db/m", "db(1/m)"}:
+        return True
+    titles = " ".join(table.titles)
+    return not any(units) and any(word in titles for word in ("level", "amplitude", "power"))

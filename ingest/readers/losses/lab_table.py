@@ -1,0 +1,41 @@
+"""A lab's own table of frequency and loss, under free-form title lines."""
+
+import logging
+import re
+
+from ingest.errors import quoted
+from ingest.readers.curves import CurveTable, Units
+from ingest.readers.losses.table import LossTable, loss_table
+
+log = logging.getLogger("ingest")
+
+_LOSS = re.compile(r"loss|att(en|n)?\b|attenuat|\bil\b|d.{1,2}mpfung|perte|p.rdida")
+_S21 = re.compile(r"\bs ?21\b")
+_OTHER = re.compile(r"return|mismatch|uncertain|vswr|phase|\bs ?(11|22)\b")
+_RENAME = "Title it loss_db if it holds the whole loss in positive dB, or S21 (dB) if it is S21."
+
+
+def read(table: CurveTable, stated: Units) -> LossTable:
+    sheet, titles = table.sheet, table.titles
+    if re.search(r"antenna ?factor|antennenfaktor|\baf\b", " ".join(titles)) or any(
+        table.unit(i) in ("db/m", "db(1/m)") for i in table.columns
+    ):
+        raise sheet.error(
+            "holds an antenna factor or a loss per metre (dB/m), not a loss. Give the loss of "
+            "the whole cable in dB."
+        )
+    possible = [i for i in table.columns if not _OTHER.search(titles[i])]
+    named = [i for i in possible if _LOSS.search(titles[i]) or _S21.search(titles[i])]
+    if len(named or possible) != 1:
+        found = ", ".join(quoted(titles[i]) for i in table.columns)
+        raise sheet.error(f"has no single column of losses among {found}. Keep one. {_RENAME}")
+    curve = table.curve((named or possible)[0], stated)
+    if "gain" in curve.title or (curve.title and not named):
+        raise sheet.error(f"the sign of the column {quoted(curve.title)} is not clear. {_RENAME}")
+    in_db = curve.unit == "db" or (not curve.unit and (stated.frequency or stated.level == "db"))
+    if not in_db or re.search(r"\bper\b|/ ?\d* ?(m|ft)\b", curve.title):
+        raise sheet.error(f"the column {quoted(curve.title)} is not stated to be in dB. {_RENAME}")
+    if not curve.title:
+        log.warning(f"{sheet.name}: has no header; its second column is read as a loss in dB.")
+    sign = -1 if _S21.search(curve.title) and not _LOSS.search(curve.title) else 1
+    return loss_table(sheet.name, "Loss table", curve.frequency_hz / 1e6, sign * curve.values)

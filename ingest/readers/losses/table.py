@@ -1,0 +1,55 @@
+"""The one loss table type, and the checks that every loss file goes through."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ingest.errors import InputError
+from mpecore.units import Floats
+
+MAX_LOSS_DB = 200.0
+# A network analyzer's ripple can take a short cable this far below no loss.
+_RIPPLE_DB = 0.1
+
+
+@dataclass(frozen=True)
+class LossTable:
+    name: str
+    format: str
+    frequency_mhz: Floats
+    loss_db: Floats
+
+    def at(self, frequency_mhz: float) -> float:
+        low_mhz, high_mhz = self.frequency_mhz[0], self.frequency_mhz[-1]
+        if not low_mhz * (1 - 1e-12) <= frequency_mhz <= high_mhz * (1 + 1e-12):
+            raise InputError(
+                f"{self.name}: covers {low_mhz:.10g} to {high_mhz:.10g} MHz, but the loss is "
+                f"needed at {frequency_mhz:.10g} MHz. Losses are never extrapolated: measure it "
+                "there, or check the table's frequency unit."
+            )
+        return float(np.interp(frequency_mhz, self.frequency_mhz, self.loss_db))
+
+
+def loss_table(name: str, layout: str, frequency_mhz: Floats, loss_db: Floats) -> LossTable:
+    order = np.argsort(frequency_mhz, kind="stable")
+    frequency_mhz, loss_db = frequency_mhz[order], loss_db[order] + 0.0
+    if frequency_mhz[0] < 0 or frequency_mhz[-1] > 3e6:
+        raise InputError(
+            f"{name}: its frequencies run from {frequency_mhz[0]:g} to {frequency_mhz[-1]:g} MHz. "
+            "Check their unit."
+        )
+    twice = np.flatnonzero((np.diff(frequency_mhz) == 0) & (np.diff(loss_db) != 0))
+    if len(twice):
+        raise InputError(
+            f"{name}: gives two losses at {frequency_mhz[twice[0]]:.10g} MHz. Keep one of them."
+        )
+    lowest = int(loss_db.argmin())
+    if loss_db[lowest] < -_RIPPLE_DB or np.median(loss_db) < 0:
+        raise InputError(
+            f"{name}: shows a gain: the loss at {frequency_mhz[lowest]:.10g} MHz is "
+            f"{loss_db[lowest]:.4g} dB. Enter a loss as a positive number, or S21 as a negative "
+            "one under the header S21 (dB). An amplifier cannot be entered."
+        )
+    if not loss_db.max() <= MAX_LOSS_DB:
+        raise InputError(f"{name}: holds a loss over {MAX_LOSS_DB:g} dB. Check its columns.")
+    return LossTable(name, layout, frequency_mhz, loss_db)

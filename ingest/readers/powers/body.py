@@ -1,0 +1,101 @@
+"""The rows below a table's header, as a column of text for each header."""
+
+import gc
+import logging
+import re
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+
+import numpy as np
+
+from ingest.errors import InputError, quoted
+from ingest.labels import Labels, LabelsBuilder
+from ingest.readers.grid import Sheet
+from ingest.readers.powers.headers import Header
+from mpecore.units import Bools, Ints
+
+log = logging.getLogger("ingest")
+
+MAX_ROWS = 2_000_000
+_BLOCK_ROWS = 20_000
+_REMARK = re.compile(r"\s*(notes?\b|remarks?\b|[#*])", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Body:
+    sheet: Sheet
+    numbers: Ints  # of each row, as a spreadsheet shows it
+    cells: dict[Header, Labels]
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def refuse(self, wrong: Bools, problem: str, header: Header | None = None) -> None:
+        """Raise for the first row that is wrong, if any is. With a header, its cell is quoted."""
+        if wrong.any():
+            raise self.error(int(wrong.argmax()), problem, header)
+
+    def error(self, row: int, problem: str, header: Header | None = None) -> InputError:
+        if header is None:
+            return self.sheet.error(problem, int(self.numbers[row]))
+        problem = f"{quoted(self.cells[header][row].strip())} {problem}"
+        return self.sheet.error(problem, int(self.numbers[row]), quoted(header.title))
+
+    def take(self, rows: Bools) -> "Body":
+        if rows.all():
+            return self
+        cells = {}
+        for header, labels in self.cells.items():
+            used, codes = np.unique(labels.codes[rows], return_inverse=True)
+            cells[header] = Labels(codes, [labels.values[code] for code in used.tolist()])
+        return Body(self.sheet, self.numbers[rows], cells)
+
+
+def read_body(sheet: Sheet, headers: list[Header], width: int, start: int, max_rows: int) -> Body:
+    """`width` is the number of columns that have a header, used or not."""
+    builders = {header: LabelsBuilder() for header in headers}
+    rows, count = sheet.rows(start), 0
+    collecting = gc.isenabled()
+    gc.disable()  # it would walk the growing lists again and again, and they hold no cycles
+    try:
+        while block := list(islice(rows, _BLOCK_ROWS)):
+            if max(map(len, block)) > width:
+                for number, row in enumerate(block, start + count + 1):
+                    if "".join(row[width:]).strip():
+                        raise sheet.error(
+                            "has more cells than the header. Give each column a header, and put "
+                            "quotes around a cell that holds the separator.",
+                            number,
+                        )
+                block = [row[:width] for row in block]
+            count += len(block)
+            if count > max_rows:
+                raise sheet.error(f"is over the limit of {max_rows:,} rows. Split the table.")
+            columns = list(zip_longest(*block, fillvalue=""))
+            for header, builder in builders.items():
+                present = header.index < len(columns)
+                builder.extend(columns[header.index] if present else [""] * len(block))
+    finally:
+        if collecting:
+            gc.enable()
+    cells = {header: builder.build() for header, builder in builders.items()}
+    return _without_filler(Body(sheet, np.arange(count) + start + 1, cells))
+
+
+def _without_filler(body: Body) -> Body:
+    """Drop empty rows, repeats of the header, remarks, and the sums of an earlier result."""
+    filled = np.zeros(len(body), np.int64)
+    for labels in body.cells.values():
+        filled += labels.where(str.strip)
+    drop = filled == 0
+    for header, labels in body.cells.items():
+        if header.quantity == "frequency":
+            drop |= labels.where(header.title.__eq__)
+        if header.quantity == "kind":
+            drop |= labels.where("simultaneous".__eq__)
+    for row in np.flatnonzero(filled == 1)[:100].tolist():
+        text = "".join(labels[row] for labels in body.cells.values())
+        if _REMARK.match(text):
+            drop[row] = True
+            log.info(f"{body.sheet.name}: row {body.numbers[row]} is a remark: {quoted(text)}")
+    return body.take(~drop)

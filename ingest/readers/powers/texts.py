@@ -1,0 +1,77 @@
+"""A table's columns of names and choices."""
+
+import math
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from ingest.labels import Labels
+from ingest.readers.cells import EMPTY, normalise
+from ingest.readers.powers.body import Body
+from ingest.readers.powers.headers import Header
+from mpecore.standards import STANDARD_NAMES
+from mpecore.thresholds import KDB_NUMERIC_LIMITS
+from mpecore.units import Bools, Floats
+
+TIERS = {
+    **dict.fromkeys(("general", "general population", "general public", "uncontrolled"), 0.0),
+    **dict.fromkeys(("occupational", "controlled"), 1.0),
+}
+YES_NO = {
+    **dict.fromkeys(("yes", "true", "y", "1"), 1.0),
+    **dict.fromkeys(("no", "false", "n", "0"), 0.0),
+}
+KDB = {**KDB_NUMERIC_LIMITS, "1 g": KDB_NUMERIC_LIMITS["1g"], "10 g": KDB_NUMERIC_LIMITS["10g"]}
+_GUARDED = re.compile(r"'(?='*[=+\-@])")
+
+
+def text_header(body: Body, name: str) -> Header | None:
+    found = [header for header in body.cells if header.quantity == name]
+    exact = [header for header in found if header.title.lower() == name]
+    for other in found[1:] if name != "mode" else ():
+        first, second = (np.array(body.cells[h].map(normalise).tolist()) for h in (found[0], other))
+        body.refuse(first != second, f"disagrees with the other {name} column. Keep one.", other)
+    return next(iter(exact or found), None)
+
+
+def names(body: Body, name: str) -> Labels:
+    header = text_header(body, name)
+    if header is None:
+        return Labels.repeat("", len(body))
+    # An apostrophe that kept a formula as text in our own results is no part of the name.
+    cleaned = body.cells[header].map(lambda text: text[bool(_GUARDED.match(text)) :].strip())
+    return cleaned.distinct()
+
+
+def filled_down(labels: Labels, continued: Bools) -> Labels:
+    """A cell that is merged over several rows is saved in the first of them only."""
+    empty = continued & ~labels.where(bool)
+    return labels.take(np.maximum.accumulate(np.where(empty, 0, np.arange(len(labels)))))
+
+
+def choices(body: Body, name: str, options: Mapping[str, float]) -> Floats:
+    """NaN where the cell is empty."""
+    header = text_header(body, name)
+    if header is None:
+        return np.full(len(body), np.nan)
+    words = body.cells[header].map(normalise)
+    unknown = words.where(lambda word: word not in options and word not in EMPTY)
+    body.refuse(unknown, f"is not known. Use one of: {', '.join(options)}.", header)
+    return np.array([options.get(word, math.nan) for word in words.values])[words.codes]
+
+
+def standards(body: Body) -> Labels:
+    """Each row's standards, separated by spaces."""
+    header = text_header(body, "standard")
+    if header is None:
+        return Labels.repeat("", len(body))
+
+    def listed(text: str) -> str:
+        text = re.sub(r"icnirp\W?2020", "icnirp-2020", normalise(text))
+        return "" if text in EMPTY else " ".join(dict.fromkeys(re.split(r"[ ,;+/&]+", text)))
+
+    lists = body.cells[header].map(listed)
+    unknown = lists.where(lambda text: set(text.split()) - set(STANDARD_NAMES))
+    body.refuse(unknown, f"is not known. Use {', '.join(STANDARD_NAMES)}, or several.", header)
+    return lists

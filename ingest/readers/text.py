@@ -1,0 +1,110 @@
+"""The one place where users' files are read and decoded."""
+
+import codecs
+import locale
+import logging
+import re
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import BinaryIO
+
+from ingest.errors import InputError
+
+log = logging.getLogger("ingest")
+
+MEGABYTE = 1_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BINARY = re.compile(r"[\x01-\x08\x0e-\x19]")
+
+
+@dataclass(frozen=True)
+class File:
+    name: str
+    data: bytes
+    encoding: str | None = None
+
+    def error(self, problem: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.name}: {f'line {line}: ' if line else ''}{problem}")
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.data.startswith(b"PK\x03\x04")
+
+    @cached_property
+    def text(self) -> str:
+        """With newlines only, and without the NULs that some analyzers write."""
+        if self.data.startswith(b"\xd0\xcf\x11\xe0"):
+            raise self.error("is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+        text = self._decode().lstrip("\ufeff").replace("\0", "").rstrip("\x1a")
+        if _BINARY.search(text, 0, 4096):
+            raise self.error("is not a text file. Export it as CSV or ASCII.")
+        if not text or text.isspace():
+            raise self.error("is empty. Check that it was saved whole.")
+        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.text.split("\n")
+
+    def _decode(self) -> str:
+        marked = next((name for mark, name in _MARKS if self.data.startswith(mark)), None)
+        encoding = marked or self.encoding or _unmarked_utf16(self.data[:400])
+        try:
+            return self.data.decode(encoding or "utf-8")
+        except LookupError:
+            raise self.error(f"there is no encoding {encoding}. Name one like cp1252.") from None
+        except UnicodeError:
+            if encoding:
+                raise self.error(f"is not valid {encoding}. Save it again as UTF-8.") from None
+        # What this machine's Excel and Notepad would assume.
+        page = locale.getencoding() if sys.platform == "win32" else "cp1252"
+        if not _BINARY.search(self.data[:4096].decode("latin-1")):
+            log.warning(
+                f"{self.name}: is not UTF-8, so it was read as {page}. If names look wrong, "
+                "save it as UTF-8."
+            )
+        return self.data.decode(page, errors="replace")
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > 0.7 * len(high_bytes) > 0:
+            return encoding
+    return None
+
+
+def read_file(path: Path, limit_mb: int, encoding: str | None = None) -> File:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder. Name a file.")
+        if path.stat().st_size > limit_mb * MEGABYTE:
+            raise _too_large(str(path), limit_mb)
+        with path.open("rb") as stream:
+            return read_stream(stream, str(path), limit_mb, encoding)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the name and folder.") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read: {reason}. Check the name and rights.") from None
+
+
+def read_stream(stream: BinaryIO, name: str, limit_mb: int, encoding: str | None = None) -> File:
+    chunks, size = [], 0
+    while chunk := stream.read(1 << 22):
+        chunks.append(chunk)
+        size += len(chunk)
+        if size > limit_mb * MEGABYTE:
+            raise _too_large(name, limit_mb)
+    return File(name, b"".join(chunks), encoding)
+
+
+def _too_large(name: str, limit_mb: int) -> InputError:
+    return InputError(f"{name}: is over the limit of {limit_mb} MB. Split it, or check the name.")

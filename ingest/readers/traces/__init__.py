@@ -1,0 +1,64 @@
+"""Traces saved at an analyzer's front panel, recognised by their content."""
+
+import re
+from collections.abc import Callable
+
+from ingest.readers.curves import CurveTable, Units
+from ingest.readers.text import File
+from ingest.readers.traces import (
+    anritsu,
+    esa,
+    fieldfox,
+    fph,
+    n934x,
+    plain,
+    rigol_dsa,
+    rohde_schwarz,
+    tektronix,
+    x_series,
+)
+from ingest.readers.traces.export import DAMAGED, Export
+from ingest.readers.traces.trace import Trace, finish
+
+LIMIT_MB = 100
+
+# How each layout's text begins.
+_LAYOUTS: dict[str, Callable[[File], Export]] = {
+    r"(All)?Trace,*\s*\n": x_series.read_keysight,
+    r"FileType,": x_series.read_rigol,
+    r"(.*\n){0,20}Num Points:": esa.read,
+    fieldfox.SIGNATURE: fieldfox.read,
+    r"(.*\n){0,3}System Parameter:": n934x.read_n9340b,
+    r"(#\d+)?Machine Module,": n934x.read_n934xc,
+    r"(sep=.\s*\n)?Type[;,\t]": rohde_schwarz.read,
+    r"Name[;,].*\n(.*\n){0,20}Instrument[;,]": fph.read,
+    r"Trace\d.*\n\s*(Freq|Time),": rigol_dsa.read,
+    r"<ANRITSU>": anritsu.read,
+    r".*\n\s*\[Global Parameters\]": tektronix.read,
+}
+_POINT_COUNT = re.compile(r"\b(?:number ?of ?points|num ?points|values)\W+(\d+)")
+
+
+def vendor_layout(file: File) -> Callable[[File], Export] | None:
+    start = "" if file.is_workbook else file.text[:4000].lstrip()
+    return next((read for mark, read in _LAYOUTS.items() if re.match(mark, start, re.I)), None)
+
+
+def read_trace(file: File, unit: str | None = None, choice: str | None = None) -> Trace:
+    """`choice` names one of several traces; without it, the first that is not blank."""
+    stated, read = Units.parse(unit), vendor_layout(file)
+    return finish(file, read(file) if read else _plain(file, stated), stated.level, choice)
+
+
+def _plain(file: File, stated: Units) -> Export:
+    table = CurveTable(file)
+    export = plain.read(table, stated)
+    # A vendor's file whose first lines are garbled ends up here.
+    if re.search(r"offset|external gain|transducer", table.preamble):
+        export.corrected = True
+    if declared := _POINT_COUNT.search(table.preamble):
+        for column in export.columns:
+            column.declared_points = float(declared[1])
+    if not export.columns:
+        raise file.error(f"has no column of levels. {DAMAGED}")
+    return export

@@ -1,0 +1,127 @@
+"""What a layout's reader finds in a file, before units and completeness are checked."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ingest.errors import quoted
+from ingest.readers.curves import MAX_POINTS
+from ingest.readers.numbers import machine_number
+from ingest.readers.text import File
+from mpecore.units import Floats
+
+DAMAGED = "The file is damaged: save the trace again."
+
+
+@dataclass
+class Column:
+    """One trace of a file, in the file's own unit."""
+
+    name: str
+    frequency_hz: Floats
+    levels: Floats
+    unit: str  # "" where the file gives none, or only a code
+    declared_points: float | None = None
+    detector: str = ""
+    mode: str = ""
+
+
+@dataclass
+class Export:
+    format: str
+    columns: list[Column]
+    instrument: str = ""
+    rbw_hz: float | None = None
+    offset_db: float | None = None  # already added to the levels; None where the file is silent
+    corrected: bool = False  # a correction table or transducer was on
+    impedance_ohm: float = 50.0
+    declared_span_hz: float | None = None  # for layouts that give no point count
+    caveats: list[str] = field(default_factory=list)  # why its powers cannot be trusted
+
+
+class Keys:
+    """A header of `key,value,...` lines. The first of a repeated key counts."""
+
+    def __init__(self, file: File, lines: Sequence[str], separator: str = ",") -> None:
+        self._file = file
+        self._cells: dict[str, list[str]] = {}
+        for line in lines:
+            key, *cells = split(line, separator)
+            self._cells.setdefault(key.rstrip(": ").lower(), cells)
+
+    def text(self, key: str, index: int = 0) -> str:
+        cells = self._cells.get(key.lower(), [])
+        return cells[index] if index < len(cells) else ""
+
+    def number(self, key: str) -> float | None:
+        text = self.text(key)
+        try:
+            return machine_number(text) if text.strip("- ") else None
+        except ValueError:
+            raise self._file.error(f"{key} is {quoted(text)}, not a number. {DAMAGED}") from None
+
+    def hz(self, key: str) -> float | None:
+        """With the unit in the next cell, where there is one."""
+        value = self.number(key)
+        scale = {"khz": 1e3, "mhz": 1e6, "ghz": 1e9}.get(self.text(key, 1).lower(), 1.0)
+        return None if value is None else value * scale
+
+    def is_on(self, key: str, index: int = 0) -> bool:
+        return self.text(key, index).strip("- ").lower() not in ("", "off", "0", "none")
+
+
+def split(line: str, separator: str = ",") -> list[str]:
+    return [cell.strip().strip('"') for cell in line.split(separator)]
+
+
+def find_line(file: File, pattern: str, start: int = 0) -> int | None:
+    marker = re.compile(pattern, re.IGNORECASE)
+    lines = file.lines
+    return next((i for i in range(start, len(lines)) if marker.match(lines[i].strip())), None)
+
+
+def need_line(file: File, pattern: str, what: str, start: int = 0) -> int:
+    index = find_line(file, pattern, start)
+    if index is None:
+        raise file.error(f"{what} is missing. {DAMAGED}")
+    return index
+
+
+def number_rows(
+    file: File, start: int, end: int | None = None, separator: str = ",", row: str | None = None
+) -> Floats:
+    """Lines `start` to `end`, by column. With `row`, the groups of that pattern are the cells."""
+    lines = file.lines[start:end]
+    if len(lines) > MAX_POINTS + 10:
+        raise file.error(f"is over the limit of {MAX_POINTS:,} points. Save fewer.")
+    pattern = re.compile(row, re.IGNORECASE) if row else None
+    rows: list[list[float]] = []
+    for number, line in enumerate(lines, start + 1):
+        if not (line := line.strip().rstrip(f"{separator} \t")):
+            continue
+        try:
+            found = pattern.fullmatch(line) if pattern else None
+            if pattern and not found:
+                raise ValueError(line)
+            cells = found.groups() if found else split(line, separator)
+            rows.append([machine_number(cell) for cell in cells])
+            if len(rows[-1]) != len(rows[0]) or len(cells) < 2:
+                raise ValueError(line)
+        except ValueError:
+            raise file.error(f"{quoted(line)} is not a row of data. {DAMAGED}", number) from None
+    if not rows:
+        raise file.error(f"holds no points. {DAMAGED}", start)
+    return np.array(rows).T
+
+
+def unit_of_frequency(file: File, unit: str) -> float:
+    """Hz per unit."""
+    scale = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}.get(unit.strip().lower())
+    if scale is None:
+        raise file.error(
+            f"its x axis is in {quoted(unit)}, so it is no power spectrum. Save a trace over a "
+            "frequency span, not zero span."
+        )
+    return scale

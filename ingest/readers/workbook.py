@@ -1,0 +1,115 @@
+"""The cells of an .xlsx workbook, as the text that they show."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import IO, Any
+
+import openpyxl
+from openpyxl.utils import range_boundaries
+
+from ingest.errors import InputError
+from ingest.readers.numbers import Exact
+from ingest.readers.text import MEGABYTE, File
+
+MAX_UNPACKED_MB = 800
+# Everything but the sheets is loaded whole.
+_MAX_PART_MB = 100
+_MAX_ROWS, _MAX_COLUMNS = 1_048_576, 500
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)"')
+_UNCOMPUTED = re.compile(
+    rb'r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*><f(?:[^<>]*/>|[^<>]*>[^<]*</f>)(?:</c>|<v ?/>|<v></v>)'
+)
+_DECIMALS = re.compile(r"0\.(0+)")
+
+
+def worksheets(file: File) -> list[tuple[str, Iterator[Sequence[str]]]]:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(file.data))
+        _check_size(file, archive)
+        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+            book = openpyxl.load_workbook(
+                io.BytesIO(file.data), read_only=True, data_only=True, keep_links=False
+            )
+        shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl raises whatever its parsers do
+        raise _damaged(file) from error
+    return [(sheet.title, _rows(file, archive, sheet)) for sheet in shown]
+
+
+def _damaged(file: File) -> InputError:
+    return file.error("is no .xlsx workbook, or a damaged one. Save it again as .xlsx or CSV.")
+
+
+def _check_size(file: File, archive: zipfile.ZipFile) -> None:
+    # zipfile never unpacks more than the size that is declared.
+    parts = archive.infolist()
+    others = sum(part.file_size for part in parts if "worksheets/" not in part.filename)
+    total = sum(part.file_size for part in parts)
+    padded = total > 20 * MEGABYTE and total > 100 * len(file.data)
+    if total > MAX_UNPACKED_MB * MEGABYTE or others > _MAX_PART_MB * MEGABYTE or padded:
+        raise file.error(
+            f"unpacks to {total // MEGABYTE} MB. The limit is {MAX_UNPACKED_MB} MB, and 100 times "
+            "its own size. Save the table alone, as CSV."
+        )
+
+
+def _rows(file: File, archive: zipfile.ZipFile, sheet: Any) -> Iterator[Sequence[str]]:
+    try:
+        with archive.open(sheet._worksheet_path) as stream:
+            merges, uncomputed = _scan(stream)
+        sheet.reset_dimensions()  # some programs declare too few rows
+        open_merges: list[tuple[int, int, str]] = []
+        for number, cells in enumerate(sheet.iter_rows(), 1):
+            if number > _MAX_ROWS:
+                raise _damaged(file)
+            row = [_text(cell) for cell in cells[:_MAX_COLUMNS]]
+            for column, last in merges.get(number, ()):
+                open_merges.append((column, last, row[column] if column < len(row) else ""))
+            open_merges = [merge for merge in open_merges if merge[1] >= number]
+            formulas = [(column, 0, "=(not calculated)") for column in uncomputed.get(number, ())]
+            for column, _, text in open_merges + formulas:
+                row += [""] * (column + 1 - len(row))
+                row[column] = text
+            yield row
+    except InputError:
+        raise
+    except Exception as error:
+        raise _damaged(file) from error
+
+
+def _scan(stream: IO[bytes]) -> tuple[dict[int, set[tuple[int, int]]], dict[int, set[int]]]:
+    """By row: merges that start there, and formulas with no value. Both would read as empty."""
+    merges, uncomputed, tail = defaultdict(set), defaultdict(set), b""
+    while chunk := stream.read(1 << 22):
+        text = tail + chunk
+        for reference in _MERGED.findall(text) if b"mergeCell" in text else ():
+            column, first, _, last = (int(n or 0) for n in range_boundaries(reference.decode()))
+            if column <= _MAX_COLUMNS:
+                merges[first].add((column - 1, last))
+        for reference in _UNCOMPUTED.findall(text) if b"<f" in text else ():
+            column, row, *_ = (int(n or 0) for n in range_boundaries(reference.decode()))
+            if column <= _MAX_COLUMNS:
+                uncomputed[row].add(column - 1)
+        tail = text[-10_000:]
+    return merges, uncomputed
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None or isinstance(value, str):
+        return value or ""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    style = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
+    if "%" in style:
+        return Exact(f"{value * 100:.15g}%")
+    # An audit goes by the digits that are shown, trailing zeros included.
+    decimals = _DECIMALS.search(style)
+    padded = f"{value:.{len(decimals[1])}f}" if decimals else ""
+    return Exact(padded if padded and float(padded) == value else f"{value:.15g}")
