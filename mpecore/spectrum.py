@@ -1,13 +1,13 @@
 """Power, noise and bandwidth read from a swept trace."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpecore.units import Floats, floats
+from mpecore.units import Bools, Floats, floats
 
 # Noise bandwidth over 3 dB bandwidth of a Gaussian filter.
 GAUSSIAN_NOISE_FACTOR = math.sqrt(math.pi / (4 * math.log(2)))
@@ -65,6 +65,11 @@ class Spectrum:
         return float(np.partition(self.levels_mw, rank)[rank])
 
     @cached_property
+    def top(self) -> Bools:
+        """The points within 15 dB of the peak, and clear of the noise."""
+        return self.levels_dbm > min(max(self.peak_dbm - 15, to_dbm(self.floor_mw) + 8), self.peak_dbm - 0.1)
+
+    @cached_property
     def _widths_hz(self) -> Floats:
         """The frequency that each point stands for. Points need not be evenly spaced."""
         frequency_hz = self.frequency_hz
@@ -76,9 +81,11 @@ class Spectrum:
 
     @cached_property
     def _signal_sum(self) -> Floats:
-        """Running sum of what stands clear of the noise, which scatters above its floor."""
+        """The sum, before each point, of what stands clear of the scatter of the noise."""
         clear = self.levels_mw > 5 * self.floor_mw
-        return np.cumsum((self.levels_mw - self.floor_mw) * clear * self._widths_hz)
+        running = np.zeros(len(clear) + 1)
+        ((self.levels_mw - self.floor_mw) * clear * self._widths_hz).cumsum(out=running[1:])
+        return running
 
     def _band(self, low_hz: float, high_hz: float) -> slice:
         slack_hz = self.step_hz * 1e-6
@@ -101,7 +108,7 @@ class Spectrum:
         width_hz = min(high_hz, self.frequency_hz[-1]) - max(low_hz, self.frequency_hz[0])
         return to_dbm(self.floor_mw * width_hz / (self.noise_bandwidth_factor * self.rbw_hz))
 
-    @property
+    @cached_property
     def total_dbm(self) -> float:
         return self.band_power_dbm(-math.inf, math.inf)
 
@@ -109,30 +116,65 @@ class Spectrum:
     def prominence_db(self) -> float:
         return self.peak_dbm - to_dbm(self.floor_mw)
 
-    def occupied_hz(self) -> tuple[float, float]:
-        """The edges of the band that holds 99 % of the signal's power."""
-        total = self._signal_sum[-1]
-        low, high = self._signal_sum.searchsorted((0.005 * total, 0.995 * total))
+    def signal_mw(self, low_hz: float, high_hz: float) -> float:
+        """The power in a band that stands clear of the noise."""
+        band = self._band(low_hz, high_hz)
+        area = float(self._signal_sum[band.stop] - self._signal_sum[band.start])
+        return area / (self.noise_bandwidth_factor * self.rbw_hz)
+
+    def peak_within_dbm(self, low_hz: float, high_hz: float) -> float:
+        return float(self.levels_dbm[self._band(low_hz, high_hz)].max(initial=-math.inf))
+
+    def extent_hz(self, low_hz: float, high_hz: float) -> tuple[float, float]:
+        """A band, widened for as long as its signal goes on. A separate signal stays outside."""
+        band = self._band(low_hz, high_hz)
+        quiet = self.levels_mw <= max(5 * self.floor_mw, self.levels_mw[band].max() / 1000)
+        left, right = np.flatnonzero(quiet[: band.start + 1]), np.flatnonzero(quiet[band.stop - 1 :])
+        first = left[-1] if len(left) else 0
+        last = band.stop - 1 + right[0] if len(right) else -1
+        return float(self.frequency_hz[first]), float(self.frequency_hz[last])
+
+    def occupied_hz(self, low_hz: float, high_hz: float) -> tuple[float, float]:
+        """The edges of the part of a band that holds 99 % of its signal's power."""
+        band = self._band(low_hz, high_hz)
+        before, total = self._signal_sum[band.start], self._signal_sum[band.stop]
+        tail = 0.005 * (total - before)
+        low, high = self._signal_sum[1:].searchsorted((before + tail, total - tail))
         return float(self.frequency_hz[low]), float(self.frequency_hz[high])
 
-    def share_outside(self, low_hz: float, high_hz: float) -> float:
-        """The share of the signal's power that a band leaves out."""
-        band, running = self._band(low_hz, high_hz), self._signal_sum
-        if band.stop <= band.start or running[-1] <= 0:
-            return 1.0
-        inside = running[band.stop - 1] - (running[band.start - 1] if band.start else 0)
-        return float(1 - inside / running[-1])
-
+    @cached_property
     def cliffs(self) -> int:
         """Count steps near the top of the trace that are steeper than the RBW filter allows.
 
         The radio went on or off there during the sweep, so part of its spectrum is missing.
         """
-        left, right = self.levels_dbm[:-1], self.levels_dbm[1:]
+        if self.prominence_db < 10:
+            return 0
         # A Gaussian filter falls by 27 dB per RBW at 15 dB down; 6 dB is left for modulation.
         steps = self.step_hz / self.rbw_hz
-        steep = np.abs(right - left) > 6 + 27 * steps + 12 * steps**2
-        return int(np.count_nonzero(steep & (np.maximum(left, right) > self.peak_dbm - 15)))
+        steep = np.abs(self.levels_dbm[1:] - self.levels_dbm[:-1]) > 6 + 27 * steps + 12 * steps**2
+        return int(np.count_nonzero(steep & (self.top[1:] | self.top[:-1])))
+
+    def bridged(self) -> "Spectrum":
+        """With the gaps between bursts interpolated, where they are under half an RBW wide.
+
+        The filter cannot show detail that fine, so such a gap holds nothing new.
+        """
+        reach = int(self.rbw_hz / self.step_hz / 4)
+        if not self.cliffs or not reach:
+            return self
+        closed = -_running_max(-_running_max(self.levels_dbm, reach), reach)
+        seen = self.levels_dbm > closed - 3
+        levels_dbm = np.interp(self.frequency_hz, self.frequency_hz[seen], self.levels_dbm[seen])
+        return replace(self, levels_dbm=levels_dbm)
+
+
+def _running_max(values: Floats, reach: int) -> Floats:
+    highest, width = np.pad(values, reach, mode="edge"), 1
+    while width < 2 * reach + 1:
+        shift = min(width, 2 * reach + 1 - width)
+        highest, width = np.maximum(highest[:-shift], highest[shift:]), width + shift
+    return highest
 
 
 def level_shift_db(first: Spectrum, second: Spectrum) -> float:

@@ -53,6 +53,7 @@ _WATTS = r"<(db[mw]|[kmu]?w)>"
 # The first that fits counts. Each sees the header's words, followed by its <unit>.
 _RULES = [
     ("other", r"bandwidth|\b[rvo]?bw\b|threshold|uncertaint|spectral|\bpsd\b|hazard|^notes?\b"),
+    ("other", r"power (setting|index|class|supply)|supply"),
     ("other", rf"limit.*(<(db[mwi]|[kmu]?w|[av]/m)>)|allow.*{_WATTS}|^(test )?result <>"),
     ("safe_distance", r"safe|distance where|(mpe|compliance|calculated|required).*distance"),
     ("max_gain", r"(allow|permi[st]).*gain"),

@@ -1,0 +1,1 @@
+"""Making capture records: from an analyzer, or from traces that were saved at one."""

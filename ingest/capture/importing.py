@@ -1,0 +1,168 @@
+"""An ordinary capture from traces that were saved at the front panel."""
+
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+
+import numpy as np
+
+from drivers.channel import Channel
+from ingest.capture.matching import match_traces
+from ingest.capture.steps import Job
+from ingest.errors import InputError, quoted
+from ingest.plan.mode import Mode
+from ingest.readers.text import read_file
+from ingest.readers.traces import LIMIT_MB, read_trace
+from ingest.readers.traces.trace import Trace
+from ingest.record.model import Reading, Run, StoredSweep, utc_now
+from ingest.record.survey import PEAK_RBW_RATIO
+from ingest.record.writer import RecordWriter
+from ingest.version import __version__
+from mpecore.spectrum import GAUSSIAN_NOISE_FACTOR
+
+log = logging.getLogger("ingest")
+
+_PEAK = re.compile(r"(max|pos(itive)?|auto|\+)? ?(peak|pk)|pos(itive)?", re.IGNORECASE)
+_NOT_A_MAXIMUM = re.compile(r"min|aver|avg|math", re.IGNORECASE)
+# The offset that an analyzer was given is the path loss, to within a typing habit.
+_OFFSET_SLACK_DB = 1.0
+
+
+@dataclass(frozen=True)
+class Stated:
+    """What the user says about files that do not say it themselves."""
+
+    unit: str | None = None
+    trace: str | None = None
+    rbw_hz: float | None = None
+    offset_db: float | None = None
+    test_duty_cycle_pct: float | None = None
+
+    def __post_init__(self) -> None:
+        for flag, value, low, high in (
+            ("--rbw-hz", self.rbw_hz, 1, 1e9),
+            ("--offset-db", self.offset_db, -200, 200),
+            ("--test-duty-cycle-pct", self.test_duty_cycle_pct, 0.01, 100),
+        ):
+            if value is not None and not low <= value <= high:
+                raise InputError(f"{flag} is {value:g}. Enter a number from {low:g} to {high:g}.")
+
+
+def import_traces(job: Job, files: Sequence[Path], stated: Stated) -> None:
+    job.bench.check_covers(job.plan)
+    if not files:
+        raise InputError("No trace files were given. Name at least one.")
+    traces = [_read(path, stated) for path in files]
+    matched = match_traces(job.plan, traces)
+    run = Run(
+        time=utc_now(),
+        software=__version__,
+        operator=job.operator,
+        source="import",
+        analyzer=", ".join(dict.fromkeys(t.instrument or t.format for t in traces))[:200],
+        dialect="",
+        noise_bandwidth_factor=GAUSSIAN_NOISE_FACTOR,
+        noise_bandwidth_confirmed=False,
+        safe_input_dbm=None,
+    )
+    readings = [_reading(job, run, channel, trace, stated) for channel, trace in matched.items()]
+    with RecordWriter(job.out) as writer:
+        writer.begin(job.plan, job.bench, job.serial)
+        writer.add_run(run)
+        for reading in readings:
+            writer.add_reading(reading)
+    for channel in job.plan.channels:
+        trace = matched.get(channel)
+        log.info(f"{channel} <- " + (f"{trace.file} ({trace.format})" if trace else "no file"))
+
+
+def _read(path: Path, stated: Stated) -> Trace:
+    trace = read_trace(read_file(path, LIMIT_MB), stated.unit, stated.trace)
+    if len(trace.names) > 1 and stated.trace is None:
+        raise InputError(
+            f"{trace.file}: holds several traces: {', '.join(trace.names)}. Choose with --trace."
+        )
+    return trace
+
+
+def _reading(job: Job, run: Run, channel: Channel, trace: Trace, stated: Stated) -> Reading:
+    mode = job.plan.channels[channel]
+    rbw_hz = _rbw_hz(trace, mode, stated)
+    offset_db = _offset_db(trace, stated, job.bench.path_loss.at(channel.frequency_mhz), job)
+    method = mode.method
+    if method == "auto":
+        method = "peak" if rbw_hz >= PEAK_RBW_RATIO * mode.bandwidth_mhz * 1e6 else "band-peak"
+    _check_detector(trace, mode, stated)
+    unknown = ["overload", *["detector"] * (not trace.detector), *["offset"] * (offset_db is None)]
+    name = PurePath(trace.file).name.encode(errors="replace").decode()
+    notes = [f"imported from {name} ({', '.join(unknown)} not checked)"]
+    if offset_db:
+        notes.append(f"the trace's offset of {offset_db:g} dB was replaced by the path loss")
+    axis_hz = trace.frequency_hz
+    even_hz = np.linspace(axis_hz[0], axis_hz[-1], len(axis_hz))
+    even = np.abs(axis_hz - even_hz).max() < 1e-3 * (even_hz[1] - even_hz[0])
+    sweep = StoredSweep(
+        role="spectrum",
+        center_hz=float(axis_hz[0] + axis_hz[-1]) / 2,
+        span_hz=float(axis_hz[-1] - axis_hz[0]),
+        rbw_hz=rbw_hz,
+        detector=trace.detector[:50],
+        levels_dbm=np.round(trace.levels_dbm - (offset_db or 0.0), 4),
+        frequency_hz=None if even else np.ascontiguousarray(axis_hz),
+    )
+    problem = f"the trace cannot give a power: {trace.caveats[0]}" if trace.caveats else ""
+    duty_pct = stated.test_duty_cycle_pct if method == "average" else None
+    return Reading(channel, method, utc_now(), run, (sweep,), problem, tuple(notes), duty_pct)
+
+
+def _rbw_hz(trace: Trace, mode: Mode, stated: Stated) -> float:
+    rbw_hz = trace.rbw_hz or (mode.rbw_mhz and mode.rbw_mhz * 1e6) or stated.rbw_hz
+    if not rbw_hz:
+        raise InputError(
+            f"{trace.file}: does not state its RBW, and the power depends on it. Give --rbw-hz, "
+            f"or rbw_mhz in mode {quoted(mode.name)}."
+        )
+    return rbw_hz
+
+
+def _offset_db(trace: Trace, stated: Stated, loss_db: float, job: Job) -> float | None:
+    if trace.corrected and stated.offset_db is None:
+        raise InputError(
+            f"{trace.file}: a correction or offset was on, and the file does not show how much "
+            "it added. Give the total with --offset-db, or save the trace with it off."
+        )
+    known = trace.offset_db is not None and not trace.corrected
+    if known and stated.offset_db is not None and stated.offset_db != trace.offset_db:
+        raise InputError(
+            f"{trace.file}: states an offset of {trace.offset_db:g} dB. Leave out --offset-db."
+        )
+    offset_db = trace.offset_db if known else stated.offset_db
+    if offset_db is not None and offset_db > loss_db + _OFFSET_SLACK_DB:
+        raise InputError(
+            f"{trace.file}: has an offset of {offset_db:g} dB in its levels, but the path loss in "
+            f"{job.bench.name} is {loss_db:g} dB. The offset is taken out and the path loss put "
+            "in, so enter the whole loss of the path there."
+        )
+    return offset_db
+
+
+def _check_detector(trace: Trace, mode: Mode, stated: Stated) -> None:
+    detector, holding = trace.detector, trace.mode
+    if mode.method == "average":
+        if stated.test_duty_cycle_pct is None:
+            raise InputError(
+                f"{trace.file}: an average needs the duty cycle at which the radio sent during "
+                "the test. Give --test-duty-cycle-pct; 100 is continuous."
+            )
+        fits = detector.lower() in ("rms", "") and not re.search("min|max|math", holding, re.I)
+        cure = "Save a trace with the RMS detector, in clear/write or power averaging."
+    else:
+        fits = bool(not detector or _PEAK.fullmatch(detector)) and not _NOT_A_MAXIMUM.search(holding)
+        cure = 'Save one with the peak detector in max hold, or for RMS set method = "average".'
+    if not fits:
+        raise InputError(
+            f"{trace.file}: was taken with the detector {quoted(detector)} in trace mode "
+            f"{quoted(holding)}, which does not suit the method {mode.method}. {cure}"
+        )

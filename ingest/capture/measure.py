@@ -1,0 +1,198 @@
+"""Measuring one channel: range, hold, and take the sweeps that its method needs."""
+
+import contextlib
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from drivers.analyzer import Analyzer, Settings
+from drivers.channel import Channel
+from ingest.capture.settings import PEAK_S, RMS_S, SPECTRUM_S, START_ATTENUATION_DB, Planner
+from ingest.plan.bench import AnalyzerSetup
+from ingest.record.assess import LINEAR_WITHIN_DB, check_hold, linearity_error_db, mean_spectrum
+from ingest.record.model import Reading, Run, StoredSweep, utc_now
+from ingest.record.survey import (
+    STABLE_DB,
+    Band,
+    Survey,
+    Untrusted,
+    fills_span,
+    is_overloaded,
+    is_stable,
+    max_hold,
+    snr_db,
+)
+from mpecore.bursts import Bursts, count_bursts, has_gaps, measure_bursts
+from mpecore.spectrum import Spectrum
+
+_WANTED_SNR_DB = 30.0
+_WANTED_MIXER_DBM = -20.0
+_BLIND_ATTENUATION_DB = 10.0  # the least, until a signal has been seen
+_LISTEN_S = 2.0
+_MAX_RANGES, _MAX_HOLD_SWEEPS, _MAX_RMS_SWEEPS, _MAX_DUTY_SWEEPS = 8, 40, 10, 10
+_SHORTEST_DUTY_S = 1e-3
+_PERIODS_PER_RMS_SWEEP = 300
+
+
+class Measurement:
+    """It only gathers sweeps. What they show is judged from the record, by `assess`."""
+
+    def __init__(
+        self, analyzer: Analyzer, setup: AnalyzerSetup, run: Run, channel: Channel, bandwidth_mhz: float, method: str
+    ) -> None:
+        self._analyzer, self._run, self._channel = analyzer, run, channel
+        self._method, self._max_hold_s = method, setup.max_hold_s
+        self._factor = setup.noise_bandwidth_factor or run.noise_bandwidth_factor
+        self._band = Band(channel.frequency_mhz * 1e6, bandwidth_mhz * 1e6)
+        self._planner = Planner(analyzer.identity.limits, self._band)
+        self._sweeps: list[StoredSweep] = []
+        self._least_db = 0.0  # an attenuation that overloaded is never tried again
+        self._time_s = SPECTRUM_S
+
+    def reading(self, problem: str = "") -> Reading:
+        sweeps = tuple(self._sweeps)
+        return Reading(self._channel, self._method, utc_now(), self._run, sweeps, problem)
+
+    def glance(self) -> Spectrum:
+        """One sweep at a safe range, which is not kept."""
+        return self._take("", self._planner.spectrum(START_ATTENUATION_DB)).spectrum(self._factor)
+
+    def take(self) -> None:
+        with contextlib.suppress(Untrusted):
+            base, found = self._range()
+            if self._method == "average":
+                self._average(base)
+            elif self._method != "band-peak":
+                self._peak(base, found)
+
+    def _take(self, role: str, wanted: Settings) -> StoredSweep:
+        sweep = self._analyzer.sweep(wanted)
+        settings = {key: value for key, value in vars(sweep.settings).items() if key != "points"}
+        levels_dbm = np.round(sweep.levels_dbm.astype(np.float64), 3)
+        stored = StoredSweep(
+            role, levels_dbm=levels_dbm, overloaded=sweep.overloaded, time=utc_now(), **settings
+        )
+        if role:
+            self._sweeps.append(stored)
+        return stored
+
+    def _range(self) -> tuple[Settings, Survey]:
+        attenuation_db = self._planner.attenuation_db(START_ATTENUATION_DB)
+        for remaining in reversed(range(_MAX_RANGES)):
+            self._sweeps = [replace(sweep, role="ranging") for sweep in self._sweeps]
+            held, better_db = self._hold(attenuation_db, may_range=remaining > 0)
+            if better_db == attenuation_db:
+                found = check_hold(self.reading(), held, self._band)
+                better_db = self._check_linearity(attenuation_db, held)
+            if better_db == attenuation_db or not remaining:
+                break
+            attenuation_db = better_db
+        return self._planner.spectrum(attenuation_db), found
+
+    def _hold(self, attenuation_db: float, may_range: bool) -> tuple[Spectrum, float]:
+        """Sweep until the trace is stable, or until another attenuation is called for."""
+        sweeps: list[StoredSweep] = []
+        while True:
+            sweeps.append(self._take("spectrum", self._planner.spectrum(attenuation_db, self._time_s)))
+            held = max_hold(sweeps, self._factor)
+            spent_s = sum(sweep.sweep_time_s or 0.0 for sweep in sweeps)
+            if held.total_dbm > self._planner.limits.safe_input_dbm:
+                return held, attenuation_db
+            better_db = self._better_attenuation_db(sweeps, held, attenuation_db)
+            if may_range and better_db != attenuation_db:
+                return held, better_db
+            if is_overloaded(sweeps, held) or len(sweeps) == _MAX_HOLD_SWEEPS:
+                return held, attenuation_db
+            seen = _is_seen(held, attenuation_db)
+            if is_stable(sweeps, held) if seen else spent_s >= _LISTEN_S:
+                return held, attenuation_db
+            if spent_s >= self._max_hold_s and len(sweeps) > 1:
+                return held, attenuation_db
+            if held.cliffs:  # a slower sweep gives each point a burst of its own
+                self._time_s = max(self._time_s, min(4 * self._time_s, self._max_hold_s / 4))
+            elif not seen:
+                self._time_s = max(self._time_s, _LISTEN_S / 5)
+
+    def _better_attenuation_db(
+        self, sweeps: list[StoredSweep], held: Spectrum, attenuation_db: float
+    ) -> float:
+        # A trace with gaps understates the total.
+        whole_dbm = held.peak_dbm + 10 * math.log10(self._band.width_hz / held.rbw_hz)
+        needed_db = (whole_dbm if held.cliffs else held.total_dbm) - _WANTED_MIXER_DBM
+        if is_overloaded(sweeps, held):
+            self._least_db = attenuation_db + 1
+            return self._planner.attenuation_db(max(needed_db, self._least_db))
+        if not _is_seen(held, attenuation_db):
+            needed_db = _BLIND_ATTENUATION_DB
+        elif snr_db(held, self._band) >= _WANTED_SNR_DB + 5 * (self._method != "band-peak"):
+            return attenuation_db
+        return min(attenuation_db, self._planner.attenuation_db(max(needed_db, self._least_db)))
+
+    def _check_linearity(self, attenuation_db: float, held: Spectrum) -> float:
+        """With no overload flag, the proof is a level that holds as the attenuation changes."""
+        if self._sweeps[-1].overloaded is not None:
+            return attenuation_db
+        more_db = self._planner.attenuation_db(attenuation_db + 1)
+        other_db = more_db if more_db > attenuation_db else self._planner.limits.attenuations_db[-2]
+        for _ in range(4):
+            self._take("linearity", self._planner.spectrum(other_db, self._time_s))
+            error_db = linearity_error_db(self.reading(), held)
+            if abs(error_db) <= LINEAR_WITHIN_DB:
+                return attenuation_db
+            if error_db > 0:
+                self._least_db = more_db
+                return more_db
+        return attenuation_db
+
+    def _peak(self, base: Settings, found: Survey) -> None:
+        # Bursts that needed a slow sweep need one here too, though the filter is wider.
+        time_s = self._time_s if self._time_s > SPECTRUM_S else PEAK_S
+        wanted = self._planner.peak(base, found.signal_hz, time_s)
+        automatic = self._method == "auto"
+        self._method = "band-peak" if automatic and wanted is None else "peak"
+        sweeps: list[StoredSweep] = []
+        while wanted and len(sweeps) < _MAX_HOLD_SWEEPS:
+            sweeps.append(self._take("peak", wanted))
+            held = max_hold(sweeps, self._factor)
+            spent_s = sum(sweep.sweep_time_s or 0.0 for sweep in sweeps)
+            if is_stable(sweeps, held) or (spent_s >= self._max_hold_s and len(sweeps) > 1):
+                return
+            if held.cliffs:
+                time_s = min(4 * wanted.sweep_time_s, self._max_hold_s / 4)
+                wanted = replace(wanted, sweep_time_s=time_s)
+
+    def _average(self, base: Settings) -> None:
+        bursts, period_s = self._time_bursts(base)
+        if bursts is None and has_gaps(self._sweeps[-1].levels_dbm):
+            return
+        time_s = max(RMS_S, min(_PERIODS_PER_RMS_SWEEP * period_s, self._max_hold_s / 2))
+        sweeps: list[StoredSweep] = []
+        while len(sweeps) < _MAX_RMS_SWEEPS:
+            sweeps.append(self._take("rms", replace(base, detector="rms", sweep_time_s=time_s)))
+            settled = mean_spectrum(sweeps, self._band, self._factor)[1] < STABLE_DB / 2
+            if settled or (len(sweeps) > 1 and len(sweeps) * time_s >= self._max_hold_s):
+                return
+
+    def _time_bursts(self, base: Settings) -> tuple[Bursts | None, float]:
+        """Search for a zero-span time that shows several whole bursts, and their period."""
+        time_s, gaps_seen = max(SPECTRUM_S, min(self._time_s, 1.0)), False
+        for _ in range(_MAX_DUTY_SWEEPS):
+            sweep = self._take("duty", self._planner.duty(base, float(f"{time_s:.2g}")))
+            if bursts := measure_bursts(sweep.levels_dbm):
+                return bursts, bursts.period_share * (sweep.sweep_time_s or time_s)
+            if has_gaps(sweep.levels_dbm):
+                gaps_seen = True
+                time_s *= min(5.5 / max(count_bursts(sweep.levels_dbm), 1), 4)
+            elif gaps_seen:
+                time_s *= 4
+            elif time_s <= _SHORTEST_DUTY_S * 1.01:
+                return None, 0.0
+            else:
+                time_s /= 10
+            time_s = min(max(time_s, _SHORTEST_DUTY_S), self._max_hold_s / 4)
+        raise Untrusted
+
+
+def _is_seen(held: Spectrum, attenuation_db: float) -> bool:
+    return held.prominence_db >= 10 or fills_span(held, attenuation_db)

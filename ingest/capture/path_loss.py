@@ -1,0 +1,62 @@
+"""The bench's loss table: a generator's level through, less its level by way of the path."""
+
+from collections.abc import Callable, Sequence
+
+from drivers.channel import Channel
+from drivers.errors import InstrumentError
+from drivers.generator import Generator
+from drivers.link import Link
+from ingest.capture.measure import Measurement
+from ingest.capture.rig import Rig
+from ingest.errors import InputError
+from ingest.record.assess import assess
+
+STEPS = (
+    "Connect the generator straight to the analyzer",
+    "Put the whole path (pads and test cable) between that generator lead and the analyzer",
+)
+_NO_GAIN_DB = -0.1
+
+
+def measure_path_loss(
+    rig: Rig,
+    address: str | None,
+    frequencies_mhz: Sequence[float],
+    power_dbm: float,
+    confirm: Callable[[str], None],
+) -> list[float]:
+    """`confirm` returns once the operator has done a step."""
+    if not power_dbm <= rig.analyzer.identity.limits.safe_input_dbm - 10:
+        raise InputError(f"--power-dbm is {power_dbm:g}, too near the analyzer's safe input. Lower it.")
+    setup, simulator = rig.bench.analyzer, rig.simulator
+    if not (address := address or (simulator and simulator.generator_address)):
+        raise InputError("--generator is missing. Give the signal generator's VISA address.")
+    levels_dbm = []
+    with Generator(Link(address, setup.backend, setup.timeout_s, rig.scpi_log)) as generator:
+        for step in STEPS:
+            confirm(step)
+            if simulator:
+                simulator.world.path_bypassed = step == STEPS[0]
+            levels_dbm.append([_level_dbm(rig, generator, f, power_dbm) for f in frequencies_mhz])
+            generator.off()  # before anyone undoes a connector
+    losses_db = [through - by_path for through, by_path in zip(*levels_dbm, strict=True)]
+    if min(losses_db) < _NO_GAIN_DB:
+        raise InstrumentError(
+            f"The path shows a gain of {-min(losses_db):.2f} dB. Check that the through was "
+            "measured first, and that the connectors are tight."
+        )
+    return [max(loss_db, 0.0) for loss_db in losses_db]
+
+
+def _level_dbm(rig: Rig, generator: Generator, frequency_mhz: float, power_dbm: float) -> float:
+    generator.emit(frequency_mhz * 1e6, power_dbm)
+    channel = Channel("carrier", frequency_mhz)
+    measurement = Measurement(rig.analyzer, rig.bench.analyzer, rig.new_run(""), channel, 0.0, "peak")
+    measurement.take()
+    result = assess(measurement.reading(), 0.0, "peak", None)
+    if not result.valid:
+        raise InstrumentError(
+            f"No trustworthy level at {frequency_mhz:g} MHz ({result.notes[0]}). Check the "
+            "connections, or change --power-dbm."
+        )
+    return result.reading_dbm

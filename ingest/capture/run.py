@@ -1,0 +1,129 @@
+"""A capture: key each channel, measure it, and put the reading on the disk."""
+
+import contextlib
+import datetime
+import logging
+from collections.abc import Callable, Sequence
+
+from drivers.channel import Channel
+from drivers.errors import InstrumentError, LinkError, RadioError, SettingError
+from ingest.capture.measure import Measurement
+from ingest.capture.rig import Rig
+from ingest.capture.steps import Job, channels_to_measure, check_safe_input, earlier_record
+from ingest.errors import InputError, quoted
+from ingest.plan.plan import Plan
+from ingest.record.assess import Assessment, assess
+from ingest.record.model import Reading, Run
+from ingest.record.writer import RecordWriter
+from mpecore.spectrum import Spectrum
+
+log = logging.getLogger("ingest")
+
+
+class Observer:
+    """Follows a capture. The terminal's versions show progress, and ask the operator."""
+
+    def begin(self, channels: Sequence[Channel]) -> None: ...
+
+    def ready(self, channel: Channel, glance: Callable[[], Spectrum]) -> bool:
+        """False skips the channel."""
+        return True
+
+    def accept(self, channel: Channel, result: Assessment) -> bool:
+        """Called once the reading is on the disk. False measures the channel again."""
+        return True
+
+
+def check_rig(rig: Rig, plan: Plan) -> None:
+    rig.bench.check_covers(plan)
+    check_safe_input(plan, rig.bench, rig.analyzer.identity.limits.safe_input_dbm)
+    for channel in plan.channels:
+        try:
+            rig.radio.check(channel)
+        except ValueError as error:
+            raise InputError(f"{plan.name}: mode {quoted(channel.mode)}: {error}") from None
+    for warning in rig.bench.overdue(datetime.datetime.now(datetime.UTC).date()):
+        log.warning(f"{rig.bench.name}: {warning}.")
+
+
+def run_capture(job: Job, rig: Rig, observer: Observer) -> None:
+    with RecordWriter(job.out) as writer:
+        earlier = earlier_record(job)
+        channels = channels_to_measure(job, earlier)
+        if earlier:
+            writer.resume(earlier)
+        else:
+            if job.resume or job.only:  # it was stopped within its first line
+                writer.path.unlink(missing_ok=True)
+            writer.begin(job.plan, job.bench, job.serial)
+        if not channels:
+            return
+        run = rig.new_run(job.operator)
+        writer.add_run(run)
+        observer.begin(channels)
+        lost_before = False
+        for channel in channels:
+            lost = _capture_channel(job, rig, run, writer, observer, channel)
+            if lost and (lost_before or channel == channels[-1]):
+                raise lost
+            lost_before = lost is not None
+
+
+def _capture_channel(
+    job: Job, rig: Rig, run: Run, writer: RecordWriter, observer: Observer, channel: Channel
+) -> LinkError | None:
+    """Returns the error, if the analyzer was lost."""
+    mode, setup = job.plan.channels[channel], job.bench.analyzer
+    while True:
+        measurement = Measurement(rig.analyzer, setup, run, channel, mode.bandwidth_mhz, mode.method)
+        fault = _key_and_measure(rig, observer, channel, measurement)
+        if isinstance(fault, _Skipped):
+            rig.off()
+            return None
+        try:
+            stuck = _switch_off(rig)
+        finally:
+            reading = _reading(measurement, fault)
+            writer.add_reading(reading)
+        result = assess(reading, mode.bandwidth_mhz, mode.method, setup.noise_bandwidth_factor)
+        accepted = observer.accept(channel, result)
+        # A radio that never keyed may refuse its off command too; one that did must not stay on.
+        if stuck and not isinstance(fault, RadioError):
+            raise RadioError(f"The radio did not switch off: {stuck}. Switch it off by hand.")
+        if accepted:
+            return fault if isinstance(fault, LinkError) else None
+
+
+class _Skipped(InstrumentError):
+    pass
+
+
+def _key_and_measure(
+    rig: Rig, observer: Observer, channel: Channel, measurement: Measurement
+) -> InstrumentError | None:
+    try:
+        rig.key(channel)
+        if not observer.ready(channel, measurement.glance):
+            return _Skipped()
+        measurement.take()
+    except (RadioError, SettingError, LinkError) as error:
+        return error
+    except BaseException:
+        with contextlib.suppress(RadioError):  # closing the rig tries again, and warns
+            rig.off()
+        raise
+    return None
+
+
+def _switch_off(rig: Rig) -> RadioError | None:
+    try:
+        rig.off()
+    except RadioError as error:
+        return error
+    return None
+
+
+def _reading(measurement: Measurement, fault: InstrumentError | None) -> Reading:
+    if isinstance(fault, RadioError):
+        return measurement.reading(f"the radio did not key: {fault}")
+    return measurement.reading(str(fault) if fault else "")

@@ -1,0 +1,190 @@
+"""The power of a reading, or why it has none. Capture and replay both go by this."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ingest.record.model import Reading, StoredSweep
+from ingest.record.survey import (
+    MIN_SNR_DB,
+    PEAK_RBW_RATIO,
+    STABLE_DB,
+    Band,
+    Survey,
+    Untrusted,
+    is_overloaded,
+    is_stable,
+    max_hold,
+    snr_db,
+    survey,
+    too_weak,
+)
+from mpecore.bursts import has_gaps, measure_bursts
+from mpecore.spectrum import Spectrum, level_shift_db, to_dbm
+from mpecore.units import dbm_to_mw, mw_to_dbm
+
+LINEAR_WITHIN_DB = 0.2
+_UNSTEADY = "the trace did not settle: key the radio continuously, or raise max_hold_s"
+# A max-hold trace from the front panel may keep a notch or two.
+_IMPORT_CLIFFS = 2
+
+
+@dataclass(frozen=True)
+class Assessment:
+    method: str
+    reading_dbm: float = math.nan  # NaN is INVALID, and the first note says why
+    occupied_hz: float = math.nan
+    notes: tuple[str, ...] = ()
+    shown: Spectrum | None = None  # the trace that the reading comes from
+
+    @property
+    def valid(self) -> bool:
+        return not math.isnan(self.reading_dbm)
+
+
+def assess(
+    reading: Reading, bandwidth_mhz: float, method: str, stated_factor: float | None
+) -> Assessment:
+    """By the plan's `method`, which after a correction may not be the one that was measured."""
+    method = reading.method if method == "auto" and reading.method != "average" else method
+    factor = stated_factor or reading.run.noise_bandwidth_factor
+    band = Band(reading.channel.frequency_mhz * 1e6, bandwidth_mhz * 1e6)
+    sweeps = reading.with_role("spectrum")
+    if reading.problem or not sweeps:
+        return Assessment(method, notes=(reading.problem or "no trace was recorded",))
+    held = max_hold(sweeps, factor)
+    try:
+        if reading.run.source == "import":
+            found = _check_import(held, band)
+        else:
+            found = check_hold(reading, held, band)
+            check_linearity(reading, held)
+        method, reading_dbm, shown, notes = _power(reading, method, band, held, found)
+    except Untrusted as reason:
+        return Assessment(method, notes=(str(reason), *reading.notes), shown=held)
+    if method != "peak" and not (stated_factor or reading.run.noise_bandwidth_confirmed):
+        notes += (f"noise bandwidth taken as {factor:.4g} x RBW, which is not confirmed",)
+    notes = (*found.notes, *notes, *reading.notes)
+    return Assessment(method, reading_dbm, found.occupied_hz, notes, shown)
+
+
+def check_hold(reading: Reading, held: Spectrum, band: Band) -> Survey:
+    sweeps, safe_dbm = reading.with_role("spectrum"), reading.run.safe_input_dbm
+    if safe_dbm is not None and held.total_dbm > safe_dbm:
+        raise Untrusted(f"overload: the input is over the safe {safe_dbm:g} dBm: add a pad")
+    if is_overloaded(sweeps, held):
+        raise Untrusted("overload that ranging cannot clear: add a pad")
+    if held.cliffs:
+        raise Untrusted(_UNSTEADY)
+    found = survey(held, band, sweeps[-1].attenuation_db)
+    if not is_stable(sweeps, held):
+        raise Untrusted(_UNSTEADY)
+    return found
+
+
+def linearity_error_db(reading: Reading, held: Spectrum) -> float:
+    """How the level moved with the attenuation. NaN if that could not be seen."""
+    sweeps = reading.with_role("linearity")
+    if not sweeps:
+        return math.nan
+    return level_shift_db(held, max_hold(sweeps, held.noise_bandwidth_factor))
+
+
+def check_linearity(reading: Reading, held: Spectrum) -> None:
+    if reading.with_role("spectrum")[-1].overloaded is not None:
+        return
+    error_db = linearity_error_db(reading, held)
+    if math.isnan(error_db):
+        raise Untrusted("overload cannot be ruled out: the level did not hold for a second sweep")
+    if abs(error_db) > LINEAR_WITHIN_DB:
+        raise Untrusted(
+            f"overload: the level moves by {error_db:+.2f} dB with the attenuation: add a pad"
+        )
+
+
+def _check_import(held: Spectrum, band: Band) -> Survey:
+    found = survey(held, band, None)
+    if held.cliffs > _IMPORT_CLIFFS:
+        raise Untrusted("the trace has gaps from bursts: hold it for longer")
+    if held.step_hz > max(held.rbw_hz / 2, found.signal_hz / 20):
+        raise Untrusted("the trace has too few points across the signal: use a narrower span")
+    return found
+
+
+def _power(
+    reading: Reading, method: str, band: Band, held: Spectrum, found: Survey
+) -> tuple[str, float, Spectrum, tuple[str, ...]]:
+    imported = reading.run.source == "import"
+    if method == "average":
+        return method, *_average(reading, band, held, found)
+    if imported and reading.method == "average":
+        raise Untrusted("a peak method needs a trace from the peak detector")
+    if method == "peak" and imported:
+        _check_wide(held.rbw_hz, found)
+        return method, held.peak_within_dbm(*band.edges_hz(0)), held, ()
+    if method == "peak":
+        return method, *_peak(reading.with_role("peak"), band, held, found), ()
+    return "band-peak", found.power_dbm, held, ()
+
+
+def _check_wide(rbw_hz: float, found: Survey) -> None:
+    if rbw_hz < PEAK_RBW_RATIO * found.signal_hz * (1 - 1e-9):
+        raise Untrusted(
+            f"the peak method needs an RBW of {PEAK_RBW_RATIO * found.signal_hz / 1e6:.3g} MHz "
+            "for this signal, and no trace has one: use band-peak"
+        )
+
+
+def _peak(
+    sweeps: list[StoredSweep], band: Band, held: Spectrum, found: Survey
+) -> tuple[float, Spectrum]:
+    _check_wide(sweeps[0].rbw_hz if sweeps else 0.0, found)
+    wide = max_hold(sweeps, held.noise_bandwidth_factor)
+    marker_dbm = wide.peak_within_dbm(*band.edges_hz(wide.rbw_hz / 20))
+    if any(s.overloaded for s in sweeps) or marker_dbm > (sweeps[0].reference_dbm or 0.0):
+        raise Untrusted("overload in the wide filter: add a pad, or use band-peak")
+    if not is_stable(sweeps, wide):
+        raise Untrusted(_UNSTEADY)
+    above_db = marker_dbm - to_dbm(held.floor_mw * wide.rbw_hz / held.rbw_hz)
+    if above_db < MIN_SNR_DB:
+        raise Untrusted(too_weak(above_db))
+    if marker_dbm > found.power_dbm + 0.3:
+        raise Untrusted("the wide filter sees more than the channel holds: use band-peak")
+    return marker_dbm, wide
+
+
+def mean_spectrum(sweeps: list[StoredSweep], band: Band, factor: float) -> tuple[Spectrum, float]:
+    """The power average of the sweeps, and the standard error of its band power in dB."""
+    edges_hz = band.edges_hz(sweeps[0].rbw_hz)
+    each_dbm = [sweep.spectrum(factor).band_power_dbm(*edges_hz) for sweep in sweeps]
+    settled = len(sweeps) > 1 and math.isfinite(sum(each_dbm))
+    error_db = float(np.std(each_dbm, ddof=1)) / math.sqrt(len(sweeps)) if settled else math.inf
+    mean_mw = dbm_to_mw([sweep.levels_dbm for sweep in sweeps]).mean(axis=0)
+    return sweeps[0].spectrum(factor, mw_to_dbm(mean_mw)), error_db
+
+
+def _average(
+    reading: Reading, band: Band, held: Spectrum, found: Survey
+) -> tuple[float, Spectrum, tuple[str, ...]]:
+    if reading.test_duty_cycle_pct is not None:
+        power_dbm = found.power_dbm - to_dbm(reading.test_duty_cycle_pct / 100)
+        return power_dbm, held, (f"stated test duty cycle {reading.test_duty_cycle_pct:g} %",)
+    timed, sweeps = reading.with_role("duty"), reading.with_role("rms")
+    if not timed:
+        raise Untrusted("the average method needs its own traces: measure again")
+    bursts = measure_bursts(timed[-1].levels_dbm)
+    if not sweeps or (bursts is None and has_gaps(timed[-1].levels_dbm)):
+        raise Untrusted("the duty cycle cannot be measured: use regular bursts of 5 % or more")
+    mean, error_db = mean_spectrum(sweeps, band, held.noise_bandwidth_factor)
+    if any(sweep.overloaded for sweep in sweeps):
+        raise Untrusted("overload during the average: add a pad")
+    if error_db > STABLE_DB or (bursts is None and mean.cliffs):
+        raise Untrusted(_UNSTEADY)
+    if snr_db(mean, band) < MIN_SNR_DB:
+        raise Untrusted(too_weak(snr_db(mean, band)))
+    duty = bursts.duty if bursts else 1.0
+    power_dbm = mean.band_power_dbm(*band.edges_hz(mean.rbw_hz)) - to_dbm(duty)
+    if power_dbm > found.power_dbm + 0.3:
+        raise Untrusted("the average is above the peak: the duty cycle is not constant")
+    return power_dbm, mean, (f"test duty cycle {100 * duty:.1f} %",) if bursts else ()

@@ -1,0 +1,116 @@
+"""Why a printed figure differs: each known slip is made on purpose, to see whether it fits."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mpecore.exposure import Exposure, evaluate
+from mpecore.sources import Sources
+from mpecore.standards import TIERS
+from mpecore.units import DIPOLE_GAIN_DBI, W_M2_PER_MW_CM2, Bools, Floats, linear_to_db
+
+_WITHIN, _WITHIN_DB = 0.005, 10 * math.log10(1.005)
+
+# Each figure that can be recomputed, in the unit in which a table's reader holds it.
+FIGURES: dict[str, Callable[[Sources, Exposure], Floats]] = {
+    "output": lambda sources, _: sources.output_dbm,
+    "antenna_input": lambda _, exposure: exposure.antenna_input_dbm,
+    "gain": lambda sources, _: sources.gain_dbi,
+    "net_gain": lambda sources, _: sources.gain_dbi - sources.cable_loss_db,
+    "eirp": lambda _, exposure: linear_to_db(exposure.eirp_mw),
+    "erp": lambda _, exposure: linear_to_db(exposure.eirp_mw) - DIPOLE_GAIN_DBI,
+    "e_field": lambda _, exposure: exposure.e_field_v_m,
+    "density": lambda _, exposure: exposure.power_density_mw_cm2,
+    "limit": lambda _, exposure: exposure.limit_mw_cm2,
+    "ratio": lambda _, exposure: exposure.ratio,
+    "margin": lambda _, exposure: exposure.margin_db,
+    "safe_distance": lambda _, exposure: exposure.safe_distance_cm,
+    "max_gain": lambda _, exposure: exposure.max_gain_dbi,
+}
+
+
+class Printed(NamedTuple):
+    quantity: str
+    value: float
+    least: float  # before it was rounded
+    most: float
+    in_db: bool
+    column: int
+
+    def fits(self, computed: Floats) -> Bools:
+        """Within 0.5 %, or within the rounding of what is printed."""
+        slack = _WITHIN_DB if self.in_db else _WITHIN * np.abs(computed)
+        dust = 1e-9 * abs(self.value)
+        rounds = (computed >= self.least - dust) & (computed <= self.most + dust)
+        return rounds | (np.abs(computed - self.value) <= slack)
+
+
+def likely_causes(
+    source: Sources, wrong: Sequence[Printed]
+) -> dict[Printed, str]:
+    """One cause for all of a row's wrong figures if there is one, or else a cause for each."""
+    if cause := _slip(source, wrong):
+        return dict.fromkeys(wrong, cause)
+    causes = {value: _misprint(source, value) or _slip(source, [value]) for value in wrong}
+    if not all(causes.values()) and (cause := _other_power(source, wrong)):
+        return dict.fromkeys(wrong, cause)
+    return {value: cause or _other_power(source, [value]) for value, cause in causes.items()}
+
+
+def _fit(sources: Sources, values: Sequence[Printed]) -> Bools:
+    exposure = evaluate(sources)
+    fits = [value.fits(FIGURES[value.quantity](sources, exposure)) for value in values]
+    return np.asarray(np.all(fits, axis=0))
+
+
+def _slips(source: Sources) -> Iterator[tuple[str, Sources]]:
+    gain_dbi, loss_db, none = source.gain_dbi, source.cable_loss_db, np.zeros(1)
+    other_tier = TIERS[1 - int(source.tier[0])]
+    yield f"wrong tier: the {other_tier} limit was used", replace(source, tier=1 - source.tier)
+    yield "loss with the wrong sign: it was added", replace(source, cable_loss_db=-loss_db)
+    yield "ERP taken as EIRP (2.15 dB low)", replace(source, gain_dbi=gain_dbi - DIPOLE_GAIN_DBI)
+    yield "gain converted as 10^(dBi/20), not 10^(dBi/10)", replace(source, gain_dbi=gain_dbi / 2)
+    yield "EIRP taken as ERP (2.15 dB high)", replace(source, gain_dbi=gain_dbi + DIPOLE_GAIN_DBI)
+    yield "cable loss left out", replace(source, cable_loss_db=none)
+    yield "tune-up tolerance left out", replace(source, tune_up_db=none)
+    yield "duty cycle left out", replace(source, duty_cycle_pct=none + 100)
+    yield "antenna gain left out", replace(source, gain_dbi=none)
+    if gain_dbi[0] > 0:
+        yield "dBi used as a linear gain", replace(source, gain_dbi=linear_to_db(gain_dbi))
+
+
+def _slip(source: Sources, values: Sequence[Printed]) -> str:
+    """Where the figures cannot tell several slips apart, each is named."""
+    fitting = [cause for cause, slipped in _slips(source) if _fit(slipped, values)[0]]
+    return "; or ".join(fitting[:2])
+
+
+def _misprint(source: Sources, value: Printed) -> str:
+    computed = FIGURES[value.quantity](source, evaluate(source))
+    if np.isnan(computed[0]):
+        return "the standard gives no confirmed limit here"
+    if value.quantity in ("density", "limit") and value.fits(computed * W_M2_PER_MW_CM2)[0]:
+        return "W/m² printed as mW/cm², or a decimal slip (10 times too high)"
+    for places in (1, -1, 2, -2, 3, -3):
+        slipped = computed + 10 * places if value.in_db else computed * 10.0**places
+        if value.value and value.fits(slipped)[0]:
+            return f"decimal slip: {10 ** abs(places)} times too {'high' if places > 0 else 'low'}"
+    return ""
+
+
+def _other_power(source: Sources, values: Sequence[Printed]) -> str:
+    """The roundest output power that gives all these figures."""
+    for per_db in (10, 100):
+        steps = np.arange(-30 * per_db, 30 * per_db + 1)
+        powers_dbm = (np.round(source.output_dbm * per_db) + steps) / per_db
+        tried = replace(source.take(np.zeros(len(steps), np.int64)), output_dbm=powers_dbm)
+        fitting = powers_dbm[_fit(tried, values)]
+        if len(fitting) and np.ptp(fitting) < 1:
+            return (
+                f"results that belong to another power: they fit {fitting[len(fitting) // 2]:.2f} "
+                f"dBm, not {source.output_dbm[0]:.2f} dBm"
+            )
+    return ""

@@ -1,0 +1,133 @@
+"""The inputs of an evaluation, from a table of known powers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ingest.errors import InputError, quoted, suggestion
+from ingest.labels import Labels, group_numbers
+from ingest.readers.powers import PowerTable
+from ingest.results.inputs import Combinations, Inputs, for_each_standard, merge_ports
+from ingest.results.table import Table
+from mpecore.sources import Sources
+from mpecore.standards import STANDARD_NAMES, TIERS
+from mpecore.thresholds import KDB_NUMERIC_LIMITS
+from mpecore.units import Floats, Ints
+
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What a plan's [exposure] says. Each applies where the table's own cell is empty."""
+
+    standards: Sequence[str] = ("fcc",)
+    tier: str = "general"
+    ground_reflection: bool = False
+    kdb_447498: str | None = None
+    simultaneous: Sequence[Sequence[str]] | None = None
+
+    def __post_init__(self) -> None:
+        for name, values, options in (
+            ("standard", self.standards or [""], STANDARD_NAMES),
+            ("tier", [self.tier], TIERS),
+            ("kdb_447498", filter(None, [self.kdb_447498]), KDB_NUMERIC_LIMITS),
+        ):
+            for value in values:
+                if value not in options:
+                    raise InputError(f"The {name} is {quoted(value)}. Use one of: {', '.join(options)}.")
+
+
+def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
+    count, power = len(table.body), table.power
+    nothing, blank = np.broadcast_to(np.nan, count), Labels.repeat("", count)
+    kdb_limit = KDB_NUMERIC_LIMITS.get(rules.kdb_447498 or "", np.nan)
+    sources = Sources(
+        low_mhz=table.low_mhz,
+        high_mhz=table.high_mhz,
+        standard=blank.codes,
+        tier=np.nan_to_num(table.tier, nan=TIERS.index(rules.tier)).astype(np.int64),
+        output_dbm=power.output_dbm,
+        tune_up_db=power.tune_up_db,
+        outside_declared=power.outside_declared,
+        cable_loss_db=table.cable_loss_db,
+        gain_dbi=power.gain_dbi,
+        radiated_only=power.radiated_only,
+        duty_cycle_pct=table.duty_cycle_pct,
+        distance_cm=table.distance_cm,
+        ground_reflection=np.nan_to_num(table.ground_reflection, nan=rules.ground_reflection) > 0,
+        kdb_numeric_limit=np.nan_to_num(table.kdb_numeric_limit, nan=kdb_limit),
+        uncertainty_db=nothing,
+    )
+    default = " ".join(dict.fromkeys(rules.standards))
+    carried = Table(
+        {
+            **table.names,
+            "standards": table.standards.map(lambda text: text or default).distinct(),
+            "method": blank,
+            "measured_at": blank,
+            "source": Labels(blank.codes, ["table"]),
+            "notes": power.notes,
+            "frequency_mhz": nothing,
+            "reading_dbm": table.reading_dbm,
+            "path_loss_db": table.path_loss_db,
+            "occupied_bandwidth_mhz": nothing,
+        }
+    )
+    _check_devices(table)
+    combinations = {} if rules.simultaneous is None else {0: _combinations(table, rules.simultaneous)}
+    inputs = Inputs(sources, carried, np.arange(count), blank.codes, table.separation_cm, combinations)
+    if table.names["port"].where(bool).any():
+        inputs = merge_ports(inputs, _port_groups(table, inputs), table.correlated > 0)
+    return for_each_standard(inputs)
+
+
+def _check_devices(table: PowerTable) -> None:
+    if not any(table.names["radio"].values):
+        return
+    for name in ("device", "serial"):
+        filled = table.names[name].where(bool)
+        table.body.refuse(
+            ~filled & filled.any(),
+            f"has no {name}, though other rows do, so it is not clear which radios it transmits "
+            f"with. Enter the {name} in every row.",
+        )
+
+
+def _combinations(table: PowerTable, listed: Sequence[Sequence[str]]) -> Combinations:
+    named = table.names["radio"].where(bool)
+    radios = {*table.names["radio"].take(named).tolist(), *table.names["mode"].take(~named).tolist()}
+    for combination in listed:
+        for name in combination:
+            if name not in radios:
+                problem = f"has no radio {quoted(name)}. {suggestion(name, sorted(radios)[:20])}"
+                raise table.body.sheet.error(problem)
+        if len(set(combination)) < 2:
+            raise InputError("A simultaneous combination needs two radios or more, like WLAN+BT.")
+    return tuple(dict.fromkeys(tuple(sorted(set(combination))) for combination in listed))
+
+
+def _codes(values: Floats) -> Ints:
+    return np.unique(values, return_inverse=True)[1]
+
+
+def _port_groups(table: PowerTable, inputs: Inputs) -> Ints:
+    """Rows that differ only in their port are one transmitter."""
+    body, port, sources = table.body, table.names["port"], inputs.sources
+    alone = np.where(port.where(bool), 0, inputs.origin + 1)
+    names = (table.names[name].codes for name in ("device", "serial", "radio", "mode"))
+    where = (_codes(table.low_mhz), _codes(table.high_mhz))
+    group = group_numbers(alone, *names, *where, inputs.carried.text("standards").codes, sources.tier)
+    first, several = np.unique(group, return_index=True)[1][group], np.bincount(group)[group] > 1
+    each_port = group_numbers(group, port.codes)
+    body.refuse(each_port != inputs.origin, "repeats a port of its mode and frequency. Remove one.")
+    body.refuse(
+        several & np.isnan(table.correlated),
+        "is one of several ports, which are summed. Add the column correlated: yes if they send "
+        "the same signal, otherwise no. If only one port sends at a time, leave out the port column.",
+    )
+    body.refuse(several & sources.radiated_only, "is one of several ports, so it needs its gain.")
+    for name in ("correlated", "cable_loss_db", "duty_cycle_pct", "distance_cm"):
+        values = getattr(table, name)
+        body.refuse(several & (values != values[first]), f"differs in {name} from its other ports.")
+    return group

@@ -1,0 +1,78 @@
+"""The rows that go into an evaluation, whichever their origin."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ingest.labels import Labels
+from ingest.results.table import Table
+from mpecore.sources import Sources, sum_ports
+from mpecore.standards import STANDARD_NAMES
+from mpecore.units import Bools, Floats, Ints
+
+Combinations = tuple[tuple[str, ...], ...]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    sources: Sources
+    # Columns that are carried to the results, and `port` and `standards`, which are resolved first.
+    carried: Table
+    origin: Ints  # the row of the table, or of all the captures' channels, that each came from
+    capture: Ints  # radios of different captures are never summed
+    separation_cm: Floats
+    combinations: Mapping[int, Combinations]  # by capture; where absent, all transmit together
+
+    def take(self, rows: Ints) -> "Inputs":
+        return replace(
+            self,
+            sources=self.sources.take(rows),
+            carried=self.carried.take(rows),
+            origin=self.origin[rows],
+            capture=self.capture[rows],
+            separation_cm=self.separation_cm[rows],
+        )
+
+
+def merge_ports(ports: Inputs, group: Ints, correlated: Bools) -> Inputs:
+    """One row for each group of ports. Groups are numbered in order of appearance."""
+    if group[-1] == len(group) - 1:
+        return ports
+    first = np.unique(group, return_index=True)[1]
+    merged = replace(ports.take(first), sources=sum_ports(ports.sources, group, correlated[first]))
+    carried, several = ports.carried, np.bincount(group) > 1
+    members: dict[int, list[int]] = {}
+    for row in np.flatnonzero(several[group]).tolist():
+        members.setdefault(int(group[row]), []).append(row)
+    notes = merged.carried.text("notes").tolist()
+    for number, rows in members.items():
+        notes[number] = _ports_note(ports, rows, bool(correlated[rows[0]]))
+    reading_dbm = merged.sources.output_dbm - carried.number("path_loss_db")[first]
+    merged.carried.columns["notes"] = Labels.of(notes)
+    merged.carried.number("reading_dbm")[several] = reading_dbm[several]
+    return merged
+
+
+def _ports_note(ports: Inputs, rows: list[int], correlated: bool) -> str:
+    names, notes = ports.carried.text("port"), ports.carried.text("notes")
+    output_dbm = ports.sources.output_dbm
+    own = [f"port {names[row]}: {notes[row]}" for row in rows if notes[row]]
+    if np.isnan(output_dbm[rows]).any():
+        return "; ".join(own)
+    powers = ", ".join(f"{names[row]} {output_dbm[row]:.2f} dBm" for row in rows)
+    gain = f"{'correlated' if correlated else 'uncorrelated'} directional gain"
+    shared = {notes[row] for row in rows}
+    return "; ".join([f"sum of ports {powers}, with {gain}", *(filter(None, shared) if len(shared) == 1 else own)])
+
+
+def for_each_standard(inputs: Inputs) -> Inputs:
+    listed = inputs.carried.text("standards")
+    numbers = [[STANDARD_NAMES.index(name) for name in text.split()] for text in listed.values]
+    padded = np.array([row + [-1] * (len(STANDARD_NAMES) - len(row)) for row in numbers])
+    if max(map(len, numbers)) == 1:
+        standard = padded[:, 0][listed.codes]
+    else:
+        each = padded[listed.codes]
+        inputs, standard = inputs.take(np.nonzero(each >= 0)[0]), each[each >= 0]
+    return replace(inputs, sources=replace(inputs.sources, standard=standard))

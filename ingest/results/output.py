@@ -1,0 +1,112 @@
+"""A table as CSV, JSON or a workbook."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import orjson
+
+from ingest.errors import InputError
+from ingest.files import atomic_write
+from ingest.labels import Labels
+from ingest.results.table import Table, significant
+
+_FORMULA = re.compile(r"'*\s*[=+\-@]|[\t\r]")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_MAX_SHEET_ROWS = 1_048_575
+
+
+def csv_cell(text: str, separator: str = ",") -> str:
+    """An apostrophe keeps a spreadsheet from running the text as a formula."""
+    if _FORMULA.match(text):
+        text = f"'{text}"
+    # Semicolons are always quoted: a decimal-comma Excel would split the cell at them.
+    if separator in text or ";" in text or '"' in text or "\n" in text or "\r" in text:
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def xml_text(text: str) -> str:
+    return _NOT_XML.sub("\ufffd", text)
+
+
+def csv_header(names: Iterable[str], separator: str = ",") -> bytes:
+    return separator.join(names).encode() + b"\n"
+
+
+def csv_rows(table: Table, decimal_comma: bool = False) -> Iterator[bytes]:
+    separator = ";" if decimal_comma else ","
+    cells = {
+        name: np.array([csv_cell(text, separator).encode() for text in column.values], object)
+        for name, column in table.columns.items()
+        if isinstance(column, Labels)
+    }
+    for block in table.blocks(4096):
+        parts: list[list[bytes]] = []
+        for is_text, names in groupby(table.columns, cells.__contains__):
+            if is_text:
+                parts += [cells[name][block.text(name).codes].tolist() for name in names]
+                continue
+            # orjson writes the shortest text that reads back, many times faster than repr.
+            numbers = significant(np.column_stack([block.number(name) for name in names]))
+            text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
+            text = text.translate(_DECIMAL_COMMA if decimal_comma else None, b"nul")
+            parts.append(text.split(f"]{separator}[".encode()))
+        yield b"\n".join(map(separator.encode().join, zip(*parts, strict=True))) + b"\n"
+
+
+_DECIMAL_COMMA = bytes.maketrans(b",.", b";,")
+
+
+def write_csv(table: Table, stream: BinaryIO, decimal_comma: bool = False) -> None:
+    # Excel takes a file for UTF-8 only by this mark.
+    stream.write(b"\xef\xbb\xbf" if decimal_comma else b"")
+    stream.write(csv_header(table.columns, ";" if decimal_comma else ","))
+    stream.writelines(csv_rows(table, decimal_comma))
+
+
+def write_json(table: Table, stream: BinaryIO) -> None:
+    stream.write(b"[")
+    for number, row in enumerate(table.rows()):
+        stream.write((b",\n" if number else b"\n") + orjson.dumps(row))
+    stream.write(b"\n]\n")
+
+
+def _write_workbook(table: Table, stream: BinaryIO) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("results")
+    sheet.freeze_panes = "A2"
+
+    def cell(value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, xml_text(value))
+        text.data_type = "s"  # openpyxl would store text that starts with = as a formula
+        return text
+
+    sheet.append(list(table.columns))
+    for row in table.rows():
+        sheet.append([cell(value) for value in row.values()])
+    book.save(stream)
+
+
+def save(table: Table, path: Path, as_json: bool = False, decimal_comma: bool = False) -> None:
+    """In the form that the file's extension names; CSV if it names none."""
+    suffix = path.suffix.lower()
+    if suffix in (".jsonl", ".toml", ".xls", ".pdf", ".docx"):
+        raise InputError(f"{path}: results are not written as {suffix}. Use .csv, .json or .xlsx.")
+    if suffix == ".xlsx" and len(table) > _MAX_SHEET_ROWS:
+        raise InputError(f"{path}: a sheet holds {_MAX_SHEET_ROWS:,} rows at most. Use .csv.")
+    with atomic_write(path) as stream:
+        if suffix == ".xlsx":
+            _write_workbook(table, stream)
+        elif suffix == ".json" or as_json:
+            write_json(table, stream)
+        else:
+            write_csv(table, stream, decimal_comma)

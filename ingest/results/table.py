@@ -1,0 +1,114 @@
+"""A table of output, and the columns of the results."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ingest.labels import Labels
+from mpecore.units import Bools, Floats, Ints
+from mpecore.verdicts import Verdict
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Column = Labels | Floats
+Row = dict[str, Any]
+
+# Programs depend on these: add at the end, and never rename.
+COLUMNS = (
+    *("kind", "device", "serial", "radio", "mode", "frequency_mhz", "standard", "tier", "method"),
+    *("measured_at", "reading_dbm", "path_loss_db", "output_dbm", "output_mw", "tune_up_db"),
+    *("cable_loss_db", "antenna_input_dbm", "gain_dbi", "gain_linear", "duty_cycle_pct"),
+    *("eirp_mw", "distance_cm", "e_field_v_m", "power_density_mw_cm2", "limit_mw_cm2", "ratio"),
+    *("margin_db", "safe_distance_cm", "max_gain_dbi", "exemption", "verdict", "notes"),
+    *("occupied_bandwidth_mhz", "exemption_power_mw", "exemption_threshold_mw", "uncertainty_db"),
+    *("ground_reflection", "source"),
+)
+TEXT_COLUMNS = frozenset(
+    (
+        *("kind", "device", "serial", "radio", "mode", "standard", "tier", "method"),
+        *("measured_at", "exemption", "verdict", "notes", "ground_reflection", "source"),
+    )
+)
+EXIT_CODES = {"PASS": 0, "FAIL": 1, "INVALID": 3, "REVIEW": 4}
+_DIGITS = 10
+_POWERS_OF_TEN = 10.0 ** np.arange(23)
+
+
+def significant(values: Floats) -> Floats:
+    """Ten significant digits, so that the last bits of a machine's arithmetic never show."""
+    with np.errstate(all="ignore"):
+        decimals = _DIGITS - 1 - np.floor(np.log10(np.abs(values)))
+        scale = _POWERS_OF_TEN[np.fmin(np.fmax(decimals, 0), 22).astype(np.intp)]
+        return np.rint(values * scale) / scale + 0.0
+
+
+@dataclass(frozen=True)
+class Table:
+    """NaN and empty text are cells that do not apply."""
+
+    columns: dict[str, Column]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def text(self, name: str) -> Labels:
+        column = self.columns[name]
+        assert isinstance(column, Labels)
+        return column
+
+    def number(self, name: str) -> Floats:
+        column = self.columns[name]
+        assert not isinstance(column, Labels)
+        return column
+
+    def take(self, rows: Ints | Bools | slice) -> "Table":
+        return Table(
+            {n: c.take(rows) if isinstance(c, Labels) else c[rows] for n, c in self.columns.items()}
+        )
+
+    def followed_by(self, other: "Table") -> "Table":
+        """Columns that the other table lacks are empty in its rows."""
+        joined: dict[str, Column] = {}
+        for name, column in self.columns.items():
+            if isinstance(column, Labels):
+                more = other.text(name) if name in other.columns else Labels.repeat("", len(other))
+                joined[name] = column.followed_by(more)
+            else:
+                added = other.number(name) if name in other.columns else np.full(len(other), np.nan)
+                joined[name] = np.concatenate([column, added])
+        return Table(joined)
+
+    def blocks(self, size: int = 20_000) -> Iterator["Table"]:
+        return (self.take(slice(start, start + size)) for start in range(0, len(self), size))
+
+    def rows(self) -> Iterator[Row]:
+        """With None for an empty cell."""
+        for block in self.blocks():
+            cells = [
+                [text or None for text in column.tolist()]
+                if isinstance(column, Labels)
+                else [v if math.isfinite(v) else None for v in significant(column).tolist()]
+                for column in block.columns.values()
+            ]
+            for row in zip(*cells, strict=True):
+                yield dict(zip(self.columns, row, strict=True))
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(
+            {
+                name: column.tolist() if isinstance(column, Labels) else significant(column)
+                for name, column in self.columns.items()
+            }
+        )
+
+    @property
+    def verdict(self) -> str:
+        """The verdict that counts among all the rows."""
+        verdicts = self.text("verdict")
+        return max(Verdict[verdicts.values[code]] for code in np.unique(verdicts.codes)).name
