@@ -96,8 +96,9 @@ class Bench:
             raise InputError(f"{self.name}: [path]: loss_db: {error}") from None
 
 
-def load_bench(path: Path) -> Bench:
-    return parse_bench(read_document(path), str(path), files_beside(path))
+def load_bench(path: Path, without_losses: bool = False) -> Bench:
+    document = read_document(path) | ({"path": {"loss_db": 0}} if without_losses else {})
+    return parse_bench(document, str(path), files_beside(path))
 
 
 def parse_bench(document: Document, name: str, opener: Opener) -> Bench:

@@ -67,6 +67,7 @@ def _fit(sources: Sources, values: Sequence[Printed]) -> Bools:
 
 
 def _slips(source: Sources) -> Iterator[tuple[str, Sources]]:
+    """The commonest first."""
     gain_dbi, loss_db, none = source.gain_dbi, source.cable_loss_db, np.zeros(1)
     other_tier = TIERS[1 - int(source.tier[0])]
     yield f"wrong tier: the {other_tier} limit was used", replace(source, tier=1 - source.tier)
@@ -83,9 +84,7 @@ def _slips(source: Sources) -> Iterator[tuple[str, Sources]]:
 
 
 def _slip(source: Sources, values: Sequence[Printed]) -> str:
-    """Where the figures cannot tell several slips apart, each is named."""
-    fitting = [cause for cause, slipped in _slips(source) if _fit(slipped, values)[0]]
-    return "; or ".join(fitting[:2])
+    return next((cause for cause, slipped in _slips(source) if _fit(slipped, values)[0]), "")
 
 
 def _misprint(source: Sources, value: Printed) -> str:

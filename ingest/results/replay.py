@@ -11,8 +11,8 @@ import numpy as np
 
 from ingest.errors import InputError
 from ingest.labels import Labels
-from ingest.plan.bench import Bench
-from ingest.plan.plan import Plan
+from ingest.plan.bench import Bench, load_bench
+from ingest.plan.plan import Plan, load_plan
 from ingest.record.assess import Assessment, assess
 from ingest.record.model import RESULTS_NAME, Record
 from ingest.record.reader import load_record
@@ -49,6 +49,10 @@ def replay(records: Iterable[Record], plan: Plan | None = None, bench: Bench | N
     if not rows:
         raise InputError("No capture was named. Give at least one capture folder.")
     return results_of(for_each_standard(_inputs(rows, combinations)))
+
+
+def replay_folders(folders: Iterable[Path], plan: Path | None, bench: Path | None) -> Table:
+    return replay(map(load_record, folders), plan and load_plan(plan), bench and load_bench(bench))
 
 
 def write_results(folder: Path) -> Table:

@@ -8,7 +8,7 @@ import numpy as np
 
 from drivers.analyzer import Analyzer, Settings
 from drivers.channel import Channel
-from ingest.capture.settings import PEAK_S, RMS_S, SPECTRUM_S, START_ATTENUATION_DB, Planner
+from ingest.acquire.settings import PEAK_S, RMS_S, SPECTRUM_S, START_ATTENUATION_DB, Planner
 from ingest.plan.bench import AnalyzerSetup
 from ingest.record.assess import LINEAR_WITHIN_DB, check_hold, linearity_error_db, mean_spectrum
 from ingest.record.model import Reading, Run, StoredSweep, utc_now

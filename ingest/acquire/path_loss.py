@@ -6,8 +6,8 @@ from drivers.channel import Channel
 from drivers.errors import InstrumentError
 from drivers.generator import Generator
 from drivers.link import Link
-from ingest.capture.measure import Measurement
-from ingest.capture.rig import Rig
+from ingest.acquire.measure import Measurement
+from ingest.acquire.rig import Rig
 from ingest.errors import InputError
 from ingest.record.assess import assess
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 
 from drivers.channel import Channel
 from drivers.errors import InstrumentError, LinkError, RadioError, SettingError
-from ingest.capture.measure import Measurement
-from ingest.capture.rig import Rig
-from ingest.capture.steps import Job, channels_to_measure, check_safe_input, earlier_record
+from ingest.acquire.measure import Measurement
+from ingest.acquire.rig import Rig
+from ingest.acquire.steps import Job, channels_to_measure, check_safe_input, earlier_record
 from ingest.errors import InputError, quoted
 from ingest.plan.plan import Plan
 from ingest.record.assess import Assessment, assess

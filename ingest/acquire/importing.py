@@ -9,8 +9,8 @@ from pathlib import Path, PurePath
 import numpy as np
 
 from drivers.channel import Channel
-from ingest.capture.matching import match_traces
-from ingest.capture.steps import Job
+from ingest.acquire.matching import match_traces
+from ingest.acquire.steps import Job
 from ingest.errors import InputError, quoted
 from ingest.plan.mode import Mode
 from ingest.readers.text import read_file

@@ -1,0 +1,100 @@
+"""The commands that look after a bench: doctor, path-loss and sim."""
+
+import sys
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from ingest.cli import options as o
+from ingest.cli.messages import Stopped, say, show
+from ingest.errors import InputError, quoted
+
+app = typer.Typer()
+
+
+@app.command()
+def doctor(bench: o.Bench, scpi_log: o.ScpiLog = None) -> None:
+    """Check the VISA backend, the analyzer and the loss files."""
+    from ingest.jobs.doctor import check_bench
+
+    for subject, finding in check_bench(bench, scpi_log):
+        show(f"{subject:<10} {finding}")
+    show("The bench is ready.")
+
+
+@app.command("path-loss")
+def path_loss(
+    bench: o.Bench,
+    out: Annotated[Path, Option("--out", metavar="FILE", help="The loss table to write (CSV).")],
+    start_mhz: Annotated[float, Option(min=0.1, max=1e6, help="The lowest frequency.")],
+    stop_mhz: Annotated[float, Option(min=0.1, max=1e6, help="The highest frequency.")],
+    points: Annotated[int, Option(min=2, max=2001, help="How many frequencies.")] = 11,
+    generator: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Its VISA address; a sim: bench has its own.")
+    ] = None,
+    power_dbm: Annotated[float, Option(help="The generator's level.")] = 0.0,
+    scpi_log: o.ScpiLog = None,
+) -> None:
+    """Measure the bench's loss table with a signal generator."""
+    import numpy as np
+
+    from ingest.acquire.path_loss import measure_path_loss
+    from ingest.acquire.rig import open_rig
+    from ingest.plan.bench import load_bench
+    from ingest.results.output import save
+    from ingest.results.table import Table
+
+    setup = load_bench(bench, without_losses=True)  # it may name the file that this will write
+    if not start_mhz < stop_mhz:
+        raise InputError(f"--start-mhz is {start_mhz:g}. Give one below --stop-mhz.")
+    if out.exists() or out.suffix.lower() != ".csv":
+        raise InputError(f"{out}: exists, or is no .csv name. Name a new CSV file.")
+    attended = sys.stdin.isatty()
+    if not (attended or setup.analyzer.simulated_model):
+        raise InputError("There is no terminal to ask the operator at. Run path-loss in one.")
+
+    def confirm(step: str) -> None:
+        say(f"{step}, then press Enter." if attended else f"{step} (simulated).")
+        if attended and not sys.stdin.readline():
+            raise InputError("The input ended before the step was confirmed. Run it again.")
+
+    frequency_mhz = np.linspace(start_mhz, stop_mhz, points).round(3)
+    with open_rig(setup, scpi_log) as rig:
+        loss_db = measure_path_loss(rig, generator, frequency_mhz.tolist(), power_dbm, confirm)
+    save(Table({"frequency_mhz": frequency_mhz, "loss_db": np.round(loss_db, 3)}), out)
+    say(f"Wrote {out}: {min(loss_db):.2f} to {max(loss_db):.2f} dB. Name it as [path] loss_db.")
+
+
+@app.command()
+def sim(
+    scene: Annotated[Path, Option("--scene", metavar="FILE", help="What the world really does.")],
+    model: Annotated[str, Option(help="A dialect's name.")] = "keysight-x",
+    port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 0,
+    protocol: Annotated[str, Option(metavar="socket|vxi11|hislip", help="The link.")] = "socket",
+    delay_ms: Annotated[float, Option(min=0, max=1e5, help="Added to each message.")] = 0.0,
+) -> None:
+    """Serve a simulated analyzer on 127.0.0.1."""
+    from drivers.sim.bench import PROTOCOLS, SimulatedBench
+    from drivers.sim.models import MODELS
+    from ingest.plan.scene import load_scene
+
+    for flag, value, known in (("--model", model, MODELS), ("--protocol", protocol, PROTOCOLS)):
+        if value not in known:
+            raise InputError(f"{flag} is {quoted(value)}. Use one of: {', '.join(known)}.")
+    try:
+        bench = SimulatedBench(model, load_scene(scene), protocol, port)
+    except OSError as error:
+        raise InputError(f"Port {port} cannot be served: {error.strerror}. Use --port 0.") from None
+    with bench:
+        bench.wire.delay_s = delay_ms / 1000
+        try:
+            show(bench.address)
+            show(f"radio {bench.radio_address}\ngenerator {bench.generator_address}")
+            say("Stop it with Ctrl-C.")
+            while True:
+                time.sleep(0.5)  # Windows cannot interrupt a wait on a lock
+        except Stopped:
+            return

@@ -1,0 +1,180 @@
+"""The commands that measure: demo, init, capture and station."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from ingest.cli import options as o
+from ingest.cli.messages import say, standard_output
+from ingest.errors import InputError
+
+if TYPE_CHECKING:
+    from ingest.acquire.steps import Job
+    from ingest.results.table import Table
+
+app = typer.Typer()
+
+
+@app.command()
+def demo(out: o.Folder = Path("mpe-demo")) -> None:
+    """Capture the reference device on the simulator."""
+    from ingest.cli.display import finish, show_results
+    from ingest.jobs.capture import load_job
+    from ingest.jobs.examples import DEMO_SERIAL, clear_earlier_demo, config_folder
+
+    job = load_job(config_folder() / "plan.toml", config_folder() / "bench.toml", out, DEMO_SERIAL)
+    clear_earlier_demo(out)
+    table = _measure(job, None)
+    show_results(table)
+    say("Next: run mpe init for files to edit, or mpe --help.")
+    finish(table)
+
+
+@app.command()
+def init(folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to.")] = Path()) -> None:
+    """Write a commented plan, bench and scene to start from."""
+    from ingest.jobs.examples import write_starter
+
+    plan, bench, *others = write_starter(folder)
+    say(f"Wrote {', '.join(map(str, [plan, bench, *others]))}")
+    say(f'Run them: mpe capture "{plan}" --bench "{bench}" --out "{folder / "run1"}"')
+
+
+@app.command()
+def capture(
+    plan: o.Plan,
+    bench: o.Bench,
+    out: o.Folder,
+    serial: o.Serial = "",
+    operator: o.Operator = "",
+    resume: Annotated[bool, Option("--resume", help="Measure what is missing or INVALID.")] = False,
+    only: Annotated[
+        list[str] | None, Option(metavar="MODE", help="Measure this mode, or measure it again.")
+    ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show the steps; touch nothing.")] = False,
+    scpi_log: o.ScpiLog = None,
+    push: o.Push = None,
+    as_json: o.Json = False,
+) -> None:
+    """Measure every mode and channel of a plan."""
+    from ingest.cli.display import emit, finish, show_results
+    from ingest.jobs.capture import load_job
+
+    job = load_job(plan, bench, out, serial, operator, resume, only or ())
+    if dry_run:
+        _show_steps(job)
+        return
+    with contextlib.ExitStack() as stack:
+        if push:
+            from ingest.service.outbox import Outbox
+
+            outbox = stack.enter_context(Outbox(push, out.absolute().parent))
+            stack.callback(outbox.add, out)  # whatever was measured, however the capture ends
+        table = _measure(job, scpi_log)
+    if as_json:
+        emit(table, None, as_json)
+    else:
+        show_results(table)
+    finish(table)
+
+
+def _measure(job: "Job", scpi_log: Path | None) -> "Table":
+    from ingest.cli.keys import single_keys
+    from ingest.cli.progress import Progress, Prompt
+    from ingest.jobs.capture import capture_job
+    from ingest.record.model import FILE_NAME, RESULTS_NAME
+
+    if job.bench.radio.control != "prompt":
+        table = capture_job(job, Progress(job), scpi_log)
+    elif not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+        raise InputError(
+            f"{job.bench.name}: [dut]: control is prompt, the default, but there is no terminal "
+            'to ask at. Run it in one, or set control to "command", "visa" or "none".'
+        )
+    else:
+        with single_keys():
+            try:
+                table = capture_job(job, Prompt(job), scpi_log)
+            finally:
+                say("\nSwitch the radio off.")
+    say(f"Wrote {job.out / FILE_NAME} and {RESULTS_NAME}")
+    if table.verdict == "INVALID":
+        say("To measure what is missing or INVALID, run the same command with --resume.")
+    return table
+
+
+def _show_steps(job: "Job") -> None:
+    from drivers import dialects
+    from ingest.acquire.settings import expected_s
+    from ingest.acquire.steps import channels_to_measure, check_safe_input, earlier_record
+    from ingest.cli.display import show_grid
+    from ingest.cli.progress import duration
+    from ingest.record.survey import Band
+
+    name = job.bench.analyzer.dialect or job.bench.analyzer.simulated_model
+    limits = dialects.choose("", name or dialects.NAMES[0])[1].limits
+    if name:
+        check_safe_input(job.plan, job.bench, limits.safe_input_dbm)
+    rows, total_s = [], 0.0
+    for channel in channels_to_measure(job, earlier_record(job)):
+        mode = job.plan.channels[channel]
+        band = Band(channel.frequency_mhz * 1e6, mode.bandwidth_mhz * 1e6)
+        method, time_s = expected_s(limits, band, mode.method)
+        time_s += job.bench.radio.settle_s
+        total_s += time_s
+        loss = f"{job.bench.path_loss.at(channel.frequency_mhz):.2f}"
+        rows.append([str(channel), method if name else mode.method, loss, f"{time_s:.2f}"])
+    total = (
+        f"{len(rows)} steps, about {duration(total_s)} for steady signals. Ranging, bursts and "
+        "the operator add to that. Nothing was measured or written."
+    )
+    show_grid(["Step", "Method", ">Path loss dB", ">Seconds"], rows, [total])
+
+
+@app.command()
+def station(
+    plan: o.Plan,
+    bench: o.Bench,
+    out: o.Folder,
+    operator: o.Operator = "",
+    junit: Annotated[Path | None, Option(metavar="FILE", help="Also write JUnit XML.")] = None,
+    scpi_log: o.ScpiLog = None,
+    push: o.Push = None,
+) -> None:
+    """Capture a unit for each serial number read in."""
+    import json
+
+    from ingest.jobs.capture import load_job
+    from ingest.jobs.junit import JUnit
+    from ingest.jobs.station import run_station
+    from ingest.results.table import EXIT_CODES
+    from ingest.service.outbox import Outbox
+    from mpecore.verdicts import Verdict
+
+    job, worst = load_job(plan, bench, out, operator=operator), Verdict.PASS
+    with contextlib.ExitStack() as stack:
+        report = stack.enter_context(JUnit(junit)) if junit else None
+        outbox = stack.enter_context(Outbox(push, out)) if push else None
+        for unit in stack.enter_context(contextlib.closing(run_station(job, _serials(), scpi_log))):
+            if outbox and unit.capture:
+                outbox.add(Path(unit.capture))
+            if report:
+                report.add(unit)
+            with standard_output() as stream:  # ASCII, so that any code page reads it
+                stream.write(json.dumps(vars(unit)).encode() + b"\n")
+            worst = max(worst, Verdict[unit.verdict])
+    raise typer.Exit(EXIT_CODES[worst.name])
+
+
+def _serials() -> Iterator[str]:
+    if sys.stdin.isatty():
+        say("Scan or type a serial number. End with Ctrl-D, or Ctrl-Z and Enter on Windows.")
+    while line := sys.stdin.buffer.readline():
+        for text in line.decode(errors="replace").split("\r"):
+            if serial := text.removeprefix("\ufeff").strip():
+                yield serial

@@ -1,0 +1,152 @@
+"""Results for people: a table that fits 80 columns, and the verdict."""
+
+import math
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+import typer
+
+from ingest.cli.messages import plain, say, standard_output
+from ingest.results import output
+from ingest.results.table import EXIT_CODES, Row, Table
+
+_MAX_ROWS = 200
+_STYLES = {"PASS": "green", "FAIL": "bold red", "INVALID": "bold red", "REVIEW": "yellow", "differs": "bold red"}
+
+
+def emit(table: Table, out: Path | None, as_json: bool, decimal_comma: bool = False) -> bool:
+    """Write the table for a program. False if a person is reading, and nothing was written."""
+    if out is not None and str(out) != "-":
+        output.save(table, out, as_json, decimal_comma)
+        say(f"Wrote {out}")
+    elif sys.stdout.isatty() and not (as_json or decimal_comma or out):
+        return False
+    else:
+        with standard_output() as stream:
+            if as_json:
+                output.write_json(table, stream)
+            else:
+                output.write_csv(table, stream, decimal_comma)
+    return True
+
+
+def finish(table: Table) -> NoReturn:
+    raise typer.Exit(EXIT_CODES[table.verdict])
+
+
+def figure(value: float | None, form: str) -> str:
+    return "" if value is None or math.isnan(value) else format(value, form)
+
+
+def show_grid(titles: Sequence[str], rows: Sequence[Sequence[str]], below: Sequence[str] = ()) -> None:
+    """A title that starts with > heads a column of numbers."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as Grid
+    from rich.text import Text
+
+    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, title in enumerate(titles):
+        numeric = title.startswith(">")
+        short = all(len(row[index]) <= 9 for row in rows)
+        grid.add_column(
+            Text(title.removeprefix(">")),
+            justify="right" if numeric else "left",
+            overflow="fold",
+            no_wrap=numeric or short,
+        )
+    for row in rows:
+        grid.add_row(*(Text(plain(cell), _STYLES.get(cell, "")) for cell in row))
+    console = Console(highlight=False)
+    console.on_broken_pipe = lambda: None  # type: ignore[method-assign]  # it would exit 1, as FAIL
+    with standard_output():
+        console.print(grid)
+        for line in below:
+            console.print(Text(plain(line)))
+
+
+def show_results(table: Table, rounded: bool = False) -> None:
+    ratios = np.where(table.text("kind").where("mode".__eq__), table.number("ratio"), np.nan)
+    worst = -1 if np.isnan(ratios).all() else int(np.nanargmax(ratios))
+    varied = [n for n in ("device", "serial", "standard") if len(set(table.text(n).take(slice(_MAX_ROWS)).tolist())) > 1]
+    notes: dict[str, int] = {}
+    rows = []
+    for index, row in enumerate(table.take(slice(_MAX_ROWS)).rows()):
+        note = "; ".join(filter(None, [row["notes"], _exemption(row)]))
+        rows.append(
+            [
+                "*" if index == worst else "",
+                *(row[name] or "" for name in varied),
+                row["mode"] or "" if row["kind"] == "mode" else f"sum: {row['radio']}",
+                figure(row["frequency_mhz"], ".10g"),
+                figure(row["output_dbm"], ".2f"),
+                figure(row["power_density_mw_cm2"], ".5f" if rounded else "#.4g"),
+                figure(row["ratio"], "#.3g"),
+                figure(row["safe_distance_cm"], ".3f" if rounded else ".2f"),
+                row["verdict"],
+                str(notes.setdefault(note, len(notes) + 1)) if note else "",
+            ]
+        )
+    titles = ["", *(name.title() for name in varied), "Mode", ">MHz", ">dBm", ">mW/cm2", ">Ratio"]
+    below = [f"({number}) {note}" for note, number in notes.items()]
+    if len(table) > _MAX_ROWS:
+        below.append(f"{len(table) - _MAX_ROWS:,} more rows: write them with --out FILE.")
+    below += ["", *_summary(table, worst)]
+    show_grid([*titles, ">Safe cm", "Verdict", "Note" if notes else ""], rows, below)
+
+
+def _exemption(row: Row) -> str:
+    """Only where the verdict rests on it."""
+    close = row["distance_cm"] is None or row["distance_cm"] < 20
+    return f"exemption: {row['exemption']}" if row["exemption"] and close else ""
+
+
+def _summary(table: Table, worst: int) -> list[str]:
+    lines = []
+    if worst >= 0:
+        row = next(table.take(slice(worst, worst + 1)).rows())
+        lines.append(
+            f"* Worst case: {row['mode']} at {row['frequency_mhz']:.10g} MHz, "
+            f"{100 * row['ratio']:.3g} % of the {row['standard']} limit at {row['distance_cm']:g} cm."
+        )
+    simulated = table.text("source").where("simulated".__eq__).any()
+    return [*lines, f"Verdict: {table.verdict}" + " (simulated data)" * bool(simulated)]
+
+
+def show_audit(table: Table) -> None:
+    causes: dict[str, int] = {}
+    rows = [
+        [
+            row["mode"] or "",
+            row["quantity"],
+            figure(row["printed"], ".6g"),
+            figure(row["computed"], ".6g"),
+            row["status"],
+            str(causes.setdefault(row["likely_cause"], len(causes) + 1)) if row["likely_cause"] else "",
+        ]
+        for row in table.rows()
+    ]
+    differing = int(table.text("status").where("differs".__eq__).sum())
+    below = [f"({number}) {cause}" for cause, number in causes.items()]
+    below += ["", f"{differing} of {len(table)} printed figures differ."]
+    show_grid(["Mode", "Quantity", ">Printed", ">Computed", "Status", "Cause"], rows, below)
+
+
+def show_limits(table: Table) -> None:
+    sources: dict[str, int] = {}
+    numbers = ("frequency_mhz", "limit_mw_cm2", "e_limit_v_m", "h_limit_a_m")
+    rows = [
+        [
+            row["standard"],
+            row["tier"],
+            *(figure(row[name], ".6g") or "-" for name in numbers),
+            str(sources.setdefault(f"{row['source']}; averaged over {row['averaging']}", len(sources) + 1)),
+        ]
+        for row in table.rows()
+    ]
+    below = [f"({number}) {source}" for source, number in sources.items()]
+    below.append("A dash: the standard has no such limit here, or no source confirmed it.")
+    show_grid(["Standard", "Tier", ">MHz", ">mW/cm2", ">V/m", ">A/m", "Source"], rows, below)

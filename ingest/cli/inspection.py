@@ -1,0 +1,95 @@
+"""What `mpe inspect` shows."""
+
+import json
+import logging
+from pathlib import Path
+
+from ingest.cli.messages import show
+from ingest.cli.plot import plot
+from ingest.errors import InputError
+from ingest.readers.either import read_either
+from ingest.readers.losses.table import LossTable
+from ingest.readers.text import read_file
+from ingest.readers.traces import LIMIT_MB
+from ingest.readers.traces.trace import Trace
+from mpecore.spectrum import Spectrum
+
+log = logging.getLogger("ingest")
+
+
+def show_inspection(
+    path: Path,
+    unit: str | None,
+    choice: str | None,
+    band_mhz: tuple[float, float] | None,
+    rbw_hz: float | None,
+    at_mhz: float | None,
+    as_json: bool,
+) -> None:
+    found = read_either(read_file(path, LIMIT_MB), unit, choice)
+    if isinstance(found, LossTable):
+        if band_mhz:
+            raise InputError(f"{path}: is a loss file, which holds no power. Use --at-mhz.")
+        facts = _loss_facts(found, at_mhz)
+        picture = plot(found.frequency_mhz * 1e6, found.loss_db, "dB")
+    else:
+        if at_mhz is not None:
+            raise InputError(f"{path}: is a trace, not a loss file. Use --band-mhz.")
+        facts = _trace_facts(found, band_mhz, found.rbw_hz or rbw_hz)
+        picture = plot(found.frequency_hz, found.levels_dbm, "dBm")
+    if as_json:
+        show(json.dumps(facts, indent=2))
+        return
+    for name, value in facts.items():
+        if isinstance(value, list):
+            value = ", ".join(value)
+        text = f"{value:.12g}" if isinstance(value, float) else value
+        show(f"{name:<15} {'not stated' if value is None else text}")
+    show("\n".join(["", *picture]))
+
+
+def _loss_facts(table: LossTable, at_mhz: float | None) -> dict[str, object]:
+    facts = {
+        "format": table.format,
+        "points": len(table.loss_db),
+        "start_hz": round(float(table.frequency_mhz[0]) * 1e6, 3),
+        "stop_hz": round(float(table.frequency_mhz[-1]) * 1e6, 3),
+    }
+    return facts if at_mhz is None else facts | {"loss_db": round(table.at(at_mhz), 6)}
+
+
+def _trace_facts(
+    trace: Trace, band_mhz: tuple[float, float] | None, rbw_hz: float | None
+) -> dict[str, object]:
+    if rbw_hz is not None and not 0 < rbw_hz < 1e11:
+        raise InputError(f"--rbw-hz is {rbw_hz:g}. Enter the RBW in Hz, above 0.")
+    peak = trace.levels_dbm.argmax()
+    facts: dict[str, object] = {
+        "format": trace.format,
+        "instrument": trace.instrument or None,
+        "trace": trace.name,
+        "traces": list(trace.names),
+        "points": len(trace.levels_dbm),
+        "start_hz": float(trace.frequency_hz[0]),
+        "stop_hz": float(trace.frequency_hz[-1]),
+        "rbw_hz": rbw_hz,
+        "detector": trace.detector or None,
+        "offset_db": trace.offset_db,
+        "peak_dbm": round(float(trace.levels_dbm[peak]), 6),
+        "peak_hz": float(trace.frequency_hz[peak]),
+    }
+    if band_mhz is None:
+        return facts
+    if rbw_hz is None:
+        raise InputError(f"{trace.file}: states no RBW, which band power needs. Give --rbw-hz.")
+    spectrum = Spectrum(trace.frequency_hz, trace.levels_dbm, rbw_hz)
+    edges_hz = (band_mhz[0] * 1e6, band_mhz[1] * 1e6)
+    if not spectrum.covers(*edges_hz):
+        raise InputError(
+            f"{trace.file}: spans {trace.frequency_hz[0] / 1e6:.10g} to "
+            f"{trace.frequency_hz[-1] / 1e6:.10g} MHz. Give a band within that, low edge first."
+        )
+    sparse = ["its points are further apart than its RBW"] * (spectrum.step_hz > rbw_hz)
+    for caveat in (*trace.caveats, *sparse):
+        log.warning(f"{trace.file}: the band power is only an estimate: {caveat}.")
+    return facts | {"band_power_dbm": round(spectrum.band_power_dbm(*edges_hz), 6)}

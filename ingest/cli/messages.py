@@ -1,0 +1,65 @@
+"""Standard output and standard error."""
+
+import contextlib
+import logging
+import os
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from ingest.files import cannot_write
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+class Stopped(BaseException):
+    """A signal ends the command. KeyboardInterrupt would not do: Typer swallows it."""
+
+    def __init__(self, signal_number: int) -> None:
+        self.signal_number = signal_number
+
+
+def plain(text: str) -> str:
+    """Users' text must not drive the terminal."""
+    return _CONTROL.sub("?", text)
+
+
+def say(text: str) -> None:
+    with contextlib.suppress(OSError):  # a closed terminal must not stop the clean-up
+        sys.stderr.write(plain(text) + "\n")
+        sys.stderr.flush()
+
+
+@contextlib.contextmanager
+def standard_output() -> Iterator[BinaryIO]:
+    """A reader that leaves early, like `head`, changes neither the output nor the exit code."""
+    try:
+        yield sys.stdout.buffer
+        sys.stdout.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise cannot_write(Path("standard output"), error) from error
+
+
+def show(text: str) -> None:
+    with standard_output():
+        sys.stdout.write(plain(text) + "\n")
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+
+
+@contextlib.contextmanager
+def show_log() -> Iterator[None]:
+    log, handler = logging.getLogger("ingest"), _Handler()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)

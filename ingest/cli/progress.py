@@ -1,0 +1,92 @@
+"""What the operator sees of a capture: progress, and with `control = "prompt"` the questions."""
+
+import signal
+import time
+from collections.abc import Callable, Sequence
+
+from drivers.channel import Channel
+from ingest.acquire.run import Observer
+from ingest.acquire.steps import Job
+from ingest.cli import keys
+from ingest.cli.messages import Stopped, say
+from ingest.cli.plot import plot
+from ingest.record.assess import Assessment
+from ingest.record.survey import Band, snr_db
+from mpecore.spectrum import Spectrum
+
+_GO = ("\n", "\r", " ", "m")
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds / 60:.0f} min" if seconds >= 100 else f"{max(seconds, 1):.0f} s"
+
+
+class Progress(Observer):
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._positions: dict[Channel, int] = {}
+        self._started = 0.0
+
+    def begin(self, channels: Sequence[Channel]) -> None:
+        self._positions = {channel: number for number, channel in enumerate(channels, 1)}
+        self._started = time.monotonic()
+        say(f"Measuring {self._job.plan.device['name']}: {len(channels)} channels")
+
+    def accept(self, channel: Channel, result: Assessment) -> bool:
+        done, total = self._positions[channel], len(self._positions)
+        left_s = (time.monotonic() - self._started) / done * (total - done)
+        if result.valid:
+            output_dbm = result.reading_dbm + self._job.bench.path_loss.at(channel.frequency_mhz)
+            outcome = f"{output_dbm:.2f} dBm by {result.method}"
+        else:
+            outcome = f"INVALID: {result.notes[0]}"
+        left = f" ({duration(left_s)} left)" if done < total else ""
+        say(f"[{done}/{total}] {channel}: {outcome}{left}")
+        return True
+
+
+class Prompt(Progress):
+    """Needs `keys.single_keys()` around the capture."""
+
+    def ready(self, channel: Channel, glance: Callable[[], Spectrum]) -> bool:
+        from rich.console import Console
+        from rich.live import Live
+        from rich.text import Text
+
+        # A key pressed twice must not measure the next mode before the radio is set to it.
+        keys.discard_typed()
+        say(f"\nSet the radio to transmit: {channel}")
+        say("[Enter] measure   [s] skip   [q] quit")
+        console = Console(stderr=True, highlight=False)
+        with Live(console=console, auto_refresh=False, transient=True) as live:
+            key, shown = None, False
+            while key not in (*_GO, "s", "q"):
+                view = Text("\n".join(self._view(channel, glance())))
+                live.update(view, refresh=True)
+                if console.is_dumb_terminal and not shown:  # it cannot redraw
+                    console.print(view)
+                key, shown = keys.read_key(0.15), True
+        if key == "q":
+            raise Stopped(signal.SIGINT)
+        say("Skipped." if key == "s" else "Measuring...")
+        return key != "s"
+
+    def accept(self, channel: Channel, result: Assessment) -> bool:
+        keys.discard_typed()
+        super().accept(channel, result)
+        for note in result.notes if result.valid else ():
+            say(f"Note: {note}")
+        say("[Enter] next   [r] redo   [q] quit")
+        while (key := keys.read_key(0.5)) not in (*_GO, "s", "r", "q"):
+            pass
+        if key == "q":
+            raise Stopped(signal.SIGINT)
+        return key != "r"
+
+    def _view(self, channel: Channel, spectrum: Spectrum) -> list[str]:
+        band = Band(channel.frequency_mhz * 1e6, self._job.plan.channels[channel].bandwidth_mhz * 1e6)
+        loss_db = self._job.bench.path_loss.at(channel.frequency_mhz)
+        level_dbm = spectrum.band_power_dbm(*band.edges_hz(spectrum.rbw_hz)) + loss_db
+        seen = snr_db(spectrum, band) > 3
+        level = f"about {level_dbm:.1f} dBm at the radio port" if seen else "no signal yet"
+        return [f"Level: {level}", *plot(spectrum.frequency_hz, spectrum.levels_dbm + loss_db, "dBm")]

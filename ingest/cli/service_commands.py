@@ -1,0 +1,103 @@
+"""The commands of the ingest service: serve, token and push."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from ingest.cli.messages import say, show
+from ingest.errors import InputError, missing_extra
+
+if TYPE_CHECKING:
+    from ingest.service.tokens import Tokens
+
+app = typer.Typer()
+token_app = typer.Typer(help="Add, list and revoke the service's tokens.", no_args_is_help=True)
+app.add_typer(token_app, name="token")
+
+Database = Annotated[
+    str,
+    Option("--db", envvar="MPE_DB", metavar="URL", help="sqlite:///FILE or postgresql://..."),
+]
+Name = Annotated[str, Argument(help="The station, or the person.")]
+_DEFAULT_DB = "sqlite:///mpe.db"
+
+
+def _tokens(url: str) -> "Tokens":
+    try:
+        from ingest.service.database import open_database
+        from ingest.service.tokens import Tokens
+    except ModuleNotFoundError:
+        raise missing_extra("service", "The service") from None
+    return Tokens(open_database(url))
+
+
+@app.command()
+def serve(
+    db: Database = _DEFAULT_DB,
+    port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
+    host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
+) -> None:
+    """Collect captures from many stations."""
+    try:
+        from ingest.service.server import listen, run_server
+    except ModuleNotFoundError:
+        raise missing_extra("service", "The service") from None
+
+    with listen(host, port) as listener:
+        tokens = _tokens(db)
+        show(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
+        if first := tokens.add_first():
+            show(f"The first token, which is shown only now:\n{first}")
+        run_server(tokens.engine, listener)
+
+
+@token_app.command("add")
+def add_token(
+    name: Name,
+    db: Database = _DEFAULT_DB,
+    read_only: Annotated[bool, Option("--read-only", help="It cannot send anything.")] = False,
+) -> None:
+    """Make a token, and print it."""
+    token = _tokens(db).add(name, read_only)
+    say("The token is shown only now. Set it as MPE_TOKEN on the station.")
+    show(token)
+
+
+@token_app.command("list")
+def list_tokens(db: Database = _DEFAULT_DB) -> None:
+    """List the tokens' names."""
+    for token in _tokens(db).all():
+        rights = "revoked" if token.revoked else "read-only" if token.read_only else "read-write"
+        show(f"{rights:<10} {token.name}")
+
+
+@token_app.command("revoke")
+def revoke_token(name: Name, db: Database = _DEFAULT_DB) -> None:
+    """Revoke a token. What it sent stays."""
+    _tokens(db).revoke(name)
+    say(f"Revoked {name}.")
+
+
+@app.command()
+def push(
+    folders: Annotated[
+        list[Path], Argument(metavar="DIR...", help="Capture folders, or folders of them.")
+    ],
+    url: Annotated[str, Option("--url", envvar="MPE_URL", help="The ingest service.")],
+    unsent: Annotated[bool, Option("--unsent", help="Only those that --push left unsent.")] = False,
+) -> None:
+    """Send captures to the service, with MPE_TOKEN."""
+    from ingest.service.client import Client, Refused
+    from ingest.service.outbox import find_captures, send
+
+    client, refused = Client(url), 0
+    for folder in find_captures(folders, unsent):
+        try:
+            show(f"{send(client, folder):<9} {folder}")
+        except Refused as error:  # the others may be sound
+            refused += 1
+            say(f"Error: {error}")
+    if refused:
+        raise InputError(f"The service refused {refused} of the captures. See above for each.")

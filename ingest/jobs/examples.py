@@ -1,0 +1,44 @@
+"""The example files that ship in the package."""
+
+import contextlib
+from pathlib import Path
+
+from ingest.errors import InputError
+from ingest.files import atomic_write, cannot_write
+from ingest.record.model import FILE_NAME
+from ingest.record.reader import NotStarted, load_record
+
+DEMO_SERIAL = "demo"
+_STARTER = ("plan.toml", "bench.toml", "scene.toml", "cable.csv")
+
+
+def config_folder() -> Path:
+    package = Path(__file__).parents[1]
+    # A wheel holds it inside the package, and a checkout beside it.
+    return package / "config" if (package / "config").is_dir() else package.parent / "config"
+
+
+def write_starter(folder: Path) -> list[Path]:
+    paths = [folder / name for name in _STARTER]
+    for path in paths:
+        if path.exists():
+            raise InputError(f"{path}: exists, and is not overwritten. Choose another folder.")
+    for path in paths:
+        with atomic_write(path) as stream:
+            stream.write((config_folder() / path.name).read_bytes())
+    return paths
+
+
+def clear_earlier_demo(folder: Path) -> None:
+    """The demo replaces its own capture, and no other."""
+    path = folder / FILE_NAME
+    if not path.exists():
+        return
+    with contextlib.suppress(NotStarted):
+        record = load_record(folder)
+        if record.serial != DEMO_SERIAL or any(run.source != "simulated" for run in record.runs):
+            raise InputError(f"{path}: is not the demo's, and is kept. Choose another --out folder.")
+    try:
+        path.unlink()
+    except OSError as error:
+        raise cannot_write(path, error) from error

@@ -1,0 +1,39 @@
+"""The exhibit of a capture or a table, written to a file."""
+
+from pathlib import Path
+
+from ingest.errors import InputError
+from ingest.exhibit import renderer
+from ingest.exhibit.lab import Lab, load_lab
+from ingest.exhibit.subject import Subject
+from ingest.files import atomic_write
+from ingest.jobs.tables import TableJob
+from ingest.plan.bench import load_bench
+from ingest.plan.plan import load_plan
+from ingest.record.reader import load_record
+from ingest.results.table import Table
+
+
+def write_report(
+    job: TableJob,
+    out: Path,
+    lab: Path | None = None,
+    plan: Path | None = None,
+    bench: Path | None = None,
+) -> Table:
+    render = renderer(out.suffix, str(out))
+    source = job.source
+    if isinstance(source, Path) and (source.is_dir() or source.suffix == ".jsonl"):
+        if job != TableJob(source):
+            raise InputError(f"{source}: is a capture, so its rules come from a plan. Use --plan.")
+        subject = Subject.of_record(
+            load_record(source), plan and load_plan(plan), bench and load_bench(bench)
+        )
+    elif plan or bench:
+        raise InputError(f"{source.name}: is a table. --plan and --bench are for captures.")
+    else:
+        subject = Subject(job.evaluate(), source.name)
+    document = render(subject, load_lab(lab) if lab else Lab())
+    with atomic_write(out) as stream:
+        stream.write(document)
+    return subject.results
