@@ -12,6 +12,7 @@ from ingest.plan.loss import Loss, Opener, files_beside, parse_loss
 from ingest.plan.plan import Plan
 from mpecore.uncertainty import DIVISORS, expanded_db
 
+ANALYZER = "the analyzer"  # its name among the equipment
 CONTROLS = ("none", "prompt", "command", "visa")
 _CALIBRATION_KEYS = ("calibrated", "calibration_due")
 _ANALYZER_KEYS = (
@@ -68,7 +69,7 @@ class UncertaintyTerm:
 @dataclass(frozen=True, eq=False)
 class Bench:
     name: str  # of its file, for messages
-    station: str
+    title: str
     analyzer: AnalyzerSetup
     path_loss: Loss
     radio: RadioSetup
@@ -113,7 +114,7 @@ def parse_bench(document: Document, name: str, opener: Opener) -> Bench:
     terms = root.tables("uncertainty", ("name", "bound_db", "distribution"))
     return Bench(
         name=name,
-        station=root.text("name"),
+        title=root.text("name"),
         analyzer=analyzer,
         path_loss=path_loss,
         radio=_radio(root.table("dut", _DUT_KEYS), bool(analyzer.simulated_model)),
@@ -183,7 +184,7 @@ def _check_template(section: Section, key: str, control: str) -> None:
 
 def _equipment(section: Section) -> Equipment:
     return Equipment(
-        section.text("name", "the analyzer"),
+        section.text("name", ANALYZER),
         section.text("model"),
         section.text("serial"),
         section.date("calibrated"),

@@ -13,6 +13,7 @@ import orjson
 from drivers.channel import Channel
 from ingest.errors import InputError
 from ingest.plan.bench import Bench, parse_bench
+from ingest.plan.document import MAX_TEXT
 from ingest.plan.loss import no_files
 from ingest.plan.mode import METHODS
 from ingest.plan.plan import Plan, parse_plan
@@ -104,8 +105,8 @@ def _bench(stored: bytes) -> Bench:
     return parse_bench(orjson.loads(stored), "the recorded bench", no_files)
 
 
-def _text(value: object, allowed: tuple[str, ...] | None = None) -> str:
-    if not isinstance(value, str) or "\0" in value or len(value) > 2000:
+def _text(value: object, allowed: tuple[str, ...] = (), limit: int = MAX_TEXT) -> str:
+    if not isinstance(value, str) or "\0" in value or len(value) > limit:
         raise ValueError("text expected")
     if allowed and value not in allowed:
         raise ValueError(f"unknown value {value}")
@@ -155,7 +156,7 @@ def _reading(entry: dict[str, Any], run: Run) -> Reading:
         time=_time(entry["time"]),
         run=run,
         sweeps=sweeps,
-        problem=_text(entry["problem"]),
+        problem=_text(entry["problem"], limit=1000),
         notes=tuple(_text(note) for note in entry["notes"]),
         test_duty_cycle_pct=_optional(entry["test_duty_cycle_pct"], 1e-6, 100),
     )

@@ -1,0 +1,115 @@
+"""The exhibit as a Word file, in Word's own styles so that a lab can edit it."""
+
+import io
+from typing import Any
+
+import docx
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
+from docx.shared import Cm, Pt, RGBColor
+
+from ingest.exhibit.document import Block, Document, Grid, Heading, Picture, Text
+from ingest.results.output import xml_text
+
+_PAPERS_CM = {"a4": (21.0, 29.7), "letter": (21.59, 27.94)}
+_MARGIN_CM = 2.0
+_RED, _GREY = RGBColor(0xB0, 0x00, 0x20), RGBColor(0x44, 0x44, 0x44)
+# Name: size in points, bold, colour, indent in cm, points after.
+_STYLES = {
+    "body": (10, False, None, 0, 6),
+    "warning": (11, True, _RED, 0, 8),
+    "formula": (10, False, None, 1, 2),
+    "quote": (10, True, None, 1, 6),
+    "note": (8, False, _GREY, 0, 4),
+    "cell": (8, False, None, 0, 2),
+    "label": (8, True, None, 0, 2),
+}
+
+
+def render(document: Document) -> bytes:
+    word: Any = docx.Document()
+    word.core_properties.title = xml_text(document.title)[:250]
+    word.core_properties.author = word.core_properties.comments = ""
+    styles = _add_styles(word)
+    page = word.sections[0]
+    width_cm, height_cm = _PAPERS_CM[document.paper]
+    page.page_width, page.page_height = Cm(width_cm), Cm(height_cm)
+    page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Cm(_MARGIN_CM)
+    _write(page.header.paragraphs[0], document.stamp, styles["warning"])
+    footer = page.footer.paragraphs[0]
+    _write(footer, " | ".join(filter(None, [document.footer, "Page "])), styles["note"])
+    _field(footer, "PAGE")
+    footer.add_run(" of ")
+    _field(footer, "NUMPAGES")
+    for block in document.blocks:
+        _add(word, block, styles, width_cm - 2 * _MARGIN_CM)
+    stream = io.BytesIO()
+    word.save(stream)
+    return stream.getvalue()
+
+
+def _add_styles(word: Any) -> dict[str, str]:
+    word.styles["Normal"].font.name = "Arial"
+    identifiers = {}
+    for name, (size, bold, colour, indent_cm, after) in _STYLES.items():
+        style = word.styles.add_style(f"Exhibit {name}", 1)
+        style.base_style = word.styles["Normal"]
+        style.font.size, style.font.bold, style.font.color.rgb = Pt(size), bold, colour
+        form = style.paragraph_format
+        form.left_indent, form.space_after, form.line_spacing = Cm(indent_cm), Pt(after), 1.05
+        form.space_before = Pt(min(after, 4))
+        identifiers[name] = style.style_id
+    return identifiers
+
+
+def _write(paragraph: Any, text: str, style_id: str) -> None:
+    paragraph._p.style = style_id  # by name, each use would search all the styles
+    paragraph.add_run(xml_text(text))
+
+
+def _element(tag: str, **attributes: str) -> Any:
+    return OxmlElement(f"w:{tag}", {qn(f"w:{key}"): value for key, value in attributes.items()})
+
+
+def _field(paragraph: Any, code: str) -> None:
+    field = _element("fldSimple", instr=code)
+    field.append(paragraph.add_run("1")._r)
+    paragraph._p.append(field)
+
+
+def _add(word: Any, block: Block, styles: dict[str, str], width_cm: float) -> None:
+    match block:
+        case Heading(text, level, new_page):
+            word.add_heading(xml_text(text), level).paragraph_format.page_break_before = new_page
+        case Text(text, style):
+            _write(word.add_paragraph(), text, styles[style])
+        case Picture(png, picture_cm, _, caption):
+            paragraph = word.add_paragraph()
+            paragraph.paragraph_format.keep_with_next = True
+            paragraph.paragraph_format.space_after = Pt(0)
+            paragraph.add_run().add_picture(io.BytesIO(png), width=Cm(picture_cm))
+            _write(word.add_paragraph(), caption, styles["note"])
+        case Grid():
+            _add_table(word, block, styles, width_cm)
+
+
+def _add_table(word: Any, grid: Grid, styles: dict[str, str], width_cm: float) -> None:
+    table = word.add_table(0, len(grid.widths), "Table Grid")
+    table.autofit = False
+    for column, width in zip(table.columns, grid.widths, strict=True):
+        column.width = Cm(width_cm * width / sum(grid.widths))
+    for number, texts in enumerate([*([grid.headings] if grid.titles else []), *grid.rows]):
+        row, heading = table.add_row(), bool(grid.titles) and number == 0
+        row._tr.get_or_add_trPr().append(_element("cantSplit"))
+        if heading:
+            row._tr.get_or_add_trPr().append(_element("tblHeader"))
+        for index, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
+            label, paragraph = heading or (not grid.titles and index == 0), cell.paragraphs[0]
+            _write(paragraph, text, styles["label" if label else "cell"])
+            if number < min(len(grid.rows), 8):  # a short table stays on one page
+                paragraph.paragraph_format.keep_with_next = True
+            if grid.is_numeric(index):
+                paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+            if label:
+                cell._tc.get_or_add_tcPr().append(_element("shd", val="clear", fill="E8EEF4"))

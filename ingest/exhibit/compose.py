@@ -1,0 +1,146 @@
+"""The exhibit's sections in order, with its cover and conclusion."""
+
+import datetime
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+
+from ingest.exhibit import evidence, findings, pictures, rules
+from ingest.exhibit.document import Block, Document, Grid, Heading, Picture, Text, fixed, short
+from ingest.exhibit.lab import Lab
+from ingest.exhibit.subject import Subject
+from ingest.version import __version__
+from mpecore.sources import PORTABLE_BELOW_CM
+from mpecore.standards import STANDARDS
+
+_TITLE = "RF Exposure Evaluation"
+_MEANINGS = {
+    "FAIL": "over the limit",
+    "INVALID": "with no trustworthy measurement",
+    "REVIEW": "that calculation alone cannot settle",
+}
+
+
+def compose(subject: Subject, lab: Lab) -> Document:
+    body = [
+        *rules.limits(subject),
+        *findings.device(subject),
+        *rules.formulas(subject),
+        *findings.powers(subject),
+        *findings.results(subject),
+        *findings.simultaneous(subject),
+        *findings.against_distance(subject),
+        *evidence.equipment(subject),
+        *_conclusion(subject),
+    ]
+    blocks = [*_cover(subject, lab), *_numbered([*body, *evidence.traces(subject)])]
+    stamps = ["SIMULATED DATA: NOT FOR FILING"] * _is_simulated(subject)
+    stamps += [f"VERDICT: {subject.results.verdict}"] * (subject.results.verdict != "PASS")
+    device = ", ".join(subject.distinct("device")[:3])
+    return Document(
+        title=f"{_TITLE}: {device}" if device else _TITLE,
+        footer=" | ".join(filter(None, [lab.name, lab.report_number, device])),
+        stamp=" | ".join(stamps),
+        blocks=blocks,
+        paper=lab.paper,
+        font=lab.font,
+    )
+
+
+def _numbered(blocks: list[Block]) -> Iterator[Block]:
+    sections, figures = count(1), count(1)
+    for block in blocks:
+        if isinstance(block, Heading) and block.level == 1:
+            yield replace(block, text=f"{next(sections)}. {block.text}")
+        elif isinstance(block, Picture):
+            yield replace(block, caption=f"Figure {next(figures)}. {block.caption}")
+        else:
+            yield block
+
+
+def _is_simulated(subject: Subject) -> bool:
+    return "simulated" in subject.distinct("source")
+
+
+def _warnings(subject: Subject) -> Iterator[Block]:
+    if _is_simulated(subject):
+        yield Text("The data are simulated. No radio was measured. Do not file this.", "warning")
+    counts = Counter(row["verdict"] for row in subject.rows)
+    found = [f"{counts[name]} {name} ({text})" for name, text in _MEANINGS.items() if counts[name]]
+    if found:
+        summary = f"Not every row is a PASS. Of {len(subject.rows)} rows: {'; '.join(found)}."
+        yield Text(summary, "warning")
+
+
+def _cover(subject: Subject, lab: Lab) -> Iterator[Block]:
+    if lab.logo:
+        yield pictures.logo(lab.logo)
+    yield Heading(_TITLE, 0)
+    yield from _warnings(subject)
+    device = subject.measured.plan.device if subject.measured else {}
+    days = sorted({time[:10] for time in subject.distinct("measured_at")})
+    runs = subject.measured.record.runs if subject.measured else []
+    imported = "import" in subject.distinct("source")
+    facts = {
+        "Device": ", ".join(subject.distinct("device")),
+        "Description": device.get("description"),
+        "Model": device.get("model"),
+        "FCC ID": device.get("fcc_id"),
+        "ISED certification number": device.get("ised_id"),
+        "Serial number": ", ".join(subject.distinct("serial")[:50]),
+        "Applicant": device.get("applicant"),
+        "Standards": ", ".join(STANDARDS[name].title for name in subject.distinct("standard")),
+        "Verdict": subject.results.verdict,
+        "Laboratory": ", ".join(filter(None, [lab.name, lab.address])),
+        "Bench": subject.measured.bench.title if subject.measured else "",
+        "Report number": lab.report_number,
+        "Revision": lab.revision,
+        "Date of issue": str(lab.date or datetime.date.today()),
+        "Traces imported" if imported else "Measured": " to ".join(dict.fromkeys(days[:1] + days[-1:])),
+        "Operator": ", ".join(dict.fromkeys(run.operator for run in runs if run.operator)),
+        "Software": f"mpe-ingest {__version__}",
+    }
+    yield Grid((), [[label, value] for label, value in facts.items() if value], (1, 2.4))
+    signing = [["Prepared by", lab.prepared_by, "", ""], ["Approved by", lab.approved_by, "", ""]]
+    yield Heading("Sign-off", 2)
+    yield Grid(("Role", "Name", "Signature", "Date"), signing, (1, 1.5, 2, 1))
+
+
+def _conclusion(subject: Subject) -> Iterator[Block]:
+    yield Heading("Conclusion")
+    yield from _warnings(subject)
+    verdicts = set(subject.distinct("verdict"))
+    if verdicts & {"INVALID", "REVIEW"}:
+        yield Text(
+            "Compliance is not shown, and no separation distance can be stated, until the rows "
+            "marked INVALID or REVIEW are settled. Their notes give the reasons."
+        )
+        return
+    evaluated_cm = max(row["distance_cm"] for row in subject.modes)
+    # Where an exemption decides, the MPE formula's distance has no standing.
+    covered = [row for row in subject.rows if not findings.rests_on_exemption(row)]
+    safe_cm = max((row["safe_distance_cm"] or 0.0 for row in covered), default=0.0)
+    if "FAIL" in verdicts:
+        separation_cm = max(math.ceil(safe_cm), evaluated_cm, PORTABLE_BELOW_CM)
+        yield Text(
+            f"The device does not comply at the distance evaluated. The limit is reached at "
+            f"{fixed(safe_cm)} cm. Evaluate it again at {short(separation_cm)} cm or more, or "
+            "with less power or gain, before a separation distance is stated."
+        )
+        return
+    grounds = [f"The limit is reached at {fixed(safe_cm)} cm."] * bool(covered)
+    if len(covered) < len(subject.rows):
+        grounds.append("Under 20 cm, it passes by the exemptions named above, and not by MPE.")
+    standards = " and ".join(STANDARDS[name].title for name in subject.distinct("standard"))
+    yield Text(
+        f"Every mode and combination evaluated meets the RF exposure requirements of {standards} "
+        f"at {short(evaluated_cm)} cm. {' '.join(grounds)} For the user manual:"
+    )
+    trained = " It is for occupational use only." * ("occupational" in subject.distinct("tier"))
+    yield Text(
+        f"Install and operate this equipment with at least {short(evaluated_cm)} cm between its "
+        f"antennas and any person.{trained}",
+        "quote",
+    )

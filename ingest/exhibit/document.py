@@ -1,0 +1,72 @@
+"""The document model. All text in it is plain text, which each renderer escapes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    level: int = 1  # 0 is the title
+    new_page: bool = False
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    style: str = "body"  # also warning, formula, note, quote
+
+
+@dataclass(frozen=True)
+class Grid:
+    """With no titles, the first column holds labels. A title that starts with > heads numbers."""
+
+    titles: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    widths: Sequence[float]  # relative
+
+    @property
+    def headings(self) -> list[str]:
+        return [title.removeprefix(">") for title in self.titles]
+
+    def is_numeric(self, column: int) -> bool:
+        return bool(self.titles) and self.titles[column].startswith(">")
+
+
+@dataclass(frozen=True)
+class Picture:
+    png: bytes
+    width_cm: float
+    height_cm: float
+    caption: str = ""
+
+
+Block = Heading | Text | Grid | Picture
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    footer: str
+    stamp: str  # a warning for every page; empty if there is none
+    blocks: Sequence[Block]
+    paper: str
+    font: Path | None
+
+
+def fixed(value: float | None, decimals: int = 2) -> str:
+    return "–" if value is None else f"{value:z.{decimals}f}"
+
+
+def digits(value: float | None, count: int = 4) -> str:
+    """Significant digits, without an exponent at ordinary sizes."""
+    if value is None:
+        return "–"
+    if 10**count <= abs(value) + 0.5 < 1e9:
+        return f"{value:.0f}"
+    return f"{value:#.{count}g}".rstrip(".")
+
+
+def short(value: float | None) -> str:
+    return "–" if value is None else f"{value:.10g}"

@@ -1,0 +1,199 @@
+"""The sections that show the results. Every figure is a cell of the results table."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from ingest.exhibit import pictures
+from ingest.exhibit.document import Block, Grid, Heading, Text, digits, fixed, short
+from ingest.exhibit.rules import rule_title
+from ingest.exhibit.subject import Subject
+from ingest.results.table import Row
+from mpecore.farfield import GROUND_REFLECTION
+from mpecore.sources import PORTABLE_BELOW_CM, SAR_UP_TO_MHZ
+from mpecore.verdicts import Reason, explain
+
+_METHODS = {
+    "peak": "peak is the marker in a filter at least three times as wide as the signal, with the "
+    "peak detector and max hold",
+    "band-peak": "band-peak is the max-hold trace of the peak detector, integrated over the "
+    "channel and corrected for the filter's noise bandwidth",
+    "average": "average is the RMS trace integrated over the channel and corrected for the duty "
+    "cycle in test mode",
+}
+
+
+def rests_on_exemption(row: Row) -> bool:
+    return explain(Reason.PORTABLE_EXEMPT) in (row["notes"] or "")
+
+
+def _namer(subject: Subject) -> Callable[[Row], str]:
+    varied = [name for name in ("device", "serial") if len(subject.distinct(name)) > 1]
+    return lambda row: ", ".join(row[name] for name in (*varied, "mode") if row[name])
+
+
+def _once(rows: Sequence[list[str]]) -> list[Sequence[str]]:
+    """What does not depend on the standard is shown once."""
+    return list(dict.fromkeys(map(tuple, rows)))
+
+
+def device(subject: Subject) -> Iterator[Block]:
+    yield Heading("Device")
+    close = [
+        row["distance_cm"] < PORTABLE_BELOW_CM and row["frequency_mhz"] <= SAR_UP_TO_MHZ
+        for row in subject.modes
+    ]
+    yield Text(
+        "The device is evaluated as portable where it is used closer than 20 cm to a person."
+        if any(close)
+        else "The device is evaluated as mobile or fixed, at the distances below."
+    )
+    name, channels = _namer(subject), {}
+    for row in subject.modes:
+        antenna = (fixed(row["gain_dbi"]), short(row["duty_cycle_pct"]), short(row["distance_cm"]))
+        key = (row["radio"] or "–", name(row), *antenna)
+        channels.setdefault(key, dict[str, None]())[short(row["frequency_mhz"])] = None
+    rows = [[*key[:2], _few(list(listed)), *key[2:]] for key, listed in channels.items()]
+    titles = ("Radio", "Mode", "Frequencies (MHz)", ">Antenna gain (dBi)", ">Duty cycle (%)")
+    yield Grid((*titles, ">Distance (cm)"), rows, (1.3, 1.5, 1.8, 1, 1, 1))
+
+
+def _few(values: list[str]) -> str:
+    return ", ".join(values) if len(values) <= 12 else f"{len(values)}, from {values[0]} to {values[-1]}"
+
+
+def powers(subject: Subject) -> Iterator[Block]:
+    yield Heading("Output power")
+    name, measured = _namer(subject), subject.measured is not None
+    columns = {
+        **({"reading_dbm": ">Reading (dBm)", "path_loss_db": ">Path loss (dB)"} if measured else {}),
+        "output_dbm": ">Output (dBm)",
+        "tune_up_db": ">Tune-up (dB)",
+        "cable_loss_db": ">Cable loss (dB)",
+        "antenna_input_dbm": ">P (dBm)",
+    }
+    rows = [
+        [name(row), short(row["frequency_mhz"]), *[row["method"] or "–"] * measured]
+        + [fixed(row[column]) for column in columns]
+        for row in subject.modes
+    ]
+    titles = ["Mode", ">MHz", *["Method"] * measured, *columns.values()]
+    yield Grid(titles, _once(rows), [1.8, 0.9, *[1.25] * measured, *[1.0] * len(columns)])
+    methods = "; ".join(_METHODS[method] for method in subject.distinct("method"))
+    origin = (
+        f"Power is conducted, at the radio's port{'. Methods: ' + methods if methods else ''}."
+        if measured
+        else f"The powers were not measured for this exhibit. They are taken from {subject.name}."
+    )
+    declared = "Tune-up, cable loss, gain and duty cycle are as declared for the product."
+    yield Text(f"{origin} {declared}", "note")
+
+
+class _Notes:
+    def __init__(self) -> None:
+        self._numbers: dict[str, int] = {}
+
+    def verdict(self, row: Row) -> str:
+        if not row["notes"]:
+            return str(row["verdict"])
+        return f"{row['verdict']} ({self._numbers.setdefault(row['notes'], len(self._numbers) + 1)})"
+
+    def listed(self) -> Iterator[Block]:
+        return (Text(f"({number}) {note}", "note") for note, number in self._numbers.items())
+
+
+def results(subject: Subject) -> Iterator[Block]:
+    yield Heading("Results")
+    name = _namer(subject)
+    for rule_set in subject.rule_sets:
+        rows = [row for row in subject.modes if (row["standard"], row["tier"]) == rule_set]
+        notes = _Notes()
+        yield Heading(rule_title(*rule_set), 2)
+        cells = [
+            [
+                name(row),
+                short(row["frequency_mhz"]),
+                digits(row["eirp_mw"]),
+                short(row["distance_cm"]),
+                *(digits(row[key]) for key in ("power_density_mw_cm2", "limit_mw_cm2", "ratio")),
+                fixed(row["safe_distance_cm"]),
+                notes.verdict(row),
+            ]
+            for row in rows
+        ]
+        titles = ("Mode", ">MHz", ">EIRP (mW)", ">R (cm)", ">S (mW/cm²)", ">Limit (mW/cm²)")
+        widths = (1.6, 0.85, 0.9, 0.7, 1.2, 1.15, 1.2, 1.05, 1.15)
+        yield Grid((*titles, ">Ratio", ">Safe distance (cm)", "Verdict"), cells, widths)
+        yield from notes.listed()
+        yield from _exemptions([row for row in rows if rests_on_exemption(row)], name)
+        if rated := [row for row in rows if row["ratio"] is not None]:
+            worst = max(rated, key=lambda row: row["ratio"])
+            yield Text(f"Worked for the highest ratio, {name(worst)} at {short(worst['frequency_mhz'])} MHz:")
+            yield from (Text(line, "formula") for line in _worked(worst))
+
+
+def _exemptions(rows: list[Row], name: Callable[[Row], str]) -> Iterator[Block]:
+    if rows:
+        yield Text("Under 20 cm, S is for information only. These rows pass by an exemption:")
+        cells = [
+            [name(row), short(row["frequency_mhz"]), row["exemption"]]
+            + [digits(row[key]) for key in ("exemption_power_mw", "exemption_threshold_mw")]
+            for row in rows
+        ]
+        titles = ("Mode", ">MHz", "Exemption", ">Power (mW)", ">Threshold (mW)")
+        yield Grid(titles, cells, (1.5, 0.8, 2.2, 1, 1.1))
+
+
+def _worked(row: Row) -> Iterator[str]:
+    eirp, limit = digits(row["eirp_mw"]), digits(row["limit_mw_cm2"])
+    if row["output_dbm"] is not None:
+        output, into = fixed(row["output_dbm"]), fixed(row["antenna_input_dbm"])
+        if row["reading_dbm"] is not None:
+            yield f"Output = {fixed(row['reading_dbm'])} + {fixed(row['path_loss_db'])} = {output} dBm"
+        yield f"P = {output} + {fixed(row['tune_up_db'])} − {fixed(row['cable_loss_db'])} = {into} dBm"
+        duty = short(row["duty_cycle_pct"])
+        yield f"EIRP = 10^(({into} + {fixed(row['gain_dbi'])}) / 10) × {duty} % = {eirp} mW"
+    if row["ground_reflection"]:
+        eirp = f"{GROUND_REFLECTION:g} × {eirp}"
+    density = digits(row["power_density_mw_cm2"])
+    yield f"S = {eirp} / (4π × {short(row['distance_cm'])}²) = {density} mW/cm²"
+    yield f"Ratio = {density} / {limit} = {digits(row['ratio'])}, a margin of {fixed(row['margin_db'])} dB"
+    yield f"Safe distance = √({eirp} / (4π × {limit})) = {fixed(row['safe_distance_cm'])} cm"
+
+
+def simultaneous(subject: Subject) -> Iterator[Block]:
+    yield Heading("Simultaneous transmission")
+    sums = [row for row in subject.rows if row["kind"] == "simultaneous"]
+    if not sums:
+        yield Text("No radios are declared to transmit at the same time, so no sum is evaluated.")
+        return
+    yield Text("The highest ratio of each radio is added. The sum must not exceed 1.")
+    notes, name = _Notes(), _namer(subject)
+    cells = [
+        [
+            rule_title(row["standard"], row["tier"]),
+            row["radio"] or "",
+            name(row),
+            digits(row["ratio"]),
+            fixed(row["safe_distance_cm"]),
+            notes.verdict(row),
+        ]
+        for row in sums
+    ]
+    titles = ("Standard", "Radios", "Their worst modes", ">Sum of ratios", ">Safe distance (cm)")
+    yield Grid((*titles, "Verdict"), cells, (1.7, 1.8, 1.9, 1.05, 1, 1.1))
+    yield from notes.listed()
+    for exemption in dict.fromkeys(row["exemption"] for row in sums if rests_on_exemption(row)):
+        yield Text(f"Exemption: {exemption}, by 47 CFR 1.1307(b)(3)(ii).", "note")
+
+
+def against_distance(subject: Subject) -> Iterator[Block]:
+    farthest: dict[str, float] = {}
+    for row in subject.rows:
+        if row["safe_distance_cm"]:
+            what = "highest mode" if row["kind"] == "mode" else "radios together"
+            label = f"{rule_title(row['standard'], row['tier'])}: {what}"
+            farthest[label] = max(farthest.get(label, 0.0), row["safe_distance_cm"])
+    if farthest:
+        yield Heading("Exposure against distance")
+        caption = "Far-field power density. The formula does not hold very close to the antenna."
+        distance_cm = max(row["distance_cm"] for row in subject.modes)
+        yield pictures.exposure(list(farthest.items()), distance_cm, caption)

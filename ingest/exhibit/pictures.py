@@ -1,0 +1,75 @@
+"""The exhibit's pictures. They hold none of the user's text, so they need no particular font."""
+
+import io
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator
+from PIL import Image
+
+from ingest.exhibit.document import Picture
+from ingest.readers.text import File
+from mpecore.units import Floats
+
+_WIDTH_CM, _DPI = 16.0, 150
+_INK, _LIMIT = "#1f4e79", "#b00020"
+
+
+def logo(file: File) -> Picture:
+    try:
+        image = Image.open(io.BytesIO(file.data), formats=("PNG", "JPEG")).convert("RGBA")
+    except Exception:  # Pillow raises many kinds for a damaged image
+        raise file.error("is no PNG or JPEG image that can be read. Save the logo as one.") from None
+    image.thumbnail((1200, 400))
+    png = io.BytesIO()
+    image.save(png, "PNG")
+    scale = min(6 / image.width, 2 / image.height)
+    return Picture(png.getvalue(), image.width * scale, image.height * scale)
+
+
+def _axes(height_cm: float, x_label: str, y_label: str) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(_WIDTH_CM / 2.54, height_cm / 2.54))
+    axes = figure.add_axes((0.11, 1.1 / height_cm, 0.86, 1 - 1.3 / height_cm))
+    axes.set_xlabel(x_label, fontsize=8)
+    axes.set_ylabel(y_label, fontsize=8)
+    axes.tick_params(labelsize=7)
+    axes.grid(alpha=0.3)
+    return figure, axes
+
+
+def _picture(figure: Figure, caption: str) -> Picture:
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
+    return Picture(png.getvalue(), _WIDTH_CM, figure.get_figheight() * 2.54, caption)
+
+
+def trace(
+    x: Floats, levels_dbm: Floats, x_label: str, band: tuple[float, float] | None, caption: str
+) -> Picture:
+    figure, axes = _axes(4.6, x_label, "Level (dBm)")
+    axes.plot(x, levels_dbm, color=_INK, linewidth=0.7)
+    if band:
+        axes.axvspan(*band, color=_INK, alpha=0.08, linewidth=0)
+    axes.set_xlim(float(x[0]), float(x[-1]))
+    axes.ticklabel_format(useOffset=False)
+    return _picture(figure, caption)
+
+
+def exposure(curves: Sequence[tuple[str, float]], distance_cm: float, caption: str) -> Picture:
+    """Each curve is a label, and the distance at which it meets the limit."""
+    figure, axes = _axes(8, "Distance (cm)", "Power density (% of the limit)")
+    marks_cm = [distance_cm, *(safe_cm for _, safe_cm in curves)]
+    distances_cm = np.geomspace(min(marks_cm) / 2, max(marks_cm) * 3, 50)
+    for label, safe_cm in curves:
+        axes.loglog(distances_cm, 100 * (safe_cm / distances_cm) ** 2, linewidth=1.2, label=label)
+    axes.axhline(100, color=_LIMIT, linewidth=1, label="Limit")
+    evaluated = f"Evaluated at {distance_cm:g} cm"
+    axes.axvline(distance_cm, color="black", linestyle="--", linewidth=0.8, label=evaluated)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_formatter(FuncFormatter(lambda *_: ""))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.legend(fontsize=7, loc="lower left")
+    return _picture(figure, caption)
