@@ -18,7 +18,11 @@ class Channel(NamedTuple):
         return f"{self.mode}, {self.frequency_mhz:.10g} MHz{port}"
 
     def fill(self, template: str) -> str:
-        values = {"mode": self.mode, "frequency_mhz": f"{self.frequency_mhz:.10g}", "port": self.port}
+        values = {
+            "mode": self.mode,
+            "frequency_mhz": f"{self.frequency_mhz:.10g}",
+            "port": self.port,
+        }
         for name in ("mode", "port"):
             values[f"{name}_quoted"] = '"' + values[name].replace('"', '""') + '"'
         # One pass, so that braces in a name stay braces.

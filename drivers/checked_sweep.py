@@ -77,7 +77,9 @@ def _set_up(
     commands = ["*CLS", *(f"{switch.header} {switch.value}" for switch in switches)]
     for field, header in headers.items():
         zero_span = field == "span_hz" and not wanted.span_hz
-        commands.append(dialect.zero_span if zero_span else f"{header} {getattr(wanted, field):.12g}")
+        commands.append(
+            dialect.zero_span if zero_span else f"{header} {getattr(wanted, field):.12g}"
+        )
     manual = f"{_TIME} {wanted.sweep_time_s:.6g}"
     commands.append(f"{_TIME}:AUTO ON" if wanted.span_hz else manual)
 

@@ -87,7 +87,8 @@ def _table_job(table: "Location | pd.DataFrame", options: dict[str, Any]) -> "Ta
     if isinstance(table, str | PathLike):
         return TableJob(Path(table), **options)
     text = table.to_csv(index=any(table.index.names))
-    return TableJob(File("the DataFrame", text.encode()), **({"decimal": "point"} | options))
+    options.setdefault("decimal", "point")
+    return TableJob(File("the DataFrame", text.encode()), **options)
 
 
 def evaluate(

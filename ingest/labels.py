@@ -35,7 +35,7 @@ class Labels:
         return len(self.codes)
 
     def __getitem__(self, row: int) -> str:
-        return self.values[self.codes[row]]
+        return self.values[int(self.codes[row])]
 
     def tolist(self) -> list[str]:
         values = self.values
@@ -67,7 +67,9 @@ class Labels:
             return other
         width = len(other.values)
         pairs, codes = np.unique(self.codes * width + other.codes, return_inverse=True)
-        texts = ((self.values[pair // width], other.values[pair % width]) for pair in pairs.tolist())
+        texts = (
+            (self.values[pair // width], other.values[pair % width]) for pair in pairs.tolist()
+        )
         return Labels(codes, [separator.join(filter(None, both)) for both in texts])
 
 

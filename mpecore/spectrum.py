@@ -67,7 +67,9 @@ class Spectrum:
     @cached_property
     def top(self) -> Bools:
         """The points within 15 dB of the peak, and clear of the noise."""
-        return self.levels_dbm > min(max(self.peak_dbm - 15, to_dbm(self.floor_mw) + 8), self.peak_dbm - 0.1)
+        return self.levels_dbm > min(
+            max(self.peak_dbm - 15, to_dbm(self.floor_mw) + 8), self.peak_dbm - 0.1
+        )
 
     @cached_property
     def _widths_hz(self) -> Floats:
@@ -129,7 +131,10 @@ class Spectrum:
         """A band, widened for as long as its signal goes on. A separate signal stays outside."""
         band = self._band(low_hz, high_hz)
         quiet = self.levels_mw <= max(5 * self.floor_mw, self.levels_mw[band].max() / 1000)
-        left, right = np.flatnonzero(quiet[: band.start + 1]), np.flatnonzero(quiet[band.stop - 1 :])
+        left, right = (
+            np.flatnonzero(quiet[: band.start + 1]),
+            np.flatnonzero(quiet[band.stop - 1 :]),
+        )
         first = left[-1] if len(left) else 0
         last = band.stop - 1 + right[0] if len(right) else -1
         return float(self.frequency_hz[first]), float(self.frequency_hz[last])

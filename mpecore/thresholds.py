@@ -64,4 +64,5 @@ def kdb_threshold_mw(
 def kdb_dip_mhz(distance_cm: Floats, numeric_limit: Floats) -> Floats:
     """Beyond 50 mm the threshold falls and then rises with frequency; this is where it turns."""
     beyond_mm = np.maximum(kdb_distance_mm(distance_cm) - 50, 1)
-    return np.minimum((75 * numeric_limit * 50 * np.sqrt(1000) / beyond_mm) ** (2 / 3), 1500)
+    dip_mhz: Floats = (75 * numeric_limit * 50 * np.sqrt(1000) / beyond_mm) ** (2 / 3)
+    return np.minimum(dip_mhz, 1500)

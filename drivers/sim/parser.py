@@ -43,7 +43,9 @@ def split_message(message: str) -> tuple[Unit, ...]:
             # Without a leading colon, a header continues on the branch of the one before.
             header = header if header.startswith(":") else branch + header
             branch = header[: header.rindex(":") + 1]
-        units.append(Unit(header.removesuffix("?"), header.endswith("?"), "".join(argument).strip()))
+        units.append(
+            Unit(header.removesuffix("?"), header.endswith("?"), "".join(argument).strip())
+        )
     return tuple(units)
 
 

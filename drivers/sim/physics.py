@@ -79,7 +79,7 @@ def _response(receiver: Receiver, shape: str, bandwidth_hz: float, frequency_hz:
         reach_hz = receiver.span_hz / max(receiver.points - 1, 1) / 2 - width_hz / 16
         offset_hz = np.maximum(offset_hz - max(reach_hz, 0), 0)
     if shape == "cw" or bandwidth_hz < width_hz / 100:
-        return np.exp(-np.pi * np.minimum(offset_hz / width_hz, 8) ** 2)
+        return np.asarray(np.exp(-np.pi * np.minimum(offset_hz / width_hz, 8) ** 2))
     step_hz = max(width_hz / 32, bandwidth_hz / 20_000)
     count = math.ceil((2 * bandwidth_hz + 4 * width_hz) / step_hz)
     grid_hz = step_hz * np.arange(-count, count + 1)
@@ -87,7 +87,7 @@ def _response(receiver: Receiver, shape: str, bandwidth_hz: float, frequency_hz:
     components = np.diff(np.interp(edges, *_cumulative_power(shape)))
     kernel = np.exp(-np.pi * (np.arange(-120, 121) * step_hz / width_hz) ** 2)
     passed = np.convolve(components, kernel * width_hz / step_hz / kernel.sum(), "same")
-    return np.interp(offset_hz, grid_hz, passed, right=0.0)
+    return np.asarray(np.interp(offset_hz, grid_hz, passed, right=0.0))
 
 
 @lru_cache

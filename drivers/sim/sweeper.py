@@ -107,7 +107,7 @@ class Sweeper:
         )
 
     def _sweep_dbm(self, receiver: Receiver) -> Array:
-        levels_dbm = 10 * np.log10(sweep_mw(receiver, self._world.arrivals(), self._rng))
+        levels_dbm: Array = 10 * np.log10(sweep_mw(receiver, self._world.arrivals(), self._rng))
         if receiver.span_hz and self._haste() > 1:  # the filter has no time to rise
             levels_dbm -= 5 * np.log10(self._haste())
         self._peak_dbm = float(levels_dbm.max())

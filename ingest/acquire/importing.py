@@ -159,7 +159,9 @@ def _check_detector(trace: Trace, mode: Mode, stated: Stated) -> None:
         fits = detector.lower() in ("rms", "") and not re.search("min|max|math", holding, re.I)
         cure = "Save a trace with the RMS detector, in clear/write or power averaging."
     else:
-        fits = bool(not detector or _PEAK.fullmatch(detector)) and not _NOT_A_MAXIMUM.search(holding)
+        fits = bool(not detector or _PEAK.fullmatch(detector)) and not _NOT_A_MAXIMUM.search(
+            holding
+        )
         cure = 'Save one with the peak detector in max hold, or for RMS set method = "average".'
     if not fits:
         raise InputError(

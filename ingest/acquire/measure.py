@@ -4,8 +4,6 @@ import contextlib
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from drivers.analyzer import Analyzer, Settings
 from drivers.channel import Channel
 from ingest.acquire.settings import PEAK_S, RMS_S, SPECTRUM_S, START_ATTENUATION_DB, Planner
@@ -25,6 +23,7 @@ from ingest.record.survey import (
 )
 from mpecore.bursts import Bursts, count_bursts, has_gaps, measure_bursts
 from mpecore.spectrum import Spectrum
+from mpecore.units import floats
 
 _WANTED_SNR_DB = 30.0
 _WANTED_MIXER_DBM = -20.0
@@ -39,7 +38,13 @@ class Measurement:
     """It only gathers sweeps. What they show is judged from the record, by `assess`."""
 
     def __init__(
-        self, analyzer: Analyzer, setup: AnalyzerSetup, run: Run, channel: Channel, bandwidth_mhz: float, method: str
+        self,
+        analyzer: Analyzer,
+        setup: AnalyzerSetup,
+        run: Run,
+        channel: Channel,
+        bandwidth_mhz: float,
+        method: str,
     ) -> None:
         self._analyzer, self._run, self._channel = analyzer, run, channel
         self._method, self._max_hold_s = method, setup.max_hold_s
@@ -69,7 +74,7 @@ class Measurement:
     def _take(self, role: str, wanted: Settings) -> StoredSweep:
         sweep = self._analyzer.sweep(wanted)
         settings = {key: value for key, value in vars(sweep.settings).items() if key != "points"}
-        levels_dbm = np.round(sweep.levels_dbm.astype(np.float64), 3)
+        levels_dbm = floats(sweep.levels_dbm).round(3)
         stored = StoredSweep(
             role, levels_dbm=levels_dbm, overloaded=sweep.overloaded, time=utc_now(), **settings
         )
@@ -94,7 +99,9 @@ class Measurement:
         """Sweep until the trace is stable, or until another attenuation is called for."""
         sweeps: list[StoredSweep] = []
         while True:
-            sweeps.append(self._take("spectrum", self._planner.spectrum(attenuation_db, self._time_s)))
+            sweeps.append(
+                self._take("spectrum", self._planner.spectrum(attenuation_db, self._time_s))
+            )
             held = max_hold(sweeps, self._factor)
             spent_s = sum(sweep.sweep_time_s or 0.0 for sweep in sweeps)
             if held.total_dbm > self._planner.limits.safe_input_dbm:

@@ -27,9 +27,12 @@ def measure_path_loss(
 ) -> list[float]:
     """`confirm` returns once the operator has done a step."""
     if not power_dbm <= rig.analyzer.identity.limits.safe_input_dbm - 10:
-        raise InputError(f"--power-dbm is {power_dbm:g}, too near the analyzer's safe input. Lower it.")
+        raise InputError(
+            f"--power-dbm is {power_dbm:g}, too near the analyzer's safe input. Lower it."
+        )
     setup, simulator = rig.bench.analyzer, rig.simulator
-    if not (address := address or (simulator and simulator.generator_address)):
+    address = address or (simulator.generator_address if simulator else None)
+    if not address:
         raise InputError("--generator is missing. Give the signal generator's VISA address.")
     levels_dbm = []
     with Generator(Link(address, setup.backend, setup.timeout_s, rig.scpi_log)) as generator:
@@ -51,7 +54,9 @@ def measure_path_loss(
 def _level_dbm(rig: Rig, generator: Generator, frequency_mhz: float, power_dbm: float) -> float:
     generator.emit(frequency_mhz * 1e6, power_dbm)
     channel = Channel("carrier", frequency_mhz)
-    measurement = Measurement(rig.analyzer, rig.bench.analyzer, rig.new_run(""), channel, 0.0, "peak")
+    measurement = Measurement(
+        rig.analyzer, rig.bench.analyzer, rig.new_run(""), channel, 0.0, "peak"
+    )
     measurement.take()
     result = assess(measurement.reading(), 0.0, "peak", None)
     if not result.valid:

@@ -69,7 +69,9 @@ def open_rig(bench: Bench, scpi_log: Path | None = None) -> Iterator[Rig]:
         simulator = stack.enter_context(_simulator(bench)) if setup.simulated_model else None
         note = stack.enter_context(_timed_log(scpi_log)) if scpi_log else None
         address = simulator.address if simulator else setup.resource
-        link = Link(address, "@py" if simulator else setup.backend, setup.timeout_s, note, setup.baud_rate)
+        link = Link(
+            address, "@py" if simulator else setup.backend, setup.timeout_s, note, setup.baud_rate
+        )
         analyzer = stack.enter_context(ScpiAnalyzer(link, setup.dialect))
         rig = Rig(bench, analyzer, _radio(bench, simulator, note), note, simulator)
         stack.callback(rig.radio.close)
@@ -89,9 +91,13 @@ def _radio(bench: Bench, simulator: "SimulatedBench | None", note: Log | None) -
     setup = bench.radio
     tagged = (lambda text: note(f"radio {text}")) if note else None
     if setup.control == "command":
-        return CommandRadio(setup.on, setup.off, setup.timeout_s, Path(bench.name).absolute().parent)
+        return CommandRadio(
+            setup.on, setup.off, setup.timeout_s, Path(bench.name).absolute().parent
+        )
     if setup.control == "visa":
-        link = Link(setup.resource, bench.analyzer.backend, setup.timeout_s, tagged, setup.baud_rate)
+        link = Link(
+            setup.resource, bench.analyzer.backend, setup.timeout_s, tagged, setup.baud_rate
+        )
         return VisaRadio(link, setup.on, setup.off, setup.expect)
     if simulator and setup.control != "none":
         link = Link(simulator.radio_address, timeout_s=setup.timeout_s, log=tagged)

@@ -75,7 +75,9 @@ def _capture_channel(
     """Returns the error, if the analyzer was lost."""
     mode, setup = job.plan.channels[channel], job.bench.analyzer
     while True:
-        measurement = Measurement(rig.analyzer, setup, run, channel, mode.bandwidth_mhz, mode.method)
+        measurement = Measurement(
+            rig.analyzer, setup, run, channel, mode.bandwidth_mhz, mode.method
+        )
         fault = _key_and_measure(rig, observer, channel, measurement)
         if isinstance(fault, _Skipped):
             rig.off()

@@ -30,7 +30,9 @@ class Job:
     def __post_init__(self) -> None:
         for name, text in (("serial number", self.serial), ("operator", self.operator)):
             if len(text) > MAX_TEXT or any(c == "\0" or "\ud800" <= c <= "\udfff" for c in text):
-                raise InputError(f"The {name} {quoted(text)} is too long, or no text. Enter it again.")
+                raise InputError(
+                    f"The {name} {quoted(text)} is too long, or no text. Enter it again."
+                )
 
 
 def earlier_record(job: Job) -> Record | None:
@@ -47,7 +49,7 @@ def earlier_record(job: Job) -> Record | None:
         if changed := _changed(now.stored, then.stored):
             raise InputError(
                 f"{now.name}: [{changed}] has changed since {record.name} was begun. Put it back, "
-                "or capture into a new folder. To apply a correction, replay with --plan or --bench."
+                "or capture into a new folder. For a correction, replay with --plan or --bench."
             )
     if job.serial not in ("", record.serial):
         raise InputError(
@@ -66,7 +68,9 @@ def channels_to_measure(job: Job, earlier: Record | None) -> list[Channel]:
     names = dict.fromkeys(mode.name for mode in job.plan.modes)
     for name in job.only:
         if name not in names:
-            raise InputError(f"{job.plan.name}: has no mode {quoted(name)}. {suggestion(name, names)}")
+            raise InputError(
+                f"{job.plan.name}: has no mode {quoted(name)}. {suggestion(name, names)}"
+            )
     if job.only:
         return [channel for channel in job.plan.channels if channel.mode in job.only]
     newest, factor = earlier.newest() if earlier else {}, job.bench.analyzer.noise_bandwidth_factor
@@ -87,6 +91,6 @@ def check_safe_input(plan: Plan, bench: Bench, safe_input_dbm: float) -> None:
         if input_dbm > safe_input_dbm:
             raise InputError(
                 f"{plan.name}: mode {quoted(mode.name)}: target_dbm, with its tune-up and less "
-                f"{loss_db:.1f} dB of path loss, puts {input_dbm:.1f} dBm on the analyzer. Its safe "
-                f"input is {safe_input_dbm:g} dBm. Add a pad, and enter it in {bench.name}."
+                f"{loss_db:.1f} dB of path loss, puts {input_dbm:.1f} dBm on the analyzer. Its "
+                f"safe input is {safe_input_dbm:g} dBm. Add a pad, and enter it in {bench.name}."
             )

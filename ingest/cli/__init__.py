@@ -69,7 +69,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         say(traceback.format_exc() if os.environ.get("MPE_DEBUG") else f"{error!r} in {place.name}")
-        say(f"This is a bug in mpe-ingest {__version__}. Run with MPE_DEBUG=1, and report the output.")
+        say(f"This is a bug in mpe-ingest {__version__}. Set MPE_DEBUG=1, and report the output.")
         return BUG
     return 0
 

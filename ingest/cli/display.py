@@ -14,7 +14,13 @@ from ingest.results import output
 from ingest.results.table import EXIT_CODES, Row, Table
 
 _MAX_ROWS = 200
-_STYLES = {"PASS": "green", "FAIL": "bold red", "INVALID": "bold red", "REVIEW": "yellow", "differs": "bold red"}
+_STYLES = {
+    "PASS": "green",
+    "FAIL": "bold red",
+    "INVALID": "bold red",
+    "REVIEW": "yellow",
+    "differs": "bold red",
+}
 
 
 def emit(table: Table, out: Path | None, as_json: bool, decimal_comma: bool = False) -> bool:
@@ -41,7 +47,9 @@ def figure(value: float | None, form: str) -> str:
     return "" if value is None or math.isnan(value) else format(value, form)
 
 
-def show_grid(titles: Sequence[str], rows: Sequence[Sequence[str]], below: Sequence[str] = ()) -> None:
+def show_grid(
+    titles: Sequence[str], rows: Sequence[Sequence[str]], below: Sequence[str] = ()
+) -> None:
     """A title that starts with > heads a column of numbers."""
     from rich import box
     from rich.console import Console
@@ -71,7 +79,11 @@ def show_grid(titles: Sequence[str], rows: Sequence[Sequence[str]], below: Seque
 def show_results(table: Table, rounded: bool = False) -> None:
     ratios = np.where(table.text("kind").where("mode".__eq__), table.number("ratio"), np.nan)
     worst = -1 if np.isnan(ratios).all() else int(np.nanargmax(ratios))
-    varied = [n for n in ("device", "serial", "standard") if len(set(table.text(n).take(slice(_MAX_ROWS)).tolist())) > 1]
+    varied = [
+        n
+        for n in ("device", "serial", "standard")
+        if len(set(table.text(n).take(slice(_MAX_ROWS)).tolist())) > 1
+    ]
     notes: dict[str, int] = {}
     rows = []
     for index, row in enumerate(table.take(slice(_MAX_ROWS)).rows()):
@@ -110,7 +122,8 @@ def _summary(table: Table, worst: int) -> list[str]:
         row = next(table.take(slice(worst, worst + 1)).rows())
         lines.append(
             f"* Worst case: {row['mode']} at {row['frequency_mhz']:.10g} MHz, "
-            f"{100 * row['ratio']:.3g} % of the {row['standard']} limit at {row['distance_cm']:g} cm."
+            f"{100 * row['ratio']:.3g} % of the {row['standard']} limit "
+            f"at {row['distance_cm']:g} cm."
         )
     simulated = table.text("source").where("simulated".__eq__).any()
     return [*lines, f"Verdict: {table.verdict}" + " (simulated data)" * bool(simulated)]
@@ -125,7 +138,9 @@ def show_audit(table: Table) -> None:
             figure(row["printed"], ".6g"),
             figure(row["computed"], ".6g"),
             row["status"],
-            str(causes.setdefault(row["likely_cause"], len(causes) + 1)) if row["likely_cause"] else "",
+            str(causes.setdefault(row["likely_cause"], len(causes) + 1))
+            if row["likely_cause"]
+            else "",
         ]
         for row in table.rows()
     ]
@@ -143,7 +158,11 @@ def show_limits(table: Table) -> None:
             row["standard"],
             row["tier"],
             *(figure(row[name], ".6g") or "-" for name in numbers),
-            str(sources.setdefault(f"{row['source']}; averaged over {row['averaging']}", len(sources) + 1)),
+            str(
+                sources.setdefault(
+                    f"{row['source']}; averaged over {row['averaging']}", len(sources) + 1
+                )
+            ),
         ]
         for row in table.rows()
     ]

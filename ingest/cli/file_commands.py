@@ -23,7 +23,15 @@ def _table_job(source: Path, given: dict[str, Any]) -> "TableJob":
 
     if (out := given.get("out")) and out.exists() and source.exists() and out.samefile(source):
         raise InputError(f"{out}: is the table that is being read. Choose another --out file.")
-    names = ("tier", "distance_cm", "ground_reflection", "kdb_447498", "decimal", "encoding", "sheet")
+    names = (
+        "tier",
+        "distance_cm",
+        "ground_reflection",
+        "kdb_447498",
+        "decimal",
+        "encoding",
+        "sheet",
+    )
     options = {name: given[name] for name in names if name in given}
     if given["standards"]:
         options["standards"] = [n for text in given["standards"] for n in text.lower().split(",")]
@@ -175,9 +183,7 @@ def inspect(
 def report(
     source: Annotated[Path, Argument(metavar="SOURCE", help="A capture folder, or a table.")],
     out: Annotated[Path, Option("--out", metavar="FILE", help="A .pdf, .docx or .html file.")],
-    lab: Annotated[
-        Path | None, Option(metavar="FILE", help="The lab's name, logo and report number.")
-    ] = None,
+    lab: o.Lab = None,
     plan: o.OtherPlan = None,
     bench: o.OtherBench = None,
     standards: o.Standards = None,

@@ -15,12 +15,19 @@ class Arithmetic(StrEnum):
 Plan = Annotated[Path, Argument(metavar="PLAN", help="The device and its modes (plan.toml).")]
 Bench = Annotated[Path, Option("--bench", metavar="BENCH", help="The test set-up (bench.toml).")]
 OtherPlan = Annotated[Path | None, Option("--plan", help="A corrected plan, for the same traces.")]
-OtherBench = Annotated[Path | None, Option("--bench", help="A corrected bench, for the same traces.")]
+OtherBench = Annotated[
+    Path | None, Option("--bench", help="A corrected bench, for the same traces.")
+]
 Folder = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write to.")]
 Serial = Annotated[str, Option(help="The unit's serial number.", show_default=False)]
-Operator = Annotated[str, Option(envvar="MPE_OPERATOR", help="Who measures; kept in the record.", show_default=False)]
-ScpiLog = Annotated[Path | None, Option(metavar="FILE", help="Append the timed exchange to a file.")]
+Operator = Annotated[
+    str, Option(envvar="MPE_OPERATOR", help="Who measures; kept in the record.", show_default=False)
+]
+ScpiLog = Annotated[
+    Path | None, Option(metavar="FILE", help="Append the timed exchange to a file.")
+]
 Push = Annotated[str | None, Option(metavar="URL", help="Also send to this ingest service.")]
+Lab = Annotated[Path | None, Option(metavar="FILE", help="The lab's name and logo, for exhibits.")]
 
 Out = Annotated[Path | None, Option("--out", metavar="FILE", help="Write a .csv, .json or .xlsx.")]
 Json = Annotated[bool, Option("--json", help="Give JSON.")]

@@ -84,9 +84,14 @@ class Prompt(Progress):
         return key != "r"
 
     def _view(self, channel: Channel, spectrum: Spectrum) -> list[str]:
-        band = Band(channel.frequency_mhz * 1e6, self._job.plan.channels[channel].bandwidth_mhz * 1e6)
+        band = Band(
+            channel.frequency_mhz * 1e6, self._job.plan.channels[channel].bandwidth_mhz * 1e6
+        )
         loss_db = self._job.bench.path_loss.at(channel.frequency_mhz)
         level_dbm = spectrum.band_power_dbm(*band.edges_hz(spectrum.rbw_hz)) + loss_db
         seen = snr_db(spectrum, band) > 3
         level = f"about {level_dbm:.1f} dBm at the radio port" if seen else "no signal yet"
-        return [f"Level: {level}", *plot(spectrum.frequency_hz, spectrum.levels_dbm + loss_db, "dBm")]
+        return [
+            f"Level: {level}",
+            *plot(spectrum.frequency_hz, spectrum.levels_dbm + loss_db, "dBm"),
+        ]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from ingest.cli import options as o
 from ingest.cli.messages import say, show
 from ingest.errors import InputError, missing_extra
 
@@ -38,19 +39,22 @@ def serve(
     db: Database = _DEFAULT_DB,
     port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
     host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
+    lab: o.Lab = None,
 ) -> None:
     """Collect captures from many stations."""
     try:
+        from ingest.exhibit.lab import Lab, load_lab
         from ingest.service.server import listen, run_server
     except ModuleNotFoundError:
         raise missing_extra("service", "The service") from None
 
+    issuer = load_lab(lab) if lab else Lab()
     with listen(host, port) as listener:
         tokens = _tokens(db)
         show(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
         if first := tokens.add_first():
             show(f"The first token, which is shown only now:\n{first}")
-        run_server(tokens.engine, listener)
+        run_server(tokens.engine, issuer, listener)
 
 
 @token_app.command("add")

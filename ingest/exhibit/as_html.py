@@ -60,7 +60,9 @@ def _table(grid: Grid) -> str:
             parts.append(f"<{tag}{style}>{escape(cell)}</{tag}>")
         return f"<tr>{''.join(parts)}</tr>\n"
 
-    columns = "".join(f'<col style="width: {100 * w / sum(grid.widths):.0f}%">' for w in grid.widths)
+    columns = "".join(
+        f'<col style="width: {100 * w / sum(grid.widths):.0f}%">' for w in grid.widths
+    )
     head = f"<thead>{row(grid.headings, True)}</thead>" if grid.titles else ""
     body = "".join(row(list(cells), False) for cells in grid.rows)
     return f"<table><colgroup>{columns}</colgroup>{head}<tbody>\n{body}</tbody></table>"

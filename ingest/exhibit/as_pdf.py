@@ -38,8 +38,8 @@ def _build(document: Document, total: int) -> tuple[bytes, int]:
     story = [flowable for block in document.blocks for flowable in layout.flowables(block)]
     if layout.fonts.missing:
         notice = (
-            f"No font here has {len(layout.fonts.missing)} of the characters, so they show as codes "
-            f"like [U+{ord(layout.fonts.missing[0]):04X}]. Supply a TrueType font that has them, such "
+            f"No font here has {len(layout.fonts.missing)} of the characters, so they show as "
+            f"codes like [U+{ord(layout.fonts.missing[0]):04X}]. Supply a TrueType font, such "
             "as Malgun Gothic (malgun.ttf) or NanumGothic for Korean, or Microsoft YaHei for "
             'Chinese: set font = "..." in the --lab file.'
         )
@@ -103,7 +103,7 @@ class _Layout:
                 yield self.paragraph(text, style)
             case Picture(png, width_cm, height_cm, caption):
                 image = Image(io.BytesIO(png), width_cm * cm, height_cm * cm, hAlign="LEFT")
-                image.keepWithNext = True  # type: ignore[attr-defined]
+                image.keepWithNext = True
                 yield image
                 yield self.paragraph(caption, "note")
             case Grid():
@@ -117,7 +117,8 @@ class _Layout:
             [
                 self.paragraph(
                     text,
-                    ("cell" if (row if titled else column) else "label") + ">" * grid.is_numeric(column),
+                    ("cell" if (row if titled else column) else "label")
+                    + ">" * grid.is_numeric(column),
                 )
                 for column, text in enumerate(line)
             ]
@@ -131,7 +132,13 @@ class _Layout:
         ]
         widths = [self._width * width / sum(grid.widths) for width in grid.widths]
         return LongTable(
-            cells, widths, style=style, repeatRows=int(titled), splitInRow=1, spaceBefore=3, spaceAfter=5
+            cells,
+            widths,
+            style=style,
+            repeatRows=int(titled),
+            splitInRow=1,
+            spaceBefore=3,
+            spaceAfter=5,
         )
 
     def decorate(self, canvas: Any, template: Any) -> None:

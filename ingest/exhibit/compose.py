@@ -98,7 +98,9 @@ def _cover(subject: Subject, lab: Lab) -> Iterator[Block]:
         "Report number": lab.report_number,
         "Revision": lab.revision,
         "Date of issue": str(lab.date or datetime.date.today()),
-        "Traces imported" if imported else "Measured": " to ".join(dict.fromkeys(days[:1] + days[-1:])),
+        "Traces imported" if imported else "Measured": " to ".join(
+            dict.fromkeys(days[:1] + days[-1:])
+        ),
         "Operator": ", ".join(dict.fromkeys(run.operator for run in runs if run.operator)),
         "Software": f"mpe-ingest {__version__}",
     }

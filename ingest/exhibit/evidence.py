@@ -28,20 +28,34 @@ def equipment(subject: Subject) -> Iterator[Block]:
     if bench.uncertainty:
         yield Heading("Uncertainty of the power measurement", 2)
         rows = [
-            [t.name, fixed(t.bound_db), t.distribution, fixed(standard_db(t.bound_db, t.distribution))]
+            [
+                t.name,
+                fixed(t.bound_db),
+                t.distribution,
+                fixed(standard_db(t.bound_db, t.distribution)),
+            ]
             for t in bench.uncertainty
         ]
-        rows.append(["Expanded uncertainty (k = 2)", "", "", fixed(subject.modes[0]["uncertainty_db"])])
-        yield Grid(("Term", ">Bound (dB)", "Distribution", ">Uncertainty (dB)"), rows, (2.5, 1, 1.2, 1.2))
+        rows.append(
+            ["Expanded uncertainty (k = 2)", "", "", fixed(subject.modes[0]["uncertainty_db"])]
+        )
+        yield Grid(
+            ("Term", ">Bound (dB)", "Distribution", ">Uncertainty (dB)"), rows, (2.5, 1, 1.2, 1.2)
+        )
         yield Text("The verdicts do not include it. A pass that lies within it is noted.", "note")
     else:
         yield Text("No uncertainty budget was given for this bench.")
     replaced = [
         name
-        for name, used, recorded in (("plan", subject.measured.plan, record.plan), ("bench", bench, record.bench))
+        for name, used, recorded in (
+            ("plan", subject.measured.plan, record.plan),
+            ("bench", bench, record.bench),
+        )
         if used is not recorded
     ]
-    corrected = f" It was evaluated with a corrected {' and '.join(replaced)} file." * bool(replaced)
+    corrected = f" It was evaluated with a corrected {' and '.join(replaced)} file." * bool(
+        replaced
+    )
     yield Text(f"Capture record {record.id}, last hash {record.hashes[-1]}.{corrected}", "note")
 
 
@@ -65,7 +79,12 @@ def _path(measured: Measured) -> Iterator[Block]:
         if isinstance(part, LossTable):
             losses_db = [part.at(frequency_mhz) for frequency_mhz in frequencies_mhz]
             ends = dict.fromkeys(fixed(end(losses_db)) for end in (min, max))
-            rows.append([f"Table {part.name.replace(chr(92), '/').rpartition('/')[2]}, interpolated", " to ".join(ends)])
+            rows.append(
+                [
+                    f"Table {part.name.replace(chr(92), '/').rpartition('/')[2]}, interpolated",
+                    " to ".join(ends),
+                ]
+            )
         else:
             rows.append(["Fixed loss", fixed(part)])
     yield Grid(("Part, in series", ">Loss at the channels measured (dB)"), rows, (1.5, 1))
@@ -76,7 +95,10 @@ def traces(subject: Subject) -> Iterator[Block]:
         return
     yield Heading("Traces", new_page=True)
     yield Text("Levels are at the analyzer's input. Shading marks the band that was integrated.")
-    newest, factor = subject.measured.record.newest(), subject.measured.bench.analyzer.noise_bandwidth_factor
+    newest, factor = (
+        subject.measured.record.newest(),
+        subject.measured.bench.analyzer.noise_bandwidth_factor,
+    )
     for channel, mode in subject.measured.plan.channels.items():
         if reading := newest.get(channel):
             result = assess(reading, mode.bandwidth_mhz, mode.method, factor)
@@ -91,7 +113,9 @@ def _channel_traces(
         return
     role = _ROLES.get(result.method, "spectrum") if result.valid else "spectrum"
     sweeps = reading.with_role(role) or reading.with_role("spectrum")
-    outcome = f"reading {fixed(result.reading_dbm)} dBm by {result.method}" if result.valid else "INVALID"
+    outcome = (
+        f"reading {fixed(result.reading_dbm)} dBm by {result.method}" if result.valid else "INVALID"
+    )
     if result.occupied_hz > 0:
         outcome += f", occupied bandwidth {result.occupied_hz / 1e6:.3g} MHz"
     if reading.run.source != "import":

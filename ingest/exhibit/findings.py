@@ -1,5 +1,6 @@
 """The sections that show the results. Every figure is a cell of the results table."""
 
+import contextlib
 from collections.abc import Callable, Iterator, Sequence
 
 from ingest.exhibit import pictures
@@ -19,6 +20,14 @@ _METHODS = {
     "average": "average is the RMS trace integrated over the channel and corrected for the duty "
     "cycle in test mode",
 }
+_STEPS = (
+    "Output = {reading_dbm} + {path_loss_db} = {output_dbm} dBm",
+    "P = {output_dbm} + {tune_up_db} − {cable_loss_db} = {antenna_input_dbm} dBm",
+    "EIRP = 10^(({antenna_input_dbm} + {gain_dbi}) / 10) × {duty_cycle_pct} % = {eirp_mw} mW",
+    "S = {reflection}{eirp_mw} / (4π × {distance_cm}²) = {power_density_mw_cm2} mW/cm²",
+    "Ratio = {power_density_mw_cm2} / {limit_mw_cm2} = {ratio}, a margin of {margin_db} dB",
+    "Safe distance = √({reflection}{eirp_mw} / (4π × {limit_mw_cm2})) = {safe_distance_cm} cm",
+)
 
 
 def rests_on_exemption(row: Row) -> bool:
@@ -46,25 +55,32 @@ def device(subject: Subject) -> Iterator[Block]:
         if any(close)
         else "The device is evaluated as mobile or fixed, at the distances below."
     )
-    name, channels = _namer(subject), {}
+    name = _namer(subject)
+    channels: dict[tuple[str, ...], dict[str, None]] = {}
     for row in subject.modes:
         antenna = (fixed(row["gain_dbi"]), short(row["duty_cycle_pct"]), short(row["distance_cm"]))
         key = (row["radio"] or "–", name(row), *antenna)
-        channels.setdefault(key, dict[str, None]())[short(row["frequency_mhz"])] = None
+        channels.setdefault(key, {})[short(row["frequency_mhz"])] = None
     rows = [[*key[:2], _few(list(listed)), *key[2:]] for key, listed in channels.items()]
     titles = ("Radio", "Mode", "Frequencies (MHz)", ">Antenna gain (dBi)", ">Duty cycle (%)")
     yield Grid((*titles, ">Distance (cm)"), rows, (1.3, 1.5, 1.8, 1, 1, 1))
 
 
 def _few(values: list[str]) -> str:
-    return ", ".join(values) if len(values) <= 12 else f"{len(values)}, from {values[0]} to {values[-1]}"
+    return (
+        ", ".join(values)
+        if len(values) <= 12
+        else f"{len(values)}, from {values[0]} to {values[-1]}"
+    )
 
 
 def powers(subject: Subject) -> Iterator[Block]:
     yield Heading("Output power")
     name, measured = _namer(subject), subject.measured is not None
     columns = {
-        **({"reading_dbm": ">Reading (dBm)", "path_loss_db": ">Path loss (dB)"} if measured else {}),
+        **(
+            {"reading_dbm": ">Reading (dBm)", "path_loss_db": ">Path loss (dB)"} if measured else {}
+        ),
         "output_dbm": ">Output (dBm)",
         "tune_up_db": ">Tune-up (dB)",
         "cable_loss_db": ">Cable loss (dB)",
@@ -94,7 +110,9 @@ class _Notes:
     def verdict(self, row: Row) -> str:
         if not row["notes"]:
             return str(row["verdict"])
-        return f"{row['verdict']} ({self._numbers.setdefault(row['notes'], len(self._numbers) + 1)})"
+        return (
+            f"{row['verdict']} ({self._numbers.setdefault(row['notes'], len(self._numbers) + 1)})"
+        )
 
     def listed(self) -> Iterator[Block]:
         return (Text(f"({number}) {note}", "note") for note, number in self._numbers.items())
@@ -126,7 +144,9 @@ def results(subject: Subject) -> Iterator[Block]:
         yield from _exemptions([row for row in rows if rests_on_exemption(row)], name)
         if rated := [row for row in rows if row["ratio"] is not None]:
             worst = max(rated, key=lambda row: row["ratio"])
-            yield Text(f"Worked for the highest ratio, {name(worst)} at {short(worst['frequency_mhz'])} MHz:")
+            yield Text(
+                f"Worked for the worst case, {name(worst)} at {short(worst['frequency_mhz'])} MHz:"
+            )
             yield from (Text(line, "formula") for line in _worked(worst))
 
 
@@ -143,20 +163,14 @@ def _exemptions(rows: list[Row], name: Callable[[Row], str]) -> Iterator[Block]:
 
 
 def _worked(row: Row) -> Iterator[str]:
-    eirp, limit = digits(row["eirp_mw"]), digits(row["limit_mw_cm2"])
-    if row["output_dbm"] is not None:
-        output, into = fixed(row["output_dbm"]), fixed(row["antenna_input_dbm"])
-        if row["reading_dbm"] is not None:
-            yield f"Output = {fixed(row['reading_dbm'])} + {fixed(row['path_loss_db'])} = {output} dBm"
-        yield f"P = {output} + {fixed(row['tune_up_db'])} − {fixed(row['cable_loss_db'])} = {into} dBm"
-        duty = short(row["duty_cycle_pct"])
-        yield f"EIRP = 10^(({into} + {fixed(row['gain_dbi'])}) / 10) × {duty} % = {eirp} mW"
-    if row["ground_reflection"]:
-        eirp = f"{GROUND_REFLECTION:g} × {eirp}"
-    density = digits(row["power_density_mw_cm2"])
-    yield f"S = {eirp} / (4π × {short(row['distance_cm'])}²) = {density} mW/cm²"
-    yield f"Ratio = {density} / {limit} = {digits(row['ratio'])}, a margin of {fixed(row['margin_db'])} dB"
-    yield f"Safe distance = √({eirp} / (4π × {limit})) = {fixed(row['safe_distance_cm'])} cm"
+    shown = {name: fixed(value) for name, value in row.items() if isinstance(value, float)}
+    shown |= {name: short(row[name]) for name in ("distance_cm", "duty_cycle_pct")}
+    for name in ("eirp_mw", "power_density_mw_cm2", "limit_mw_cm2", "ratio"):
+        shown[name] = digits(row[name])
+    shown["reflection"] = f"{GROUND_REFLECTION:g} × " if row["ground_reflection"] else ""
+    for step in _STEPS:
+        with contextlib.suppress(KeyError):  # a table may start from the output, or from the EIRP
+            yield step.format_map(shown)
 
 
 def simultaneous(subject: Subject) -> Iterator[Block]:

@@ -68,7 +68,9 @@ class Fonts:
     def _font_for(self, character: str) -> str | None:
         """Empty for the usual font, and None if no font has it."""
         if character not in self._chosen:
-            self._chosen[character] = "" if _has(self._plain, character) else self._search(character)
+            self._chosen[character] = (
+                "" if _has(self._plain, character) else self._search(character)
+            )
         return self._chosen[character]
 
     def _search(self, character: str) -> str | None:

@@ -26,7 +26,9 @@ class Lab:
 
 
 def load_lab(path: Path) -> Lab:
-    section = Section(read_document(path), str(path), (*_TEXT_KEYS, "date", "paper", "logo", "font"))
+    section = Section(
+        read_document(path), str(path), (*_TEXT_KEYS, "date", "paper", "logo", "font")
+    )
     name, address, number, revision, prepared_by, approved_by = map(section.text, _TEXT_KEYS)
     return Lab(
         name,

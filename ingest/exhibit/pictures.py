@@ -21,7 +21,9 @@ def logo(file: File) -> Picture:
     try:
         image = Image.open(io.BytesIO(file.data), formats=("PNG", "JPEG")).convert("RGBA")
     except Exception:  # Pillow raises many kinds for a damaged image
-        raise file.error("is no PNG or JPEG image that can be read. Save the logo as one.") from None
+        raise file.error(
+            "is no PNG or JPEG image that can be read. Save the logo as one."
+        ) from None
     image.thumbnail((1200, 400))
     png = io.BytesIO()
     image.save(png, "PNG")

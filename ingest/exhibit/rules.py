@@ -59,7 +59,9 @@ def _law(curve: Curve, frequency_mhz: float) -> str:
 
 def formulas(subject: Subject) -> Iterator[Block]:
     yield Heading("Formulas")
-    yield Text("The far-field formulas of OET Bulletin 65 are used, with no rounding between steps.")
+    yield Text(
+        "The far-field formulas of OET Bulletin 65 are used, with no rounding between steps."
+    )
     for formula in (
         "Output (dBm) = reading + path loss",
         "P (dBm) = output + tune-up − cable loss",

@@ -47,6 +47,8 @@ def _radio(bench: Bench) -> str:
                 raise InstrumentError(
                     f"{bench.name}: [dut]: the program {program} is not found. Give its full path."
                 )
-    if setup.control == "visa" and (lack := missing_support(setup.resource, bench.analyzer.backend)):
+    if setup.control == "visa" and (
+        lack := missing_support(setup.resource, bench.analyzer.backend)
+    ):
         raise InstrumentError(f"{setup.resource}: {lack}")
     return f"control is {setup.control or 'simulated'}; the radio was not keyed"

@@ -37,7 +37,9 @@ def clear_earlier_demo(folder: Path) -> None:
     with contextlib.suppress(NotStarted):
         record = load_record(folder)
         if record.serial != DEMO_SERIAL or any(run.source != "simulated" for run in record.runs):
-            raise InputError(f"{path}: is not the demo's, and is kept. Choose another --out folder.")
+            raise InputError(
+                f"{path}: is not the demo's, and is kept. Choose another --out folder."
+            )
     try:
         path.unlink()
     except OSError as error:

@@ -15,7 +15,7 @@ _OUTCOMES = {"FAIL": "failure", "REVIEW": "failure", "INVALID": "error"}
 
 
 class JUnit:
-    """Cases wait in a temporary file, so that a long shift takes no more memory than a short one."""
+    """Cases wait in a temporary file, so that memory stays flat over a shift."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -45,7 +45,9 @@ class JUnit:
 
     def _write(self) -> None:
         counts = self._counts
-        totals = f'tests="{counts["tests"]}" failures="{counts["failure"]}" errors="{counts["error"]}"'
+        totals = (
+            f'tests="{counts["tests"]}" failures="{counts["failure"]}" errors="{counts["error"]}"'
+        )
         with atomic_write(self._path) as stream:
             stream.write(b'<?xml version="1.0" encoding="utf-8"?>\n')
             stream.write(f'<testsuites><testsuite name="mpe station" {totals}>\n'.encode())

@@ -8,9 +8,8 @@ from ingest.exhibit.lab import Lab, load_lab
 from ingest.exhibit.subject import Subject
 from ingest.files import atomic_write
 from ingest.jobs.tables import TableJob
-from ingest.plan.bench import load_bench
-from ingest.plan.plan import load_plan
 from ingest.record.reader import load_record
+from ingest.results.replay import load_corrections
 from ingest.results.table import Table
 
 
@@ -26,9 +25,7 @@ def write_report(
     if isinstance(source, Path) and (source.is_dir() or source.suffix == ".jsonl"):
         if job != TableJob(source):
             raise InputError(f"{source}: is a capture, so its rules come from a plan. Use --plan.")
-        subject = Subject.of_record(
-            load_record(source), plan and load_plan(plan), bench and load_bench(bench)
-        )
+        subject = Subject.of_record(load_record(source), *load_corrections(plan, bench))
     elif plan or bench:
         raise InputError(f"{source.name}: is a table. --plan and --bench are for captures.")
     else:

@@ -35,7 +35,9 @@ class Unit:
     duration_s: float = 0.0
 
 
-def run_station(job: Job, serials: Iterable[str], scpi_log: Path | None) -> Generator[Unit, None, None]:
+def run_station(
+    job: Job, serials: Iterable[str], scpi_log: Path | None
+) -> Generator[Unit, None, None]:
     if job.bench.radio.control == "prompt":
         raise InputError(
             f"{job.bench.name}: [dut]: control is prompt, the default, and a station runs "
@@ -65,7 +67,9 @@ def run_station(job: Job, serials: Iterable[str], scpi_log: Path | None) -> Gene
             known = verdict != "INVALID" and not np.isnan(ratios).any()
             ratio = float(ratios.max()) if known else None
             duration_s = round(time.monotonic() - started, 3)
-            yield Unit(serial, verdict, str(folder), device, ratio, _notes(table), error, duration_s)
+            yield Unit(
+                serial, verdict, str(folder), device, ratio, _notes(table), error, duration_s
+            )
 
 
 def _notes(table: Table) -> tuple[str, ...]:
@@ -75,7 +79,9 @@ def _notes(table: Table) -> tuple[str, ...]:
 
 def _new_folder(out: Path, serial: str) -> Path:
     """The serial number only lends it a few safe characters; the record holds it whole."""
-    name = time.strftime("%Y%m%dT%H%M%SZ_", time.gmtime()) + re.sub(r"[^A-Za-z0-9-]", "_", serial[:40])
+    name = time.strftime("%Y%m%dT%H%M%SZ_", time.gmtime()) + re.sub(
+        r"[^A-Za-z0-9-]", "_", serial[:40]
+    )
     for attempt in count(1):
         folder = out.absolute() / (name if attempt == 1 else f"{name}.{attempt}")
         try:

@@ -42,7 +42,9 @@ class TableJob:
 
     def _rules(self) -> Rules:
         standards = [self.standards] if isinstance(self.standards, str) else self.standards
-        return Rules(standards, self.tier, self.ground_reflection, self.kdb_447498, self.simultaneous)
+        return Rules(
+            standards, self.tier, self.ground_reflection, self.kdb_447498, self.simultaneous
+        )
 
     def _read(self, auditing: bool) -> PowerTable:
         if self.distance_cm is not None and not 1e-6 <= self.distance_cm <= 1e9:

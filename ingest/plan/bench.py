@@ -179,7 +179,9 @@ def _check_template(section: Section, key: str, control: str) -> None:
     fields = COMMAND_FIELDS if control == "command" else VISA_FIELDS
     for field in PLACEHOLDER.findall(" ".join(parts)):
         if field not in fields:
-            raise section.error(f"{key} has no placeholder {{{field}}}. {suggestion(field, fields)}")
+            raise section.error(
+                f"{key} has no placeholder {{{field}}}. {suggestion(field, fields)}"
+            )
 
 
 def _equipment(section: Section) -> Equipment:

@@ -24,7 +24,10 @@ class Loss:
 
     def at(self, frequency_mhz: float) -> float:
         return sum(
-            (part.at(frequency_mhz) if isinstance(part, LossTable) else part for part in self.parts),
+            (
+                part.at(frequency_mhz) if isinstance(part, LossTable) else part
+                for part in self.parts
+            ),
             0.0,
         )
 

@@ -12,7 +12,11 @@ Convert = Callable[[Any], Any]  # takes a number or an array
 
 EMPTY = frozenset(("", "-", "--", "---", "/", "n/a", "na", "n.a.", "none"))
 _SIGNS = str.maketrans(
-    {**dict.fromkeys("−–—‒‐‑﹣", "-"), **dict.fromkeys("\u200b\ufeff\u200e\u200f\u00ad", ""), "’": "'"}
+    {
+        **dict.fromkeys("−–—‒‐‑﹣", "-"),
+        **dict.fromkeys("\u200b\ufeff\u200e\u200f\u00ad", ""),
+        "’": "'",
+    }
 )
 _UNIT = r"(%|(?!to\b)[a-z][a-z/]*(?:\^?2(?![\d.,]))?)?"
 _VALUE = re.compile(rf"({NUMBER}) ?{_UNIT}")

@@ -17,7 +17,9 @@ from mpecore.units import Floats
 MAX_POINTS = 1_000_000
 _CELL = re.compile(rf"({NUMBER}) ?([a-z/]*)")
 _FREQUENCY_UNIT = re.compile(r"(?<![a-z/])([kmg]?hz)(?![a-z])")
-_UNIT = re.compile(r"(?<![a-z])(db[a-z]*(?: ?/ ?[a-z0-9]+|\([a-z0-9/]+\))?|[mu]?[wv](?:/m)?)(?![a-z])")
+_UNIT = re.compile(
+    r"(?<![a-z])(db[a-z]*(?: ?/ ?[a-z0-9]+|\([a-z0-9/]+\))?|[mu]?[wv](?:/m)?)(?![a-z])"
+)
 _FREQUENCY = re.compile(r"freq|^f\b|^[(\[]?[kmg]?hz")
 
 

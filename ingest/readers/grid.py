@@ -27,7 +27,9 @@ class Sheet:
         return chain(self.head[start:], self.rest)
 
     def error(self, problem: str, row: int | None = None, column: str = "") -> InputError:
-        place = ", ".join(filter(None, [row and f"row {row}", column and f"column {column}"]))
+        place = ", ".join(
+            filter(None, [f"row {row}" if row else "", column and f"column {column}"])
+        )
         return InputError(": ".join(filter(None, [self.name, place, problem])))
 
 

@@ -21,7 +21,8 @@ _MAX_PART_MB = 100
 _MAX_ROWS, _MAX_COLUMNS = 1_048_576, 500
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)"')
 _UNCOMPUTED = re.compile(
-    rb'r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*><f(?:[^<>]*/>|[^<>]*>[^<]*</f>)(?:</c>|<v ?/>|<v></v>)'
+    rb'r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*>'
+    rb"<f(?:[^<>]*/>|[^<>]*>[^<]*</f>)(?:</c>|<v ?/>|<v></v>)"
 )
 _DECIMALS = re.compile(r"0\.(0+)")
 

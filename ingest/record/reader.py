@@ -151,7 +151,9 @@ def _reading(entry: dict[str, Any], run: Run) -> Reading:
     if len(grids) != len({role for role, _ in grids}):
         raise ValueError("traces of unlike length")
     return Reading(
-        channel=Channel(_text(entry["mode"]), _number(entry["frequency_mhz"]), _text(entry["port"])),
+        channel=Channel(
+            _text(entry["mode"]), _number(entry["frequency_mhz"]), _text(entry["port"])
+        ),
         method=_text(entry["method"], METHODS),
         time=_time(entry["time"]),
         run=run,
@@ -176,7 +178,9 @@ def _sweep(entry: dict[str, Any]) -> StoredSweep:
         len(axis_hz) != len(levels_dbm) or np.diff(axis_hz).min() < 0 or np.ptp(axis_hz) < 1e-3
     ):
         raise ValueError("impossible frequencies")
-    vbw_hz, time_s, reference_dbm, attenuation_db = (_optional(entry[k]) for k in _OPTIONAL_SETTINGS)
+    vbw_hz, time_s, reference_dbm, attenuation_db = (
+        _optional(entry[k]) for k in _OPTIONAL_SETTINGS
+    )
     return StoredSweep(
         role=role,
         center_hz=_number(entry["center_hz"]),

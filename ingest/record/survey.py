@@ -70,7 +70,9 @@ def is_overloaded(sweeps: Sequence[StoredSweep], held: Spectrum) -> bool:
     if reference_dbm is None or attenuation_db is None:
         return False
     flagged = any(sweep.overloaded for sweep in sweeps)
-    return flagged or held.peak_dbm > reference_dbm or held.total_dbm > attenuation_db + MAX_MIXER_DBM
+    return (
+        flagged or held.peak_dbm > reference_dbm or held.total_dbm > attenuation_db + MAX_MIXER_DBM
+    )
 
 
 def snr_db(spectrum: Spectrum, band: Band) -> float:
@@ -95,14 +97,16 @@ def survey(spectrum: Spectrum, band: Band, attenuation_db: float | None) -> Surv
 
     extent_hz = spectrum.extent_hz(*edges_hz)
     low_hz, high_hz = spectrum.occupied_hz(*extent_hz)
-    if abs((low_hz + high_hz) / 2 - band.center_hz) > _MAX_OFFSET * (band.width_hz + spectrum.rbw_hz):
+    if abs((low_hz + high_hz) / 2 - band.center_hz) > _MAX_OFFSET * (
+        band.width_hz + spectrum.rbw_hz
+    ):
         raise Untrusted(f"off channel: the signal is centred on {(low_hz + high_hz) / 2e6:.3f} MHz")
     joined_mw = spectrum.signal_mw(*extent_hz)
     ends = (0, -1)
     cut = any(spectrum.frequency_hz[i] in extent_hz and spectrum.top[i] for i in ends)
     if cut or inside_mw < (1 - _MAX_SHARE_OUTSIDE) * joined_mw:
         raise Untrusted(
-            f"the signal is wider than the band measured: it occupies {(high_hz - low_hz) / 1e6:.3g}"
+            f"the signal is wider than the band measured, at {(high_hz - low_hz) / 1e6:.3g}"
             " MHz or more; correct bandwidth_mhz, or look for a second signal"
         )
 

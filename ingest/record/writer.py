@@ -48,7 +48,9 @@ class RecordWriter:
     def begin(self, plan: Plan, bench: Bench, serial: str) -> None:
         self._open(os.O_CREAT | os.O_EXCL)
         header = {"format": FORMAT, "version": VERSION, "id": uuid.uuid4().hex, "time": utc_now()}
-        self._append("header", header | {"serial": serial, "plan": plan.stored, "bench": bench.stored})
+        self._append(
+            "header", header | {"serial": serial, "plan": plan.stored, "bench": bench.stored}
+        )
         with contextlib.suppress(OSError):  # Windows cannot sync a folder, and need not
             folder = os.open(self.path.parent, os.O_RDONLY)
             try:

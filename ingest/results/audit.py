@@ -16,8 +16,6 @@ from ingest.results.table import Table
 from mpecore.exposure import evaluate
 
 
-
-
 @dataclass(frozen=True)
 class _Line:
     mode: str
@@ -51,7 +49,9 @@ def audit(table: PowerTable, rules: Rules) -> Table:
         for header, value in printed.items():
             name, shown = _in_own_unit(header, value.value, float(computed[header][row]))
             mode, number = table.names["mode"][row], int(body.numbers[row])
-            lines.append(_Line(mode, name, *shown, value not in wrong, causes.get(value, ""), number))
+            lines.append(
+                _Line(mode, name, *shown, value not in wrong, causes.get(value, ""), number)
+            )
     if not lines:
         raise body.sheet.error(
             "has no printed figures to check. Add columns like printed_power_density_mw_cm2."

@@ -48,9 +48,7 @@ class Printed(NamedTuple):
         return rounds | (np.abs(computed - self.value) <= slack)
 
 
-def likely_causes(
-    source: Sources, wrong: Sequence[Printed]
-) -> dict[Printed, str]:
+def likely_causes(source: Sources, wrong: Sequence[Printed]) -> dict[Printed, str]:
     """One cause for all of a row's wrong figures if there is one, or else a cause for each."""
     if cause := _slip(source, wrong):
         return dict.fromkeys(wrong, cause)

@@ -16,7 +16,6 @@ from mpecore.thresholds import KDB_NUMERIC_LIMITS
 from mpecore.units import Floats, Ints
 
 
-
 @dataclass(frozen=True)
 class Rules:
     """What a plan's [exposure] says. Each applies where the table's own cell is empty."""
@@ -35,7 +34,9 @@ class Rules:
         ):
             for value in values:
                 if value not in options:
-                    raise InputError(f"The {name} is {quoted(value)}. Use one of: {', '.join(options)}.")
+                    raise InputError(
+                        f"The {name} is {quoted(value)}. Use one of: {', '.join(options)}."
+                    )
 
 
 def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
@@ -75,8 +76,12 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
         }
     )
     _check_devices(table)
-    combinations = {} if rules.simultaneous is None else {0: _combinations(table, rules.simultaneous)}
-    inputs = Inputs(sources, carried, np.arange(count), blank.codes, table.separation_cm, combinations)
+    combinations = (
+        {} if rules.simultaneous is None else {0: _combinations(table, rules.simultaneous)}
+    )
+    inputs = Inputs(
+        sources, carried, np.arange(count), blank.codes, table.separation_cm, combinations
+    )
     if table.names["port"].where(bool).any():
         inputs = merge_ports(inputs, _port_groups(table, inputs), table.correlated > 0)
     return for_each_standard(inputs)
@@ -96,7 +101,10 @@ def _check_devices(table: PowerTable) -> None:
 
 def _combinations(table: PowerTable, listed: Sequence[Sequence[str]]) -> Combinations:
     named = table.names["radio"].where(bool)
-    radios = {*table.names["radio"].take(named).tolist(), *table.names["mode"].take(~named).tolist()}
+    radios = {
+        *table.names["radio"].take(named).tolist(),
+        *table.names["mode"].take(~named).tolist(),
+    }
     for combination in listed:
         for name in combination:
             if name not in radios:
@@ -117,14 +125,16 @@ def _port_groups(table: PowerTable, inputs: Inputs) -> Ints:
     alone = np.where(port.where(bool), 0, inputs.origin + 1)
     names = (table.names[name].codes for name in ("device", "serial", "radio", "mode"))
     where = (_codes(table.low_mhz), _codes(table.high_mhz))
-    group = group_numbers(alone, *names, *where, inputs.carried.text("standards").codes, sources.tier)
+    group = group_numbers(
+        alone, *names, *where, inputs.carried.text("standards").codes, sources.tier
+    )
     first, several = np.unique(group, return_index=True)[1][group], np.bincount(group)[group] > 1
     each_port = group_numbers(group, port.codes)
     body.refuse(each_port != inputs.origin, "repeats a port of its mode and frequency. Remove one.")
     body.refuse(
         several & np.isnan(table.correlated),
         "is one of several ports, which are summed. Add the column correlated: yes if they send "
-        "the same signal, otherwise no. If only one port sends at a time, leave out the port column.",
+        "the same signal, otherwise no. If only one sends at a time, drop the port column.",
     )
     body.refuse(several & sources.radiated_only, "is one of several ports, so it needs its gain.")
     for name in ("correlated", "cable_loss_db", "duty_cycle_pct", "distance_cm"):

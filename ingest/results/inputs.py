@@ -63,7 +63,12 @@ def _ports_note(ports: Inputs, rows: list[int], correlated: bool) -> str:
     powers = ", ".join(f"{names[row]} {output_dbm[row]:.2f} dBm" for row in rows)
     gain = f"{'correlated' if correlated else 'uncorrelated'} directional gain"
     shared = {notes[row] for row in rows}
-    return "; ".join([f"sum of ports {powers}, with {gain}", *(filter(None, shared) if len(shared) == 1 else own)])
+    return "; ".join(
+        [
+            f"sum of ports {powers}, with {gain}",
+            *(filter(None, shared) if len(shared) == 1 else own),
+        ]
+    )
 
 
 def for_each_standard(inputs: Inputs) -> Inputs:

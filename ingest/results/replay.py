@@ -35,7 +35,9 @@ _TEXT = (
 _NUMBERS = ("frequency_mhz", "reading_dbm", "path_loss_db", "occupied_bandwidth_mhz")
 
 
-def replay(records: Iterable[Record], plan: Plan | None = None, bench: Bench | None = None) -> Table:
+def replay(
+    records: Iterable[Record], plan: Plan | None = None, bench: Bench | None = None
+) -> Table:
     """`plan` and `bench` stand in for those in the records."""
     rows: list[dict[str, Any]] = []
     combinations: dict[int, Combinations] = {}
@@ -52,7 +54,11 @@ def replay(records: Iterable[Record], plan: Plan | None = None, bench: Bench | N
 
 
 def replay_folders(folders: Iterable[Path], plan: Path | None, bench: Path | None) -> Table:
-    return replay(map(load_record, folders), plan and load_plan(plan), bench and load_bench(bench))
+    return replay(map(load_record, folders), *load_corrections(plan, bench))
+
+
+def load_corrections(plan: Path | None, bench: Path | None) -> tuple[Plan | None, Bench | None]:
+    return load_plan(plan) if plan else None, load_bench(bench) if bench else None
 
 
 def write_results(folder: Path) -> Table:

@@ -43,7 +43,7 @@ def significant(values: Floats) -> Floats:
     with np.errstate(all="ignore"):
         decimals = _DIGITS - 1 - np.floor(np.log10(np.abs(values)))
         scale = _POWERS_OF_TEN[np.fmin(np.fmax(decimals, 0), 22).astype(np.intp)]
-        return np.rint(values * scale) / scale + 0.0
+        return np.asarray(np.rint(values * scale) / scale + 0.0)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,8 @@ from mpecore.units import Floats, linear_to_db
 
 _OPTION = r"(?:[kmg]?hz|[syzgh]|db|ma|ri|r[ \t]*[\d.e+]+)"
 SIGNATURE = re.compile(
-    rf"(?:[ \t]*(?:!.*)?\n)*+[ \t]*(?:\[version\]|#[ \t]*(?:{_OPTION}\b[ \t]*)*+(?:!.*)?\n[^,]{{20}})",
+    r"(?:[ \t]*(?:!.*)?\n)*+[ \t]*"
+    rf"(?:\[version\]|#[ \t]*(?:{_OPTION}\b[ \t]*)*+(?:!.*)?\n[^,]{{20}})",
     re.IGNORECASE,
 )
 _SAVE_AGAIN = "Save it again as a two-port Touchstone file (.s2p)."
@@ -83,7 +84,9 @@ def _options(file: File, content: _Content) -> tuple[float, str]:
     words = options.split()
     if set(words) & set("yzgh"):
         raise file.error("holds other than S-parameters. Save S-parameters.")
-    references = content.keywords.get("reference", "").split() or re.findall(r"\br\s*(\d\S*)", options)
+    references = content.keywords.get("reference", "").split() or re.findall(
+        r"\br\s*(\d\S*)", options
+    )
     if any(not re.fullmatch(r"50(\.0*)?|5(\.0*)?e\+?0*1", ohm) for ohm in references):
         raise file.error(f"is referred to {' and '.join(references)} ohm. Measure it at 50 ohm.")
     unit = next((word for word in words if word in HZ_PER_UNIT), "ghz")

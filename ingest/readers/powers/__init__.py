@@ -156,7 +156,7 @@ def _check_merged(body: Body, values: Floats, default: float, continued: Bools, 
 def _warn_if_radiated_differs(
     body: Body, stated: Values, shift_db: float, power: Power, filled: dict[str, Floats]
 ) -> None:
-    """Beside a power and a gain, EIRP is not used. Labs state it with or without duty and tune-up."""
+    """Beside power and gain, EIRP is unused. Labs state it with or without duty and tune-up."""
     excess_db = stated.value + shift_db - (power.output_dbm - filled["cable_loss"] + power.gain_dbi)
     duty_db = linear_to_db(filled["duty"] / 100)
     options_db = (0, duty_db, power.tune_up_db, power.tune_up_db + duty_db)

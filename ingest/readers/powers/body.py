@@ -21,6 +21,10 @@ _BLOCK_ROWS = 20_000
 _REMARK = re.compile(r"\s*(notes?\b|remarks?\b|[#*])", re.IGNORECASE)
 
 
+class TooManyRows(InputError):
+    pass
+
+
 @dataclass(frozen=True)
 class Body:
     sheet: Sheet
@@ -58,7 +62,7 @@ def read_body(sheet: Sheet, headers: list[Header], width: int, start: int, max_r
     collecting = gc.isenabled()
     gc.disable()  # it would walk the growing lists again and again, and they hold no cycles
     try:
-        while block := list(islice(rows, _BLOCK_ROWS)):
+        while block := list(islice(rows, min(_BLOCK_ROWS, max_rows + 1))):
             if max(map(len, block)) > width:
                 for number, row in enumerate(block, start + count + 1):
                     if "".join(row[width:]).strip():
@@ -70,7 +74,9 @@ def read_body(sheet: Sheet, headers: list[Header], width: int, start: int, max_r
                 block = [row[:width] for row in block]
             count += len(block)
             if count > max_rows:
-                raise sheet.error(f"is over the limit of {max_rows:,} rows. Split the table.")
+                raise TooManyRows(
+                    f"{sheet.name}: is over the limit of {max_rows:,} rows. Split it."
+                )
             columns = list(zip_longest(*block, fillvalue=""))
             for header, builder in builders.items():
                 present = header.index < len(columns)

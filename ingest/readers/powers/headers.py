@@ -95,7 +95,9 @@ _RULES = [
     *((name, rf"^{name}( name)? <") for name in ("device", "radio", "kind")),
 ]
 _MATTERS = ("loss", "gain", "duty", "distance", "attenuation", "cable", "tune", "tolerance")
-_STARTS_A_NUMBER = re.compile(r"[-+±(]? ?[.,]?\d[\d., ]*(?:$|[-~±(e%x]|to|db|[kmgu]?(?:hz|w|m)\b|cm)")
+_STARTS_A_NUMBER = re.compile(
+    r"[-+±(]? ?[.,]?\d[\d., ]*(?:$|[-~±(e%x]|to|db|[kmgu]?(?:hz|w|m)\b|cm)"
+)
 
 
 @dataclass(frozen=True)

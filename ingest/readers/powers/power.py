@@ -66,7 +66,9 @@ def resolve_power(body: Body, given: dict[str, Values], loss_db: Floats) -> Powe
     body.refuse(np.isnan(output_dbm), "has no power. Enter one, or delete the row.")
     added_db, outside = declared_power(output_dbm, np.nan_to_num(tolerance_db), low_dbm, high_dbm)
     note = np.select([radiated_only, radiated, np.isnan(measured_dbm)], [2, 1, 3], 0)
-    return Power(output_dbm, added_db, outside, gain_dbi, radiated_only, radiated, Labels(note, _NOTES))
+    return Power(
+        output_dbm, added_db, outside, gain_dbi, radiated_only, radiated, Labels(note, _NOTES)
+    )
 
 
 def _first(body: Body, what: str, *statements: Floats) -> Floats:

@@ -50,7 +50,7 @@ class ValueReader:
             key=lambda c: (not (c.header and c.header.unit[:2] == "db"), np.isfinite(c.top).any()),
         )
         if not columns:
-            return Values(*[self._nothing] * 4)
+            return self._bare(self._nothing, None)
         for position, column in enumerate(columns):
             for earlier in columns[:position]:
                 self._check_agreement(earlier, column)
@@ -70,7 +70,7 @@ class ValueReader:
         cells, quantity = self.body.cells[header], QUANTITIES[header.quantity]
         plain = self._plain(header)
         if plain is not None:
-            values = Values(plain[cells.codes], *[self._nothing] * 3, header)
+            values = self._bare(plain[cells.codes], header)
         else:
             parsed = np.full((len(cells.values), len(Cell._fields)), np.nan)
             for code, text in enumerate(cells.values):
@@ -82,10 +82,15 @@ class ValueReader:
             value, top, tolerance_db, distance_m = (field[cells.codes] for field in fields)
             values = Values(value, top, tolerance_db, distance_m, header)
         # A tolerance column may hold a whole declaration, like 12±1.
-        bounded = np.where(np.isnan(values.tolerance_db) | (quantity.kind != TOLERANCE), values.value, np.nan)
+        bounded = np.where(
+            np.isnan(values.tolerance_db) | (quantity.kind != TOLERANCE), values.value, np.nan
+        )
         wrong = (bounded < quantity.low) | (np.fmax(bounded, values.top) > quantity.high)
         self.body.refuse(wrong, f"is out of range for {quantity.column}. {quantity.cure}.", header)
         return values
+
+    def _bare(self, value: Floats, header: Header | None) -> Values:
+        return Values(value, self._nothing, self._nothing, self._nothing, header)
 
     def _plain(self, header: Header) -> Floats | None:
         """The quick way, for a column of bare numbers under a header with a unit."""
@@ -123,7 +128,9 @@ class ValueReader:
         within_band = (first.value >= second.value) & (first.value <= second.top)
         for row in np.flatnonzero(apart & ~(within_band & np.isnan(first.top))).tolist():
             exact = first.header.quantity == "frequency"  # channels lie within 0.5 %
-            if exact or not agree(self.cell(first.header, row), self.cell(second.header, row), in_db):
+            if exact or not agree(
+                self.cell(first.header, row), self.cell(second.header, row), in_db
+            ):
                 other = quoted(self.body.cells[first.header][row].strip())
                 raise self.body.error(
                     row,

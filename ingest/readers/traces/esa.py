@@ -18,7 +18,9 @@ from ingest.readers.traces.export import (
 
 def read(file: File) -> Export:
     numbered = find_line(file, r"No\.,\s*Frequency")
-    titles = need_line(file, r",\s*Trace", "the row of trace names") if numbered is None else numbered
+    titles = (
+        need_line(file, r",\s*Trace", "the row of trace names") if numbered is None else numbered
+    )
     keys = Keys(file, file.lines[:titles])
     points = keys.number("Num Points")
     if numbered is None:

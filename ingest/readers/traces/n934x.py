@@ -1,6 +1,7 @@
 """Agilent N9340B and N934xC handheld CSV."""
 
 import re
+from itertools import pairwise
 
 from ingest.errors import quoted
 from ingest.readers.text import File
@@ -20,7 +21,7 @@ def read_n9340b(file: File) -> Export:
     data = need_line(file, "Trace Data", "the Trace Data line")
     # Several keys share a line, each followed by its value.
     cells = split(",".join(file.lines[:data]))
-    keys = Keys(file, [f"{key},{value}" for key, value in zip(cells, cells[1:], strict=False)])
+    keys = Keys(file, [f"{key},{value}" for key, value in pairwise(cells)])
     if keys.is_on("PSD Mode"):
         raise file.error("holds a power density, not a power spectrum. Switch PSD mode off.")
     unit = re.search(r"Unit:\s*([^)]*)", file.lines[data])

@@ -26,7 +26,8 @@ def read(file: File) -> Export:
         what = "phase noise" if "noise" in mode.lower() else f"a {quoted(mode)} measurement"
         raise file.error(f"holds {what}, not a power spectrum. Save a trace in spectrum mode.")
 
-    columns, start = [], 0
+    start = 0
+    columns: list[Column] = []
     earlier: list[str] = []
     while values is not None:
         header = file.lines[start : values + 1]

@@ -115,7 +115,7 @@ def _to_dbm(file: File, column: Column, stated: str, ohm: float) -> Floats:
     for pattern, what in _NOT_POWER.items():
         if re.search(pattern, unit):
             raise file.error(
-                f"holds {what} ({column.unit}), not a power spectrum. Save a conducted trace in dBm."
+                f"holds {what} ({column.unit}), not a power spectrum. Save a trace in dBm."
             )
     if unit and stated and unit != stated:
         raise file.error(f"states its unit, {column.unit}. Leave out --unit.")

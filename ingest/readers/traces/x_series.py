@@ -12,8 +12,6 @@ from ingest.readers.traces.export import (
     split,
     unit_of_frequency,
 )
-
-
 from mpecore.units import Floats
 
 

@@ -1,0 +1,80 @@
+"""The geometry of the pages' charts, which a template draws as SVG."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpecore.units import Floats, floats
+
+WIDTH, HEIGHT = 520, 220
+LEFT, RIGHT, TOP, BOTTOM = 52, 500, 10, 180
+_MAX_POINTS = 450
+
+Ticks = list[tuple[float, str]]
+
+
+@dataclass(frozen=True)
+class Chart:
+    x_label: str
+    y_label: str
+    x_ticks: Ticks
+    y_ticks: Ticks
+    lines: Sequence[tuple[str, list[tuple[float, float]]]] = ()  # a label, and its points
+    bars: Sequence[tuple[float, float, float]] = ()  # left, top and width
+
+
+class _Axis:
+    def __init__(self, values: ArrayLike, start: float, end: float, least_span: float) -> None:
+        low, high = float(np.min(floats(values))), float(np.max(floats(values)))
+        margin = max(least_span - (high - low), 0) / 2
+        self.low, self.high, self._start, self._end = low - margin, high + margin, start, end
+
+    def place(self, values: ArrayLike) -> Floats:
+        share = (floats(values) - self.low) / (self.high - self.low)
+        return np.round(self._start + share * (self._end - self._start), 1)
+
+    def ticks(self) -> Ticks:
+        rough = (self.high - self.low) / 6
+        decade = 10.0 ** math.floor(math.log10(rough))
+        step = next(factor * decade for factor in (1, 2, 5, 10) if factor * decade >= rough)
+        counts = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
+        return [(float(self.place(n * step)), f"{n * step:.10g}") for n in counts]
+
+
+def lines(
+    series: Sequence[tuple[str, Floats, Floats]],
+    x_label: str,
+    y_label: str,
+    x_text: Callable[[float], str] | None = None,
+) -> Chart:
+    x_axis = _Axis(np.concatenate([x for _, x, _ in series]), LEFT, RIGHT, 1e-3)
+    all_y = np.concatenate([y for _, _, y in series])
+    pad = 0.05 * float(np.ptp(all_y))
+    y_axis = _Axis([all_y.min() - pad, all_y.max() + pad], BOTTOM, TOP, 1.0)
+    drawn = [
+        (label, list(zip(x_axis.place(x).tolist(), y_axis.place(y).tolist(), strict=True)))
+        for label, x, y in series
+    ]
+    x_ticks = x_axis.ticks()
+    if x_text:
+        marks = x_axis.low + np.array([0.1, 0.5, 0.9]) * (x_axis.high - x_axis.low)
+        x_ticks = [(float(x_axis.place(mark)), x_text(mark)) for mark in marks.tolist()]
+    return Chart(x_label, y_label, x_ticks, y_axis.ticks(), lines=drawn)
+
+
+def trace(frequency_hz: Floats, levels_dbm: Floats) -> Chart:
+    starts = np.arange(0, len(levels_dbm), math.ceil(len(levels_dbm) / _MAX_POINTS))
+    peaks_dbm = np.maximum.reduceat(levels_dbm, starts)  # thinned so that no peak is lost
+    return lines([("", frequency_hz[starts] / 1e6, peaks_dbm)], "MHz", "dBm at the analyzer")
+
+
+def histogram(values: Floats, x_label: str) -> Chart:
+    x_axis = _Axis(values, LEFT, RIGHT, 1.0)
+    counts, edges = np.histogram(values, 30, (x_axis.low, x_axis.high))
+    y_axis = _Axis([0, max(counts.max(), 4)], BOTTOM, TOP, 1.0)
+    corners = zip(x_axis.place(edges).tolist(), y_axis.place(counts).tolist(), strict=False)
+    bars = [(left, top, (RIGHT - LEFT) / 30 - 1) for left, top in corners if top < BOTTOM]
+    return Chart(x_label, "Readings", x_axis.ticks(), y_axis.ticks(), bars=bars)

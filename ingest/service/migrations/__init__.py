@@ -1,0 +1,1 @@
+"""The database's Alembic migrations. A released one is never edited."""

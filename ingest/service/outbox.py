@@ -1,0 +1,105 @@
+"""Sends captures in the background. A file named `unsent` marks a folder until it has gone."""
+
+import contextlib
+import logging
+import threading
+from collections import deque
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Self
+
+from ingest.errors import InputError
+from ingest.readers.text import read_file
+from ingest.record.model import FILE_NAME
+from ingest.record.reader import LIMIT_MB
+from ingest.service.client import Client, Refused, Unavailable
+
+log = logging.getLogger("ingest")
+
+MARKER = "unsent"
+_RETRY_S = 5.0
+_LAST_CHANCE_S = 10.0
+
+
+def find_captures(sources: Iterable[Path], only_unsent: bool) -> list[Path]:
+    folders = []
+    for source in sources:
+        named = source.name == FILE_NAME and source.is_file()
+        found = [source] if named else sorted(source.rglob(FILE_NAME))
+        if not found:
+            raise InputError(f"{source}: holds no {FILE_NAME}. Name a capture's folder.")
+        folders += [path.parent for path in found]
+    return [folder for folder in folders if not only_unsent or (folder / MARKER).exists()]
+
+
+def send(client: Client, folder: Path) -> str:
+    try:
+        file = read_file(folder / FILE_NAME, LIMIT_MB)
+    except InputError as error:
+        raise Refused(str(error)) from None
+    status = client.post(file.data, file.name)
+    with contextlib.suppress(OSError):
+        (folder / MARKER).unlink()
+    return status
+
+
+class Outbox:
+    """It begins with whatever the folders in `parent` were left with."""
+
+    def __init__(self, url: str, parent: Path) -> None:
+        self._client, self._parent = Client(url), parent
+        self._waiting = deque(sorted(path.parent for path in parent.glob(f"*/{MARKER}")))
+        self._work, self._closing = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._problem = ""
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._work.set()
+        before = None
+        while self._thread.is_alive() and len(self._waiting) != before:  # while it makes progress
+            before = len(self._waiting)
+            self._thread.join(_LAST_CHANCE_S)
+        if self._waiting:
+            log.warning(
+                f"{len(self._waiting)} captures are unsent. They go with the next --push, or with: "
+                f'mpe push "{self._parent}" --unsent --url {self._client.url}'
+            )
+
+    def add(self, folder: Path) -> None:
+        if (folder / FILE_NAME).exists():
+            with contextlib.suppress(OSError):  # on a full disk it can still be sent now
+                (folder / MARKER).touch()
+            self._waiting.append(folder)
+            self._work.set()
+
+    def _run(self) -> None:
+        while True:
+            self._work.clear()
+            last_round = self._closing.is_set()
+            all_sent = self._send_waiting()
+            if last_round:
+                return
+            if not all_sent:
+                self._closing.wait(_RETRY_S)
+            elif not self._closing.is_set():
+                self._work.wait()
+
+    def _send_waiting(self) -> bool:
+        while self._waiting:
+            try:
+                send(self._client, self._waiting[0])
+                self._problem = ""
+            except Refused as error:
+                log.warning(str(error))
+            except (Unavailable, InputError) as error:
+                if not self._problem:
+                    log.warning(str(error))
+                self._problem = str(error)
+                return False
+            self._waiting.popleft()
+        return True

@@ -1,0 +1,102 @@
+"""The web pages. They hold no script, and load nothing from elsewhere."""
+
+from typing import Annotated, Any
+from urllib.parse import parse_qs
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import HTMLResponse, RedirectResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from ingest.exhibit.document import digits, fixed, short
+from ingest.record.assess import assess
+from ingest.record.reader import parse_record
+from ingest.service import charts, queries
+from ingest.service.access import COOKIE, Database, read_body, reader
+from ingest.service.routes import MAX_ID, stored_record
+from ingest.service.store import worst_verdict
+from ingest.service.tokens import Tokens
+from ingest.service.trends import trends
+
+_MAX_TRACES = 200
+_TEMPLATES = Environment(
+    loader=PackageLoader("ingest.service"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    finalize=lambda value: "" if value is None else value,
+)
+_TEMPLATES.filters.update(fixed=fixed, digits=digits, short=short)
+_TEMPLATES.filters["minute"] = lambda time: time[:16].replace("T", " ")
+_TEMPLATES.globals["frame"] = charts
+
+public = APIRouter(include_in_schema=False)
+router = APIRouter(include_in_schema=False, dependencies=[Depends(reader)])
+
+
+def page(template: str, status: int = 200, **values: Any) -> HTMLResponse:
+    return HTMLResponse(_TEMPLATES.get_template(f"{template}.html").render(values), status)
+
+
+@public.get("/login")
+def sign_in_form() -> Response:
+    return page("login", problem="")
+
+
+@public.post("/login")
+async def sign_in(request: Request, engine: Database) -> Response:
+    form = parse_qs((await read_body(request, 2000)).decode(errors="replace"))
+    token = form.get("token", [""])[0].strip()
+    if not await run_in_threadpool(Tokens(engine).holder, token):
+        return page("login", 401, problem="The token is unknown or revoked.")
+    response = RedirectResponse("/", 303)
+    secure = request.url.scheme == "https"
+    response.set_cookie(COOKIE, token, httponly=True, samesite="lax", secure=secure)
+    return response
+
+
+@router.get("/logout")
+def sign_out() -> Response:
+    response = RedirectResponse("/login", 303)
+    response.delete_cookie(COOKIE)
+    return response
+
+
+@router.get("/")
+def units(
+    engine: Database,
+    q: str = "",
+    verdict: str = "",
+    before: Annotated[int | None, Query(ge=0, le=MAX_ID)] = None,
+) -> Response:
+    found = queries.recent_units(engine, q.strip(), verdict, before)
+    shown = found[: queries.PAGE_UNITS]
+    older = shown[-1].id if len(found) > len(shown) else None
+    return page("units", units=shown, q=q, verdict=verdict, older=older)
+
+
+@router.get("/captures/{capture_id}")
+def capture(engine: Database, capture_id: str) -> Response:
+    stored = stored_record(engine, capture_id)
+    with engine.connect() as connection:
+        rows = queries.stored_rows(connection, capture_id)
+    traces, runs = [], []
+    if stored.kind == "capture":
+        record = parse_record(stored.data, "the capture")
+        newest, runs = record.newest(), record.runs
+        factor = record.bench.analyzer.noise_bandwidth_factor
+        for channel, mode in list(record.plan.channels.items())[:_MAX_TRACES]:
+            reading = newest.get(channel)
+            if shown := reading and assess(reading, mode.bandwidth_mhz, mode.method, factor).shown:
+                caption = f"{channel}, RBW {short(shown.rbw_hz / 1e6)} MHz"
+                traces.append((caption, charts.trace(shown.frequency_hz, shown.levels_dbm)))
+    return page(
+        "capture", stored=stored, rows=rows, verdict=worst_verdict(rows), traces=traces, runs=runs
+    )
+
+
+@router.get("/trends")
+def device_trends(engine: Database, device: str | None = None) -> Response:
+    if device is None:
+        return page("devices", devices=queries.devices(engine))
+    found = trends(queries.recent_powers(engine, device))
+    return page("trends", device=device, trends=found, limit=queries.TREND_ROWS)

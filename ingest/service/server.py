@@ -1,0 +1,106 @@
+"""The application, and the server that runs it."""
+
+import logging
+import socket
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+import uvicorn
+from fastapi import Depends, FastAPI, Request, Response
+from fastapi.responses import JSONResponse
+from sqlalchemy import Engine, select
+from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from ingest.errors import InputError
+from ingest.exhibit.lab import Lab
+from ingest.readers.powers.body import TooManyRows
+from ingest.service import pages, routes
+from ingest.service.access import Database, reader
+from ingest.service.store import Conflict
+from ingest.version import __version__
+
+log = logging.getLogger("ingest")
+
+_HEADERS = [
+    (
+        b"content-security-policy",
+        b"default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'; "
+        b"frame-ancestors 'none'; base-uri 'none'",
+    ),
+    (b"x-content-type-options", b"nosniff"),
+    (b"cache-control", b"no-store"),
+]
+_STATUSES = {TooManyRows: 413, InputError: 422, Conflict: 409, ClientDisconnect: 400}
+
+
+def create_app(engine: Engine, lab: Lab) -> FastAPI:
+    # FastAPI's own documentation pages load their scripts from outside.
+    app = FastAPI(title="mpe-ingest", version=__version__, openapi_url=None)
+    app.state.engine, app.state.lab = engine, lab
+    for router in (routes.router, pages.public, pages.router):
+        app.include_router(router)
+
+    @app.get("/healthz")
+    def health(engine: Database) -> dict[str, str]:
+        """Needs no token. 503 while the database cannot be reached."""
+        with engine.connect() as connection:
+            connection.execute(select(1))
+        return {"status": "ok"}
+
+    @app.get("/openapi.json", dependencies=[Depends(reader)], include_in_schema=False)
+    def description() -> dict[str, Any]:
+        return app.openapi()
+
+    for kind in (HTTPException, OperationalError, PoolTimeout, *_STATUSES):
+        app.add_exception_handler(kind, _refuse)
+    app.add_middleware(_with_headers)
+    return app
+
+
+def _refuse(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        status, detail, headers = error.status_code, error.detail, error.headers
+    elif isinstance(error, OperationalError | PoolTimeout):
+        log.warning(f"The database failed: {getattr(error, 'orig', error)}")
+        status, detail, headers = 503, "The database cannot be reached. Send it again later.", None
+    else:
+        status = next(code for kind, code in _STATUSES.items() if isinstance(error, kind))
+        detail, headers = str(error), None
+    if "text/html" not in request.headers.get("accept", ""):
+        return JSONResponse({"detail": detail}, status, headers)
+    return pages.page("login" if status == 401 else "problem", status, problem=detail)
+
+
+def _with_headers(app: ASGIApp) -> Callable[[Scope, Receive, Send], Awaitable[None]]:
+    async def wrapped(scope: Scope, receive: Receive, send: Send) -> None:
+        async def add_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message["headers"], *_HEADERS]
+            await send(message)
+
+        await app(scope, receive, add_headers)
+
+    return wrapped
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family, backlog=1024)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{host}:{port}: cannot be served: {error}. Choose another --port."
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
+    return listener
+
+
+def run_server(engine: Engine, lab: Lab, listener: socket.socket) -> None:
+    log.setLevel(logging.WARNING)  # how each table's headers were read is no news here
+    app = create_app(engine, lab)
+    config = uvicorn.Config(app, log_level="warning", lifespan="off", timeout_graceful_shutdown=10)
+    uvicorn.Server(config).run([listener])

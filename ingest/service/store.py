@@ -1,0 +1,113 @@
+"""Stores what stations send: each submission whole, and exactly once."""
+
+import hashlib
+import uuid
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, Engine, delete, insert, select, update
+from sqlalchemy.dialects import postgresql, sqlite
+
+from ingest.record.model import utc_now
+from ingest.record.reader import parse_record
+from ingest.results.replay import replay
+from ingest.results.table import Row
+from ingest.service.queries import stored_rows
+from ingest.service.readings import evaluate_readings
+from ingest.service.schema import records, results, units
+from mpecore.verdicts import Verdict
+
+
+class Conflict(Exception):
+    """The service holds something else under the same id."""
+
+
+@dataclass(frozen=True)
+class Receipt:
+    id: str
+    status: str  # stored, extended or unchanged
+    verdict: str
+    results: list[Row]
+
+
+def worst_verdict(rows: list[Row]) -> str:
+    return max(Verdict[row["verdict"]] for row in rows).name
+
+
+def store_capture(engine: Engine, data: bytes, station: str) -> Receipt:
+    record = parse_record(data, "the capture")
+    rows = list(replay([record]).rows())
+    time = record.readings[-1].time if record.readings else record.time
+    content = {"lines": len(record.hashes), "last_hash": record.hashes[-1], "data": data}
+    with engine.begin() as connection:
+        status = "stored"
+        if not _claim(connection, record.id, "capture", station, content):
+            this = records.c.id == record.id
+            # The lock makes two extensions of one capture take turns.
+            stored = connection.execute(select(records).where(this).with_for_update()).one()
+            if stored.kind == "capture" and f'"hash":"{record.hashes[-1]}"'.encode() in stored.data:
+                rows = stored_rows(connection, record.id)
+                return Receipt(record.id, "unchanged", worst_verdict(rows), rows)
+            if record.hashes[stored.lines - 1 : stored.lines] != [stored.last_hash]:
+                raise Conflict(
+                    f"Capture {record.id} is stored with other lines. A copy of it was continued "
+                    "separately; capture the unit again, into a new folder."
+                )
+            connection.execute(update(records).where(this), content)
+            for table in (results, units):
+                connection.execute(delete(table).where(table.c.record_id == record.id))
+            status, station = "extended", stored.station
+        _add_rows(connection, rows, {"record_id": record.id, "station": station, "time": time})
+    return Receipt(record.id, status, worst_verdict(rows), rows)
+
+
+def store_readings(engine: Engine, data: bytes, station: str, key: str | None) -> Receipt:
+    """With a `key`, sending the batch again changes nothing."""
+    rows, digest = list(evaluate_readings(data).rows()), hashlib.sha256(data).hexdigest()
+    named = hashlib.sha256(f"{station}\n{key}".encode()).hexdigest()[:32]
+    batch_id, status = named if key else uuid.uuid4().hex, "stored"
+    with engine.begin() as connection:
+        content = {"lines": 0, "last_hash": digest, "data": data}
+        if _claim(connection, batch_id, "readings", station, content):
+            _add_rows(
+                connection, rows, {"record_id": batch_id, "station": station, "time": utc_now()}
+            )
+        elif (
+            connection.scalar(select(records.c.last_hash).where(records.c.id == batch_id)) == digest
+        ):
+            status = "unchanged"
+        else:
+            raise Conflict("That Idempotency-Key was used for other readings. Use a new one.")
+    return Receipt(batch_id, status, worst_verdict(rows), rows)
+
+
+def _claim(
+    connection: Connection, record_id: str, kind: str, station: str, content: dict[str, Any]
+) -> bool:
+    """False if the id is taken. It waits for another transaction that is taking it."""
+    dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
+    statement = dialect.insert(records).on_conflict_do_nothing().returning(records.c.id)
+    values = {"id": record_id, "kind": kind, "station": station, "received_at": utc_now()}
+    return connection.execute(statement, values | content).first() is not None
+
+
+def _add_rows(connection: Connection, rows: list[Row], origin: dict[str, str]) -> None:
+    by_unit: dict[tuple[str, str], list[Row]] = defaultdict(list)
+    for row in rows:
+        by_unit[row["device"] or "", row["serial"] or ""].append(row)
+    summaries = []
+    for (device, serial), own in by_unit.items():
+        ratios = [row["ratio"] for row in own]
+        summaries.append(
+            {
+                **origin,
+                "device": device,
+                "serial": serial,
+                "verdict": worst_verdict(own),
+                "ratio": None if None in ratios else max(ratios),
+                "simulated": own[0]["source"] == "simulated",
+            }
+        )
+    connection.execute(insert(units), summaries)
+    connection.execute(insert(results), [origin | row for row in rows])

@@ -1,0 +1,70 @@
+"""Tokens: one for each station or reader. Only their hashes are stored."""
+
+import hashlib
+import secrets
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sqlalchemy import Connection, Engine, insert, select, update
+
+from ingest.errors import InputError, quoted
+from ingest.record.model import utc_now
+from ingest.service.database import exclusive
+from ingest.service.schema import tokens
+
+_VALID = tokens.c.revoked_at.is_(None)
+_HOLDERS = select(tokens.c.name, tokens.c.read_only, ~_VALID).order_by(tokens.c.id)
+
+
+class Holder(NamedTuple):
+    name: str
+    read_only: bool
+    revoked: bool
+
+
+def _digest(token: str) -> str:
+    # A token is 256 random bits, so a slow hash would add nothing.
+    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
+
+
+def _issue(connection: Connection, name: str, read_only: bool) -> str:
+    token = f"mpe_{secrets.token_urlsafe(32)}"
+    values = {"name": name, "digest": _digest(token), "read_only": read_only}
+    connection.execute(insert(tokens), values | {"created_at": utc_now()})
+    return token
+
+
+@dataclass(frozen=True)
+class Tokens:
+    engine: Engine
+
+    def add(self, name: str, read_only: bool = False) -> str:
+        if not (name.strip() and name.isprintable() and len(name) <= 100):
+            raise InputError(f"The name is {quoted(name)}. Give 1 to 100 printable characters.")
+        with exclusive(self.engine) as connection:
+            if connection.execute(_HOLDERS.where(tokens.c.name == name, _VALID)).first():
+                raise InputError(f"{quoted(name)} has a token. Revoke it, or choose another name.")
+            return _issue(connection, name, read_only)
+
+    def add_first(self) -> str | None:
+        with exclusive(self.engine) as connection:
+            return (
+                None if connection.execute(_HOLDERS).first() else _issue(connection, "first", False)
+            )
+
+    def revoke(self, name: str) -> None:
+        change = update(tokens).where(tokens.c.name == name, _VALID).values(revoked_at=utc_now())
+        with self.engine.begin() as connection:
+            if not (name.isprintable() and connection.execute(change).rowcount):
+                raise InputError(f"{quoted(name)} has no token. See the names with mpe token list.")
+
+    def all(self) -> list[Holder]:
+        with self.engine.connect() as connection:
+            return [Holder(*row) for row in connection.execute(_HOLDERS)]
+
+    def holder(self, token: str) -> Holder | None:
+        with self.engine.connect() as connection:
+            row = connection.execute(
+                _HOLDERS.where(tokens.c.digest == _digest(token), _VALID)
+            ).first()
+        return Holder(*row) if row else None
