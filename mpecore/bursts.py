@@ -15,10 +15,14 @@ _MIN_POINTS_ON = 5
 class Bursts:
     duty: float  # from 0 to 1
     period_share: float  # the period, as a share of the sweep time
+    regular: bool  # noise can pass for bursts, but not for evenly spaced ones
 
 
 def has_gaps(levels_dbm: Floats) -> bool:
-    return bool(np.ptp(levels_dbm) > _OFF_BELOW_DB)
+    """Gaps that take 2 % of the power or less count as none."""
+    levels_mw = dbm_to_mw(levels_dbm)
+    slight = 0.98 <= levels_mw.mean() / np.median(levels_mw) <= 1.001
+    return bool(np.ptp(levels_dbm) > _OFF_BELOW_DB and not slight)
 
 
 def count_bursts(levels_dbm: Floats) -> int:
@@ -39,10 +43,14 @@ def measure_bursts(levels_dbm: Floats) -> Bursts | None:
     # From the dark point before the first burst to that before the last: whole periods.
     window_dbm = levels_dbm[starts[0] - 1 : starts[-1] - 1]
     on = window_dbm > levels_dbm.max() - _OFF_BELOW_DB
-    if on.sum() < _MIN_POINTS_ON * periods:
+    # Points that are nearly a period long beat against the bursts, and leave gaps of one point.
+    if on.sum() < _MIN_POINTS_ON * periods or (~on).sum() <= periods:
         return None
     # A point at the edge of a burst is only partly on, so the on level comes from the others.
     inner = on[1:-1] & on[:-2] & on[2:]
     window_mw = dbm_to_mw(window_dbm)
-    duty = float(window_mw.mean() / window_mw[1:-1][inner].mean())
-    return Bursts(min(duty, 1.0), len(window_dbm) / periods / (len(levels_dbm) - 1))
+    off_mw = window_mw[~on].min()
+    duty = float((window_mw.mean() - off_mw) / (window_mw[1:-1][inner].mean() - off_mw))
+    period = len(window_dbm) / periods
+    regular = bool(np.ptp(np.diff(starts)) <= max(0.05 * period, 1))
+    return Bursts(min(duty, 1.0), period / (len(levels_dbm) - 1), regular)

@@ -161,11 +161,11 @@ class Spectrum:
         return int(np.count_nonzero(steep & (self.top[1:] | self.top[:-1])))
 
     def bridged(self) -> "Spectrum":
-        """With the gaps between bursts interpolated, where they are under half an RBW wide.
+        """With the gaps between bursts interpolated, where they are under a fifth of an RBW wide.
 
         The filter cannot show detail that fine, so such a gap holds nothing new.
         """
-        reach = int(self.rbw_hz / self.step_hz / 4)
+        reach = int(self.rbw_hz / self.step_hz / 10)
         if not self.cliffs or not reach:
             return self
         closed = -_running_max(-_running_max(self.levels_dbm, reach), reach)

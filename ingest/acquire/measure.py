@@ -21,7 +21,7 @@ from ingest.record.survey import (
     max_hold,
     snr_db,
 )
-from mpecore.bursts import Bursts, count_bursts, has_gaps, measure_bursts
+from mpecore.bursts import count_bursts, has_gaps, measure_bursts
 from mpecore.spectrum import Spectrum
 from mpecore.units import floats
 
@@ -30,8 +30,10 @@ _WANTED_MIXER_DBM = -20.0
 _BLIND_ATTENUATION_DB = 10.0  # the least, until a signal has been seen
 _LISTEN_S = 2.0
 _MAX_RANGES, _MAX_HOLD_SWEEPS, _MAX_RMS_SWEEPS, _MAX_DUTY_SWEEPS = 8, 40, 10, 10
-_SHORTEST_DUTY_S = 1e-3
-_PERIODS_PER_RMS_SWEEP = 300
+_SHORTEST_DUTY_S, _FAST_LOOKS_S = 1e-3, (15e-3, 2.5e-3)
+_PERIODS_ON_SIGNAL = 100  # one burst more or less is then 0.04 dB
+# With fewer independent samples in a point, the signal's own ripple would pass for gaps.
+_SAMPLES_PER_POINT = 20
 
 
 class Measurement:
@@ -67,7 +69,7 @@ class Measurement:
         with contextlib.suppress(Untrusted):
             base, found = self._range()
             if self._method == "average":
-                self._average(base)
+                self._average(base, found)
             elif self._method != "band-peak":
                 self._peak(base, found)
 
@@ -169,11 +171,9 @@ class Measurement:
                 time_s = min(4 * wanted.sweep_time_s, self._max_hold_s / 4)
                 wanted = replace(wanted, sweep_time_s=time_s)
 
-    def _average(self, base: Settings) -> None:
-        bursts, period_s = self._time_bursts(base)
-        if bursts is None and has_gaps(self._sweeps[-1].levels_dbm):
-            return
-        time_s = max(RMS_S, min(_PERIODS_PER_RMS_SWEEP * period_s, self._max_hold_s / 2))
+    def _average(self, base: Settings, found: Survey) -> None:
+        time_s = _PERIODS_ON_SIGNAL * self._period_s(base) * base.span_hz / found.equivalent_hz
+        time_s = float(f"{max(RMS_S, min(time_s, self._max_hold_s / 2)):.2g}")
         sweeps: list[StoredSweep] = []
         while len(sweeps) < _MAX_RMS_SWEEPS:
             sweeps.append(self._take("rms", replace(base, detector="rms", sweep_time_s=time_s)))
@@ -181,24 +181,37 @@ class Measurement:
             if settled or (len(sweeps) > 1 and len(sweeps) * time_s >= self._max_hold_s):
                 return
 
-    def _time_bursts(self, base: Settings) -> tuple[Bursts | None, float]:
-        """Search for a zero-span time that shows several whole bursts, and their period."""
-        time_s, gaps_seen = max(SPECTRUM_S, min(self._time_s, 1.0)), False
+    def _period_s(self, base: Settings) -> float:
+        """Search for a zero-span time that shows several whole bursts. 0 if there are no gaps."""
+        time_s, gaps_at_s = max(SPECTRUM_S, min(self._time_s, 1.0)), 0.0
+        finest_s = _SAMPLES_PER_POINT * base.points / self._planner.duty(base, time_s).rbw_hz
         for _ in range(_MAX_DUTY_SWEEPS):
             sweep = self._take("duty", self._planner.duty(base, float(f"{time_s:.2g}")))
             if bursts := measure_bursts(sweep.levels_dbm):
-                return bursts, bursts.period_share * (sweep.sweep_time_s or time_s)
+                return bursts.period_share * (sweep.sweep_time_s or time_s)
+            count = count_bursts(sweep.levels_dbm)
             if has_gaps(sweep.levels_dbm):
-                gaps_seen = True
-                time_s *= min(5.5 / max(count_bursts(sweep.levels_dbm), 1), 4)
-            elif gaps_seen:
-                time_s *= 4
-            elif time_s <= _SHORTEST_DUTY_S * 1.01:
-                return None, 0.0
+                gaps_at_s, time_s = time_s, time_s * min(4.5 / max(count, 1), 4)
+            elif gaps_at_s and count > 2:
+                return 0.0  # over several periods, the gaps are too slight to matter
+            elif gaps_at_s:  # too coarse to show them, or all within one burst
+                time_s = math.sqrt(time_s * gaps_at_s) if time_s > gaps_at_s else 2 * time_s
+            elif time_s <= max(finest_s, _SHORTEST_DUTY_S):
+                return self._fast_period_s(base, time_s)
             else:
-                time_s /= 10
+                time_s = max(time_s / 10, finest_s)
             time_s = min(max(time_s, _SHORTEST_DUTY_S), self._max_hold_s / 4)
         raise Untrusted
+
+    def _fast_period_s(self, base: Settings, searched_s: float) -> float:
+        """Closer looks, which count only if they show what ripple cannot."""
+        for time_s in (time_s for time_s in _FAST_LOOKS_S if time_s < searched_s / 1.5):
+            sweep = self._take("duty", self._planner.duty(base, time_s))
+            bursts = measure_bursts(sweep.levels_dbm)
+            if bursts and bursts.regular:
+                return bursts.period_share * time_s
+            self._sweeps[-1] = replace(sweep, role="ranging")
+        return 0.0
 
 
 def _is_seen(held: Spectrum, attenuation_db: float) -> bool:

@@ -17,8 +17,8 @@ class Planner:
 
     def spectrum(self, attenuation_db: float, time_s: float = SPECTRUM_S) -> Settings:
         limits, span_hz = self.limits, float(round(_SPAN_RATIO * self.band.width_hz, -3))
-        # 1 MHz is customary, but a filter must stay wider than the spacing of the points.
-        widest_hz = min(self.band.width_hz / 10, max(1e6, 6 * span_hz / limits.points))
+        # 1 MHz is customary, but a filter must stay well wider than the spacing of the points.
+        widest_hz = min(self.band.width_hz / 10, max(1e6, 25 * span_hz / limits.points))
         rbw_hz = max(rung for rung in limits.rbws_hz if rung <= widest_hz * 1.001)
         return Settings(
             center_hz=float(round(self.band.center_hz)),
@@ -46,7 +46,7 @@ class Planner:
 
     def duty(self, base: Settings, time_s: float) -> Settings:
         rungs = self.limits.rbws_hz
-        rbw_hz = next((rung for rung in rungs if rung >= max(self.band.width_hz, 1e6)), rungs[-1])
+        rbw_hz = next((rung for rung in rungs if rung >= max(self.band.width_hz, 1e5)), rungs[-1])
         vbw_hz = self._vbw_hz(rbw_hz)
         return replace(
             base, span_hz=0.0, rbw_hz=rbw_hz, vbw_hz=vbw_hz, sweep_time_s=time_s, detector="rms"

@@ -28,6 +28,7 @@ LINEAR_WITHIN_DB = 0.2
 _UNSTEADY = "the trace did not settle: key the radio continuously, or raise max_hold_s"
 # A max-hold trace from the front panel may keep a notch or two.
 _IMPORT_CLIFFS = 2
+_MAX_CREST_DB = 14.0  # more than any modulation shows
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ def assess(
     reading: Reading, bandwidth_mhz: float, method: str, stated_factor: float | None
 ) -> Assessment:
     """By the plan's `method`, which after a correction may not be the one that was measured."""
-    method = reading.method if method == "auto" and reading.method != "average" else method
+    automatic = method == "auto"
+    method = reading.method if automatic and reading.method != "average" else method
     factor = stated_factor or reading.run.noise_bandwidth_factor
     band = Band(reading.channel.frequency_mhz * 1e6, bandwidth_mhz * 1e6)
     sweeps = reading.with_role("spectrum")
@@ -60,7 +62,7 @@ def assess(
         else:
             found = check_hold(reading, held, band)
             check_linearity(reading, held)
-        method, reading_dbm, shown, notes = _power(reading, method, band, held, found)
+        method, reading_dbm, shown, notes = _power(reading, method, automatic, band, held, found)
     except Untrusted as reason:
         return Assessment(method, notes=(str(reason), *reading.notes), shown=held)
     if method != "peak" and not (stated_factor or reading.run.noise_bandwidth_confirmed):
@@ -113,19 +115,29 @@ def _check_import(held: Spectrum, band: Band) -> Survey:
 
 
 def _power(
-    reading: Reading, method: str, band: Band, held: Spectrum, found: Survey
+    reading: Reading, method: str, automatic: bool, band: Band, held: Spectrum, found: Survey
 ) -> tuple[str, float, Spectrum, tuple[str, ...]]:
     imported = reading.run.source == "import"
     if method == "average":
         return method, *_average(reading, band, held, found)
     if imported and reading.method == "average":
         raise Untrusted("a peak method needs a trace from the peak detector")
-    if method == "peak" and imported:
-        _check_wide(held.rbw_hz, found)
-        return method, held.peak_within_dbm(*band.edges_hz(0)), held, ()
+    notes = []
     if method == "peak":
-        return method, *_peak(reading.with_role("peak"), band, held, found), ()
-    return "band-peak", found.power_dbm, held, ()
+        try:
+            if not imported:
+                return method, *_peak(reading.with_role("peak"), band, held, found), ()
+            _check_wide(held.rbw_hz, found)
+            return method, held.peak_within_dbm(*band.edges_hz(0)), held, ()
+        except Untrusted as reason:
+            if not automatic:
+                raise
+            notes.append(f"by band-peak, since {str(reason).partition(':')[0]}")
+    # Each point shows the highest level in its share of the span, which widens the signal by one.
+    excess_db = to_dbm(1 + held.step_hz / found.equivalent_hz)
+    if excess_db > 0.2:
+        notes.append(f"may read {excess_db:.1f} dB high: the signal covers few points of the span")
+    return "band-peak", found.power_dbm, held, tuple(notes)
 
 
 def _check_wide(rbw_hz: float, found: Survey) -> None:
@@ -143,7 +155,7 @@ def _peak(
     wide = max_hold(sweeps, held.noise_bandwidth_factor)
     marker_dbm = wide.peak_within_dbm(*band.edges_hz(wide.rbw_hz / 20))
     if any(s.overloaded for s in sweeps) or marker_dbm > (sweeps[0].reference_dbm or 0.0):
-        raise Untrusted("overload in the wide filter: add a pad, or use band-peak")
+        raise Untrusted("the wide filter is overloaded: add a pad, or use band-peak")
     if not is_stable(sweeps, wide):
         raise Untrusted(_UNSTEADY)
     above_db = marker_dbm - to_dbm(held.floor_mw * wide.rbw_hz / held.rbw_hz)
@@ -177,7 +189,8 @@ def _average(
     if not sweeps or (bursts is None and has_gaps(timed[-1].levels_dbm)):
         raise Untrusted("the duty cycle cannot be measured: use regular bursts of 5 % or more")
     mean, error_db = mean_spectrum(sweeps, band, held.noise_bandwidth_factor)
-    if any(sweep.overloaded for sweep in sweeps):
+    clipped = timed[-1].levels_dbm.max() > (timed[-1].reference_dbm or 0.0)
+    if clipped or any(sweep.overloaded for sweep in (timed[-1], *sweeps)):
         raise Untrusted("overload during the average: add a pad")
     if error_db > STABLE_DB or (bursts is None and mean.cliffs):
         raise Untrusted(_UNSTEADY)
@@ -187,4 +200,24 @@ def _average(
     power_dbm = mean.band_power_dbm(*band.edges_hz(mean.rbw_hz)) - to_dbm(duty)
     if power_dbm > found.power_dbm + 0.3:
         raise Untrusted("the average is above the peak: the duty cycle is not constant")
-    return power_dbm, mean, (f"test duty cycle {100 * duty:.1f} %",) if bursts else ()
+    if bursts:
+        return power_dbm, mean, (f"test duty cycle {100 * duty:.1f} %",)
+    return power_dbm, mean, _check_continuous(timed[-1], mean, power_dbm, found)
+
+
+def _check_continuous(
+    timed: StoredSweep, mean: Spectrum, power_dbm: float, found: Survey
+) -> tuple[str, ...]:
+    """No gaps were seen. Noise, another signal, or very short bursts could have hidden them."""
+    level_dbm = to_dbm(float(dbm_to_mw(timed.levels_dbm).mean()))
+    above_db = level_dbm - to_dbm(mean.floor_mw * timed.rbw_hz / mean.rbw_hz)
+    if above_db < MIN_SNR_DB:
+        raise Untrusted(too_weak(above_db))
+    if level_dbm > power_dbm + 0.3:
+        raise Untrusted("the duty cycle cannot be measured: zero span sees more than the channel")
+    crest_db = found.power_dbm - power_dbm
+    if crest_db > _MAX_CREST_DB:
+        raise Untrusted("the duty cycle cannot be measured: the bursts are too short to resolve")
+    if crest_db < 1:
+        return ()
+    return (f"no gaps seen, so taken as continuous; the peak is {crest_db:.1f} dB higher",)

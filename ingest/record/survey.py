@@ -44,6 +44,7 @@ class Band:
 @dataclass(frozen=True)
 class Survey:
     power_dbm: float
+    equivalent_hz: float  # the width of a flat signal of the same power and height
     occupied_hz: float  # NaN where the filter is too wide to tell
     signal_hz: float  # the declared bandwidth, unless the signal is clearly wider
     notes: tuple[str, ...]
@@ -123,7 +124,9 @@ def survey(spectrum: Spectrum, band: Band, attenuation_db: float | None) -> Surv
     # For a carrier, the filter alone accounts for 2.2 RBWs.
     seen_hz = occupied_hz if resolved else high_hz - low_hz - 2.3 * spectrum.rbw_hz
     signal_hz = seen_hz if seen_hz > 1.2 * band.declared_hz else band.declared_hz
-    return Survey(spectrum.band_power_dbm(*edges_hz), occupied_hz, signal_hz, tuple(notes))
+    power_dbm = spectrum.band_power_dbm(*edges_hz)
+    equivalent_hz = spectrum.rbw_hz * 10 ** ((power_dbm - spectrum.peak_within_dbm(*edges_hz)) / 10)
+    return Survey(power_dbm, equivalent_hz, occupied_hz, signal_hz, tuple(notes))
 
 
 def _check_level(
