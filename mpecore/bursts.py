@@ -29,6 +29,12 @@ def count_bursts(levels_dbm: Floats) -> int:
     return len(_starts(levels_dbm))
 
 
+def gaps_are_thin(levels_dbm: Floats) -> bool:
+    """No gap is more than a point wide, so the trace may be missing most of them."""
+    off = levels_dbm <= levels_dbm.max() - _OFF_BELOW_DB
+    return not (off[1:] & off[:-1]).any()
+
+
 def _starts(levels_dbm: Floats) -> list[int]:
     on = levels_dbm > levels_dbm.max() - _OFF_BELOW_DB
     return [int(point) + 1 for point in np.flatnonzero(on[1:] & ~on[:-1])]

@@ -66,9 +66,11 @@ class Spectrum:
 
     @cached_property
     def top(self) -> Bools:
-        """The points within 15 dB of the peak, and clear of the noise."""
+        """The points that carry a share of the power, and are clear of the noise."""
+        # Beside a carrier, a wide signal of the same power lies far below the peak.
+        carrying_dbm = min(self.peak_dbm - 15, to_dbm(float(self.levels_mw.mean())) - 10)
         return self.levels_dbm > min(
-            max(self.peak_dbm - 15, to_dbm(self.floor_mw) + 8), self.peak_dbm - 0.1
+            max(carrying_dbm, to_dbm(self.floor_mw) + 8), self.peak_dbm - 0.1
         )
 
     @cached_property
@@ -155,9 +157,9 @@ class Spectrum:
         """
         if self.prominence_db < 10:
             return 0
-        # A Gaussian filter falls by 27 dB per RBW at 15 dB down; 6 dB is left for modulation.
+        # A Gaussian filter falls by 35 dB per RBW at 25 dB down; 6 dB is left for modulation.
         steps = self.step_hz / self.rbw_hz
-        steep = np.abs(self.levels_dbm[1:] - self.levels_dbm[:-1]) > 6 + 27 * steps + 12 * steps**2
+        steep = np.abs(self.levels_dbm[1:] - self.levels_dbm[:-1]) > 6 + 35 * steps + 12 * steps**2
         return int(np.count_nonzero(steep & (self.top[1:] | self.top[:-1])))
 
     def bridged(self) -> "Spectrum":

@@ -28,3 +28,11 @@ def choose(identity: str, name: str | None = None) -> tuple[str, Dialect]:
         f"{', '.join(NAMES)}. If it takes the commands of one, name that under [analyzer] in "
         'the bench file: dialect = "...".'
     )
+
+
+def of_model(model: str) -> Dialect | None:
+    """For a saved trace, which names its analyzer's model but not the maker."""
+    for pattern, dialect in _FAMILIES.values():
+        if re.match(pattern.partition(",")[2], model.upper()):
+            return dialect(model.upper())
+    return None

@@ -15,7 +15,7 @@ def dialect(model: str) -> Dialect:
             attenuations_db=attenuations_db(50, 10),  # EXA and CXA have only 10 dB steps
             max_reference_dbm=30,
             safe_input_dbm=30,
-            noise_bandwidth_factor=1.06,
+            noise_bandwidth_factor=1.0645,  # Gaussian; the manual rounds it to 1.06
             noise_bandwidth_confirmed=True,
         ),
         compound=True,

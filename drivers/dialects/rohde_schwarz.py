@@ -3,7 +3,7 @@
 from drivers.analyzer import Limits
 from drivers.dialect import OFF, ZERO, Dialect, Overload, Switch, attenuations_db, ladder_hz
 
-IDENTITY = r"ROHDE.*,(FSVA?|FSW|FPL|FSP|FSU)-?\d"  # not FSWP, a phase noise analyzer
+IDENTITY = r"ROHDE.*,(FSVA?|FSW|FPL|FSP|FSU)(-?\d|$)"  # not FSWP, a phase noise analyzer
 
 
 def dialect(model: str) -> Dialect:

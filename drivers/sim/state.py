@@ -25,7 +25,8 @@ class State:
 
     def preset(self) -> None:
         model = self._model
-        kept = {key: self.values[key] for key in model.survives_preset if key in self.values}
+        lasting = ("event_enable", "service_enable", *model.survives_preset)
+        kept = {key: self.values[key] for key in lasting if key in self.values}
         whole_range = {"center": model.max_hz / 2, "span": model.max_hz}
         self.values = {**_PRESET, **whole_range, **model.defaults, **kept}
 

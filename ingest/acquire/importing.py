@@ -4,10 +4,12 @@ import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path, PurePath
 
 import numpy as np
 
+from drivers import dialects
 from drivers.channel import Channel
 from ingest.acquire.matching import match_traces
 from ingest.acquire.steps import Job
@@ -56,26 +58,36 @@ def import_traces(job: Job, files: Sequence[Path], stated: Stated) -> None:
         raise InputError("No trace files were given. Name at least one.")
     traces = [_read(path, stated) for path in files]
     matched = match_traces(job.plan, traces)
-    run = Run(
+    runs = {(trace.instrument, trace.format): _run(job, trace) for trace in traces}
+    readings = [
+        _reading(job, runs[trace.instrument, trace.format], channel, trace, stated)
+        for channel, trace in matched.items()
+    ]
+    with RecordWriter(job.out) as writer:
+        writer.begin(job.plan, job.bench, job.serial)
+        for run, own in groupby(readings, lambda reading: reading.run):
+            writer.add_run(run)
+            for reading in own:
+                writer.add_reading(reading)
+    for channel in job.plan.channels:
+        trace = matched.get(channel)
+        log.info(f"{channel} <- " + (f"{trace.file} ({trace.format})" if trace else "no file"))
+
+
+def _run(job: Job, trace: Trace) -> Run:
+    dialect = dialects.of_model(trace.instrument)
+    limits = dialect.limits if dialect else None
+    return Run(
         time=utc_now(),
         software=__version__,
         operator=job.operator,
         source="import",
-        analyzer=", ".join(dict.fromkeys(t.instrument or t.format for t in traces))[:200],
+        analyzer=(trace.instrument or trace.format)[:200],
         dialect="",
-        noise_bandwidth_factor=GAUSSIAN_NOISE_FACTOR,
-        noise_bandwidth_confirmed=False,
+        noise_bandwidth_factor=limits.noise_bandwidth_factor if limits else GAUSSIAN_NOISE_FACTOR,
+        noise_bandwidth_confirmed=limits.noise_bandwidth_confirmed if limits else False,
         safe_input_dbm=None,
     )
-    readings = [_reading(job, run, channel, trace, stated) for channel, trace in matched.items()]
-    with RecordWriter(job.out) as writer:
-        writer.begin(job.plan, job.bench, job.serial)
-        writer.add_run(run)
-        for reading in readings:
-            writer.add_reading(reading)
-    for channel in job.plan.channels:
-        trace = matched.get(channel)
-        log.info(f"{channel} <- " + (f"{trace.file} ({trace.format})" if trace else "no file"))
 
 
 def _read(path: Path, stated: Stated) -> Trace:

@@ -21,7 +21,7 @@ from ingest.record.survey import (
     max_hold,
     snr_db,
 )
-from mpecore.bursts import count_bursts, has_gaps, measure_bursts
+from mpecore.bursts import count_bursts, gaps_are_thin, has_gaps, measure_bursts
 from mpecore.spectrum import Spectrum
 from mpecore.units import floats
 
@@ -191,7 +191,8 @@ class Measurement:
                 return bursts.period_share * (sweep.sweep_time_s or time_s)
             count = count_bursts(sweep.levels_dbm)
             if has_gaps(sweep.levels_dbm):
-                gaps_at_s, time_s = time_s, time_s * min(4.5 / max(count, 1), 4)
+                scale = min(4.5 / max(count, 1), 0.3 if gaps_are_thin(sweep.levels_dbm) else 4)
+                gaps_at_s, time_s = time_s, time_s * scale
             elif gaps_at_s and count > 2:
                 return 0.0  # over several periods, the gaps are too slight to matter
             elif gaps_at_s:  # too coarse to show them, or all within one burst

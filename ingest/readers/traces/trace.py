@@ -58,7 +58,7 @@ def finish(file: File, export: Export, unit: str, choice: str | None) -> Trace:
         raise file.error(f"its RBW is {export.rbw_hz:g} Hz. {DAMAGED}")
     # A file cut within its last number still has all its points, but -85.2 has become -8.
     cut = not file.is_workbook and not file.text.endswith("\n")
-    if cut and levels_dbm[-1] > levels_dbm[-20:-1].max() + 15:
+    if cut and levels_dbm[-1] > max(levels_dbm[-4:-1].max() + 15, np.median(levels_dbm) + 15):
         raise file.error(f"seems to be cut off within its last value. {DAMAGED}", len(file.lines))
     return Trace(
         file=file.name,
@@ -89,7 +89,7 @@ def _check_whole(file: File, export: Export, column: Column) -> None:
         raise file.error(f"its frequencies do not rise at point {point}. {DAMAGED}")
     if export.declared_span_hz is not None:
         short = export.declared_span_hz - steps_hz.sum() > 0.5 * np.median(steps_hz)
-        if short or (steps_hz[1:] > 1.7 * steps_hz[:-1]).any():
+        if short or steps_hz.max() > 1.7 * np.median(steps_hz):
             raise file.error(f"its points do not fill the span that it declares. {DAMAGED}")
 
 

@@ -1,0 +1,57 @@
+import contextlib
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("tests.support")
+
+from drivers.sim.bench import SimulatedBench  # noqa: E402
+from ingest.plan.scene import load_scene  # noqa: E402
+from tests.support import ROOT, Lab  # noqa: E402
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=int(os.environ.get("MPE_TEST_EXAMPLES", 40)),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _environment(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    for name in ("MPE_TOKEN", "MPE_URL", "MPE_DB", "MPE_OPERATOR", "FORCE_COLOR"):
+        monkeypatch.delenv(name, raising=False)
+    for name, value in {"MPE_DEBUG": "1", "COLUMNS": "80", "PYTHONPATH": str(ROOT)}.items():
+        monkeypatch.setenv(name, value)
+
+
+@pytest.fixture
+def lab(tmp_path):
+    return Lab(tmp_path)
+
+
+@pytest.fixture
+def serve(lab):
+    """Start a simulator on the lab's scene, and point the lab's bench at it."""
+    with contextlib.ExitStack() as stack:
+
+        def start(model="keysight-x", protocol="socket", port=0, **bench):
+            scene = load_scene(lab.scene)
+            simulator = stack.enter_context(SimulatedBench(model, scene, protocol, port))
+            lab.connect(simulator, **bench)
+            return simulator
+
+        yield start
+
+
+@pytest.fixture(scope="session")
+def reference(tmp_path_factory):
+    """A finished capture of the reference device. Tests must not change it."""
+    lab = Lab(tmp_path_factory.mktemp("reference")).use_reference()
+    assert lab.capture("--serial", "SN-1").code == 0
+    return lab

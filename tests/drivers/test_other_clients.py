@@ -1,0 +1,56 @@
+"""Clients that we did not write work against the simulator."""
+
+import pytest
+
+from drivers.sim.bench import SimulatedBench
+from drivers.sim.scene import Scene, Signal
+from tests.support import optional
+
+CARRIER = Scene((Signal("cw", -12.0, frequency_hz=2441e6),), time_scale=1)
+VISA = {"visa_library": "@py", "read_termination": "\n", "write_termination": "\n"}
+
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
+
+
+def test_pymeasure_fsl():
+    driver = optional("pymeasure.instruments.rohdeschwarz").FSL
+    with SimulatedBench("rohde-schwarz", CARRIER) as bench:
+        fsl = driver(bench.address, **VISA)
+        fsl.freq_center, fsl.freq_span, fsl.res_bandwidth = 2440e6, 10e6, 300e3
+        fsl.continuous_sweep_enabled = False
+        fsl.single_sweep()
+        frequency_hz, levels_dbm = fsl.read_trace()
+        marker = fsl.create_marker()
+        marker.to_peak()
+        assert marker.y == pytest.approx(-12, abs=0.1)
+        assert fsl.check_errors() == []
+        fsl.adapter.close()
+    assert levels_dbm.max() == pytest.approx(-12, abs=0.1)
+    assert frequency_hz[levels_dbm.argmax()] == pytest.approx(2441e6, abs=30e3)
+
+
+def test_pymeasure_e4408b():
+    driver = optional("pymeasure.instruments.agilent").AgilentE4408B
+    with SimulatedBench("agilent-esa", CARRIER) as bench:
+        esa = driver(bench.address, **VISA)
+        esa.start_frequency, esa.stop_frequency, esa.frequency_points = 2435e6, 2445e6, 1001
+        assert esa.ask(":INIT:CONT OFF;:INIT:IMM;*OPC?") == "1"
+        levels_dbm, frequency_hz = esa.trace(), esa.frequencies
+        esa.adapter.close()
+    assert levels_dbm.max() == pytest.approx(-12, abs=0.1)
+    assert frequency_hz[levels_dbm.argmax()] == pytest.approx(2441e6, abs=30e3)
+
+
+def test_rsinstrument_in_socket_mode():
+    driver = optional("RsInstrument").RsInstrument
+    with SimulatedBench("rohde-schwarz", CARRIER) as bench:
+        fsv = driver(bench.address, reset=True, options="SelectVisa=socket")
+        for command in ("INIT:CONT OFF", "FREQ:CENT 2.44 GHz", "FREQ:SPAN 10 MHz", "BAND 300 kHz"):
+            fsv.write_str(command)
+        fsv.write_str_with_opc("INIT")
+        levels_dbm = fsv.query_bin_or_ascii_float_list("FORM REAL,32;:TRAC? TRACE1")
+        fsv.write_str_with_opc("CALC1:MARK1:MAX")
+        peak_hz = fsv.query_float("CALC1:MARK1:X?")
+        fsv.close()
+    assert max(levels_dbm) == pytest.approx(-12, abs=0.1)
+    assert peak_hz == pytest.approx(2441e6, abs=30e3)

@@ -1,0 +1,136 @@
+import numpy as np
+import pytest
+
+from tests.ingest.readers import layouts
+from tests.support import mode, mpe, read_rows, refused
+
+
+def live_traces(reference):
+    """The trace that each live reading came from, as an analyzer in max hold would show it."""
+    for entry in reference.entries():
+        sweeps = [
+            sweep for sweep in entry["sweeps"] if sweep["role"] == entry["sweeps"][-1]["role"]
+        ]
+        dbm = np.max([sweep["levels_dbm"] for sweep in sweeps], axis=0)
+        hz = sweeps[0]["center_hz"] + np.linspace(-0.5, 0.5, len(dbm)) * sweeps[0]["span_hz"]
+        yield entry["mode"], hz, dbm, sweeps[0]["rbw_hz"]
+
+
+def run_import(lab, files, *options):
+    for name, text in files.items():
+        (lab.folder / name).write_text(text, encoding="utf-8")
+    return mpe("import", lab.plan, *files, "--bench", lab.bench, "--out", lab.out, *options)
+
+
+@pytest.mark.parametrize(
+    ("layout", "settings"),
+    [
+        (layouts.x_series, {}),
+        (layouts.x_series, {"offset_db": 20.6}),
+        (layouts.x_series, {"gain_db": -20}),
+        (layouts.rohde_schwarz, {"offset_db": 20.6}),
+        (layouts.tektronix, {}),
+    ],
+)
+def test_saved_traces_give_the_live_results(reference, lab, layout, settings):
+    files = {
+        f"HEG100_{name.replace(' ', '-').lower()}.csv": layout(*trace, **settings)
+        for name, *trace in live_traces(reference)
+    }
+    outcome = run_import(lab.use_reference(), files)
+    assert outcome.code == 0, outcome.err
+    assert "SPI ZigBee, 2440 MHz <- HEG100_spi-zigbee.csv" in outcome.err
+    for imported, live in zip(lab.modes, reference.modes, strict=True):
+        assert (imported["method"], imported["source"]) == (live["method"], "import")
+        assert float(imported["output_dbm"]) == pytest.approx(float(live["output_dbm"]), abs=0.005)
+    assert mpe("replay", lab.out).rows == read_rows(lab.out / "results.csv")
+
+
+def flat(center_mhz=2437, span_mhz=30):
+    """-17 dBm in each 1 MHz filter over 17 MHz: -17 + 10·log(17/1.0645) = -4.967 dBm."""
+    hz = (center_mhz + np.linspace(-0.5, 0.5, 601) * span_mhz) * 1e6
+    return (
+        hz,
+        10 * np.log10(0.02 / (1 + np.exp((np.abs(hz / 1e6 - center_mhz) - 8.5) * 5)) + 1e-7),
+        1e6,
+    )
+
+
+def test_channels_are_matched_by_frequency_and_a_missing_one_is_invalid(lab):
+    lab.write_plan(mode(frequency_mhz=[2412, 2417, 2462]))
+    outcome = run_import(
+        lab, {"a.csv": layouts.x_series(*flat(2462)), "b.csv": layouts.n9320b(*flat(2412))}
+    )
+    assert outcome.code == 3
+    assert [row["verdict"] for row in lab.results] == ["PASS", "INVALID", "PASS"]
+    assert float(lab.results[0]["reading_dbm"]) == pytest.approx(
+        10 * np.log10(0.02 * 17 / 1.0645), abs=0.01
+    )
+    assert "detector, offset not checked" in lab.results[0]["notes"]
+
+
+def test_names_patterns_and_ports_choose_among_modes(lab):
+    ports = {"ports": ["A", "B"], "correlated": False}
+    lab.write_plan(
+        mode(name="11n"), mode(name="11n HT20", **ports), mode(name="x", trace_file="TR*7.csv")
+    )
+    names = ["11n.csv", "11n_ht20_portB.csv", "11n-ht20 port a.csv", "trace007.csv"]
+    outcome = run_import(lab, dict.fromkeys(names, layouts.x_series(*flat())))
+    assert outcome.code == 0, outcome.err
+    assert "port B <- 11n_ht20_portB.csv" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("files", "words"),
+    [
+        ({"t.csv": layouts.x_series(*flat())}, "ambiguous"),
+        (
+            {"11b 1.csv": layouts.x_series(*flat()), "11b 2.csv": layouts.x_series(*flat())},
+            "both fit",
+        ),
+        ({"11b.csv": layouts.x_series(*flat(5180))}, "holds no channel"),
+        ({"11b.csv": layouts.rigol_dsa(*flat())}, "--rbw-hz"),
+        ({"11b.csv": layouts.x_series(*flat(), detector="Sample")}, "peak detector"),
+        ({"11b.csv": layouts.x_series(*flat(), offset_db=30)}, "offset of 30 dB"),
+        (
+            {
+                "11b.csv": layouts.rohde_schwarz(*flat()).replace(
+                    "Mode;AN", "Transducer;ON;\nMode;AN"
+                )
+            },
+            "--offset-db",
+        ),
+        ({"11b.csv": "frequency_hz,a_dbm,b_dbm\n1,-5,-6\n2,-5,-6\n"}, "--trace"),
+    ],
+)
+def test_doubt_is_an_error_and_writes_nothing(lab, files, words):
+    lab.write_plan(mode(name="11b"), mode(name="11g"))
+    refused(run_import(lab, files), words)
+    assert not lab.out.exists()
+
+
+@pytest.mark.parametrize(("planned", "options"), [({"rbw_mhz": 1}, []), ({}, ["--rbw-hz", 1e6])])
+def test_what_a_file_lacks_comes_from_the_plan_or_a_flag(lab, planned, options):
+    lab.write_plan(mode(**planned))
+    assert (
+        run_import(lab, {"t.csv": layouts.rigol_dsa(*flat())}, "--offset-db", 5, *options).code == 0
+    )
+    assert float(lab.results[0]["output_dbm"]) == pytest.approx(-4.957 - 5 + 20, abs=0.01)
+
+
+def test_an_imported_average_needs_its_duty_cycle(lab):
+    lab.write_plan(mode(method="average"))
+    files = {"t.csv": layouts.x_series(*flat(), detector="RMS").replace("Maxhold", "Clearwrite")}
+    refused(run_import(lab, files), "--test-duty-cycle-pct")
+    assert run_import(lab, files, "--test-duty-cycle-pct", 50).code == 0
+    assert float(lab.results[0]["reading_dbm"]) == pytest.approx(-4.957 + 3.010, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("planned", "span_mhz"),
+    [({"method": "peak"}, 30), ({}, 17.5), ({}, 10), ({"bandwidth_mhz": 0.3}, 30)],
+)
+def test_a_trace_that_cannot_give_the_power_is_invalid(lab, planned, span_mhz):
+    lab.write_plan(mode(**planned))
+    assert run_import(lab, {"t.csv": layouts.x_series(*flat(span_mhz=span_mhz))}).code == 3
+    assert lab.results[0]["output_dbm"] == ""

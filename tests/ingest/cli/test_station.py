@@ -1,0 +1,74 @@
+import json
+from pathlib import Path
+from xml.etree import ElementTree
+
+from tests.support import mode, mpe, process, read_rows, refused
+
+
+def station(lab, serials, *options):
+    outcome = mpe(*lab.arguments("station"), *options, stdin=serials.encode())
+    return outcome, [json.loads(line) for line in outcome.out.splitlines()]
+
+
+def test_a_serial_number_is_only_ever_text(lab):
+    serials = [
+        "../../up",
+        "/etc/x",
+        "C:\\x",
+        "CON",
+        "..",
+        "=1+1",
+        "<b>&",
+        "무선",
+        "a" * 400,
+        "A",
+        "a",
+        "A",
+    ]
+    outcome, units = station(lab, "\ufeff" + "\r\n\r\n".join(serials), "--junit", "j.xml")
+    assert outcome.code == 0
+    assert [(unit["serial"], unit["verdict"]) for unit in units] == [(s, "PASS") for s in serials]
+    folders = [Path(unit["capture"]) for unit in units]
+    assert sorted(folders) == sorted(lab.out.iterdir())  # a retest keeps the earlier capture
+    assert [mpe("replay", folder, "--json").json[0]["serial"] for folder in folders] == serials
+    assert read_rows(folders[5] / "results.csv")[0]["serial"] == "'=1+1"
+    assert [case.get("name") for case in ElementTree.parse("j.xml").iter("testcase")] == serials
+
+
+def test_verdicts_reach_the_exit_code_and_junit(lab):
+    lab.write_plan(mode(gain_dbi=30))
+    outcome, units = station(lab, "A\n" + "x" * 600 + "\nB\x07\n", "--junit", "j.xml")
+    assert [unit["verdict"] for unit in units] == ["FAIL", "INVALID", "FAIL"]
+    assert (outcome.code, units[1]["capture"]) == (3, None)
+    suite = ElementTree.parse("j.xml").find("testsuite")
+    assert [suite.get(name) for name in ("tests", "failures", "errors")] == ["3", "2", "1"]
+
+
+def test_it_answers_each_unit_at_once_and_outlives_a_restart_of_the_analyzer(lab, serve):
+    lab.write_scene({"shape": "cw", "frequency_mhz": 2437, "power_dbm": 10})
+    simulator = serve()
+    lab.write_bench(simulator.address, dut={"control": "none"})
+    with process(*lab.arguments("station")) as child:
+
+        def test(serial):
+            print(serial, file=child.stdin, flush=True)
+            return json.loads(child.stdout.readline())
+
+        assert test("1")["verdict"] == "PASS"
+        messages = []
+        simulator.wire.fault = lambda _, message: messages.append(message)
+        assert test("2")["verdict"] == "PASS"
+        assert messages
+        assert "*IDN?" not in messages  # it stayed open
+        simulator.close()
+        down = test("3")
+        assert (down["verdict"], "attempts" in down["error"]) == ("INVALID", True)
+        serve(port=simulator.port)
+        assert test("4")["verdict"] == "PASS"
+        child.stdin.close()
+        assert child.wait(60) == 3
+
+
+def test_a_station_cannot_prompt(lab):
+    lab.write_bench(dut={"control": "prompt"})
+    refused(station(lab, "A\n")[0], "unattended")

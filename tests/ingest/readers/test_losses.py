@@ -1,0 +1,103 @@
+import pytest
+from hypothesis import given
+
+from ingest import InputError
+from ingest.readers.losses import read_loss
+from ingest.readers.text import File
+from tests.ingest.readers.garbling import EDITS, KEEP, garbled
+from tests.support import SHARED, mpe, needs_shared, refused, shared_rows
+
+V2 = "[Version] 2.0\n# GHz S DB R 50\n[Number of Ports] 2\n[Number of Frequencies] 2\n"
+# Each loses 6 dB at 1 GHz and 8 dB at 3 GHz, from port 1 to port 2, and 9 dB the other way.
+FORMS = {
+    "db": "! c\n# MHz S DB R 50\n1000 -30 0 -6 5 -9 5 -30 0 ! c\n\n3000\t-30 0 -8 5 -9 5 -30 0\n",
+    "any order": "# r 50.0 ma s hz\n1e9 0 0 .501187 5 .35 5 0 0\n3e9 0 0 .398107 5 .35 5 0 0\n",
+    "defaults": "#\n1 0 0 .501187 5 .35 5 0 0\n3 0 0 .398107 5 .35 5 0 0\n",
+    "ri": "# kHz S RI R 50\n1e6 0 0 .300712 -.400950 .35 0 0 0\n3e6 0 0 0 .398107 .35 0 0 0\n",
+    "noise": "# GHz S DB\n1 -30 0 -6 5 -9 5 -30 0\n3 -30 0 -8 5 -9 5 -30 0\n1 .7 .6 69 .4\n",
+    "version 2": V2 + "[Two-Port Data Order] 12_21\n[Reference]\n50 50\n[Network Data]\n"
+    "1 -30 0 -9 5\n -6 5 -30 0\n3 -30 0 -9 5 -8 5 -30 0\n[Noise Data]\n1 .7 .6 69 19\n[End]\n",
+    "lower": V2 + "[Matrix Format] Lower\n[Network Data]\n1 -30 0 -6 5 -30 0\n3 -30 0 -8 5 -30 0\n",
+    "fieldfox": "! FILETYPE CSV\n! DATA Freq,S21\n! FREQ UNIT Hz\n! DATA UNIT dB\nBEGIN\n"
+    "1000000000,-6\n3000000000,-8\nEND\n",
+    "cbl": "[Header]\nName,x\n\n[Rx]\nFrequency[MHz],Level[dB]\n1000,9\n3000,9\n\n"
+    "[Tx]\nFrequency[MHz],Level[dB]\n1000,6\n3000,8\n",
+    "ours": "frequency_mhz,loss_db\n1000,6\n3000,8\n",
+    "german": "Kabel 7\n12.03.2026\n\nFrequenz [GHz];Dämpfung [dB]\n3,0;8,0\n1,0;6,0\n;\n",
+    "two lines": "Loss\tFrequency\tUncertainty\n(dB)\t(kHz)\t(dB)\n6\t1e6\t0.1\n8\t3e6\t0.1\n",
+    "in cells": "Frequency,Insertion loss\n1 GHz,6 dB\n3000 MHz,8 dB\n",
+    "s21": "Freq (MHz),S21 (dB),S21 phase (deg)\n1000,-6,4\n3000,-8,5\n",
+    "spaces": "Frequency [MHz]   Loss [dB]\n1000  6\n3000  8\n",
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_each_form(tmp_path, form, encoding):
+    (tmp_path / "loss.txt").write_text(FORMS[form], encoding=encoding, newline="\r\n")
+    outcome = mpe("inspect", "loss.txt", "--json", "--at-mhz", 1500)
+    assert outcome.code == 0, outcome.err
+    assert (outcome.json["points"], outcome.json["loss_db"]) == (2, pytest.approx(6.5, abs=1e-4))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("frequency_mhz,loss_db\n1000,-6\n3000,-8\n", "positive number"),
+        ("Freq (MHz),S21 (dB)\n1000,6\n3000,8\n", "gain"),
+        ("Freq (MHz),Gain (dB)\n1000,6\n3000,8\n", "sign"),
+        ("Freq (MHz),Correction (dB)\n1000,6\n3000,8\n", "sign"),
+        ("Freq (MHz),Loss (dB/m)\n1000,6\n3000,8\n", "per metre"),
+        ("Freq (MHz),Return loss (dB)\n1000,6\n3000,8\n", "no single column"),
+        ("Freq (MHz),Loss A (dB),Loss B (dB)\n1000,6,1\n3000,8,1\n", "no single column"),
+        ("Frequency,Loss (dB)\n1000,6\n3000,8\n", "no unit"),
+        ("frequency_mhz,loss_db\n1000,6,5\n3000,8,5\n", "more cells"),
+        ("frequency_mhz;loss_db\n1.000;6\n3.000;8\n", "could be 1000"),
+        ("frequency_mhz,loss_db\n1000,6\n1000,7\n3000,8\n", "two losses"),
+        ("frequency_mhz,loss_db\n1000,\n2000,7\n3000,8\n", "row 2"),
+        ("frequency_mhz,loss_db\n2000,6\n3000,8\n", "never extrapolated"),
+        (FORMS["db"].replace("-6", "12").replace("-8", "12"), "gain"),
+        (FORMS["db"].replace("R 50", "R 75"), "75 ohm"),
+        (FORMS["db"].replace(" S ", " Z "), "S-parameters"),
+        ("# MHz S DB R 50\n1000 -30 0\n2000 -30 0\n3000 -30 0\n", "two-port"),
+        (FORMS["version 2"].replace("Frequencies] 2", "Frequencies] 3"), "declares"),
+        (FORMS["fieldfox"].replace("UNIT dB", "UNIT Degrees"), "log magnitude"),
+    ],
+    ids=lambda value: value[-14:],
+)
+def test_refusals(tmp_path, text, words):
+    (tmp_path / "loss.csv").write_text(text)
+    refused(mpe("inspect", "loss.csv", "--at-mhz", 1500), "loss.csv", words)
+
+
+@needs_shared
+@pytest.mark.parametrize("sample", shared_rows("loss.csv"), ids=lambda row: row["file"])
+def test_real_file(sample):
+    arguments = [
+        "inspect",
+        SHARED / sample["file"],
+        "--json",
+        "--at-mhz",
+        float(sample["probe_hz"]) / 1e6,
+    ]
+    if not sample["loss_db_at_probe"]:
+        refused(mpe(*arguments), "antenna factor")
+        return
+    if "ASSUMED" in sample["note"]:
+        refused(mpe(*arguments), "no unit")
+        arguments += ["--unit", "MHz"]
+    facts = mpe(*arguments).json
+    assert facts["points"] == int(sample["points"])
+    assert facts["loss_db"] == pytest.approx(float(sample["loss_db_at_probe"]), abs=1e-5)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.filterwarnings("error")
+@given(edits=EDITS, keep=KEEP)
+def test_a_garbled_loss_file_gives_a_result_or_our_error(form, edits, keep):
+    try:
+        table = read_loss(File("t", garbled(FORMS[form].encode(), edits, keep)))
+    except InputError as error:
+        assert str(error).startswith("t: ")
+    else:
+        assert table.loss_db.min() >= -0.1

@@ -1,0 +1,79 @@
+"""The pages, in headless Chromium. Screenshots are left in the test's folder."""
+
+import shutil
+
+import pytest
+
+from tests.ingest.service.conftest import serving
+from tests.records import entries_of, resealed
+from tests.support import optional, unavailable
+
+QUIET = [
+    "--disable-background-networking",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture
+def page():
+    playwright = optional("playwright.sync_api")
+    program = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not program:
+        unavailable("Chromium")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=program, args=QUIET)
+        yield browser.new_page(viewport={"width": 1200, "height": 800})
+        browser.close()
+
+
+def unit(entries, number, serial, loss_db):
+    header, *rest = entries
+    bench = header["bench"] | {"path": {"loss_db": [loss_db]}}
+    time = f"2026-11-{1 + number % 30:02}T08:00:00.000Z"
+    header = header | {"id": f"{number:032x}", "serial": serial, "bench": bench}
+    return resealed([header, *(entry | {"time": time} for entry in rest)])
+
+
+def test_from_sign_in_to_a_drifting_station(page, reference, tmp_path):
+    entries, requests, dialogs = entries_of(reference.record.read_bytes()), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("dialog", dialogs.append)
+    with serving(f"sqlite:///{tmp_path / 'mpe.db'}") as service:
+        worn = {"Authorization": f"Bearer {service.tokens.add('worn cable')}"}
+        for day in range(20):
+            service.post(unit(entries, day, f"A{day}", 20.6 + 0.03 * (day % 2)))
+            service.post(unit(entries, 30 + day, f"B{day}", 20.6 - 0.05 * day), headers=worn)
+        service.post(unit(entries[:4], 79, MARKUP, 20.6))
+
+        page.goto(service.url)
+        page.screenshot(path="sign-in.png")
+        page.fill("[name=token]", service.token)
+        page.click("text=Sign in >> nth=-1")
+        page.screenshot(path="units.png")
+        assert page.inner_text("tr:nth-child(2)").split("\t")[1::4] == [MARKUP, "INVALID simulated"]
+
+        page.fill("[name=q]", "B7")
+        page.click("button")
+        page.click("a:text-is('B7')")
+        page.screenshot(path="capture.png", full_page=True)
+        assert page.locator("svg polyline").count() == 4
+        assert "Simulated data" in page.inner_text("main")
+        with page.expect_download() as download:
+            page.click("text=results (CSV)")
+        assert download.value.path().read_text().count("B7") == 5
+
+        page.click("nav >> text=Trends")
+        page.click("text=HEG100")
+        page.screenshot(path="trends.png", full_page=True)
+        drifts = [page.inner_text(f"table >> nth=0 >> tr >> nth={n}").split("\t") for n in (1, 2)]
+        assert (drifts[0][0], abs(float(drifts[0][-1])) < 0.03) == ("station 1", True)
+        assert (drifts[1][0], drifts[1][-1]) == ("worn cable", "-0.80")
+
+        page.click("text=Sign out")
+        assert page.goto(service.url).status == 401
+    assert not dialogs
+    assert all(url.startswith(service.url) for url in requests)

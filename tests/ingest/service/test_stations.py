@@ -1,0 +1,117 @@
+"""Stations and servers as separate processes, and what happens when one of them is down."""
+
+import contextlib
+import json
+import os
+import shutil
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import httpx
+import pytest
+
+from ingest.service.client import Client, Unavailable
+from tests.ingest.service.conftest import serving
+from tests.postgres import free_port
+from tests.records import copier
+from tests.support import ROOT, mpe, process, read_rows, refused
+
+PUSHES = int(os.environ.get("MPE_TEST_PUSHES", 200))
+
+
+def test_what_is_unsent_goes_later(lab, monkeypatch):
+    database, port = f"sqlite:///{lab.folder / 'mpe.db'}", free_port()
+    url = f"http://127.0.0.1:{port}"
+    refused(mpe(*lab.arguments("station"), "--push", url), "MPE_TOKEN")
+    monkeypatch.setenv("MPE_TOKEN", mpe("token", "add", "line", "--db", database).out.strip())
+    down = mpe(*lab.arguments("station"), "--push", url, stdin=b"A\nB\n")
+    assert (down.code, len(down.out.splitlines())) == (0, 2)
+    assert "2 captures are unsent" in down.err
+    assert mpe("push", lab.out, "--url", url).code == 3
+    with serving(database, port) as service:
+        assert mpe(*lab.arguments("station"), "--push", url, stdin=b"C\n").code == 0
+        lab.out /= "by hand"
+        assert lab.capture("--serial", "D", "--push", url).code == 0
+        rows = read_rows(service.csv(origin=True).decode())
+        assert [(row["serial"], row["station"]) for row in rows] == [(s, "line") for s in "ABCD"]
+        assert mpe("push", lab.folder, "--url", url, "--unsent").out == ""
+        assert mpe("push", lab.folder, "--url", url).out.count("unchanged") == 4
+        lab.record.write_bytes(lab.record.read_bytes().replace(b'"D"', b'"E"'))
+        outcome = mpe("push", lab.folder, "--url", url)
+        assert (outcome.code, outcome.out.count("unchanged")) == (2, 3)
+        monkeypatch.setenv("MPE_TOKEN", "wrong")
+        refused(mpe("push", lab.folder, "--url", url), "Check MPE_TOKEN")
+
+
+def test_the_first_start_prints_a_token_and_needs_no_set_up(tmp_path):
+    with process("serve", "--port", 0) as server:
+        url, _, token = (server.stdout.readline().strip() for _ in range(3))
+        assert url.startswith("http://127.0.0.1:")
+        answer = httpx.get(
+            f"{url}/v1/results", headers={"Authorization": f"Bearer {token}"}, trust_env=False
+        )
+        assert answer.json() == {"results": [], "next": None}
+    assert (tmp_path / "mpe.db").exists()
+
+
+@pytest.mark.parametrize(
+    "sample", sorted((ROOT / "tests" / "frozen").glob("service-*.db")), ids=lambda p: p.name
+)
+def test_frozen_databases_still_open(sample, tmp_path):
+    capture = ROOT / "tests" / "frozen" / "capture-v1"
+    with serving(f"sqlite:///{shutil.copy(sample, tmp_path)}") as service:
+        assert (
+            service.post((capture / "capture.jsonl").read_bytes()).json()["status"] == "unchanged"
+        )
+        then = read_rows(capture / "results.csv")
+        now = read_rows(service.csv(serial=then[0]["serial"]).decode())
+        assert [{name: row[name] for name in then[0]} for row in now] == then
+        assert service.tokens.all()[0] == ("frozen", False, True)
+
+
+def test_twenty_stations_two_servers_and_one_killed(new_postgres, reference, monkeypatch):
+    database, ports = new_postgres(), [free_port(), free_port()]
+    copy, acknowledged, failures = copier(reference.record.read_bytes()), [], []
+    a_third_done = threading.Event()
+
+    def station(number):
+        clients = [Client(f"http://127.0.0.1:{port}") for port in ports]
+        for unit in range(PUSHES // 20):
+            data, attempt = copy(f"{number}-{unit}"), number + unit
+            while True:
+                try:
+                    clients[attempt % 2].post(data, "capture")
+                    break
+                except Unavailable:
+                    failures.append(number)
+                    assert len(failures) < 50 * PUSHES
+                    attempt += number % 2  # half of the stations wait for their own server
+                    time.sleep(0.1)
+            acknowledged.append(f"{number}-{unit}")
+            if len(acknowledged) >= PUSHES // 3:
+                a_third_done.set()
+
+    with contextlib.ExitStack() as stack:
+
+        def start(port):
+            return stack.enter_context(
+                process("serve", "--db", database, "--port", port, stderr=None)
+            )
+
+        servers = [start(port) for port in ports]  # both find an empty database
+        assert all(server.stdout.readline().startswith("http") for server in servers)
+        service = stack.enter_context(serving(database))
+        monkeypatch.setenv("MPE_TOKEN", service.token)
+        with ThreadPoolExecutor(20) as pool:
+            running = pool.map(station, range(20))
+            assert a_third_done.wait(300)
+            servers[0].kill()
+            servers[0].wait()
+            start(ports[0])
+            list(running)
+        stored = read_rows(service.csv().decode())
+    assert failures
+    assert len(acknowledged) == PUSHES
+    expected = [row | {"serial": serial} for serial in acknowledged for row in reference.results]
+    assert sorted(map(json.dumps, stored)) == sorted(map(json.dumps, expected))

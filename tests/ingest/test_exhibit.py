@@ -1,0 +1,115 @@
+import html
+import re
+
+import docx
+import pypdf
+import pytest
+from PIL import Image
+
+from ingest.exhibit import fonts
+from tests.support import mode, mpe, refused, signal
+
+FORMS = ["pdf", "docx", "html"]
+
+
+def report(folder, source, form, *options):
+    """The exit code, the text, and the number of pictures."""
+    path = folder / f"exhibit.{form}"
+    outcome = mpe("report", source, "--out", path, *options)
+    assert path.exists(), outcome.err
+    if form == "pdf":
+        pages = pypdf.PdfReader(path).pages
+        text, pictures = (
+            " ".join(p.extract_text() for p in pages),
+            sum(len(p.images) for p in pages),
+        )
+    elif form == "docx":
+        word = docx.Document(path)
+        text = " ".join(node.text for node in word.element.xpath("//w:t"))
+        pictures = len(word.inline_shapes)
+    else:
+        markup = path.read_text(encoding="utf-8")
+        assert not re.search(r'(src|href)="(?!data:)|<script|<b>', markup)
+        text, pictures = html.unescape(re.sub("<[^>]*>", " ", markup)), markup.count("<img")
+    return outcome.code, " ".join(text.split()), pictures
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_reference_exhibit(reference, tmp_path, form):
+    Image.new("RGB", (90, 30), "navy").save(tmp_path / "logo.png")
+    (tmp_path / "lab.toml").write_text(
+        'name = "A & B Labs"\nlogo = "logo.png"\nreport_number = "R-7"'
+    )
+    code, text, pictures = report(tmp_path, reference.out, form, "--lab", "lab.toml")
+    assert (code, pictures) == (0, 6)
+    for words in (
+        *(
+            "A & B Labs",
+            "R-7",
+            "YI7HEG100",
+            "SN-1",
+            "data are simulated",
+            "47 CFR 1.1310",
+            "180/f²",
+        ),
+        *(
+            "f/1500",
+            "Formulas",
+            "Simultaneous transmission",
+            "N9020B",
+            "RBW 8 MHz",
+            "at least 20 cm",
+        ),
+    ):
+        assert words in text
+    for row in reference.modes:
+        assert f"{float(row['output_dbm']):.2f}" in text
+        assert f"{float(row['power_density_mw_cm2']):#.4g}" in text
+    assert f"{float(reference.results[4]['ratio']):#.4g}" in text
+    assert "Not every row" not in text
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_names_show_as_typed_and_an_invalid_row_is_stated(lab, form):
+    lab.write_plan(mode(name="<b>=1+1"), mode(name="무선"))
+    lab.write_scene(signal(mode="<b>=1+1"))
+    lab.capture()
+    code, text, _ = report(lab.folder, lab.out, form)
+    assert code == 3
+    assert "<b>=1+1" in text
+    assert "무선" in text or (form == "pdf" and "Supply a TrueType font" in text)
+    assert "1 INVALID" in text
+    assert "Install and operate" not in text
+
+
+def test_the_pdf_says_which_font_to_supply(tmp_path, monkeypatch):
+    monkeypatch.setattr(fonts, "_SYSTEM_FONTS", ())
+    (tmp_path / "t.csv").write_text("mode,frequency_mhz,eirp_mw\n무,2440,10\n", encoding="utf-8")
+    _, text, _ = report(tmp_path, "t.csv", "pdf")
+    assert "[U+BB34]" in text
+    assert "NanumGothic" in text
+
+
+@pytest.mark.parametrize(
+    ("row", "code", "words"),
+    [
+        ("10000,20", 1, "Evaluate it again at 29 cm"),
+        ("10000,40", 0, "at least 40 cm"),
+        ("2,0.5", 0, "passes by the exemptions"),
+        ("200,0.5", 4, "Compliance is not shown"),
+    ],
+)
+def test_the_conclusion_of_a_table(tmp_path, row, code, words):
+    (tmp_path / "t.csv").write_text(
+        f"mode,frequency_mhz,gain_dbi,output_mw,distance_cm\nm,2440,0,{row}\n"
+    )
+    exit_code, text, _ = report(tmp_path, "t.csv", "html")
+    assert (exit_code, words in text, "simulated" in text) == (code, True, False)
+    assert ("Not every row is a PASS" in text) == bool(code)
+
+
+def test_refusals(reference, tmp_path):
+    refused(mpe("report", reference.out, "--out", "e.txt"), ".pdf")
+    refused(mpe("report", reference.out, "--out", "e.html", "--tier", "occupational"), "--plan")
+    (tmp_path / "lab.toml").write_text('logo = "lab.toml"')
+    refused(mpe("report", reference.out, "--out", "e.html", "--lab", "lab.toml"), "PNG or JPEG")
