@@ -9,6 +9,8 @@ import numpy as np
 
 from mpecore.units import Bools, Ints
 
+_ALWAYS_MERGED = 20_000
+
 
 @dataclass(frozen=True)
 class Labels:
@@ -17,9 +19,9 @@ class Labels:
 
     @classmethod
     def of(cls, texts: Iterable[str]) -> "Labels":
-        builder = LabelsBuilder()
-        builder.extend(texts)
-        return builder.build()
+        """Equal text gets equal codes."""
+        numbers: dict[str, int] = defaultdict(count().__next__)
+        return cls(np.fromiter(map(numbers.__getitem__, texts), np.int64), list(numbers))
 
     @classmethod
     def repeat(cls, text: str, length: int) -> "Labels":
@@ -45,13 +47,12 @@ class Labels:
         return Labels(self.codes[rows], self.values)
 
     def map(self, change: Callable[[str], str]) -> "Labels":
-        return Labels(self.codes, [change(value) for value in self.values])
+        return Labels(self.codes, list(map(change, self.values)))
 
     def where(self, holds: Callable[[str], object]) -> Bools:
-        return np.array([bool(holds(value)) for value in self.values], dtype=bool)[self.codes]
+        return np.fromiter(map(bool, map(holds, self.values)), bool, len(self.values))[self.codes]
 
     def distinct(self) -> "Labels":
-        """Equal text gets equal codes."""
         merged = Labels.of(self.values)
         return Labels(merged.codes[self.codes], merged.values)
 
@@ -74,15 +75,24 @@ class Labels:
 
 
 class LabelsBuilder:
+    """Gathers a column in blocks. Where most values differ, looking them up is not worth it."""
+
     def __init__(self) -> None:
         self._numbers: dict[str, int] = defaultdict(count().__next__)
         self._blocks = [np.empty(0, np.int64)]
+        self._rows = 0
+        self._unmerged: list[str] = []
 
-    def extend(self, texts: Iterable[str]) -> None:
-        self._blocks.append(np.fromiter(map(self._numbers.__getitem__, texts), np.int64))
+    def extend(self, texts: Sequence[str]) -> None:
+        if len(self._numbers) > max(_ALWAYS_MERGED, self._rows // 2):
+            self._unmerged += texts
+        else:
+            self._blocks.append(np.fromiter(map(self._numbers.__getitem__, texts), np.int64))
+            self._rows += len(texts)
 
     def build(self) -> Labels:
-        return Labels(np.concatenate(self._blocks), list(self._numbers))
+        rest = np.arange(len(self._unmerged)) + len(self._numbers)
+        return Labels(np.concatenate([*self._blocks, rest]), [*self._numbers, *self._unmerged])
 
 
 def group_numbers(*keys: Ints) -> Ints:

@@ -51,12 +51,13 @@ def show_grid(
     titles: Sequence[str], rows: Sequence[Sequence[str]], below: Sequence[str] = ()
 ) -> None:
     """A title that starts with > heads a column of numbers."""
-    from rich import box
+    from rich.box import Box
     from rich.console import Console
     from rich.table import Table as Grid
     from rich.text import Text
 
-    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    rule = Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)  # any code page has it
+    grid = Grid(box=rule, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, title in enumerate(titles):
         numeric = title.startswith(">")
         short = all(len(row[index]) <= 9 for row in rows)

@@ -64,21 +64,17 @@ def _delimiter(sample: str) -> str:
     return best if agreement(best) else " "
 
 
-def _lines(text: str) -> Iterator[str]:
-    """In pieces, so that a large table is never held twice."""
+def _pieces(text: str) -> Iterator[list[str]]:
+    """The lines, a few thousand at a time, so that a large table is never held twice."""
     start = 0
     while start < len(text):
-        end = text.find("\n", start + 1_000_000) + 1 or len(text)
-        piece = text[start:end]
-        if '"' in piece:  # only a quoted cell needs its line ends
-            yield from (line + "\n" for line in piece.removesuffix("\n").split("\n"))
-        else:
-            yield from piece.removesuffix("\n").split("\n")
+        end = text.find("\n", start + 100_000) + 1 or len(text)
+        yield text[start:end].removesuffix("\n").split("\n")
         start = end
 
 
 def _csv_rows(file: File, delimiter: str, skip_first: bool) -> Iterator[Sequence[str]]:
-    lines = _lines(file.text)
+    lines: Iterator[str] = chain.from_iterable(_pieces(file.text))
     if delimiter == " ":
         yield from (re.sub(r"\s+(?=[\[(])", "", line).split() for line in lines)
         return
@@ -86,7 +82,7 @@ def _csv_rows(file: File, delimiter: str, skip_first: bool) -> Iterator[Sequence
         next(lines)
     if '"' in file.text:  # the csv module refuses spaces between a closing quote and the separator
         spaces = re.compile(rf'(?<=") +(?={re.escape(delimiter)}|$)')
-        lines = (spaces.sub("", line) if '" ' in line else line for line in lines)
+        lines = ((spaces.sub("", line) if '" ' in line else line) + "\n" for line in lines)
     try:
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     except (TypeError, ValueError):

@@ -123,13 +123,13 @@ def _port_groups(table: PowerTable, inputs: Inputs) -> Ints:
     """Rows that differ only in their port are one transmitter."""
     body, port, sources = table.body, table.names["port"], inputs.sources
     alone = np.where(port.where(bool), 0, inputs.origin + 1)
-    names = (table.names[name].codes for name in ("device", "serial", "radio", "mode"))
+    names = (table.names[name].distinct().codes for name in ("device", "serial", "radio", "mode"))
     where = (_codes(table.low_mhz), _codes(table.high_mhz))
     group = group_numbers(
         alone, *names, *where, inputs.carried.text("standards").codes, sources.tier
     )
     first, several = np.unique(group, return_index=True)[1][group], np.bincount(group)[group] > 1
-    each_port = group_numbers(group, port.codes)
+    each_port = group_numbers(group, port.distinct().codes)
     body.refuse(each_port != inputs.origin, "repeats a port of its mode and frequency. Remove one.")
     body.refuse(
         several & np.isnan(table.correlated),

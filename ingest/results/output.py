@@ -1,7 +1,7 @@
 """A table as CSV, JSON or a workbook."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import BinaryIO
@@ -15,6 +15,8 @@ from ingest.labels import Labels
 from ingest.results.table import Table, significant
 
 _FORMULA = re.compile(r"'*\s*[=+\-@]|[\t\r]")
+_DOUBTFUL_START = re.compile(r"\0['\s=+\-@]")
+_DECIMAL_COMMA = bytes.maketrans(b",.", b";,")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _MAX_SHEET_ROWS = 1_048_575
 
@@ -29,6 +31,16 @@ def csv_cell(text: str, separator: str = ",") -> str:
     return text
 
 
+def _csv_cells(texts: Sequence[str], separator: str) -> list[bytes]:
+    # One look at all of them together finds that, as a rule, none needs care.
+    joined = "\0" + "\0".join(texts)
+    careful = any(mark in joined for mark in ',;"\n\r') or _DOUBTFUL_START.search(joined)
+    cells = joined[1:].encode().split(b"\0")
+    if careful or len(cells) != len(texts):
+        return [csv_cell(text, separator).encode() for text in texts]
+    return cells
+
+
 def xml_text(text: str) -> str:
     return _NOT_XML.sub("\ufffd", text)
 
@@ -40,11 +52,11 @@ def csv_header(names: Iterable[str], separator: str = ",") -> bytes:
 def csv_rows(table: Table, decimal_comma: bool = False) -> Iterator[bytes]:
     separator = ";" if decimal_comma else ","
     cells = {
-        name: np.array([csv_cell(text, separator).encode() for text in column.values], object)
+        name: np.array(_csv_cells(column.values, separator), object)
         for name, column in table.columns.items()
         if isinstance(column, Labels)
     }
-    for block in table.blocks(4096):
+    for block in table.blocks(2000):
         parts: list[list[bytes]] = []
         for is_text, names in groupby(table.columns, cells.__contains__):
             if is_text:
@@ -56,9 +68,6 @@ def csv_rows(table: Table, decimal_comma: bool = False) -> Iterator[bytes]:
             text = text.translate(_DECIMAL_COMMA if decimal_comma else None, b"nul")
             parts.append(text.split(f"]{separator}[".encode()))
         yield b"\n".join(map(separator.encode().join, zip(*parts, strict=True))) + b"\n"
-
-
-_DECIMAL_COMMA = bytes.maketrans(b",.", b";,")
 
 
 def write_csv(table: Table, stream: BinaryIO, decimal_comma: bool = False) -> None:

@@ -17,7 +17,7 @@ from mpecore.units import Bools, Ints
 log = logging.getLogger("ingest")
 
 MAX_ROWS = 2_000_000
-_BLOCK_ROWS = 20_000
+_BLOCK_ROWS = 1000  # small enough for the processor's cache
 _REMARK = re.compile(r"\s*(notes?\b|remarks?\b|[#*])", re.IGNORECASE)
 
 

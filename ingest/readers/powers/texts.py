@@ -39,9 +39,11 @@ def names(body: Body, name: str) -> Labels:
     header = text_header(body, name)
     if header is None:
         return Labels.repeat("", len(body))
-    # An apostrophe that kept a formula as text in our own results is no part of the name.
-    cleaned = body.cells[header].map(lambda text: text[bool(_GUARDED.match(text)) :].strip())
-    return cleaned.distinct()
+    labels = body.cells[header]
+    if "'" in "".join(labels.values):
+        # One that kept a formula as text in our own results is no part of the name.
+        labels = labels.map(lambda text: text[bool(_GUARDED.match(text)) :])
+    return labels.map(str.strip)
 
 
 def filled_down(labels: Labels, continued: Bools) -> Labels:

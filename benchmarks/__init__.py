@@ -1,0 +1,1 @@
+"""The product beside its peers, in the same run. See docs/performance.md."""

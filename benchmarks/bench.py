@@ -1,0 +1,70 @@
+"""A whole capture against the analyzer's own time, and a station's memory over a shift."""
+
+import json
+import time
+
+from benchmarks.timing import judge, memory_mb
+from drivers.sim.bench import SimulatedBench
+from ingest.acquire.rig import open_rig
+from ingest.acquire.run import Observer
+from ingest.jobs.capture import capture_on, load_job
+from ingest.plan.scene import load_scene
+from tests.support import Lab, mode, process, signal
+
+CHANNELS_MHZ = [2412, 2422, 2432, 2442, 2452, 2462]
+MODES = {"b": ("dsss", 15), "g": ("ofdm", 17), "zigbee": ("dsss", 2.3), "ble": ("gfsk", 1.05)}
+
+
+def capture(folder):
+    lab = Lab(folder)
+    lab.write_plan(
+        *(mode(name=n, frequency_mhz=CHANNELS_MHZ, bandwidth_mhz=w) for n, (_, w) in MODES.items())
+    )
+    lab.write_scene(
+        *(signal(mode=n, shape=s, bandwidth_mhz=w) for n, (s, w) in MODES.items()), time_scale=1
+    )
+    for delay_ms in (0, 1):
+        with SimulatedBench("keysight-x", load_scene(lab.scene)) as simulator:
+            simulator.wire.delay_s = delay_ms / 1000
+            lab.connect(simulator)
+            job = load_job(lab.plan, lab.bench, folder / f"run{delay_ms}")
+            with open_rig(job.bench) as rig:
+                start = time.perf_counter()
+                table = capture_on(rig, job, Observer())
+                taken_s = time.perf_counter() - start
+        sweeper = simulator.analyzer.sweeper
+        assert (len(table), table.verdict) == (24, "PASS")
+        print(
+            f"24 channels, {delay_ms} ms a message: {taken_s:.2f} s for {sweeper.sweep_count} "
+            f"sweeps that take {sweeper.swept_s:.2f} s"
+        )
+        judge("times the sweep time", taken_s / sweeper.swept_s, at_most=1.10)
+
+
+def station(folder):
+    lab, memory = Lab(folder).use_reference(), {}
+    lab.write_plan(mode())
+    lab.write_scene(signal(mode=None, frequency_mhz=2437))
+    with process("sim", "--scene", lab.scene) as sim:
+        address = sim.stdout.readline().strip()
+        lab.write_bench(address, dut={"control": "none"})
+        with process(*lab.arguments("station"), "--junit", folder / "junit.xml") as child:
+
+            def test(numbers):
+                for number in numbers:
+                    print(f"SN{number}", file=child.stdin, flush=True)
+                    assert json.loads(child.stdout.readline())["verdict"] == "PASS"
+                memory[number] = memory_mb(child.pid)
+
+            test(range(1, 101))
+            test(range(101, 501))
+            sim.kill()
+            sim.wait()
+            with process("sim", "--scene", lab.scene, "--port", address.split("::")[2]) as again:
+                again.stdout.readline()
+                test(range(501, 1001))
+    print(
+        "Analyzer restarted after unit 500.",
+        ", ".join(f"{mb:.1f} MB at {n}" for n, mb in memory.items()),
+    )
+    judge("MB gained from unit 100 to 1000", memory[1000] - memory[100], at_most=2)
