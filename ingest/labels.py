@@ -9,7 +9,7 @@ import numpy as np
 
 from mpecore.units import Bools, Ints
 
-_ALWAYS_MERGED = 20_000
+_ALWAYS_MERGED = 100_000
 
 
 @dataclass(frozen=True)
@@ -67,11 +67,16 @@ class Labels:
         if not any(self.values):
             return other
         width = len(other.values)
-        pairs, codes = np.unique(self.codes * width + other.codes, return_inverse=True)
-        texts = (
-            (self.values[pair // width], other.values[pair % width]) for pair in pairs.tolist()
-        )
-        return Labels(codes, [separator.join(filter(None, both)) for both in texts])
+        pairs = self.codes * width + other.codes
+
+        def both(pair: int) -> str:
+            texts = (self.values[pair // width], other.values[pair % width])
+            return separator.join(filter(None, texts))
+
+        if len(self.values) * width <= len(self):
+            return Labels.coded(pairs, both)
+        used, codes = np.unique(pairs, return_inverse=True)
+        return Labels(codes, list(map(both, used.tolist())))
 
 
 class LabelsBuilder:

@@ -92,7 +92,8 @@ def _without_filler(body: Body) -> Body:
     """Drop empty rows, repeats of the header, remarks, and the sums of an earlier result."""
     filled = np.zeros(len(body), np.int64)
     for labels in body.cells.values():
-        filled += labels.where(str.strip)
+        if filled.min(initial=2) < 2:  # two cells make a row neither empty nor a remark
+            filled += labels.where(str.strip)
     drop = filled == 0
     for header, labels in body.cells.items():
         if header.quantity == "frequency":

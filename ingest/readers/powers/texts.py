@@ -48,6 +48,8 @@ def names(body: Body, name: str) -> Labels:
 
 def filled_down(labels: Labels, continued: Bools) -> Labels:
     """A cell that is merged over several rows is saved in the first of them only."""
+    if not continued.any():
+        return labels
     empty = continued & ~labels.where(bool)
     return labels.take(np.maximum.accumulate(np.where(empty, 0, np.arange(len(labels)))))
 

@@ -1,0 +1,93 @@
+"""The manual's examples run, its links lead somewhere, and its reference is complete."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import textwrap
+import tomllib
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+
+from ingest.cli import app
+from ingest.plan.mode import MODE_KEYS
+from ingest.results.table import COLUMNS
+from tests.postgres import free_port
+from tests.support import ROOT, mode, optional, posix_only, signal, unavailable
+
+PAGES = sorted((ROOT / "docs").glob("*.md"))
+
+
+def blocks(page, *languages):
+    found = re.findall(r"```(\w+)\n(.*?)\n *```", page.read_text(encoding="utf-8"), re.DOTALL)
+    return [(name, textwrap.dedent(code)) for name, code in found if name in languages]
+
+
+@posix_only
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "sh", "python")], ids=lambda p: p.name
+)
+def test_the_examples_run(page, tmp_path):
+    shutil.copytree(ROOT / "config", tmp_path / "config")
+    script, port = ["trap 'kill $(jobs -p) 2>/dev/null || true' EXIT"], str(free_port())
+    for number, (language, code) in enumerate(blocks(page, "sh", "python")):
+        if "openhtf" in code:
+            optional("openhtf")
+        if "curl" in code and not shutil.which("curl"):
+            unavailable("curl")
+        if language == "python":
+            path = tmp_path / f"test_example_{number}.py"
+            path.write_text(code, encoding="utf-8")
+            code = f'python {"-m pytest -q" * ("def test_" in code)} "{path}"'
+        script.append(code.replace("8000", port))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["bash", "-e", "-o", "pipefail", "-c", "\n".join(script)],
+        env=os.environ | {"PATH": path, "no_proxy": "127.0.0.1"},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("model", ["keysight-x", "agilent-esa", "rigol-dsa"])
+def test_the_five_minute_check(lab, model):
+    lab.plan.write_text(blocks(ROOT / "docs" / "analyzers.md", "toml")[0][1])
+    lab.write_bench(f"sim:{model}")
+    lab.write_scene(signal(mode=None, shape="cw", frequency_mhz=1000, power_dbm=0))
+    assert lab.capture().code == 0
+    assert [float(row["output_dbm"]) for row in lab.results] == pytest.approx([0] * 3, abs=0.05)
+
+
+@pytest.mark.parametrize("page", ["bench.md", "station.md"])
+def test_the_radio_controls_are_valid(lab, page):
+    lab.write_plan(mode())
+    for _, code in blocks(ROOT / "docs" / page, "toml"):
+        lab.write_bench(**tomllib.loads(code))
+        assert lab.capture("--dry-run").code == 0
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.name)
+def test_links(page):
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [title.lower().replace(" ", "-") for title in titles]
+
+
+def test_the_reference_is_complete():
+
+    for name, words in {
+        "results.md": COLUMNS,
+        "configuration.md": MODE_KEYS,
+        "commands.md": get_command(app).commands,
+    }.items():
+        text = (ROOT / "docs" / name).read_text(encoding="utf-8")
+        assert [word for word in words if f"`{word}" not in text] == []
