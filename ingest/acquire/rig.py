@@ -17,7 +17,7 @@ from ingest.errors import InputError
 from ingest.files import cannot_write
 from ingest.plan.bench import Bench
 from ingest.plan.loss import resolve
-from ingest.record.model import Run, utc_now
+from ingest.record.model import SIMULATED, Run, utc_now
 from ingest.version import __version__
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class Rig:
             time=utc_now(),
             software=__version__,
             operator=operator,
-            source="simulated" if "SIMULATED" in identity.text.upper() else "live",
+            source="simulated" if SIMULATED in identity.text.upper() else "live",
             analyzer=identity.text[:200].replace("\0", ""),
             dialect=identity.dialect,
             noise_bandwidth_factor=identity.limits.noise_bandwidth_factor,

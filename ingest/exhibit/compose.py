@@ -82,7 +82,7 @@ def _cover(subject: Subject, lab: Lab) -> Iterator[Block]:
     device = subject.measured.plan.device if subject.measured else {}
     days = sorted({time[:10] for time in subject.distinct("measured_at")})
     runs = subject.measured.record.runs if subject.measured else []
-    imported = "import" in subject.distinct("source")
+    imported = any(run.source == "import" for run in runs)
     facts = {
         "Device": ", ".join(subject.distinct("device")),
         "Description": device.get("description"),

@@ -17,6 +17,7 @@ RESULTS_NAME = "results.csv"
 FORMAT, VERSION = "mpe-ingest capture", 1
 ROLES = ("ranging", "spectrum", "peak", "linearity", "duty", "rms")
 SOURCES = ("live", "simulated", "import")
+SIMULATED = "SIMULATED"  # in the simulator's identity
 
 
 def utc_now() -> str:
@@ -67,6 +68,11 @@ class Run:
     noise_bandwidth_factor: float
     noise_bandwidth_confirmed: bool
     safe_input_dbm: float | None
+
+    @property
+    def simulated(self) -> bool:
+        """Traces that were saved from the simulator and imported count too."""
+        return self.source == "simulated" or SIMULATED in self.analyzer.upper()
 
 
 @dataclass(frozen=True)

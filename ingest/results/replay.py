@@ -79,7 +79,7 @@ def _check_fit(record: Record, plan: Plan) -> None:
 
 def _port_rows(record: Record, plan: Plan, bench: Bench, capture: int) -> Iterator[dict[str, Any]]:
     newest, factor = record.newest(), bench.analyzer.noise_bandwidth_factor
-    simulated = any(run.source == "simulated" for run in record.runs)
+    simulated = any(run.simulated for run in record.runs)
     shared = {
         "capture": capture,
         "device": plan.device["name"],
