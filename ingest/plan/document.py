@@ -28,7 +28,8 @@ _HINTS = (
 def read_document(path: Path) -> Document:
     file = read_file(path, LIMIT_MB)
     try:
-        return tomllib.loads(file.text)
+        # Text that was pasted from a web page brings no-break spaces.
+        return tomllib.loads(file.text.replace("\xa0", " "))
     except (ValueError, RecursionError) as error:
         place = re.search(r"line (\d+)", str(error))
         line = file.lines[int(place[1]) - 1] if place else file.lines[-1]

@@ -9,6 +9,7 @@ from ingest.errors import quoted, suggestion
 from ingest.plan.document import Document, Section, read_document
 from ingest.plan.loss import Opener, files_beside
 from ingest.plan.mode import MODE_KEYS, Mode, parse_mode
+from ingest.readers.cells import near_twins
 from mpecore.standards import STANDARD_NAMES, TIERS
 from mpecore.thresholds import KDB_NUMERIC_LIMITS
 
@@ -60,6 +61,8 @@ def parse_plan(document: Document, name: str, opener: Opener) -> Plan:
         raise root.error("has no modes. Add a [[mode]] table for each.")
     modes = tuple(parse_mode(section, defaults, distance_cm, opener) for section in sections)
     _check_channels(sections, modes)
+    if twins := near_twins(mode.radio for mode in modes):
+        raise root.error(f"has the radios {' and '.join(map(quoted, twins))}. Use one spelling.")
     standards = [
         exposure.checked_choice("standards", value, STANDARD_NAMES)
         for value in exposure.listed("standards")

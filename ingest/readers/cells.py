@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ingest.readers.numbers import NUMBER, POINT, Exact, Marks, half_step
@@ -129,3 +129,13 @@ def _value(token: str, unit: str, kind: Kind, marks: Marks) -> Cell:
     if not math.isfinite(value):
         raise ValueError("is out of range. Enter a finite value, above 0 unless it is in dB")
     return Cell(value, float(convert(number - step)), float(convert(number + step)))
+
+
+def near_twins(names: Iterable[str]) -> tuple[str, str] | None:
+    """Two names that differ only in case, spacing or the form of their letters."""
+    seen: dict[str, str] = {}
+    for name in names:
+        first = seen.setdefault(normalise(name).replace(" ", "").rstrip("."), name)
+        if first != name:
+            return first, name
+    return None

@@ -7,6 +7,7 @@ import numpy as np
 
 from ingest.errors import InputError, quoted, suggestion
 from ingest.labels import Labels, group_numbers
+from ingest.readers.cells import near_twins
 from ingest.readers.powers import PowerTable
 from ingest.results.inputs import Combinations, Inputs, for_each_standard, merge_ports
 from ingest.results.table import Table
@@ -90,6 +91,11 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
 def _check_devices(table: PowerTable) -> None:
     if not any(table.names["radio"].values):
         return
+    for name in ("device", "radio"):
+        if twins := near_twins(table.names[name].values):
+            problem = f"the {name} {quoted(twins[1])} is spelt {quoted(twins[0])} elsewhere"
+            wrong = table.names[name].where(twins[1].__eq__)
+            table.body.refuse(wrong, f"{problem}, which changes the sums. Use one spelling.")
     for name in ("device", "serial"):
         filled = table.names[name].where(bool)
         table.body.refuse(

@@ -27,8 +27,8 @@ def read(table: CurveTable, stated: Units) -> LossTable:
     possible = [i for i in table.columns if not _OTHER.search(titles[i])]
     named = [i for i in possible if _LOSS.search(titles[i]) or _S21.search(titles[i])]
     if len(named or possible) != 1:
-        found = ", ".join(quoted(titles[i]) for i in table.columns)
-        raise sheet.error(f"has no single column of losses among {found}. Keep one. {_RENAME}")
+        found = ", ".join(quoted(titles[i]) for i in table.columns) or "none"
+        raise sheet.error(f"needs one single column of losses, and has {found}. {_RENAME}")
     curve = table.curve((named or possible)[0], stated)
     if "gain" in curve.title or (curve.title and not named):
         raise sheet.error(f"the sign of the column {quoted(curve.title)} is not clear. {_RENAME}")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ingest.readers.cells import normalise
 from ingest.readers.grid import MAX_COLUMNS, Sheet
-from ingest.readers.powers.kinds import INPUTS, RESULTS
+from ingest.readers.powers.kinds import INPUTS, QUANTITIES, RESULTS
 
 TEXT_COLUMNS = (
     "mode",
@@ -124,19 +124,30 @@ class Header:
         return swapped or difflib.get_close_matches(title, names, n=1, cutoff=0.85)
 
 
+def _unit_name(unit: str) -> str:
+    return next((name for form, name in _UNIT_NAMES.items() if re.fullmatch(form, unit)), unit)
+
+
+def _only_units(text: str) -> bool:
+    return not re.sub(r"\W", "", _UNIT.sub("", normalise(text)))
+
+
 def understand(index: int, title: str) -> Header:
     exact = normalise(title)
     words = re.sub(r"^printed ", "", exact.replace("_", " "))
     printed = exact.replace("_", " ") != words
     units = [found[2] for found in _UNIT.finditer(words) if not found[1]]
-    unit = units[-1] if units else ""
-    unit = next((name for form, name in _UNIT_NAMES.items() if re.fullmatch(form, unit)), unit)
+    named = [_unit_name(unit) for unit in units]
+    unit = named[-1] if named else ""
     # Without the unit, wherever it stands; other words in brackets stay.
     bare = " ".join(words.rsplit(units[-1], 1)) if units else words
     bare = " ".join(re.sub(r"[(\[] *[)\]]|[,/:*]+ *$", " ", bare).split())
     quantity = _OURS.get(exact.removeprefix("printed_")) or next(
         (name for name, pattern in _RULES if re.search(pattern, f"{bare} <{unit}>")), ""
     )
+    if quantity in QUANTITIES:  # two units for one quantity leave each cell to state its own
+        rivals = [name for name in dict.fromkeys(named) if name in QUANTITIES[quantity].kind.units]
+        unit = " or ".join(rivals) if len(rivals) > 1 else unit
     return Header(index, " ".join(title.split()), quantity, unit, printed or quantity in RESULTS)
 
 
@@ -153,6 +164,7 @@ def find_header(sheet: Sheet) -> tuple[list[Header], int, int] | None:
             found = {header.quantity for header in headers}
             score = sum(bool(h.quantity) + (h.quantity in INPUTS and bool(h.unit)) for h in headers)
             score += 100 * ("frequency" in found) + 100 * bool(found & POWER_COLUMNS)
+            score += end > first + 1 and _only_units(" ".join(rows[end - 1]))
             # On a tie, a title above the header or a section row below it is left out.
             if score > best_score or (best and score == best_score and end == best[2]):
                 best, best_score = (headers, first, end), score
@@ -174,8 +186,8 @@ def _join(rows: list[Sequence[str]]) -> list[Header]:
         if lowest and not cells[0]:
             # A title that is merged across columns stands only over the first of them.
             filled = [c or above for c, above in zip(cells[: lowest + 1], spanning, strict=False)]
-            only_units = not re.sub(r"\W", "", _UNIT.sub("", normalise(header.title)))
-            header = understand(index, " ".join(filter(None, filled))) if only_units else header
+            if _only_units(header.title):
+                header = understand(index, " ".join(filter(None, filled)))
         spanning = cells if cells[0] else [c or a for c, a in zip(cells, spanning, strict=True)]
         headers.append(header)
     return headers

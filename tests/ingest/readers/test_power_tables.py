@@ -40,6 +40,7 @@ SAME = {
     "repeated header": CLEAN.replace(
         "25\nCaf", "25\n" + CLEAN.partition("\n")[0] + "\nCaf"
     ).encode(),
+    "units row": CLEAN.replace("_cm\n", "_cm\n,MHz,dBm,dBi,dB,%,cm\n").encode(),
     "lab": LAB.encode(),
 }
 
@@ -159,6 +160,7 @@ def test_a_range_is_taken_at_its_worst_point(text):
     [
         ("Power,gain_dbi", "10,0", ['column "Power"', "row 2", "no unit"]),
         ("Power (dB),gain_dbi", "10,0", ["no clear unit"]),
+        ("Power (dBm) (mW),gain_dbi", "10,0", ["dbm or mw"]),
         ("output_dbm,Gain", "10,2", ["no unit"]),
         ("output_dbm,gain_dbi", "10,", ["row 2", "no antenna gain"]),
         ("output_dbm,gain_dbi", "N/A,0", ["row 2", "no power"]),

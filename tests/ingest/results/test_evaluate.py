@@ -157,6 +157,7 @@ def test_listed_combinations_replace_all_together():
 def test_devices_are_summed_apart():
     outcome = table(*radios(3000, 10, device="x"), *radios(10, 3000, device="y"))
     assert sums(outcome, "device", "verdict") == [("x", "PASS"), ("y", "PASS")]
+    refused(table(*radios(1, device="x"), *radios(1, 1, device="X")), "row 3", "one spelling")
 
 
 def test_radios_in_different_tiers_are_not_passed_unsummed():
