@@ -7,7 +7,8 @@ from benchmarks.timing import judge, memory_mb
 from drivers.sim.bench import SimulatedBench
 from ingest.acquire.rig import open_rig
 from ingest.acquire.run import Observer
-from ingest.jobs.capture import capture_on, load_job
+from ingest.acquire.steps import load_job
+from ingest.jobs.capture import capture_on
 from ingest.plan.scene import load_scene
 from tests.support import Lab, mode, process, signal
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Detector = Literal["peak", "rms"]
+SAFE_ATTENUATION_DB = 30.0  # every family has this step
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,12 @@ Any failure closes it, so that a late reply can never answer a later query.
 
 import contextlib
 import io
+import select
 import socket
+import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from typing import Any
 
 import pyvisa
@@ -65,7 +68,7 @@ class Link:
         self._note("-", f"open {self.address}")
         # pyvisa-py prints while it opens HiSLIP, which would corrupt piped results.
         with self._exchange("opening the link"), contextlib.redirect_stdout(io.StringIO()):
-            resource: Any = manager.open_resource(self.address, open_timeout=_ms(self.timeout_s))
+            resource = _open_within(manager, self.address, self.timeout_s)
             self._resource = resource
             self._is_stream = isinstance(resource, TCPIPSocket | SerialInstrument)
             resource.timeout, resource.chunk_size = _ms(self.timeout_s), _CHUNK_BYTES
@@ -108,6 +111,17 @@ class Link:
 
     def ask_text(self, message: str, busy_s: float = 0.0) -> str:
         return self.ask(message, busy_s).decode("latin-1").strip()
+
+    def drop_if_closed(self) -> None:
+        """A write to a peer that has closed seems to succeed, so look first. Discards input."""
+        if self._socket is None:
+            return
+        self._socket.deadline = time.monotonic() + self.timeout_s
+        try:
+            while select.select([self._socket], [], [], 0)[0]:
+                self._socket.recv(4096)
+        except OSError:
+            self.close()
 
     def read_text(self) -> str:
         """A further line of the last reply."""
@@ -184,6 +198,30 @@ class Link:
     def _note(self, mark: str, text: str) -> None:
         if self._log:
             self._log(f"{mark} {text}")
+
+
+def _open_within(manager: pyvisa.ResourceManager, address: str, timeout_s: float) -> Any:
+    """pyvisa-py waits 5 s on a silent VXI-11 or HiSLIP peer, whatever timeout it is given."""
+    opened: Future[Any] = Future()
+
+    def open_() -> None:
+        try:
+            resource = manager.open_resource(address, open_timeout=_ms(timeout_s))
+        except Exception as error:
+            if opened.set_running_or_notify_cancel():
+                opened.set_exception(error)
+            return
+        if opened.set_running_or_notify_cancel():
+            opened.set_result(resource)
+        else:  # too late; it must not hold the instrument's only connection
+            with contextlib.suppress(Exception):
+                resource.close()
+
+    threading.Thread(target=open_, daemon=True).start()
+    try:
+        return opened.result(timeout_s)
+    finally:
+        opened.cancel()
 
 
 def _ms(seconds: float) -> int:

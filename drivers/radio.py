@@ -85,7 +85,9 @@ class CommandRadio:
                     stdin=subprocess.DEVNULL,  # standard input belongs to the barcode scanner
                     stdout=output,
                     stderr=output,
-                    start_new_session=True,  # Ctrl-C must not kill the off command
+                    # A group of its own, so that Ctrl-C does not kill the off command.
+                    start_new_session=True,
+                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
                 )
             except (OSError, ValueError) as error:
                 raise RadioError(f"{template[0]} cannot be run: {error}") from error
@@ -105,7 +107,10 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
     """A command that is left running could key the radio after it was switched off."""
     if process.poll() is None:
         with contextlib.suppress(OSError):
-            if sys.platform != "win32":
+            if sys.platform == "win32":
+                tree = ["taskkill", "/F", "/T", "/PID", str(process.pid)]
+                subprocess.run(tree, capture_output=True, check=False)
+            else:
                 os.killpg(process.pid, signal.SIGKILL)
             process.kill()
         process.wait()
@@ -149,9 +154,10 @@ class VisaRadio:
             raise RadioError(str(error)) from error
 
     def _exchange(self, lines: list[str]) -> None:
-        if not self.link.is_open:
-            self.link.open()
         for line in lines:
+            self.link.drop_if_closed()
+            if not self.link.is_open:
+                self.link.open()
             if self.expect is None:
                 self.link.write(line)
                 continue

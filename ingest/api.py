@@ -32,7 +32,8 @@ def capture(
 ) -> "pd.DataFrame":
     """Measure every mode and channel of a plan into the folder `out`, and return the results."""
     from ingest.acquire.run import Observer
-    from ingest.jobs.capture import capture_job, load_job
+    from ingest.acquire.steps import load_job
+    from ingest.jobs.capture import capture_job
 
     modes = [only] if isinstance(only, str) else only
     job = load_job(Path(plan), Path(bench), Path(out), serial, operator, resume, modes)
@@ -70,7 +71,7 @@ def import_traces(
 ) -> "pd.DataFrame":
     """Make a capture in `out` from traces saved at the front panel, and return its results."""
     from ingest.acquire import importing
-    from ingest.jobs.capture import load_job
+    from ingest.acquire.steps import load_job
     from ingest.results.replay import write_results
 
     job = load_job(Path(plan), Path(bench), Path(out), serial, operator)

@@ -60,9 +60,11 @@ class Spectrum:
 
     @cached_property
     def floor_mw(self) -> float:
-        """The tenth percentile: noise, as long as a signal leaves that much of the span free."""
-        rank = len(self.levels_mw) // 10
-        return float(np.partition(self.levels_mw, rank)[rank])
+        """No lower than the noise: the tenth percentile, or in a tight span its two ends."""
+        rank, ends = len(self.levels_mw) // 10, max(len(self.levels_mw) // 100, 1)
+        at_ends_mw = (self.levels_mw[:ends].sum() + self.levels_mw[-ends:].sum()) / (2 * ends)
+        percentile_mw = np.partition(self.levels_mw, rank)[rank]
+        return float(at_ends_mw if at_ends_mw < percentile_mw / 2 else percentile_mw)
 
     @cached_property
     def top(self) -> Bools:
@@ -150,17 +152,39 @@ class Spectrum:
         return float(self.frequency_hz[low]), float(self.frequency_hz[high])
 
     @cached_property
+    def ripple_db(self) -> float:
+        """How rough the trace's top is. Modulation like noise makes it so; a carrier does not."""
+        return _median(np.abs(np.diff(self.levels_dbm, 2))[self.top[1:-1]])
+
+    @cached_property
+    def _scatter_db(self) -> float:
+        """The most that modulation, as against bursts, moves one point from the next."""
+        # With bursts between two levels, two of any three neighbours are at the same one.
+        threes = np.sort([self.levels_dbm[:-2], self.levels_dbm[1:-1], self.levels_dbm[2:]], axis=0)
+        return min(1 + 18 * _median(np.diff(threes, axis=0).min(axis=0)[self.top[1:-1]]), 6)
+
+    @cached_property
     def cliffs(self) -> int:
         """Count steps near the top of the trace that are steeper than the RBW filter allows.
 
-        The radio went on or off there during the sweep, so part of its spectrum is missing.
+        The radio's level changed there during the sweep, so part of its spectrum is missing.
         """
         if self.prominence_db < 10:
             return 0
-        # A Gaussian filter falls by 35 dB per RBW at 25 dB down; 6 dB is left for modulation.
-        steps = self.step_hz / self.rbw_hz
-        steep = np.abs(self.levels_dbm[1:] - self.levels_dbm[:-1]) > 6 + 35 * steps + 12 * steps**2
-        return int(np.count_nonzero(steep & (self.top[1:] | self.top[:-1])))
+        steps, rises_db = self.step_hz / self.rbw_hz, np.abs(np.diff(self.levels_dbm))
+        # A Gaussian filter falls by 35 dB per RBW at 25 dB down.
+        excess_db = rises_db[self.top[1:] | self.top[:-1]] - 35 * steps - 12 * steps**2
+        if excess_db.max() <= 1:
+            return 0
+        return int(np.count_nonzero(excess_db > self._scatter_db))
+
+    def gap_share(self) -> float:
+        """The share of the signal's width over which the trace drops far below both sides."""
+        from_left = np.maximum.accumulate(self.levels_dbm)
+        from_right = np.maximum.accumulate(self.levels_dbm[::-1])[::-1]
+        sides_dbm = np.minimum(from_left, from_right)
+        within = sides_dbm > self.peak_dbm - 10
+        return float((self.levels_dbm < sides_dbm - 15)[within].mean())
 
     def bridged(self) -> "Spectrum":
         """With the gaps between bursts interpolated, where they are under a fifth of an RBW wide.
@@ -171,9 +195,13 @@ class Spectrum:
         if not self.cliffs or not reach:
             return self
         closed = -_running_max(-_running_max(self.levels_dbm, reach), reach)
-        seen = self.levels_dbm > closed - 3
+        seen = self.levels_dbm > closed - min(self._scatter_db, 3)
         levels_dbm = np.interp(self.frequency_hz, self.frequency_hz[seen], self.levels_dbm[seen])
         return replace(self, levels_dbm=levels_dbm)
+
+
+def _median(values: Floats) -> float:
+    return float(np.partition(values, len(values) // 2)[len(values) // 2]) if len(values) else 0.0
 
 
 def _running_max(values: Floats, reach: int) -> Floats:
@@ -186,7 +214,7 @@ def _running_max(values: Floats, reach: int) -> Floats:
 
 def level_shift_db(first: Spectrum, second: Spectrum) -> float:
     """How much higher the top of a signal is in a second sweep. NaN if the tops do not overlap."""
-    top = (first.levels_dbm > first.peak_dbm - 3) & (second.levels_dbm > second.peak_dbm - 3)
+    top = (first.levels_dbm > first.peak_dbm - 8) & (second.levels_dbm > second.peak_dbm - 8)
     top &= (first.levels_mw > first.floor_mw) & (second.levels_mw > second.floor_mw)
     if not top.any():
         return math.nan

@@ -16,6 +16,7 @@ from drivers.sim.parser import (
     short_form,
     split_message,
 )
+from drivers.sim.physics import Array
 from drivers.sim.scene import World
 from drivers.sim.state import State
 from drivers.sim.sweeper import Sweeper
@@ -31,6 +32,9 @@ _QUERIES = (
     "questionable_condition",
     "trace",
     "marker_level",
+    "sweeps_done",
+    "fetch_pairs",
+    "read_pairs",
 )
 _NOT_A_NUMBER = "9.91E37"
 _QUEUE_LENGTH = 30
@@ -166,6 +170,27 @@ class SimulatedAnalyzer:
     def _do_abort(self, _: Unit) -> None:
         self.sweeper.abort()
 
+    def _do_clear_hold(self, _: Unit) -> None:
+        self.sweeper.clear_hold()
+
+    def _do_corrections_off(self, _: Unit) -> None:
+        self.state.set_switch("tables", False)
+
+    def _do_sweeps_done(self, _: Unit) -> str:
+        return "0" if self.sweeper.remaining_s else f"{max(self.state.number('count'), 1):.0f}"
+
+    def _do_fetch_pairs(self, _: Unit) -> str:
+        levels = self.sweeper.levels()
+        return ",".join(f"{value:.9E}" for value in np.c_[self._axis_hz(len(levels)), levels].flat)
+
+    def _do_read_pairs(self, unit: Unit) -> str:
+        self.sweeper.start()
+        self._do_wait(unit)
+        return self._do_fetch_pairs(unit)
+
+    def _axis_hz(self, points: int) -> Array:
+        return np.linspace(self.state.number("start"), self.state.number("stop"), points)
+
     def _do_zero_span(self, _: Unit) -> None:
         self.state.set_number("span", 0)
 
@@ -173,6 +198,7 @@ class SimulatedAnalyzer:
         parse_keyword(unit.argument, {self._model.trace_names: "1"})
         levels, encoding = self.sweeper.levels(), self.state.word("format")
         if encoding != "text":
+            levels = np.rint(1000 * levels) if encoding == "i4" else levels  # in 0.001 dBm
             return self._block(levels.astype(self.state.word("byte_order") + encoding).tobytes())
         cells = [f"{level:.5E}" for level in levels.tolist()]
         if self._model.text_trace == "block":
@@ -184,13 +210,21 @@ class SimulatedAnalyzer:
         return f"#{len(length)}{length}".encode() + data
 
     def _do_marker_to_peak(self, _: Unit) -> None:
-        levels, state = self.sweeper.levels(), self.state
-        axis_hz = np.linspace(state.number("start"), state.number("stop"), len(levels))
-        state.values.update(marker=float(axis_hz[levels.argmax()]), marker_on=1)
+        levels = self.sweeper.levels()
+        peak_hz = float(self._axis_hz(len(levels))[levels.argmax()])
+        self.state.values.update(marker=peak_hz, marker_on=1)
 
     def _do_marker_level(self, _: Unit) -> str:
         levels, state = self.sweeper.levels(), self.state
         position = (state.number("marker") - state.number("start")) / (state.number("span") or 1)
         if not (state.number("marker_on") and -1e-9 <= position <= 1 + 1e-9):
             return _NOT_A_NUMBER
-        return self._model.number_format.format(levels[round(position * (len(levels) - 1))])
+        level = levels[round(position * (len(levels) - 1))]
+        if state.word("marker_function") == "bpower":
+            offset_hz = np.abs(self._axis_hz(len(levels)) - state.number("marker"))
+            inside_mw = 10 ** (levels[offset_hz <= state.number("marker_span") / 2] / 10)
+            share = (
+                state.number("span") / len(levels) / self._model.noise_factor / state.number("rbw")
+            )
+            level = 10 * np.log10(inside_mw.sum() * share + 1e-30)
+        return self._model.number_format.format(level)

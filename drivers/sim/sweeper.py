@@ -39,7 +39,7 @@ class Sweeper:
     def start(self, keep_hold: bool = False) -> None:
         state, started_at = self._state, time.perf_counter()
         mode = "average" if state.number("averaging") else state.word("trace_mode")
-        if mode == "view":
+        if mode in ("view", "blank"):
             return
         restarts = self._model.hold == "restarts"
         count = 1

@@ -1,6 +1,7 @@
 """An ordinary capture from traces that were saved at the front panel."""
 
 import logging
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -53,7 +54,6 @@ class Stated:
 
 
 def import_traces(job: Job, files: Sequence[Path], stated: Stated) -> None:
-    job.bench.check_covers(job.plan)
     if not files:
         raise InputError("No trace files were given. Name at least one.")
     traces = [_read(path, stated) for path in files]
@@ -110,6 +110,8 @@ def _reading(job: Job, run: Run, channel: Channel, trace: Trace, stated: Stated)
     unknown = ["overload", *["detector"] * (not trace.detector), *["offset"] * (offset_db is None)]
     name = PurePath(trace.file).name.encode(errors="replace").decode()
     notes = [f"imported from {name} ({', '.join(unknown)} not checked)"]
+    if method != "average" and re.search("clear|clr|writ", trace.mode, re.IGNORECASE):
+        notes.append("the trace is a single sweep, not a max hold")
     if offset_db:
         notes.append(f"the trace's offset of {offset_db:g} dB was replaced by the path loss")
     axis_hz = trace.frequency_hz
@@ -130,7 +132,12 @@ def _reading(job: Job, run: Run, channel: Channel, trace: Trace, stated: Stated)
 
 
 def _rbw_hz(trace: Trace, mode: Mode, stated: Stated) -> float:
-    rbw_hz = trace.rbw_hz or (mode.rbw_mhz and mode.rbw_mhz * 1e6) or stated.rbw_hz
+    given_hz = [hz for hz in (mode.rbw_mhz and mode.rbw_mhz * 1e6, stated.rbw_hz) if hz]
+    rbw_hz = trace.rbw_hz or next(iter(given_hz), None)
+    if rbw_hz and not all(math.isclose(hz, rbw_hz, rel_tol=1e-3) for hz in given_hz):
+        if not trace.rbw_hz:
+            raise InputError(f"{trace.file}: --rbw-hz and the plan's rbw_mhz differ. Give one.")
+        log.warning(f"{trace.file}: states an RBW of {rbw_hz:g} Hz, which is the one used.")
     if not rbw_hz:
         raise InputError(
             f"{trace.file}: does not state its RBW, and the power depends on it. Give --rbw-hz, "

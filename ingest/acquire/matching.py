@@ -34,6 +34,8 @@ def _names(file_name: str, name: str) -> bool:
         return False
     before = r"(?<!\d)" if words[0].isdigit() else r"(?<![^\W\d_])"
     after = r"(?!\d)" if words[-1].isdigit() else r"(?![^\W\d_])"
+    if len(name) == 1:  # the g of 2.4G names no mode
+        before, after = r"(?<![^\W_])", r"(?![^\W_])"
     return bool(re.search(before + r"[\W_]*".join(words) + after, file_name.lower()))
 
 
@@ -45,7 +47,14 @@ def _named_modes(plan: Plan, path: PurePath) -> list[Mode]:
     if listed := [mode for mode in plan.modes if any(map(fits, mode.trace_files))]:
         return listed
     named = [mode for mode in plan.modes if _names(path.stem, mode.name)]
-    # "802.11n HT40" says more than "802.11n".
+    # "802.11n HT40" says more than "802.11n", even with the channel between its words.
+    named += [
+        mode
+        for mode in plan.modes
+        if mode not in named
+        and any(_names(mode.name, other.name) for other in named)
+        and all(_names(path.stem, word) for word in mode.name.split())
+    ]
     return [
         mode
         for mode in named

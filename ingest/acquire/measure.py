@@ -4,11 +4,11 @@ import contextlib
 import math
 from dataclasses import replace
 
-from drivers.analyzer import Analyzer, Settings
+from drivers.analyzer import SAFE_ATTENUATION_DB, Analyzer, Settings
 from drivers.channel import Channel
-from ingest.acquire.settings import PEAK_S, RMS_S, SPECTRUM_S, START_ATTENUATION_DB, Planner
+from ingest.acquire.settings import PEAK_S, RMS_S, SPECTRUM_S, Planner
 from ingest.plan.bench import AnalyzerSetup
-from ingest.record.assess import LINEAR_WITHIN_DB, check_hold, linearity_error_db, mean_spectrum
+from ingest.record.assess import LINEAR_WITHIN_DB, check_hold, level_change_db, mean_spectrum
 from ingest.record.model import Reading, Run, StoredSweep, utc_now
 from ingest.record.survey import (
     STABLE_DB,
@@ -55,7 +55,8 @@ class Measurement:
         self._planner = Planner(analyzer.identity.limits, self._band)
         self._sweeps: list[StoredSweep] = []
         self._least_db = 0.0  # an attenuation that overloaded is never tried again
-        self._time_s = SPECTRUM_S
+        self._min_hold_s = setup.min_hold_s
+        self._time_s = max(SPECTRUM_S, setup.min_hold_s / 2)
 
     def reading(self, problem: str = "") -> Reading:
         sweeps = tuple(self._sweeps)
@@ -63,7 +64,7 @@ class Measurement:
 
     def glance(self) -> Spectrum:
         """One sweep at a safe range, which is not kept."""
-        return self._take("", self._planner.spectrum(START_ATTENUATION_DB)).spectrum(self._factor)
+        return self._take("", self._planner.spectrum(SAFE_ATTENUATION_DB)).spectrum(self._factor)
 
     def take(self) -> None:
         with contextlib.suppress(Untrusted):
@@ -72,6 +73,7 @@ class Measurement:
                 self._average(base, found)
             elif self._method != "band-peak":
                 self._peak(base, found)
+            self._close(base, found)
 
     def _take(self, role: str, wanted: Settings) -> StoredSweep:
         sweep = self._analyzer.sweep(wanted)
@@ -85,13 +87,13 @@ class Measurement:
         return stored
 
     def _range(self) -> tuple[Settings, Survey]:
-        attenuation_db = self._planner.attenuation_db(START_ATTENUATION_DB)
+        attenuation_db = self._planner.attenuation_db(SAFE_ATTENUATION_DB)
         for remaining in reversed(range(_MAX_RANGES)):
             self._sweeps = [replace(sweep, role="ranging") for sweep in self._sweeps]
             held, better_db = self._hold(attenuation_db, may_range=remaining > 0)
             if better_db == attenuation_db:
                 found = check_hold(self.reading(), held, self._band)
-                better_db = self._check_linearity(attenuation_db, held)
+                better_db = self._check_linearity(attenuation_db)
             if better_db == attenuation_db or not remaining:
                 break
             attenuation_db = better_db
@@ -114,7 +116,8 @@ class Measurement:
             if is_overloaded(sweeps, held) or len(sweeps) == _MAX_HOLD_SWEEPS:
                 return held, attenuation_db
             seen = _is_seen(held, attenuation_db)
-            if is_stable(sweeps, held) if seen else spent_s >= _LISTEN_S:
+            settled = is_stable(sweeps, held) if seen else spent_s >= _LISTEN_S
+            if settled and spent_s >= self._min_hold_s:
                 return held, attenuation_db
             if spent_s >= self._max_hold_s and len(sweeps) > 1:
                 return held, attenuation_db
@@ -138,7 +141,7 @@ class Measurement:
             return attenuation_db
         return min(attenuation_db, self._planner.attenuation_db(max(needed_db, self._least_db)))
 
-    def _check_linearity(self, attenuation_db: float, held: Spectrum) -> float:
+    def _check_linearity(self, attenuation_db: float) -> float:
         """With no overload flag, the proof is a level that holds as the attenuation changes."""
         if self._sweeps[-1].overloaded is not None:
             return attenuation_db
@@ -146,7 +149,7 @@ class Measurement:
         other_db = more_db if more_db > attenuation_db else self._planner.limits.attenuations_db[-2]
         for _ in range(4):
             self._take("linearity", self._planner.spectrum(other_db, self._time_s))
-            error_db = linearity_error_db(self.reading(), held)
+            error_db = level_change_db(self.reading(), "linearity", self._factor)
             if abs(error_db) <= LINEAR_WITHIN_DB:
                 return attenuation_db
             if error_db > 0:
@@ -170,6 +173,15 @@ class Measurement:
             if held.cliffs:
                 time_s = min(4 * wanted.sweep_time_s, self._max_hold_s / 4)
                 wanted = replace(wanted, sweep_time_s=time_s)
+
+    def _close(self, base: Settings, found: Survey) -> None:
+        """Modulation may put a reading below the hold's. So may a radio whose level has fallen."""
+        last = self._sweeps[-1]
+        if last.role in ("peak", "rms"):
+            spectrum = last.spectrum(self._factor)
+            level_dbm = spectrum.peak_dbm if last.role == "peak" else spectrum.total_dbm
+            if level_dbm < found.power_dbm - 2 * STABLE_DB:
+                self._take("closing", replace(base, sweep_time_s=self._time_s))
 
     def _average(self, base: Settings, found: Survey) -> None:
         time_s = _PERIODS_ON_SIGNAL * self._period_s(base) * base.span_hz / found.equivalent_hz

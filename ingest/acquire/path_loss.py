@@ -43,6 +43,10 @@ def measure_path_loss(
             levels_dbm.append([_level_dbm(rig, generator, f, power_dbm) for f in frequencies_mhz])
             generator.off()  # before anyone undoes a connector
     losses_db = [through - by_path for through, by_path in zip(*levels_dbm, strict=True)]
+    if max(losses_db) < 0.05:
+        raise InstrumentError(
+            "The path shows no loss at all. Check that it was put in, and repeat."
+        )
     if min(losses_db) < _NO_GAIN_DB:
         raise InstrumentError(
             f"The path shows a gain of {-min(losses_db):.2f} dB. Check that the through was "
@@ -52,6 +56,7 @@ def measure_path_loss(
 
 
 def _level_dbm(rig: Rig, generator: Generator, frequency_mhz: float, power_dbm: float) -> float:
+    rig.analyzer.protect()
     generator.emit(frequency_mhz * 1e6, power_dbm)
     channel = Channel("carrier", frequency_mhz)
     measurement = Measurement(

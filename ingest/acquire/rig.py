@@ -36,6 +36,7 @@ class Rig:
     _keyed: Channel | None = None
 
     def key(self, channel: Channel) -> None:
+        self.analyzer.protect()
         self._keyed = channel  # first: a command that fails may still have keyed it
         self.radio.key(channel)
         time.sleep(self.bench.radio.settle_s)

@@ -4,16 +4,20 @@ import contextlib
 import datetime
 import logging
 from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import chain
 
 from drivers.channel import Channel
 from drivers.errors import InstrumentError, LinkError, RadioError, SettingError
 from ingest.acquire.measure import Measurement
 from ingest.acquire.rig import Rig
+from ingest.acquire.settings import span_edges_hz
 from ingest.acquire.steps import Job, channels_to_measure, check_safe_input, earlier_record
-from ingest.errors import InputError, quoted
+from ingest.errors import Faults, quoted
 from ingest.plan.plan import Plan
 from ingest.record.assess import Assessment, assess
 from ingest.record.model import Reading, Run
+from ingest.record.survey import Band
 from ingest.record.writer import RecordWriter
 from mpecore.spectrum import Spectrum
 
@@ -35,13 +39,27 @@ class Observer:
 
 
 def check_rig(rig: Rig, plan: Plan) -> None:
-    rig.bench.check_covers(plan)
-    check_safe_input(plan, rig.bench, rig.analyzer.identity.limits.safe_input_dbm)
+    """Refuse, before anything is keyed, what this analyzer or radio control cannot do."""
+    faults = Faults()
+    check_safe_input(plan, rig.bench, rig.analyzer.identity.limits.safe_input_dbm, faults)
+    edges_hz = {
+        channel: span_edges_hz(Band(channel.frequency_mhz * 1e6, mode.bandwidth_mhz * 1e6))
+        for channel, mode in plan.channels.items()
+    }
+    tunes_to = cache(rig.analyzer.tunes_to)
+    all_in_range = all(tunes_to(end(chain(*edges_hz.values()))) for end in (min, max))
     for channel in plan.channels:
+        place = f"{plan.name}: mode {quoted(channel.mode)}"
+        if not (all_in_range or all(map(tunes_to, edges_hz[channel]))):
+            faults.add(
+                f"{place}: frequency_mhz is {channel.frequency_mhz:.10g}, outside the range of the "
+                f"analyzer ({rig.analyzer.identity.text}). Correct it, or use another analyzer."
+            )
         try:
             rig.radio.check(channel)
         except ValueError as error:
-            raise InputError(f"{plan.name}: mode {quoted(channel.mode)}: {error}") from None
+            faults.add(f"{place}: {error}")
+    faults.check()
     for warning in rig.bench.overdue(datetime.datetime.now(datetime.UTC).date()):
         log.warning(f"{rig.bench.name}: {warning}.")
 
@@ -53,8 +71,9 @@ def run_capture(job: Job, rig: Rig, observer: Observer) -> None:
         if earlier:
             writer.resume(earlier)
         else:
-            if job.resume or job.only:  # it was stopped within its first line
+            if job.resume or job.only:  # a file here ends within its first line
                 writer.path.unlink(missing_ok=True)
+                log.info(f"{job.out}: holds no capture yet, so a new one is begun.")
             writer.begin(job.plan, job.bench, job.serial)
         if not channels:
             return
@@ -108,6 +127,7 @@ def _key_and_measure(
         if not observer.ready(channel, measurement.glance):
             return _Skipped()
         measurement.take()
+        rig.analyzer.protect()  # an operator may set the next mode at any moment
     except (RadioError, SettingError, LinkError) as error:
         return error
     except BaseException:

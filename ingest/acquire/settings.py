@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass, replace
 
-from drivers.analyzer import Limits, Settings
+from drivers.analyzer import SAFE_ATTENUATION_DB, Limits, Settings
 from ingest.record.survey import MAX_MIXER_DBM, PEAK_RBW_RATIO, Band
 
 SPECTRUM_S, PEAK_S, RMS_S = 0.1, 0.02, 0.2
-START_ATTENUATION_DB = 30.0
 _SPAN_RATIO = 2.5
+
+
+def span_edges_hz(band: Band) -> tuple[float, float]:
+    reach_hz = _SPAN_RATIO * band.width_hz / 2
+    return band.center_hz - reach_hz, band.center_hz + reach_hz
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ class Planner:
 def expected_s(limits: Limits, band: Band, method: str) -> tuple[str, float]:
     """The method, and its sweep time for a steady signal that needs no ranging."""
     planner = Planner(limits, band)
-    base = planner.spectrum(START_ATTENUATION_DB)
+    base = planner.spectrum(SAFE_ATTENUATION_DB)
     if method == "auto":
         method = "peak" if planner.peak(base, band.declared_hz, PEAK_S) else "band-peak"
     further_s = {"peak": 2 * PEAK_S, "band-peak": 0.0, "average": 0.111 + 2 * RMS_S}

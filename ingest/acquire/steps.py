@@ -7,10 +7,11 @@ from pathlib import Path
 import orjson
 
 from drivers.channel import Channel
-from ingest.errors import InputError, quoted, suggestion
-from ingest.plan.bench import Bench
-from ingest.plan.document import MAX_TEXT, Document
-from ingest.plan.plan import Plan
+from ingest.errors import Faults, InputError, quoted, suggestion
+from ingest.plan.bench import Bench, parse_bench
+from ingest.plan.document import MAX_TEXT, Document, read_document
+from ingest.plan.loss import files_beside
+from ingest.plan.plan import Plan, parse_plan
 from ingest.record.assess import assess
 from ingest.record.model import FILE_NAME, Record
 from ingest.record.reader import NotStarted, load_record
@@ -33,6 +34,29 @@ class Job:
                 raise InputError(
                     f"The {name} {quoted(text)} is too long, or no text. Enter it again."
                 )
+
+
+def load_job(
+    plan_path: Path,
+    bench_path: Path,
+    out: Path,
+    serial: str = "",
+    operator: str = "",
+    resume: bool = False,
+    only: Sequence[str] = (),
+) -> Job:
+    """The faults of both files are raised together."""
+    faults, plan, bench = Faults(), None, None
+    with faults.caught():
+        plan = parse_plan(read_document(plan_path), str(plan_path), files_beside(plan_path), faults)
+    with faults.caught():
+        document = read_document(bench_path)
+        bench = parse_bench(document, str(bench_path), files_beside(bench_path), faults)
+    if plan and bench:
+        bench.check_covers(plan, faults)
+    faults.check()
+    assert plan and bench
+    return Job(plan, bench, out, serial, operator, resume, only)
 
 
 def earlier_record(job: Job) -> Record | None:
@@ -82,14 +106,14 @@ def channels_to_measure(job: Job, earlier: Record | None) -> list[Channel]:
     ]
 
 
-def check_safe_input(plan: Plan, bench: Bench, safe_input_dbm: float) -> None:
+def check_safe_input(plan: Plan, bench: Bench, safe_input_dbm: float, faults: Faults) -> None:
     for channel, mode in plan.channels.items():
         if mode.target_dbm is None:
             continue
         loss_db = bench.path_loss.at(channel.frequency_mhz)
         input_dbm = mode.target_dbm + (mode.tune_up_db or 0) - loss_db
         if input_dbm > safe_input_dbm:
-            raise InputError(
+            faults.add(
                 f"{plan.name}: mode {quoted(mode.name)}: target_dbm, with its tune-up and less "
                 f"{loss_db:.1f} dB of path loss, puts {input_dbm:.1f} dBm on the analyzer. Its "
                 f"safe input is {safe_input_dbm:g} dBm. Add a pad, and enter it in {bench.name}."

@@ -10,8 +10,8 @@ import typer
 from typer import Argument, Option
 
 from ingest.cli import options as o
-from ingest.cli.messages import say, standard_output
-from ingest.errors import InputError
+from ingest.cli.messages import Stopped, say, standard_output
+from ingest.errors import Faults, InputError
 
 if TYPE_CHECKING:
     from ingest.acquire.steps import Job
@@ -19,12 +19,14 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+_RESUME = "To measure what is missing or INVALID, run the same command with --resume."
+
 
 @app.command()
 def demo(out: o.Folder = Path("mpe-demo")) -> None:
     """Capture the reference device on the simulator."""
+    from ingest.acquire.steps import load_job
     from ingest.cli.display import finish, show_results
-    from ingest.jobs.capture import load_job
     from ingest.jobs.examples import DEMO_SERIAL, clear_earlier_demo, config_folder
 
     job = load_job(config_folder() / "plan.toml", config_folder() / "bench.toml", out, DEMO_SERIAL)
@@ -62,8 +64,8 @@ def capture(
     as_json: o.Json = False,
 ) -> None:
     """Measure every mode and channel of a plan."""
+    from ingest.acquire.steps import load_job
     from ingest.cli.display import emit, finish, show_results
-    from ingest.jobs.capture import load_job
 
     job = load_job(plan, bench, out, serial, operator, resume, only or ())
     if dry_run:
@@ -89,22 +91,24 @@ def _measure(job: "Job", scpi_log: Path | None) -> "Table":
     from ingest.jobs.capture import capture_job
     from ingest.record.model import FILE_NAME, RESULTS_NAME
 
-    if job.bench.radio.control != "prompt":
-        table = capture_job(job, Progress(job), scpi_log)
-    elif not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+    prompting = job.bench.radio.control == "prompt"
+    if prompting and not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
         raise InputError(
             f"{job.bench.name}: [dut]: control is prompt, the default, but there is no terminal "
             'to ask at. Run it in one, or set control to "command", "visa" or "none".'
         )
-    else:
-        with single_keys():
-            try:
-                table = capture_job(job, Prompt(job), scpi_log)
-            finally:
-                say("\nSwitch the radio off.")
+    with contextlib.ExitStack() as stack:
+        if prompting:
+            stack.enter_context(single_keys())
+            stack.callback(say, "\nSwitch the radio off.")
+        try:
+            table = capture_job(job, Prompt(job) if prompting else Progress(job), scpi_log)
+        except Stopped:
+            say(_RESUME)
+            raise
     say(f"Wrote {job.out / FILE_NAME} and {RESULTS_NAME}")
     if table.verdict == "INVALID":
-        say("To measure what is missing or INVALID, run the same command with --resume.")
+        say(_RESUME)
     return table
 
 
@@ -119,7 +123,9 @@ def _show_steps(job: "Job") -> None:
     name = job.bench.analyzer.dialect or job.bench.analyzer.simulated_model
     limits = dialects.choose("", name or dialects.NAMES[0])[1].limits
     if name:
-        check_safe_input(job.plan, job.bench, limits.safe_input_dbm)
+        faults = Faults()
+        check_safe_input(job.plan, job.bench, limits.safe_input_dbm, faults)
+        faults.check()
     rows, total_s = [], 0.0
     for channel in channels_to_measure(job, earlier_record(job)):
         mode = job.plan.channels[channel]
@@ -149,7 +155,7 @@ def station(
     """Capture a unit for each serial number read in."""
     import json
 
-    from ingest.jobs.capture import load_job
+    from ingest.acquire.steps import load_job
     from ingest.jobs.junit import JUnit
     from ingest.jobs.station import run_station
     from ingest.results.table import EXIT_CODES
@@ -163,6 +169,8 @@ def station(
         for unit in stack.enter_context(contextlib.closing(run_station(job, _serials(), scpi_log))):
             if outbox and unit.capture:
                 outbox.add(Path(unit.capture))
+            if unit.error:
+                say(f"Error: {unit.serial}: {unit.error}")
             if report:
                 report.add(unit)
             with standard_output() as stream:  # ASCII, so that any code page reads it

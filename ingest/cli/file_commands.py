@@ -147,13 +147,11 @@ def import_(
 ) -> None:
     """Make a capture from traces saved at the front panel."""
     from ingest.acquire.importing import Stated, import_traces
-    from ingest.acquire.steps import Job
+    from ingest.acquire.steps import load_job
     from ingest.cli.display import finish, show_results
-    from ingest.plan.bench import load_bench
-    from ingest.plan.plan import load_plan
     from ingest.results.replay import write_results
 
-    job = Job(load_plan(plan), load_bench(bench), out, serial, operator)
+    job = load_job(plan, bench, out, serial, operator)
     import_traces(job, files, Stated(unit, trace, rbw_hz, offset_db, test_duty_cycle_pct))
     table = write_results(out)
     say(f"Wrote the capture and its results to {out}")

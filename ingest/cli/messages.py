@@ -1,6 +1,7 @@
 """Standard output and standard error."""
 
 import contextlib
+import errno
 import logging
 import os
 import re
@@ -40,7 +41,7 @@ def standard_output() -> Iterator[BinaryIO]:
         sys.stdout.flush()
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows gives the second
             raise cannot_write(Path("standard output"), error) from error
 
 

@@ -38,7 +38,10 @@ DecimalComma = Annotated[
 Table = Annotated[Path, Argument(metavar="TABLE", help="CSV, TSV or .xlsx; - is standard input.")]
 Standards = Annotated[
     list[str] | None,
-    Option("--standard", help="fcc (default), ised, eu or icnirp-2020; repeat it for several."),
+    Option(
+        "--standard",
+        help="For rows that name none: fcc (default), ised, eu or icnirp-2020; repeatable.",
+    ),
 ]
 Tier = Annotated[str, Option(help="general or occupational, where a row names none.")]
 Distance = Annotated[float | None, Option(help="Where a row gives none; otherwise 20.")]

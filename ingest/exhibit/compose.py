@@ -27,6 +27,7 @@ def compose(subject: Subject, lab: Lab) -> Document:
     body = [
         *rules.limits(subject),
         *findings.device(subject),
+        *findings.declarations(subject),
         *rules.formulas(subject),
         *findings.powers(subject),
         *findings.results(subject),

@@ -66,6 +66,28 @@ def device(subject: Subject) -> Iterator[Block]:
     yield Grid((*titles, ">Distance (cm)"), rows, (1.3, 1.5, 1.8, 1, 1, 1))
 
 
+def declarations(subject: Subject) -> Iterator[Block]:
+    """What the plan declares, where the results show only what follows from it."""
+    modes = subject.measured.plan.modes if subject.measured else ()
+    rows = [
+        [
+            mode.name,
+            fixed(mode.target_dbm),
+            fixed(mode.tune_up_db),
+            ", ".join(
+                f"{p} {fixed(g)}".strip() for p, g in zip(mode.ports, mode.gains_dbi, strict=True)
+            ),
+            ("correlated" if mode.correlated else "uncorrelated") if len(mode.ports) > 1 else "–",
+        ]
+        for mode in modes
+        if mode.target_dbm is not None or len(mode.ports) > 1
+    ]
+    if rows:
+        yield Heading("Declared power and antennas", 2)
+        titles = (">Target at each port (dBm)", ">Tolerance (dB)", "Gain at each port (dBi)")
+        yield Grid(("Mode", *titles, "Signals"), rows, (1.5, 1.2, 1, 2, 1.2))
+
+
 def _few(values: list[str]) -> str:
     return (
         ", ".join(values)
@@ -99,7 +121,10 @@ def powers(subject: Subject) -> Iterator[Block]:
         if measured
         else f"The powers were not measured for this exhibit. They are taken from {subject.name}."
     )
-    declared = "Tune-up, cable loss, gain and duty cycle are as declared for the product."
+    declared = (
+        "Tune-up is the declared tolerance, or where a target is declared, what raises the output "
+        "to the target plus its tolerance. Figures are rounded only for print."
+    )
     yield Text(f"{origin} {declared}", "note")
 
 

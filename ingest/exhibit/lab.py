@@ -4,6 +4,7 @@ import datetime
 from dataclasses import dataclass
 from pathlib import Path
 
+from ingest.errors import Faults
 from ingest.plan.document import Section, read_document
 from ingest.plan.loss import resolve
 from ingest.readers.text import File, read_file
@@ -26,10 +27,12 @@ class Lab:
 
 
 def load_lab(path: Path) -> Lab:
-    section = Section(
-        read_document(path), str(path), (*_TEXT_KEYS, "date", "paper", "logo", "font")
-    )
+    keys = (*_TEXT_KEYS, "date", "paper", "logo", "font")
+    section = Section(read_document(path), str(path), keys, Faults())
+    date, paper = section.date("date"), section.choice("paper", ("a4", "letter"), "a4")
+    logo, font = section.text("logo"), section.text("font")
     name, address, number, revision, prepared_by, approved_by = map(section.text, _TEXT_KEYS)
+    section.faults.check()
     return Lab(
         name,
         address,
@@ -37,8 +40,8 @@ def load_lab(path: Path) -> Lab:
         revision,
         prepared_by,
         approved_by,
-        date=section.date("date"),
-        paper=section.choice("paper", ("a4", "letter"), "a4"),
-        logo=read_file(resolve(path, section.text("logo")), 20) if "logo" in section else None,
-        font=resolve(path, section.text("font")) if "font" in section else None,
+        date=date,
+        paper=paper,
+        logo=read_file(resolve(path, logo), 20) if logo else None,
+        font=resolve(path, font) if font else None,
     )

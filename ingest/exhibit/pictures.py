@@ -14,7 +14,7 @@ from ingest.readers.text import File
 from mpecore.units import Floats
 
 _WIDTH_CM, _DPI = 16.0, 150
-_INK, _LIMIT = "#1f4e79", "#b00020"
+_INK = "#1f4e79"
 
 
 def logo(file: File) -> Picture:
@@ -31,9 +31,9 @@ def logo(file: File) -> Picture:
     return Picture(png.getvalue(), image.width * scale, image.height * scale)
 
 
-def _axes(height_cm: float, x_label: str, y_label: str) -> tuple[Figure, Axes]:
+def _axes(height_cm: float, x_label: str, y_label: str, key_cm: float = 0.0) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(_WIDTH_CM / 2.54, height_cm / 2.54))
-    axes = figure.add_axes((0.11, 1.1 / height_cm, 0.86, 1 - 1.3 / height_cm))
+    axes = figure.add_axes((0.11, 1.1 / height_cm, 0.86, 1 - (1.3 + key_cm) / height_cm))
     axes.set_xlabel(x_label, fontsize=8)
     axes.set_ylabel(y_label, fontsize=8)
     axes.tick_params(labelsize=7)
@@ -61,17 +61,18 @@ def trace(
 
 def exposure(curves: Sequence[tuple[str, float]], distance_cm: float, caption: str) -> Picture:
     """Each curve is a label, and the distance at which it meets the limit."""
-    figure, axes = _axes(8, "Distance (cm)", "Power density (% of the limit)")
+    key_cm = 0.38 * ((len(curves) + 3) // 2)
+    figure, axes = _axes(7.5 + key_cm, "Distance (cm)", "Power density (% of the limit)", key_cm)
     marks_cm = [distance_cm, *(safe_cm for _, safe_cm in curves)]
     distances_cm = np.geomspace(min(marks_cm) / 2, max(marks_cm) * 3, 50)
     for label, safe_cm in curves:
         axes.loglog(distances_cm, 100 * (safe_cm / distances_cm) ** 2, linewidth=1.2, label=label)
-    axes.axhline(100, color=_LIMIT, linewidth=1, label="Limit")
+    axes.axhline(100, color="black", linewidth=1.4, label="Limit")
     evaluated = f"Evaluated at {distance_cm:g} cm"
     axes.axvline(distance_cm, color="black", linestyle="--", linewidth=0.8, label=evaluated)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(FuncFormatter(lambda *_: ""))
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.legend(fontsize=7, loc="lower left")
+    axes.legend(fontsize=6.5, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
     return _picture(figure, caption)

@@ -76,5 +76,10 @@ def formulas(subject: Subject) -> Iterator[Block]:
         "cable loss lies between the radio and its antenna, in use. The ratio is S over the "
         "limit, and must not exceed 1."
     )
+    if any("sum of ports" in notes for notes in subject.distinct("notes")):
+        yield Text(
+            "The powers of N ports are added in mW. By KDB 662911 D01 their directional gain is "
+            "(Σ 10^(G/20))² / N for correlated signals, and otherwise Σ 10^(G/10) / N."
+        )
     if subject.distinct("ground_reflection"):
         yield Text(f"Where noted, ground reflection multiplies S by {GROUND_REFLECTION:g}.")

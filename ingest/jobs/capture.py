@@ -1,31 +1,14 @@
 """From a plan and a bench to a folder with the record and its results."""
 
 import contextlib
-from collections.abc import Sequence
 from pathlib import Path
 
 from ingest.acquire.rig import Rig, open_rig
 from ingest.acquire.run import Observer, check_rig, run_capture
 from ingest.acquire.steps import Job, channels_to_measure, earlier_record
 from ingest.errors import InputError
-from ingest.plan.bench import load_bench
-from ingest.plan.plan import load_plan
 from ingest.results.replay import write_results
 from ingest.results.table import Table
-
-
-def load_job(
-    plan: Path,
-    bench: Path,
-    out: Path,
-    serial: str = "",
-    operator: str = "",
-    resume: bool = False,
-    only: Sequence[str] = (),
-) -> Job:
-    job = Job(load_plan(plan), load_bench(bench), out, serial, operator, resume, only)
-    job.bench.check_covers(job.plan)
-    return job
 
 
 def capture_job(job: Job, observer: Observer, scpi_log: Path | None = None) -> Table:

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
+from drivers.analyzer import SAFE_ATTENUATION_DB
 from drivers.backend import missing_support
 from drivers.errors import InstrumentError
 from ingest.acquire.rig import open_rig
-from ingest.acquire.settings import START_ATTENUATION_DB, Planner
+from ingest.acquire.settings import Planner
 from ingest.plan.bench import Bench, load_bench
 from ingest.readers.losses.table import LossTable
 from ingest.record.survey import Band
@@ -34,7 +35,7 @@ def check_bench(path: Path, scpi_log: Path | None) -> Iterator[tuple[str, str]]:
         identity = rig.analyzer.identity
         yield "analyzer", f"{identity.text} (dialect {identity.dialect})"
         planner = Planner(identity.limits, Band(1e9, 10e6))
-        rig.analyzer.sweep(planner.spectrum(START_ATTENUATION_DB))
+        rig.analyzer.sweep(planner.spectrum(SAFE_ATTENUATION_DB))
         yield "sweep", "every setting was read back, and the trace is whole"
     yield "radio", _radio(bench)
 

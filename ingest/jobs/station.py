@@ -53,14 +53,16 @@ def run_station(
             except InputError as problem:
                 yield Unit(serial[:MAX_TEXT], "INVALID", None, device, error=str(problem))
                 continue
+            folder = None
             try:
                 folder = _new_folder(job.out, serial)
-                try:
-                    table = capture_on(rig, replace(named, out=folder), Observer())
-                except InstrumentError as fault:  # the next unit may find it mended
-                    table, error = write_results(folder), str(fault)
-            except InputError as problem:  # a full disk will not mend itself
-                yield Unit(serial, "INVALID", None, device, error=str(problem))
+                table = capture_on(rig, replace(named, out=folder), Observer())
+            except InstrumentError as fault:  # the next unit may find it mended
+                assert folder
+                table, error = write_results(folder), str(fault)
+            except BaseException as stop:  # a full disk, or a signal: the unit still gets its line
+                why = str(stop) if isinstance(stop, Exception) else "the station was stopped"
+                yield Unit(serial, "INVALID", str(folder) if folder else None, device, error=why)
                 raise
             verdict = "INVALID" if error else table.verdict
             ratios = significant(table.number("ratio"))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from drivers import dialects
 from drivers.channel import COMMAND_FIELDS, PLACEHOLDER, VISA_FIELDS
-from ingest.errors import InputError, suggestion
+from ingest.errors import Faults, suggestion
 from ingest.plan.document import Document, Section, read_document
 from ingest.plan.loss import Loss, Opener, files_beside, parse_loss
 from ingest.plan.plan import Plan
@@ -16,7 +16,16 @@ ANALYZER = "the analyzer"  # its name among the equipment
 CONTROLS = ("none", "prompt", "command", "visa")
 _CALIBRATION_KEYS = ("calibrated", "calibration_due")
 _ANALYZER_KEYS = (
-    *("resource", "dialect", "backend", "scene", "timeout_s", "max_hold_s", "baud_rate"),
+    *(
+        "resource",
+        "dialect",
+        "backend",
+        "scene",
+        "timeout_s",
+        "min_hold_s",
+        "max_hold_s",
+        "baud_rate",
+    ),
     *("noise_bandwidth_factor", *_CALIBRATION_KEYS),
 )
 _DUT_KEYS = ("control", "on", "off", "settle_s", "timeout_s", "resource", "expect", "baud_rate")
@@ -29,6 +38,7 @@ class AnalyzerSetup:
     backend: str
     scene: str
     timeout_s: float
+    min_hold_s: float
     max_hold_s: float
     baud_rate: int | None
     noise_bandwidth_factor: float | None
@@ -89,21 +99,23 @@ class Bench:
             if item.calibration_due and item.calibration_due < day
         ]
 
-    def check_covers(self, plan: Plan) -> None:
-        try:
-            for channel in plan.channels:
+    def check_covers(self, plan: Plan, faults: Faults) -> None:
+        for channel in plan.channels:
+            with faults.caught(f"{self.name}: [path]: loss_db"):
                 self.path_loss.at(channel.frequency_mhz)
-        except InputError as error:
-            raise InputError(f"{self.name}: [path]: loss_db: {error}") from None
 
 
 def load_bench(path: Path, without_losses: bool = False) -> Bench:
-    document = read_document(path) | ({"path": {"loss_db": 0}} if without_losses else {})
-    return parse_bench(document, str(path), files_beside(path))
+    faults, changed = Faults(), {"path": {"loss_db": 0}} if without_losses else {}
+    bench = parse_bench(read_document(path) | changed, str(path), files_beside(path), faults)
+    faults.check()
+    return bench
 
 
-def parse_bench(document: Document, name: str, opener: Opener) -> Bench:
-    root = Section(document, name, ("name", "analyzer", "path", "dut", "equipment", "uncertainty"))
+def parse_bench(document: Document, name: str, opener: Opener, faults: Faults) -> Bench:
+    """The bench is sound only if no fault was added."""
+    keys = ("name", "analyzer", "path", "dut", "equipment", "uncertainty")
+    root = Section(document, name, keys, faults)
     section, path = root.table("analyzer", _ANALYZER_KEYS), root.table("path", ("loss_db",))
     path.require("loss_db", "Give the loss from radio port to analyzer; enter 0 if there is none.")
     analyzer, path_loss = _analyzer(section), parse_loss(path, "loss_db", opener)
@@ -135,16 +147,17 @@ def _analyzer(section: Section) -> AnalyzerSetup:
         backend=section.text("backend", "@py"),
         scene=section.text("scene"),
         timeout_s=section.number_or("timeout_s", 10, 0.01, 600),
+        min_hold_s=section.number_or("min_hold_s", 0, 0, 600),
         max_hold_s=section.number_or("max_hold_s", 60, 0.5, 600),
         baud_rate=_baud_rate(section),
         noise_bandwidth_factor=section.number("noise_bandwidth_factor", 0.9, 1.6),
     )
     if setup.resource.startswith("sim:"):
         if setup.simulated_model not in dialects.NAMES:
-            raise section.wrong("resource", f"After sim: use one of: {', '.join(dialects.NAMES)}.")
+            section.wrong("resource", f"After sim: use one of: {', '.join(dialects.NAMES)}.")
         section.require("scene", "A simulated analyzer needs a scene file.")
     elif setup.scene:
-        raise section.error("scene is for a sim: resource only. Remove it.")
+        section.fault("scene is for a sim: resource only. Remove it.")
     return setup
 
 
@@ -155,7 +168,7 @@ def _radio(section: Section, simulated: bool) -> RadioSetup:
             section.require(key, f"Give the command that switches the radio {key}.")
             _check_template(section, key, control)
     elif "on" in section or "off" in section:
-        raise section.error('on and off are never sent without control = "command" or "visa".')
+        section.fault('on and off are never sent without control = "command" or "visa".')
     if control == "visa":
         section.require("resource", "Give the VISA address of the radio's control port.")
     return RadioSetup(
@@ -172,16 +185,16 @@ def _radio(section: Section, simulated: bool) -> RadioSetup:
 
 def _check_template(section: Section, key: str, control: str) -> None:
     parts = section.texts(key)
+    if not parts:
+        return
     if control == "command" and (isinstance(section.values[key], str) or not parts[0]):
-        raise section.wrong(key, 'No shell is used: list the arguments, like ["radio", "{mode}"].')
+        section.wrong(key, 'No shell is used: list the arguments, like ["radio", "{mode}"].')
     if control == "command" and PLACEHOLDER.search(parts[0]):
-        raise section.wrong(key, "The program itself cannot hold a placeholder.")
+        section.wrong(key, "The program itself cannot hold a placeholder.")
     fields = COMMAND_FIELDS if control == "command" else VISA_FIELDS
     for field in PLACEHOLDER.findall(" ".join(parts)):
         if field not in fields:
-            raise section.error(
-                f"{key} has no placeholder {{{field}}}. {suggestion(field, fields)}"
-            )
+            section.fault(f"{key} has no placeholder {{{field}}}. {suggestion(field, fields)}")
 
 
 def _equipment(section: Section) -> Equipment:

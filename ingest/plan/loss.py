@@ -74,26 +74,29 @@ def no_files(name: str, unit: str) -> LossTable:
 
 
 def parse_loss(section: Section, key: str, opener: Opener) -> Loss:
-    return Loss(tuple(_part(section, key, value, opener) for value in section.listed(key)))
+    parts = (_part(section, key, value, opener) for value in section.listed(key))
+    return Loss(tuple(part for part in parts if part is not None))
 
 
-def _part(section: Section, key: str, value: object, opener: Opener) -> float | LossTable:
-    if isinstance(value, str):
-        if value.lower().removesuffix("db").strip(" -").replace(".", "").isdigit():
-            raise section.wrong(key, "Enter a number, with no quotes and no unit.", value)
+def _part(section: Section, key: str, value: object, opener: Opener) -> float | LossTable | None:
+    typed = str(value).lower().removesuffix("db").strip(" -").replace(".", "")
+    if isinstance(value, str) and not typed.isdigit():
         value = {"file": value}
     if not isinstance(value, dict):
         return section.checked_number(key, value, 0, MAX_LOSS_DB, _POSITIVE)
-    table = Section(value, f"{section.place}: {key}", ("file", "unit", "frequency_mhz", "loss_db"))
-    if "loss_db" in table or "frequency_mhz" in table:
-        frequency_mhz = table.numbers("frequency_mhz", 0, 3e6)
-        loss_db = table.numbers("loss_db", -MAX_LOSS_DB, MAX_LOSS_DB)
-        if len(frequency_mhz) != len(loss_db):
-            raise table.error("frequency_mhz and loss_db differ in length. Give a loss for each.")
-        name = table.text("file") or table.place
-        return loss_table(name, "Loss table", np.array(frequency_mhz), np.array(loss_db))
-    table.require("file", "Name the loss file.")
-    try:
-        return opener(table.text("file"), table.text("unit"))
-    except InputError as error:
-        raise table.error(str(error)) from None
+    place = f"{section.place_of(key)}: {key}"
+    table = Section(value, place, ("file", "unit", "frequency_mhz", "loss_db"), section.faults)
+    with section.faults.caught(place):
+        if "loss_db" in table or "frequency_mhz" in table:
+            frequency_mhz = table.numbers("frequency_mhz", 0, 3e6)
+            loss_db = table.numbers("loss_db", -MAX_LOSS_DB, MAX_LOSS_DB)
+            if not 0 < len(frequency_mhz) == len(loss_db):
+                raise InputError(
+                    "frequency_mhz and loss_db differ in length. Give a loss for each."
+                )
+            name = table.text("file") or "its table"
+            return loss_table(name, "Loss table", np.array(frequency_mhz), np.array(loss_db))
+        table.require("file", "Name the loss file.")
+        if table.text("file"):
+            return opener(table.text("file"), table.text("unit"))
+    return None

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from drivers.channel import Channel
-from ingest.errors import InputError
 from ingest.plan.document import Section
 from ingest.plan.loss import Loss, Opener, parse_loss
 from mpecore.units import DIPOLE_GAIN_DBI
@@ -52,10 +51,8 @@ class Mode:
 def parse_mode(own: Section, defaults: Section, distance_cm: float, opener: Opener) -> Mode:
     # A mode's gain replaces the default, whichever unit each is in.
     has_gain = any(key in own for key in _GAIN_KEYS)
-    inherited = {k: v for k, v in defaults.values.items() if not (has_gain and k in _GAIN_KEYS)}
-    section = Section({**inherited, **own.values}, own.place, MODE_KEYS)
-    if not section.text("name"):
-        raise section.error('name is missing. Add name = "...".')
+    section = own.inheriting(defaults, [k for k in MODE_KEYS if not (has_gain and k in _GAIN_KEYS)])
+    section.require("name", 'Add name = "...".')
     section.require("frequency_mhz", "Give one channel or a list of them.")
     section.require("bandwidth_mhz", "Give the signal's occupied bandwidth.")
     frequencies_mhz = section.numbers("frequency_mhz", 1e-3, 1e6, _IN_MHZ)
@@ -66,12 +63,12 @@ def parse_mode(own: Section, defaults: Section, distance_cm: float, opener: Open
         frequencies_mhz=frequencies_mhz,
         band_mhz=_band_mhz(section, frequencies_mhz),
         bandwidth_mhz=section.number_or(
-            "bandwidth_mhz", 0, 0, min(frequencies_mhz) / 2, "Enter it in MHz."
+            "bandwidth_mhz", 0, 0, min(frequencies_mhz, default=1e6) / 2, "Enter it in MHz."
         ),
         method=section.choice("method", METHODS, "auto"),
         ports=ports,
         gains_dbi=_gains_dbi(section, len(ports)),
-        correlated=bool(section.flag("correlated")),
+        correlated=section.flag("correlated"),
         cable_loss=parse_loss(section, "cable_loss_db", opener),
         tune_up_db=section.number("tune_up_db", 0, 10, "Enter the upward tolerance, 0 to 10 dB."),
         target_dbm=section.number("target_dbm", -150, 100),
@@ -84,12 +81,9 @@ def parse_mode(own: Section, defaults: Section, distance_cm: float, opener: Open
         trace_files=section.texts("trace_file"),
         rbw_mhz=section.number("rbw_mhz", 1e-6, 1e3, _IN_MHZ),
     )
-    for frequency_mhz in frequencies_mhz:
-        try:
-            for edge_mhz in mode.range_mhz(frequency_mhz):
-                mode.cable_loss.at(edge_mhz)
-        except InputError as error:
-            raise section.error(f"cable_loss_db: {error}") from None
+    for edge_mhz in (edge for mhz in frequencies_mhz for edge in mode.range_mhz(mhz)):
+        with section.faults.caught(f"{section.place}: cable_loss_db"):
+            mode.cable_loss.at(edge_mhz)
     return mode
 
 
@@ -97,7 +91,7 @@ def _ports(section: Section) -> tuple[str, ...]:
     names = [str(port) if type(port) is int else port for port in section.listed("ports")]
     ports = tuple(section.checked_text("ports", name) for name in names)
     if not all(ports):
-        raise section.wrong("ports", 'Name each port, like ["A", "B"].')
+        section.wrong("ports", 'Name each port, like ["A", "B"].')
     if len(ports) > 1:
         section.require(
             "correlated", "Set it true if the ports send the same signal, which adds array gain."
@@ -107,24 +101,26 @@ def _ports(section: Section) -> tuple[str, ...]:
 
 def _gains_dbi(section: Section, port_count: int) -> tuple[float, ...]:
     keys = [key for key in _GAIN_KEYS if key in section]
-    if len(keys) != 1:
-        problem = f"has both {' and '.join(keys)}" if keys else "gain_dbi is missing"
-        raise section.error(f"{problem}. Give one of {', '.join(_GAIN_KEYS)}.")
+    if len(keys) > 1:
+        section.fault(f"has both {' and '.join(keys)}. Give one of them.")
+    if not keys:
+        section.require("gain_dbi", f"Give one of {', '.join(_GAIN_KEYS)}.")
+        return ()
     if keys == ["gain_linear"]:
         linear = section.numbers("gain_linear", 1e-8, 1e9, "Enter a ratio above 0.")
         gains_dbi = tuple(10 * math.log10(gain) for gain in linear)
     else:
         shift_db = DIPOLE_GAIN_DBI if keys == ["gain_dbd"] else 0.0
         gains_dbi = tuple(gain + shift_db for gain in section.numbers(keys[0], -80, 90))
-    if len(gains_dbi) not in (1, port_count):
-        raise section.wrong(keys[0], "Give one gain, or one for each of the mode's ports.")
-    return gains_dbi * (port_count // len(gains_dbi))
+    if len(gains_dbi) not in (0, 1, port_count):
+        section.wrong(keys[0], "Give one gain, or one for each of the mode's ports.")
+    return gains_dbi * port_count if len(gains_dbi) == 1 else gains_dbi
 
 
 def _band_mhz(section: Section, channels_mhz: tuple[float, ...]) -> tuple[float, float] | None:
     band = section.numbers("band_mhz", 1e-3, 1e6, _IN_MHZ)
-    if not band:
-        return None
-    if len(band) != 2 or not band[0] <= min(channels_mhz) <= max(channels_mhz) <= band[1]:
-        raise section.wrong("band_mhz", "Give [lowest, highest], around all the mode's channels.")
-    return band[0], band[1]
+    if len(band) == 2 and all(band[0] <= channel <= band[1] for channel in channels_mhz):
+        return band[0], band[1]
+    if band:
+        section.wrong("band_mhz", "Give [lowest, highest], around all the mode's channels.")
+    return None

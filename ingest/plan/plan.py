@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 
 from drivers.channel import Channel
-from ingest.errors import quoted, suggestion
+from ingest.errors import Faults, InputError, quoted, suggestion
 from ingest.plan.document import Document, Section, read_document
 from ingest.plan.loss import Opener, files_beside
 from ingest.plan.mode import MODE_KEYS, Mode, parse_mode
@@ -46,23 +46,26 @@ class Plan:
 
 
 def load_plan(path: Path) -> Plan:
-    return parse_plan(read_document(path), str(path), files_beside(path))
+    faults = Faults()
+    plan = parse_plan(read_document(path), str(path), files_beside(path), faults)
+    faults.check()
+    return plan
 
 
-def parse_plan(document: Document, name: str, opener: Opener) -> Plan:
-    root = Section(document, name, ("device", "exposure", "defaults", "mode"))
+def parse_plan(document: Document, name: str, opener: Opener, faults: Faults) -> Plan:
+    """The plan is sound only if no fault was added."""
+    root = Section(document, name, ("device", "exposure", "defaults", "mode"), faults)
     device, exposure = root.table("device", DEVICE_KEYS), root.table("exposure", _EXPOSURE_KEYS)
-    if not device.text("name"):
-        raise device.error('name is missing. Add name = "..." under [device].')
+    device.require("name", 'Add name = "..." under [device].')
     defaults = root.table("defaults", [key for key in MODE_KEYS if key != "name"])
     distance_cm = exposure.number_or("distance_cm", 20.0, 1e-6, 1e9, "Enter a distance above 0.")
     sections = root.tables("mode", MODE_KEYS)
     if not sections:
-        raise root.error("has no modes. Add a [[mode]] table for each.")
+        root.fault("has no modes. Add a [[mode]] table for each.")
     modes = tuple(parse_mode(section, defaults, distance_cm, opener) for section in sections)
     _check_channels(sections, modes)
     if twins := near_twins(mode.radio for mode in modes):
-        raise root.error(f"has the radios {' and '.join(map(quoted, twins))}. Use one spelling.")
+        root.fault(f"has the radios {' and '.join(map(quoted, twins))}. Use one spelling.")
     standards = [
         exposure.checked_choice("standards", value, STANDARD_NAMES)
         for value in exposure.listed("standards")
@@ -72,12 +75,12 @@ def parse_plan(document: Document, name: str, opener: Opener) -> Plan:
         device={key: device.text(key) for key in DEVICE_KEYS},
         standards=tuple(dict.fromkeys(standards or ["fcc"])),
         tier=exposure.choice("tier", TIERS, "general"),
-        ground_reflection=bool(exposure.flag("ground_reflection")),
+        ground_reflection=exposure.flag("ground_reflection"),
         kdb_447498=exposure.choice("kdb_447498", KDB_NUMERIC_LIMITS),
         antenna_separation_cm=exposure.number("antenna_separation_cm", 0, 1e9),
         simultaneous=_combinations(exposure, modes),
         modes=modes,
-        stored=_stored(document, sections, modes),
+        stored=_stored(document, defaults, sections, modes),
     )
 
 
@@ -85,10 +88,10 @@ def _check_channels(sections: list[Section], modes: tuple[Mode, ...]) -> None:
     seen: set[Channel] = set()
     for section, mode in zip(sections, modes, strict=True):
         if len(seen) + len(mode.frequencies_mhz) * len(mode.ports) > MAX_CHANNELS:
-            raise section.error(f"takes the plan over {MAX_CHANNELS} channels. Split the plan.")
+            raise InputError(f"{section.place}: is over {MAX_CHANNELS} channels. Split the plan.")
         for channel in mode.channels():
             if channel in seen:
-                raise section.error(f"{channel} is listed twice. Remove or rename one.")
+                section.fault(f"{channel} is listed twice. Remove or rename one.")
             seen.add(channel)
 
 
@@ -97,7 +100,8 @@ def _combinations(exposure: Section, modes: tuple[Mode, ...]) -> tuple[tuple[str
     if listed is None:
         return None
     if not isinstance(listed, list) or not all(isinstance(entry, list) for entry in listed):
-        raise exposure.wrong("simultaneous", 'List combinations, like [["WLAN", "BT"]], or [].')
+        exposure.wrong("simultaneous", 'List combinations, like [["WLAN", "BT"]], or [].')
+        return None
     radios = list(dict.fromkeys(mode.radio or mode.name for mode in modes))
     combinations = []
     for entry in listed:
@@ -105,16 +109,18 @@ def _combinations(exposure: Section, modes: tuple[Mode, ...]) -> tuple[tuple[str
         for name in names:
             if name not in radios:
                 problem = f"simultaneous names {quoted(name)}, which is no mode's radio."
-                raise exposure.error(f"{problem} {suggestion(name, radios)}")
+                exposure.fault(f"{problem} {suggestion(name, radios)}")
         if len(names) < 2:
-            raise exposure.wrong("simultaneous", "A combination needs two radios or more.", entry)
+            exposure.wrong("simultaneous", "A combination needs two radios or more.", entry)
         combinations.append(names)
     return tuple(dict.fromkeys(combinations))
 
 
-def _stored(document: Document, sections: list[Section], modes: tuple[Mode, ...]) -> Document:
+def _stored(
+    document: Document, shared: Section, sections: list[Section], modes: tuple[Mode, ...]
+) -> Document:
     key, stored = "cable_loss_db", {**document, "mode": []}
-    defaults = {name: value for name, value in document.get("defaults", {}).items() if name != key}
+    defaults = {name: value for name, value in shared.values.items() if name != key}
     for section, mode in zip(sections, modes, strict=True):
         own = {key: mode.cable_loss.stored()} if key in section else {}
         stored["mode"].append({**section.values, **own})

@@ -4,7 +4,7 @@ import contextlib
 from pathlib import Path
 
 from drivers.sim.scene import SHAPES, Scene, Signal
-from ingest.errors import InputError
+from ingest.errors import Faults, InputError
 from ingest.plan.document import Section, read_document
 from ingest.plan.loss import files_beside, parse_loss
 
@@ -16,7 +16,8 @@ _OPEN_CIRCUIT_DB = 200.0
 
 
 def load_scene(path: Path) -> Scene:
-    root = Section(read_document(path), str(path), ("path_loss_db", "seed", "time_scale", "signal"))
+    keys = ("path_loss_db", "seed", "time_scale", "signal")
+    root = Section(read_document(path), str(path), keys, Faults())
     loss = parse_loss(root, "path_loss_db", files_beside(path))
 
     def path_loss_db(frequency_hz: float) -> float:
@@ -24,12 +25,14 @@ def load_scene(path: Path) -> Scene:
             return loss.at(frequency_hz / 1e6)
         return _OPEN_CIRCUIT_DB  # nothing passes outside the scene's loss table
 
-    return Scene(
+    scene = Scene(
         signals=tuple(_signal(entry) for entry in root.tables("signal", _SIGNAL_KEYS, "mode")),
         path_loss_db=path_loss_db,
         seed=int(root.number_or("seed", 1, 0, 2**63)),
         time_scale=root.number_or("time_scale", 1, 0, 1000),
     )
+    root.faults.check()
+    return scene
 
 
 def _signal(section: Section) -> Signal:

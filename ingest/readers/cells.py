@@ -54,12 +54,20 @@ class Kind(NamedTuple):
     ranges: bool = False
     tolerances: bool = False
     in_db: bool = False
+    may_round_to_zero: bool = False  # a printed 0.00 W
 
 
 def agree(first: Cell, second: Cell, in_db: bool) -> bool:
     """Within their rounding, or within 0.5 %."""
+    # Spreadsheets drop trailing zeros, so 15 dBm is taken as 15.0, not as 14.5 to 15.5.
+    (low, high), (other_low, other_high) = (
+        (max(cell.least, cell.value - 0.05), min(cell.most, cell.value + 0.05))
+        if in_db and _is_symmetric(cell)
+        else (cell.least, cell.most)
+        for cell in (first, second)
+    )
     slack = 0.022 if in_db else 0.005 * abs(first.value)
-    return first.least - slack <= second.most and second.least - slack <= first.most
+    return low - slack <= other_high and other_low - slack <= high
 
 
 def parse_cell(raw: str, kind: Kind, header_unit: str, marks: Marks) -> Cell:
@@ -68,6 +76,8 @@ def parse_cell(raw: str, kind: Kind, header_unit: str, marks: Marks) -> Cell:
     text = normalise(raw).lstrip("'").rstrip(";")
     if text in EMPTY:
         return Cell()
+    if len(text) > 120:
+        raise ValueError(f"is too long for a value. Enter one like {kind.example}")
     if text.startswith("="):
         raise ValueError("is a formula with no value. Open the file in Excel and save it again")
     text = re.sub(r" ?[x×*] ?10(?:\^|(?=-))([+-]?)\^?(\d+)", r"e\1\2", text)
@@ -78,7 +88,8 @@ def parse_cell(raw: str, kind: Kind, header_unit: str, marks: Marks) -> Cell:
 
 def _parse(text: str, kind: Kind, header_unit: str, marks: Marks) -> Cell:
     if found := _VALUE.fullmatch(text):
-        return _value(found[1], found[2] or header_unit, kind, marks)
+        loose = found[2] == "db" and header_unit.startswith("db")  # the header says which dB
+        return _value(found[1], header_unit if loose else found[2] or header_unit, kind, marks)
     if kind.ranges and (found := _RANGE.fullmatch(text)):
         low = _value(found[1], found[2] or found[4] or header_unit, kind, marks)
         top = _value(found[3], found[4] or found[2] or header_unit, kind, marks).value
@@ -94,15 +105,19 @@ def _parse(text: str, kind: Kind, header_unit: str, marks: Marks) -> Cell:
     if (found := _RESTATED.fullmatch(text)) and re.search("[a-z]", found[2]):
         second = _parse(re.sub(r" ?\([^()]*\)?$", "", found[2]), kind, "", marks)
         first = _parse(found[1], kind, header_unit, marks) if found[1] else second
+        if not agree(first, second, kind.in_db) and "linear" in kind.units:
+            first = _parse(found[1], kind, "linear", marks)  # like 50.0 (17 dBi), under dBi
         if not agree(first, second, kind.in_db):
             raise ValueError("holds two values that disagree. Keep one, with its unit")
-        return min(first, second, key=lambda cell: _is_linear(cell, kind))
+        return max(first, second, key=_is_symmetric)
+    if "%" in kind.units and (found := re.fullmatch(r"(\d+) ?/ ?([1-9]\d*)", text)):
+        return _value(f"{100 * int(found[1]) / int(found[2]):.10e}", "%", kind, POINT)
     raise ValueError(f"is not a value that can be read. Enter one like {kind.example}")
 
 
-def _is_linear(cell: Cell, kind: Kind) -> bool:
+def _is_symmetric(cell: Cell) -> bool:
     """Rounding is symmetric about a value only in the unit in which it was written."""
-    return kind.in_db and not math.isclose(cell.most - cell.value, cell.value - cell.least)
+    return math.isclose(cell.most - cell.value, cell.value - cell.least, rel_tol=1e-6)
 
 
 def _with_tolerance(found: re.Match[str], kind: Kind, header_unit: str, marks: Marks) -> Cell:
@@ -123,10 +138,8 @@ def _value(token: str, unit: str, kind: Kind, marks: Marks) -> Cell:
         problem = f"is in {unit}, which is no clear unit for it" if unit else "has no unit"
         raise ValueError(f"{problem}. State one in the header or the cell, like {kind.example}")
     convert, number = kind.units[unit], float(plain)
-    # Spreadsheets drop trailing zeros, so 15 dBm is taken as 15.0, not as 14.5 to 15.5.
-    step = min(half_step(plain), 0.05) if unit.startswith("db") else half_step(plain)
-    value = float(convert(number))
-    if not math.isfinite(value):
+    step, value = half_step(plain), float(convert(number))
+    if not (math.isfinite(value) or (number == 0 and kind.may_round_to_zero)):
         raise ValueError("is out of range. Enter a finite value, above 0 unless it is in dB")
     return Cell(value, float(convert(number - step)), float(convert(number + step)))
 

@@ -145,20 +145,26 @@ def _count_numbers(cells: Sequence[str]) -> int:
 
 
 def _first_data_row(sheet: Sheet) -> int | None:
-    below_header = False
+    counts = [
+        0 if not row or row[0].startswith(("#", "!")) else _count_numbers(row) for row in sheet.head
+    ]
     for index, row in enumerate(sheet.head):
-        # Below a header, a row with one number is a damaged row, and no title.
-        if _count_numbers(row) >= (1 if below_header else 2) and not row[0].startswith(("#", "!")):
-            return index
         filled = [normalise(cell) for cell in row if cell.strip()]
-        if len(filled) > 1 and not _count_numbers(row):
-            below_header = below_header or any(map(_FREQUENCY.search, filled))
-    return None
+        is_header = len(filled) > 1 and not counts[index] and any(map(_FREQUENCY.search, filled))
+        # Below a header, a row with one number is a damaged row, and no title.
+        if is_header and any(counts[index:]) and sum(count > 1 for count in counts[:index]) < 3:
+            return next(n for n in range(index, len(counts)) if counts[n])
+    return next((index for index, count in enumerate(counts) if count > 1), None)
+
+
+def _title(cell: str) -> str:
+    text = re.sub(r"(db[a-z]*)(?:_per_|_| per )(\d*(?:m|ft|[km]?hz))\b", r"\1/\2", normalise(cell))
+    return text.replace("_", " ").lstrip("#! ")
 
 
 def _titles(rows: list[Sequence[str]], width: int) -> list[str]:
     """From the last row that names a frequency down to the data."""
-    texts = [[normalise(cell).replace("_", " ").lstrip("#! ") for cell in row] for row in rows]
+    texts = [list(map(_title, row)) for row in rows]
     named = [i for i, row in enumerate(texts) if any(re.search(r"freq|^f\b", c) for c in row)]
     named = named or [i for i, row in enumerate(texts) if any(map(_FREQUENCY.search, row))]
     header = texts[named[-1] :] if named else []

@@ -1,5 +1,7 @@
 """A file that may be a trace or a loss file."""
 
+import re
+
 from ingest.readers.curves import CurveTable, Units
 from ingest.readers.losses import instrument_layout, read_loss
 from ingest.readers.losses.table import LossTable
@@ -17,7 +19,7 @@ def read_either(file: File, unit: str | None, choice: str | None) -> Trace | Los
 def _holds_levels(file: File, unit: str | None) -> bool:
     table = CurveTable(file)
     units = {Units.parse(unit).level, *(table.unit(column) for column in table.columns)}
-    if units - {"", "db", "db/m", "db(1/m)"}:
+    if any(unit and not re.match(r"db($|[/(]\d*/?(m|ft))", unit) for unit in units):
         return True
     titles = " ".join(table.titles)
     return not any(units) and any(word in titles for word in ("level", "amplitude", "power"))

@@ -24,6 +24,7 @@ _UNCOMPUTED = re.compile(
     rb'r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*>'
     rb"<f(?:[^<>]*/>|[^<>]*>[^<]*</f>)(?:</c>|<v ?/>|<v></v>)"
 )
+_SHOWN_UNIT = re.compile(r"[0#l] ?(dB\w*|[kMG]?Hz|[mk]?W|[cm]?m)$")
 _DECIMALS = re.compile(r"0\.(0+)")
 
 
@@ -113,4 +114,6 @@ def _text(cell: Any) -> str:
     # An audit goes by the digits that are shown, trailing zeros included.
     decimals = _DECIMALS.search(style)
     padded = f"{value:.{len(decimals[1])}f}" if decimals else ""
-    return Exact(padded if padded and float(padded) == value else f"{value:.15g}")
+    text = padded if padded and float(padded) == value else f"{value:.15g}"
+    unit = _SHOWN_UNIT.search((cell.number_format or "").replace("\\", "").replace('"', ""))
+    return Exact(f"{text} {unit[1]}" if unit else text)

@@ -26,9 +26,13 @@ from mpecore.units import dbm_to_mw, mw_to_dbm
 
 LINEAR_WITHIN_DB = 0.2
 _UNSTEADY = "the trace did not settle: key the radio continuously, or raise max_hold_s"
-# A max-hold trace from the front panel may keep a notch or two.
-_IMPORT_CLIFFS = 2
+_MAX_GAP_SHARE = 0.02
+_MAX_SAG_DB = 0.5
 _MAX_CREST_DB = 14.0  # more than any modulation shows
+
+
+class _Changed(Untrusted):
+    """The hold itself may have missed the highest level."""
 
 
 @dataclass(frozen=True)
@@ -55,13 +59,15 @@ def assess(
     sweeps = reading.with_role("spectrum")
     if reading.problem or not sweeps:
         return Assessment(method, notes=(reading.problem or "no trace was recorded",))
-    held = max_hold(sweeps, factor)
+    imported = reading.run.source == "import"
+    held = sweeps[0].spectrum(factor) if imported else max_hold(sweeps, factor)
     try:
-        if reading.run.source == "import":
-            found = _check_import(held, band)
+        if imported:
+            found = _check_import(reading, held, band)
         else:
             found = check_hold(reading, held, band)
-            check_linearity(reading, held)
+            _check_linearity(reading, factor)
+            _check_closing(reading, factor)
         method, reading_dbm, shown, notes = _power(reading, method, automatic, band, held, found)
     except Untrusted as reason:
         return Assessment(method, notes=(str(reason), *reading.notes), shown=held)
@@ -85,18 +91,24 @@ def check_hold(reading: Reading, held: Spectrum, band: Band) -> Survey:
     return found
 
 
-def linearity_error_db(reading: Reading, held: Spectrum) -> float:
-    """How the level moved with the attenuation. NaN if that could not be seen."""
-    sweeps = reading.with_role("linearity")
-    if not sweeps:
+def level_change_db(reading: Reading, role: str, factor: float) -> float:
+    """How far the level in that role's sweeps lies from the hold's, beyond their ripple.
+
+    NaN if they have no part of the signal in common.
+    """
+    later = reading.with_role(role)
+    if not later:
         return math.nan
-    return level_shift_db(held, max_hold(sweeps, held.noise_bandwidth_factor))
+    # As many sweeps on each side, since a hold of noise rises with their number.
+    before = max_hold(reading.with_role("spectrum")[-len(later) :], factor)
+    shift_db = level_shift_db(before, max_hold(later, factor))
+    return shift_db - float(np.clip(shift_db, -before.ripple_db / 4, before.ripple_db / 4))
 
 
-def check_linearity(reading: Reading, held: Spectrum) -> None:
+def _check_linearity(reading: Reading, factor: float) -> None:
     if reading.with_role("spectrum")[-1].overloaded is not None:
         return
-    error_db = linearity_error_db(reading, held)
+    error_db = level_change_db(reading, "linearity", factor)
     if math.isnan(error_db):
         raise Untrusted("overload cannot be ruled out: the level did not hold for a second sweep")
     if abs(error_db) > LINEAR_WITHIN_DB:
@@ -105,12 +117,22 @@ def check_linearity(reading: Reading, held: Spectrum) -> None:
         )
 
 
-def _check_import(held: Spectrum, band: Band) -> Survey:
+def _check_closing(reading: Reading, factor: float) -> None:
+    """The level must have lasted through the sweeps that came after the hold."""
+    if (
+        reading.with_role("closing")
+        and not level_change_db(reading, "closing", factor) > -_MAX_SAG_DB
+    ):
+        raise Untrusted("the level fell while it was measured: let the radio settle first")
+
+
+def _check_import(reading: Reading, held: Spectrum, band: Band) -> Survey:
     found = survey(held, band, None)
-    if held.cliffs > _IMPORT_CLIFFS:
+    # In an average of bursts, the gaps belong to the mean.
+    if (reading.test_duty_cycle_pct or 100) == 100 and held.gap_share() > _MAX_GAP_SHARE:
         raise Untrusted("the trace has gaps from bursts: hold it for longer")
-    if held.step_hz > max(held.rbw_hz / 2, found.signal_hz / 20):
-        raise Untrusted("the trace has too few points across the signal: use a narrower span")
+    if held.step_hz > min(2.5 * held.rbw_hz, max(held.rbw_hz / 2, found.signal_hz / 20)):
+        raise Untrusted("the points are too far apart: check the RBW, or use a narrower span")
     return found
 
 
@@ -130,7 +152,7 @@ def _power(
             _check_wide(held.rbw_hz, found)
             return method, held.peak_within_dbm(*band.edges_hz(0)), held, ()
         except Untrusted as reason:
-            if not automatic:
+            if not automatic or isinstance(reason, _Changed):
                 raise
             notes.append(f"by band-peak, since {str(reason).partition(':')[0]}")
     # Each point shows the highest level in its share of the span, which widens the signal by one.
@@ -161,7 +183,12 @@ def _peak(
     above_db = marker_dbm - to_dbm(held.floor_mw * wide.rbw_hz / held.rbw_hz)
     if above_db < MIN_SNR_DB:
         raise Untrusted(too_weak(above_db))
-    if marker_dbm > found.power_dbm + 0.3:
+    # The one highest crest of a signal like noise lies above the sum of its usual crests.
+    if marker_dbm > found.power_dbm + 0.3 + 3 * held.ripple_db:
+        if not found.has_neighbour and abs(wide.peak_hz - band.center_hz) < band.width_hz / 2:
+            raise _Changed(
+                "the level rose while it was measured, or a signal is near: set min_hold_s"
+            )
         raise Untrusted("the wide filter sees more than the channel holds: use band-peak")
     return marker_dbm, wide
 

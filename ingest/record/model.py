@@ -15,7 +15,7 @@ from mpecore.units import Floats
 FILE_NAME = "capture.jsonl"
 RESULTS_NAME = "results.csv"
 FORMAT, VERSION = "mpe-ingest capture", 1
-ROLES = ("ranging", "spectrum", "peak", "linearity", "duty", "rms")
+ROLES = ("ranging", "spectrum", "peak", "linearity", "duty", "rms", "closing")
 SOURCES = ("live", "simulated", "import")
 SIMULATED = "SIMULATED"  # in the simulator's identity
 

@@ -11,7 +11,7 @@ import numpy as np
 import orjson
 
 from drivers.channel import Channel
-from ingest.errors import InputError
+from ingest.errors import Faults, InputError
 from ingest.plan.bench import Bench, parse_bench
 from ingest.plan.document import MAX_TEXT
 from ingest.plan.loss import no_files
@@ -49,7 +49,10 @@ def record_path(source: Path) -> Path:
 
 
 def load_record(source: Path) -> Record:
-    file = read_file(record_path(source), LIMIT_MB)
+    path = record_path(source)
+    if not path.exists() and next(source.glob(f"*/{FILE_NAME}"), None):
+        raise InputError(f"{source}: holds capture folders. Name those, like {source / '*'}.")
+    file = read_file(path, LIMIT_MB)
     record = parse_record(file.data, file.name)
     if file.data[record.size :].strip():
         log.warning(f"{file.name}: its last line was cut off while being written, and is left out.")
@@ -97,12 +100,18 @@ def _header(entry: dict[str, Any], name: str) -> Record:
 # A station's captures all hold the same plan and bench.
 @lru_cache(maxsize=8)
 def _plan(stored: bytes) -> Plan:
-    return parse_plan(orjson.loads(stored), "the recorded plan", no_files)
+    faults = Faults()
+    plan = parse_plan(orjson.loads(stored), "the recorded plan", no_files, faults)
+    faults.check()
+    return plan
 
 
 @lru_cache(maxsize=32)
 def _bench(stored: bytes) -> Bench:
-    return parse_bench(orjson.loads(stored), "the recorded bench", no_files)
+    faults = Faults()
+    bench = parse_bench(orjson.loads(stored), "the recorded bench", no_files, faults)
+    faults.check()
+    return bench
 
 
 def _text(value: object, allowed: tuple[str, ...] = (), limit: int = MAX_TEXT) -> str:
@@ -147,7 +156,10 @@ def _run(entry: dict[str, Any]) -> Run:
 def _reading(entry: dict[str, Any], run: Run) -> Reading:
     # Ranging sweeps are evidence only: no result depends on them.
     sweeps = tuple(_sweep(sweep) for sweep in entry["sweeps"] if sweep["role"] != "ranging")
-    grids = {("spectrum" if s.role == "linearity" else s.role, len(s.levels_dbm)) for s in sweeps}
+    grids = {
+        ("spectrum" if s.role in ("linearity", "closing") else s.role, len(s.levels_dbm))
+        for s in sweeps
+    }
     if len(grids) != len({role for role, _ in grids}):
         raise ValueError("traces of unlike length")
     return Reading(

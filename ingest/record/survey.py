@@ -47,6 +47,7 @@ class Survey:
     equivalent_hz: float  # the width of a flat signal of the same power and height
     occupied_hz: float  # NaN where the filter is too wide to tell
     signal_hz: float  # the declared bandwidth, unless the signal is clearly wider
+    has_neighbour: bool
     notes: tuple[str, ...]
 
 
@@ -119,14 +120,15 @@ def survey(spectrum: Spectrum, band: Band, attenuation_db: float | None) -> Surv
             f"the occupied bandwidth is {occupied_hz / 1e6:.3g} MHz, but the plan says "
             f"{band.declared_hz / 1e6:.4g} MHz"
         )
-    if all_mw > (1 + 2 * _MAX_SHARE_OUTSIDE) * joined_mw:
+    has_neighbour = all_mw > (1 + 2 * _MAX_SHARE_OUTSIDE) * joined_mw
+    if has_neighbour:
         notes.append("another signal lies beside the channel and is not counted")
     # For a carrier, the filter alone accounts for 2.2 RBWs.
     seen_hz = occupied_hz if resolved else high_hz - low_hz - 2.3 * spectrum.rbw_hz
     signal_hz = seen_hz if seen_hz > 1.2 * band.declared_hz else band.declared_hz
     power_dbm = spectrum.band_power_dbm(*edges_hz)
     equivalent_hz = spectrum.rbw_hz * 10 ** ((power_dbm - spectrum.peak_within_dbm(*edges_hz)) / 10)
-    return Survey(power_dbm, equivalent_hz, occupied_hz, signal_hz, tuple(notes))
+    return Survey(power_dbm, equivalent_hz, occupied_hz, signal_hz, has_neighbour, tuple(notes))
 
 
 def _check_level(
@@ -139,6 +141,11 @@ def _check_level(
         return
     if fills_span(spectrum, attenuation_db):
         raise Untrusted("the signal is wider than the band measured: correct bandwidth_mhz")
+    if attenuation_db is None:  # a saved trace does not show whether its ends are noise
+        raise Untrusted(
+            f"the signal is only {max(above_db, 0):.1f} dB over the ends of the trace, and "
+            f"{MIN_SNR_DB:g} dB are needed: widen the span, or if it is noise use less path loss"
+        )
     if above_db < 3:
         raise Untrusted("no signal over the noise: the radio is off, unplugged or off channel")
     raise Untrusted(too_weak(above_db))

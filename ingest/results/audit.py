@@ -1,6 +1,7 @@
 """Recomputes the figures that an exhibit prints."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from ingest.results.causes import FIGURES, Printed, likely_causes
 from ingest.results.from_table import Rules, table_inputs
 from ingest.results.table import Table
 from mpecore.exposure import evaluate
+from mpecore.sources import Sources
+from mpecore.standards import STANDARD_NAMES
 
 
 @dataclass(frozen=True)
@@ -38,20 +41,14 @@ def audit(table: PowerTable, rules: Rules) -> Table:
     inputs = table_inputs(table, rules)
     if len(inputs.origin) != len(body):
         raise body.sheet.error("an audit takes one standard and one port a row. Split or sum them.")
-    exposure, lines = evaluate(inputs.sources), []
-    computed = {header: FIGURES[header.quantity](inputs.sources, exposure) for header in headers}
-    for row in range(len(body)):
-        cells = {h: table.reader.cell(h, row) for h in headers if table.printed[h][row]}
-        printed = {h: _printed(h, cell) for h, cell in cells.items() if not np.isnan(cell.value)}
-        wrong = [p for h, p in printed.items() if not p.fits(computed[h][row])]
-        source = inputs.sources.take(np.array([row])) if wrong else None
-        causes = likely_causes(source, wrong) if source else {}
-        for header, value in printed.items():
-            name, shown = _in_own_unit(header, value.value, float(computed[header][row]))
-            mode, number = table.names["mode"][row], int(body.numbers[row])
-            lines.append(
-                _Line(mode, name, *shown, value not in wrong, causes.get(value, ""), number)
-            )
+    lines: list[_Line] = []
+    for standard in dict.fromkeys(map(_standard_of, headers)):
+        own = [header for header in headers if _standard_of(header) == standard]
+        sources = inputs.sources
+        if standard is not None:
+            sources = replace(sources, standard=np.full(len(body), STANDARD_NAMES.index(standard)))
+        lines += _check(table, sources, own)
+    lines.sort(key=lambda line: line.row)
     if not lines:
         raise body.sheet.error(
             "has no printed figures to check. Add columns like printed_power_density_mw_cm2."
@@ -67,6 +64,25 @@ def audit(table: PowerTable, rules: Rules) -> Table:
             "row": Labels.of(str(line.row) for line in lines),
         }
     )
+
+
+def _standard_of(header: Header) -> str | None:
+    """Exhibits for both countries print their figures side by side."""
+    return "ised" if header.says(r"\b(ic|ised|rss)\b") else None
+
+
+def _check(table: PowerTable, sources: Sources, headers: list[Header]) -> Iterator[_Line]:
+    exposure = evaluate(sources)
+    computed = {header: FIGURES[header.quantity](sources, exposure) for header in headers}
+    for row, number in enumerate(table.body.numbers.tolist()):
+        cells = {h: table.reader.cell(h, row) for h in headers if table.printed[h][row]}
+        printed = {h: _printed(h, cell) for h, cell in cells.items() if not np.isnan(cell.value)}
+        wrong = [value for h, value in printed.items() if not value.fits(computed[h][row])]
+        causes = likely_causes(sources.take(np.array([row])), wrong) if wrong else {}
+        for header, value in printed.items():
+            name, shown = _in_own_unit(header, value.value, float(computed[header][row]))
+            mode, cause = table.names["mode"][row], causes.get(value, "")
+            yield _Line(mode, name, *shown, value not in wrong, cause, number)
 
 
 def _printed(header: Header, cell: Cell) -> Printed:

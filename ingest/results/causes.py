@@ -13,6 +13,7 @@ from mpecore.standards import TIERS
 from mpecore.units import DIPOLE_GAIN_DBI, W_M2_PER_MW_CM2, Bools, Floats, linear_to_db
 
 _WITHIN, _WITHIN_DB = 0.005, 10 * math.log10(1.005)
+_TEN_TIMES = "W/m² taken as mW/cm², or a decimal slip (10 times too high)"
 
 # Each figure that can be recomputed, in the unit in which a table's reader holds it.
 FIGURES: dict[str, Callable[[Sources, Exposure], Floats]] = {
@@ -43,8 +44,10 @@ class Printed(NamedTuple):
     def fits(self, computed: Floats) -> Bools:
         """Within 0.5 %, or within the rounding of what is printed."""
         slack = _WITHIN_DB if self.in_db else _WITHIN * np.abs(computed)
-        dust = 1e-9 * abs(self.value)
+        dust = 1e-9 * np.abs(computed)
         rounds = (computed >= self.least - dust) & (computed <= self.most + dust)
+        if self.quantity == "limit":  # a 1 in place of 0.61 is another band's limit, not a rounding
+            rounds &= np.abs(computed - self.value) <= 0.1 * computed
         return rounds | (np.abs(computed - self.value) <= slack)
 
 
@@ -72,6 +75,7 @@ def _slips(source: Sources) -> Iterator[tuple[str, Sources]]:
     yield "loss with the wrong sign: it was added", replace(source, cable_loss_db=-loss_db)
     yield "ERP taken as EIRP (2.15 dB low)", replace(source, gain_dbi=gain_dbi - DIPOLE_GAIN_DBI)
     yield "gain converted as 10^(dBi/20), not 10^(dBi/10)", replace(source, gain_dbi=gain_dbi / 2)
+    yield _TEN_TIMES, replace(source, gain_dbi=gain_dbi + 10)
     yield "EIRP taken as ERP (2.15 dB high)", replace(source, gain_dbi=gain_dbi + DIPOLE_GAIN_DBI)
     yield "cable loss left out", replace(source, cable_loss_db=none)
     yield "tune-up tolerance left out", replace(source, tune_up_db=none)
@@ -90,12 +94,18 @@ def _misprint(source: Sources, value: Printed) -> str:
     if np.isnan(computed[0]):
         return "the standard gives no confirmed limit here"
     if value.quantity in ("density", "limit") and value.fits(computed * W_M2_PER_MW_CM2)[0]:
-        return "W/m² printed as mW/cm², or a decimal slip (10 times too high)"
+        return _TEN_TIMES
+    if value.quantity == "limit" and value.fits(evaluate(_at_2440_mhz(source)).limit_mw_cm2)[0]:
+        return "the limit of another frequency: it holds at 2.4 GHz"
     for places in (1, -1, 2, -2, 3, -3):
         slipped = computed + 10 * places if value.in_db else computed * 10.0**places
         if value.value and value.fits(slipped)[0]:
             return f"decimal slip: {10 ** abs(places)} times too {'high' if places > 0 else 'low'}"
     return ""
+
+
+def _at_2440_mhz(source: Sources) -> Sources:
+    return replace(source, low_mhz=np.array([2440.0]), high_mhz=np.array([2440.0]))
 
 
 def _other_power(source: Sources, values: Sequence[Printed]) -> str:

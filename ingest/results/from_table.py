@@ -1,5 +1,6 @@
 """The inputs of an evaluation, from a table of known powers."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,8 @@ from mpecore.sources import Sources
 from mpecore.standards import STANDARD_NAMES, TIERS
 from mpecore.thresholds import KDB_NUMERIC_LIMITS
 from mpecore.units import Floats, Ints
+
+log = logging.getLogger("ingest")
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,14 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
         }
     )
     _check_devices(table)
+    for flag, given, overruled in (
+        ("--standard", default != "fcc", table.standards.where(bool)),
+        ("--tier", rules.tier != "general", np.isfinite(table.tier)),
+    ):
+        if given and overruled.all():
+            log.warning(
+                f"{table.body.sheet.name}: every row names its own, so {flag} does nothing."
+            )
     combinations = (
         {} if rules.simultaneous is None else {0: _combinations(table, rules.simultaneous)}
     )
@@ -118,6 +129,8 @@ def _combinations(table: PowerTable, listed: Sequence[Sequence[str]]) -> Combina
                 raise table.body.sheet.error(problem)
         if len(set(combination)) < 2:
             raise InputError("A simultaneous combination needs two radios or more, like WLAN+BT.")
+    if listed and (alone := sorted(radios.difference(*listed))):
+        log.warning(f"{table.body.sheet.name}: in no combination: {', '.join(alone[:20])}.")
     return tuple(dict.fromkeys(tuple(sorted(set(combination))) for combination in listed))
 
 

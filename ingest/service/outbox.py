@@ -66,7 +66,7 @@ class Outbox:
             self._thread.join(_LAST_CHANCE_S)
         if self._waiting:
             log.warning(
-                f"{len(self._waiting)} captures are unsent. They go with the next --push, or with: "
+                f"Captures unsent: {len(self._waiting)}. They go with the next --push, or with: "
                 f'mpe push "{self._parent}" --unsent --url {self._client.url}'
             )
 

@@ -21,13 +21,15 @@ _ORIGIN = [results.c.record_id.label("capture"), results.c.station]
 
 @dataclass(frozen=True)
 class Filter:
-    equal: dict[str, str | None]  # by column
+    equal: dict[str, str | None]  # by column; empty text matches an empty cell
     since: datetime.datetime | None = None
     until: datetime.datetime | None = None
 
     def select(self, *columns: Any) -> Select[Any]:
         query = select(*columns).order_by(results.c.id)
-        query = query.where(*(results.c[name] == v for name, v in self.equal.items() if v))
+        query = query.where(
+            *(results.c[name] == (v or None) for name, v in self.equal.items() if v is not None)
+        )
         if self.since:
             query = query.where(results.c.time >= _as_stored(self.since))
         return query.where(results.c.time < _as_stored(self.until)) if self.until else query

@@ -18,17 +18,20 @@ MAX_ROWS = 10_000
 _NAME = "the readings"
 
 
-def evaluate_readings(body: bytes) -> Table:
+def evaluate_readings(body: bytes) -> tuple[Table, tuple[str, ...]]:
+    """The results, and the columns that were ignored."""
     file = File(_NAME, body)
     if file.is_workbook:
         raise file.error("a workbook is not taken here. Send CSV or JSON.")
     is_json = file.text.lstrip().startswith(("[", "{"))
     options = ReadOptions(decimal="point" if is_json else None, max_rows=MAX_ROWS)
-    table = read_powers(File(_NAME, _as_csv(file)) if is_json else file, options)
+    table = read_powers(
+        File(f"{_NAME} (row 2 is item 1)", _as_csv(file)) if is_json else file, options
+    )
     for name, labels in table.names.items():
         too_long = labels.where(lambda text: len(text) > MAX_TEXT)
         table.body.refuse(too_long, f"the {name} is over {MAX_TEXT} characters. Shorten it.")
-    return results_of(table_inputs(table, Rules()))
+    return results_of(table_inputs(table, Rules())), table.ignored
 
 
 def _as_csv(file: File) -> bytes:
@@ -51,7 +54,7 @@ def _as_csv(file: File) -> bytes:
         )
     if len(rows) > MAX_ROWS:
         raise TooManyRows(f"{_NAME}: are over the limit of {MAX_ROWS:,} rows. Send them in parts.")
-    keys = list(dict.fromkeys(key for row in rows for key in row))
+    keys = list(dict.fromkeys(key for row in rows for key in row if row[key] not in (None, "")))
     if len(keys) > 100:
         raise file.error("have over 100 different keys. Use the column names of mpe evaluate.")
     text = io.StringIO()
@@ -62,5 +65,10 @@ def _as_csv(file: File) -> bytes:
             raise InputError(
                 f"{_NAME}: item {number}: {quoted(nested[0])} must be a number or text."
             )
+        for key in ("mode", "serial", "device"):  # a null would be filled from the item before
+            if isinstance(row.get(key), float) or (key in keys and row.get(key) in (None, "")):
+                raise InputError(
+                    f"{_NAME}: item {number}: give its {key} as text, like the others."
+                )
         writer.writerow([row.get(key) for key in keys])
     return text.getvalue().encode()

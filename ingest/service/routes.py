@@ -108,6 +108,8 @@ async def _filter(
         raise HTTPException(
             422, f"There is no filter {min(unknown)!r}. Use: {', '.join(sorted(known))}."
         )
+    if len(request.query_params.multi_items()) > len(request.query_params):
+        raise HTTPException(422, "A filter is given twice. Ask for each value separately.")
     return queries.Filter(equal | {"record_id": capture}, since, until)
 
 
@@ -160,7 +162,7 @@ def exhibit(
     if stored.kind == "capture":
         subject = Subject.of_record(parse_record(stored.data, "the capture"))
     else:
-        subject = Subject(evaluate_readings(stored.data), f"readings sent by {stored.station}")
+        subject = Subject(evaluate_readings(stored.data)[0], f"readings sent by {stored.station}")
     document = renderer(f".{form}", "the exhibit")(subject, request.app.state.lab)
     headers = {} if form == "html" else _download(f"exhibit.{form}")
     return Response(document, media_type=_EXHIBIT_TYPES[form], headers=headers)

@@ -7,6 +7,7 @@ from typing import Any
 
 import uvicorn
 from fastapi import Depends, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from sqlalchemy import Engine, select
 from sqlalchemy.exc import OperationalError
@@ -55,7 +56,7 @@ def create_app(engine: Engine, lab: Lab) -> FastAPI:
     def description() -> dict[str, Any]:
         return app.openapi()
 
-    for kind in (HTTPException, OperationalError, PoolTimeout, *_STATUSES):
+    for kind in (HTTPException, RequestValidationError, OperationalError, PoolTimeout, *_STATUSES):
         app.add_exception_handler(kind, _refuse)
     app.add_middleware(_with_headers)
     return app
@@ -64,6 +65,9 @@ def create_app(engine: Engine, lab: Lab) -> FastAPI:
 def _refuse(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         status, detail, headers = error.status_code, error.detail, error.headers
+    elif isinstance(error, RequestValidationError):
+        faults = (f"{fault['loc'][-1]}: {fault['msg']}." for fault in error.errors())
+        status, detail, headers = 422, " ".join(faults), None
     elif isinstance(error, OperationalError | PoolTimeout):
         log.warning(f"The database failed: {getattr(error, 'orig', error)}")
         status, detail, headers = 503, "The database cannot be reached. Send it again later.", None

@@ -9,6 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, Engine, delete, insert, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 
+from ingest.errors import InputError
 from ingest.record.model import utc_now
 from ingest.record.reader import parse_record
 from ingest.results.replay import replay
@@ -29,6 +30,7 @@ class Receipt:
     status: str  # stored, extended or unchanged
     verdict: str
     results: list[Row]
+    ignored: tuple[str, ...] = ()  # the keys or columns of readings that were not used
 
 
 def worst_verdict(rows: list[Row]) -> str:
@@ -36,6 +38,8 @@ def worst_verdict(rows: list[Row]) -> str:
 
 
 def store_capture(engine: Engine, data: bytes, station: str) -> Receipt:
+    if data.count(b',"hash":"') > data.count(b"\n") + 1 or data.startswith(b"--"):
+        raise InputError("Send the record's own bytes as the body; with curl, use --data-binary.")
     record = parse_record(data, "the capture")
     rows = list(replay([record]).rows())
     time = record.readings[-1].time if record.readings else record.time
@@ -64,7 +68,8 @@ def store_capture(engine: Engine, data: bytes, station: str) -> Receipt:
 
 def store_readings(engine: Engine, data: bytes, station: str, key: str | None) -> Receipt:
     """With a `key`, sending the batch again changes nothing."""
-    rows, digest = list(evaluate_readings(data).rows()), hashlib.sha256(data).hexdigest()
+    table, ignored = evaluate_readings(data)
+    rows, digest = list(table.rows()), hashlib.sha256(data).hexdigest()
     named = hashlib.sha256(f"{station}\n{key}".encode()).hexdigest()[:32]
     batch_id, status = named if key else uuid.uuid4().hex, "stored"
     with engine.begin() as connection:
@@ -79,7 +84,7 @@ def store_readings(engine: Engine, data: bytes, station: str, key: str | None) -
             status = "unchanged"
         else:
             raise Conflict("That Idempotency-Key was used for other readings. Use a new one.")
-    return Receipt(batch_id, status, worst_verdict(rows), rows)
+    return Receipt(batch_id, status, worst_verdict(rows), rows, ignored)
 
 
 def _claim(

@@ -71,6 +71,23 @@ def test_a_wrong_bench(lab, text, words):
     )
 
 
+def test_all_faults_are_listed_at_once(lab):
+    modes = (
+        mode(cable_loss_db=-1, gain_dbi=None, gian_dbi=2),
+        mode(name="b", frequency_mhz=[915, 5800]),
+    )
+    lab.write_plan(*modes, defaults={"tune_up_db": "one"}, exposure={"tier": "public"})
+    lab.plan.write_text(
+        lab.plan.read_text().replace("bandwidth_mhz = 17", "bandwidth_mhz = nan", 1)
+    )
+    lab.write_bench(loss_db=[-20, {"frequency_mhz": [2000, 3000], "loss_db": [1, 2]}])
+    refused(
+        lab.capture(),
+        *("8 faults", "cable_loss_db is -1", "gian_dbi", "bandwidth_mhz is nan", "tier is"),
+        *("[defaults]: tune_up_db", "loss_db is -20", "at 915 MHz", "at 5800 MHz"),
+    )
+
+
 def run_unattended(lab):
     lab.bench.write_text(lab.bench.read_text() + '\n[dut]\ncontrol = "none"')
     return lab.capture()

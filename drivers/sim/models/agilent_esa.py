@@ -34,11 +34,20 @@ MODEL = m.Model(
             "detector",
             {"POSitive": "peak", "NEGative": "negative", "SAMPle": "sample", "AVERage": "average"},
         ),
-        ":TRACe[1]:MODE": keywords("trace_mode", "WRITe", "MAXHold", "MINHold", "VIEW"),
+        ":TRACe[1]:MODE": keywords("trace_mode", "WRITe", "MAXHold", "MINHold", "VIEW", "BLANk"),
+        ":TRACe(2|3):MODE": keywords("other_traces", "BLANk", "WRITe", "MAXHold", "VIEW"),
         "[:SENSe]:AVERage[:STATe]": Toggle("averaging"),
         "[:SENSe]:AVERage:COUNt": Number("count"),
         "[:SENSe]:AVERage:TYPE": Choice(
-            "average_type", {"VIDeo": "log", "RMS": "rms", "POWer": "rms", "LOG": "log"}
+            "average_type",
+            {
+                "VIDeo": "log",
+                "RMS": "rms",
+                "POWer": "rms",
+                "LINear": "rms",
+                "LOG": "log",
+                "LPOWer": "log",
+            },
         ),
         ":FORMat[:TRACe][:DATA]": Choice(
             "format", {"ASCii,+8": "text", "ASCii": "text", "REAL,32": "f4", "REAL,64": "f8"}

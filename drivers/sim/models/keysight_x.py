@@ -32,6 +32,15 @@ MODEL = m.Model(
         **m.correction_tables(8),
         ":INSTrument[:SELect]": keywords("mode", "SA"),
         ":CONFigure:SANalyzer[:NDEFault]": Action("abort"),
+        ":INSTrument:CATalog": m.Reply('"SA 1"'),
+        "[:SENSe]:DETector:TRACe[1]:AUTO": Toggle("detector_coupled"),
+        "[:SENSe]:AVERage:TYPE:AUTO": Toggle("average_coupled"),
+        "[:SENSe]:AVERage:CLEar": Action("clear_hold"),
+        ":TRACe[1]:UPDate[:STATe]": Toggle("trace_updates"),
+        ":FETCh:SANalyzer1": Action("fetch_pairs"),
+        ":READ:SANalyzer1": Action("read_pairs"),
+        m.MARKER + ":FUNCtion": keywords("marker_function", "OFF", "BPOWer"),
+        m.MARKER + ":FUNCtion:BAND:SPAN": Number("marker_span", "HZ"),
         ":CONFigure": m.Reply("SAN"),
         "[:SENSe]:CORRection:SA[:RF]:GAIN": Number("external_gain", "DB"),
         "[:SENSe]:CORRection:CSET:ALL[:STATe]": Toggle("tables"),
@@ -55,7 +64,14 @@ MODEL = m.Model(
             "average_type", {"RMS": "rms", "LOG": "log", "SCALar": "voltage"}
         ),
         ":FORMat[:TRACe][:DATA]": Choice(
-            "format", {"ASCii,8": "text", "ASCii": "text", "REAL,32": "f4", "REAL,64": "f8"}
+            "format",
+            {
+                "ASCii,8": "text",
+                "ASCii": "text",
+                "REAL,32": "f4",
+                "REAL,64": "f8",
+                "INTeger,32": "i4",
+            },
         ),
         ":FORMat:BORDer": m.BYTE_ORDER,
         m.MARKER + ":MAXimum": Action("marker_to_peak"),

@@ -42,7 +42,8 @@ DSA = m.Model(
         "[:SENSe]:DETector[:FUNCtion]": Choice(
             "detector", {**_DETECTORS, "RMS": "rms", "VAVerage": "voltage"}
         ),
-        ":TRACe[1]:MODE": keywords("trace_mode", "WRITe", "MAXHold", "MINHold", "VIEW"),
+        ":TRACe[1]:MODE": keywords("trace_mode", "WRITe", "MAXHold", "MINHold", "VIEW", "BLANk"),
+        "[:SENSe]:SWEep:TIME:AUTO:RULes": keywords("time_rule", "NORMal", "ACCuracy"),
         "[:SENSe]:SWEep:COUNt": Number("count"),
         ":FORMat[:TRACe][:DATA]": Choice(
             "format", {"ASCII": "text", "ASC": "text", "REAL,32": "f4"}
@@ -80,7 +81,14 @@ RSA = m.Model(
         ":TRACe[1]:(MODE|TYPE)": keywords("trace_mode", "WRITe", "MAXHold", "MINHold", "AVERage"),
         "[:SENSe]:AVERage:COUNt": Number("count"),
         ":FORMat[:TRACe][:DATA]": Choice(
-            "format", {"ASCii,8": "text", "ASCii": "text", "REAL,32": "f4", "REAL,64": "f8"}
+            "format",
+            {
+                "ASCii,8": "text",
+                "ASCii": "text",
+                "REAL,32": "f4",
+                "REAL,64": "f8",
+                "INTeger,32": "i4",
+            },
         ),
     },
 )

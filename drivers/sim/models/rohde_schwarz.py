@@ -50,8 +50,12 @@ MODEL = m.Model(
         ),
         "[:SENSe]:SWEep:COUNt": Number("count"),
         "[:SENSe]:AVERage:TYPE": Choice(
-            "average_type", {"VIDeo": "log", "LINear": "voltage", "POWer": "rms"}
+            "average_type",
+            {"VIDeo": "log", "LINear": "voltage", "POWer": "rms", "LOGarithmic": "log"},
         ),
+        "[:SENSe]:SWEep:COUNt:CURRent": Action("sweeps_done"),
+        "[:SENSe]:SWEep:TYPE": keywords("sweep_type", "AUTO", "SWEep", "FFT"),
+        ":INPut:GAIN:STATe": Toggle("preamplifier"),
         ":INITiate[1]:CONMeas": Action("continue_hold"),
         ":FORMat[:DATA]": Choice("format", {"ASCii,0": "text", "ASCii": "text", "REAL,32": "f4"}),
         m.MARKER + ":MAXimum[:PEAK]": Action("marker_to_peak"),

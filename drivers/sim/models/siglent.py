@@ -33,6 +33,11 @@ MODEL = m.Model(
         "[:SENSe]:CORRection:CSET:ALL[:STATe]": Toggle("tables"),
         "[:SENSe]:FREQuency:SPAN:ZERO": Action("zero_span"),
         "[:SENSe]:SWEep:MODE": keywords("sweep_type", "AUTO", "SWEep", "FFT"),
+        "[:SENSe]:CORRection:OFF": Action("corrections_off"),
+        "[:SENSe]:AVERage:TRACe[1]:COUNt": Number("count"),
+        "[:SENSe]:AVERage:TRACe[1]:CLEar": Action("clear_hold"),
+        "[:SENSe]:AVERage:TRACe[1]": Action("sweeps_done"),
+        ":SYSTem:OPTions": m.Reply(""),
         "[:SENSe]:SWEep:COUNt": Number("count"),
         "[:SENSe]:DETector:TRACe[1][:FUNCtion]": Choice(
             "detector",

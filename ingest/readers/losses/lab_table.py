@@ -11,14 +11,17 @@ log = logging.getLogger("ingest")
 
 _LOSS = re.compile(r"loss|att(en|n)?\b|attenuat|\bil\b|d.{1,2}mpfung|perte|p.rdida")
 _S21 = re.compile(r"\bs ?21\b")
-_OTHER = re.compile(r"return|mismatch|uncertain|vswr|phase|\bs ?(11|22)\b")
+_OTHER = re.compile(r"return|mismatch|uncertain|vswr|phase|\bdeg|°|temp|\bs ?(11|22)\b")
 _RENAME = "Title it loss_db if it holds the whole loss in positive dB, or S21 (dB) if it is S21."
 
 
 def read(table: CurveTable, stated: Units) -> LossTable:
     sheet, titles = table.sheet, table.titles
-    if re.search(r"antenna ?factor|antennenfaktor|\baf\b", " ".join(titles)) or any(
-        table.unit(i) in ("db/m", "db(1/m)") for i in table.columns
+    per_length = re.search(r"(loss|attenuation|db)\W*(per|/) ?\d* ?(m|met\w+|ft)\b", table.preamble)
+    if (
+        per_length
+        or re.search(r"antenna ?factor|antennenfaktor|\baf\b", " ".join(titles))
+        or any(table.unit(i) in ("db/m", "db(1/m)") for i in table.columns)
     ):
         raise sheet.error(
             "holds an antenna factor or a loss per metre (dB/m), not a loss. Give the loss of "
@@ -26,14 +29,16 @@ def read(table: CurveTable, stated: Units) -> LossTable:
         )
     possible = [i for i in table.columns if not _OTHER.search(titles[i])]
     named = [i for i in possible if _LOSS.search(titles[i]) or _S21.search(titles[i])]
-    if len(named or possible) != 1:
+    # Another column in dB could be a further part of the path, or its total.
+    rivals = [i for i in possible if i in named or table.unit(i) == "db" or "total" in titles[i]]
+    if len(rivals or possible) != 1:
         found = ", ".join(quoted(titles[i]) for i in table.columns) or "none"
         raise sheet.error(f"needs one single column of losses, and has {found}. {_RENAME}")
-    curve = table.curve((named or possible)[0], stated)
+    curve = table.curve((rivals or possible)[0], stated)
     if "gain" in curve.title or (curve.title and not named):
         raise sheet.error(f"the sign of the column {quoted(curve.title)} is not clear. {_RENAME}")
     in_db = curve.unit == "db" or (not curve.unit and (stated.frequency or stated.level == "db"))
-    if not in_db or re.search(r"\bper\b|/ ?\d* ?(m|ft)\b", curve.title):
+    if not in_db or re.search(r"\bper\b|/ ?\d* ?(m|ft)\b|linear|%|ratio", curve.title):
         raise sheet.error(f"the column {quoted(curve.title)} is not stated to be in dB. {_RENAME}")
     if not curve.title:
         log.warning(f"{sheet.name}: has no header; its second column is read as a loss in dB.")

@@ -9,7 +9,7 @@ from mpecore.units import Floats
 
 MAX_LOSS_DB = 200.0
 # A network analyzer's ripple can take a short cable this far below no loss.
-_RIPPLE_DB = 0.1
+_RIPPLE_DB = 0.2
 
 
 @dataclass(frozen=True)

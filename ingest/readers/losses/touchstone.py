@@ -38,7 +38,8 @@ def read(file: File) -> LossTable:
         data, s21 = _version_2(file, content)
     else:
         data, s21 = _version_1(file, content), 3
-    if (np.diff(data[:, 0]) <= 0).any():
+    data = data[np.diff(data[:, 0], prepend=-1) != 0]  # segments of a sweep share their ends
+    if (np.diff(data[:, 0]) < 0).any():
         raise file.error(f"its frequencies do not rise. {_SAVE_AGAIN}")
     first, second = data[:, s21], data[:, s21 + 1]
     if number_format == "db":
@@ -68,7 +69,9 @@ def _scan(file: File) -> _Content:
             content.keywords[section] += f" {line}"
         elif line and section == "network data":
             try:
-                content.rows.append((number, [machine_number(cell) for cell in line.split()]))
+                content.rows.append(
+                    (number, list(map(machine_number, line.replace("-inf", "-999").split())))
+                )
             except ValueError:
                 raise file.error(f"{quoted(line)} is no data. {_SAVE_AGAIN}", number) from None
     if not content.rows:

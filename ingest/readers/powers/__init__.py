@@ -11,9 +11,9 @@ from ingest.errors import quoted
 from ingest.labels import Labels
 from ingest.readers.cells import normalise
 from ingest.readers.numbers import Decimal
-from ingest.readers.powers import texts
+from ingest.readers.powers import doubts, texts
 from ingest.readers.powers.body import MAX_ROWS, Body
-from ingest.readers.powers.headers import Header
+from ingest.readers.powers.headers import POWER_COLUMNS, Header
 from ingest.readers.powers.kinds import INPUTS
 from ingest.readers.powers.layout import Layout, read_layout
 from ingest.readers.powers.power import Power, resolve_power
@@ -57,6 +57,7 @@ class PowerTable:
     ground_reflection: Floats
     kdb_numeric_limit: Floats
     printed: dict[Header, Bools]  # the rows in which each column is a figure to audit
+    ignored: tuple[str, ...]  # the titles of columns
 
 
 def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> PowerTable:
@@ -69,6 +70,7 @@ def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> Pow
         max_rows=options.max_rows,
     )
     body, reader = layout.body, ValueReader(layout.body, options.decimal)
+    doubts.check_ports_as_columns(body, layout.inputs)
     printed = {header: np.ones(len(body), bool) for header in layout.printed}
     if auditing:
         layout = _restatements_as_printed(layout, reader, printed)
@@ -90,6 +92,15 @@ def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> Pow
     filled = {n: np.nan_to_num(given[n].value, nan=default) for n, default in defaults.items()}
 
     power = resolve_power(body, given, filled["cable_loss"])
+    used = [
+        (header, power.from_radiated == (name in ("eirp", "erp", "field")))
+        for name in POWER_COLUMNS - {"antenna_input"}
+        for header in layout.inputs.get(name, [])
+    ]
+    doubts.check_counted_once(body, used, filled["duty"], filled["cable_loss"])
+    doubts.check_field_distance(body, given["field"], given["distance"])
+    doubts.check_tolerance_in_dbm(body, given["tune_up_power"])
+    doubts.check_unused_powers(reader, power.output_dbm + power.tune_up_db)
     if any(header.quantity == "kind" for header in body.cells):
         body.refuse(
             power.from_radiated & (filled["duty"] < 100),
@@ -119,6 +130,7 @@ def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> Pow
         ground_reflection=texts.choices(body, "ground_reflection", texts.YES_NO),
         kdb_numeric_limit=texts.choices(body, "kdb_447498", texts.KDB),
         printed=printed,
+        ignored=layout.ignored,
     )
 
 

@@ -3,13 +3,14 @@
 import gc
 import logging
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 
 import numpy as np
 
 from ingest.errors import InputError, quoted
 from ingest.labels import Labels, LabelsBuilder
+from ingest.readers.cells import normalise
 from ingest.readers.grid import Sheet
 from ingest.readers.powers.headers import Header
 from mpecore.units import Bools, Ints
@@ -18,7 +19,8 @@ log = logging.getLogger("ingest")
 
 MAX_ROWS = 2_000_000
 _BLOCK_ROWS = 1000  # small enough for the processor's cache
-_REMARK = re.compile(r"\s*(notes?\b|remarks?\b|[#*])", re.IGNORECASE)
+_MAX_REMARKS = 1000
+_A_VALUE = re.compile(r"[-+±\d., ~]+([kmg]?hz|db\w*|m?w)?")
 
 
 class TooManyRows(InputError):
@@ -30,6 +32,7 @@ class Body:
     sheet: Sheet
     numbers: Ints  # of each row, as a spreadsheet shows it
     cells: dict[Header, Labels]
+    remarks: list[tuple[int, str]] = field(default_factory=list)  # rows that hold only words
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -52,7 +55,7 @@ class Body:
         for header, labels in self.cells.items():
             used, codes = np.unique(labels.codes[rows], return_inverse=True)
             cells[header] = Labels(codes, [labels.values[code] for code in used.tolist()])
-        return Body(self.sheet, self.numbers[rows], cells)
+        return Body(self.sheet, self.numbers[rows], cells, self.remarks)
 
 
 def read_body(sheet: Sheet, headers: list[Header], width: int, start: int, max_rows: int) -> Body:
@@ -97,12 +100,28 @@ def _without_filler(body: Body) -> Body:
     drop = filled == 0
     for header, labels in body.cells.items():
         if header.quantity == "frequency":
-            drop |= labels.where(header.title.__eq__)
+            drop |= _repeated_headers(body, labels.where(header.title.__eq__))
         if header.quantity == "kind":
             drop |= labels.where("simultaneous".__eq__)
-    for row in np.flatnonzero(filled == 1)[:100].tolist():
-        text = "".join(labels[row] for labels in body.cells.values())
-        if _REMARK.match(text):
+    for row in np.flatnonzero(filled == 1)[:_MAX_REMARKS].tolist():
+        header, text = next(
+            (h, cells[row]) for h, cells in body.cells.items() if cells[row].strip()
+        )
+        if header.index == min(h.index for h in body.cells) and not _A_VALUE.fullmatch(
+            normalise(text)
+        ):
             drop[row] = True
-            log.info(f"{body.sheet.name}: row {body.numbers[row]} is a remark: {quoted(text)}")
+            body.remarks.append((int(body.numbers[row]), text))
+            log.warning(
+                f"{body.sheet.name}: row {body.numbers[row]} has no numbers: {quoted(text)}"
+            )
     return body.take(~drop)
+
+
+def _repeated_headers(body: Body, rows: Bools) -> Bools:
+    for header, labels in body.cells.items() if rows.any() else ():
+        other = ~labels.map(normalise).where(normalise(header.title).__eq__)
+        body.refuse(
+            rows & other, "heads another table, with other columns. Split the file.", header
+        )
+    return rows

@@ -53,7 +53,8 @@ _WATTS = r"<(db[mw]|[kmu]?w)>"
 # The first that fits counts. Each sees the header's words, followed by its <unit>.
 _RULES = [
     ("other", r"bandwidth|\b[rvo]?bw\b|threshold|uncertaint|spectral|\bpsd\b|hazard|^notes?\b"),
-    ("other", r"power (setting|index|class|supply)|supply"),
+    ("other", r"power (setting|index|class|supply)|supply|\bppm\b|freq\w* (tol|stab|err)"),
+    ("max_tune_up_power", rf"tune.?up limit.*{_WATTS}"),
     ("other", rf"limit.*(<(db[mwi]|[kmu]?w|[av]/m)>)|allow.*{_WATTS}|^(test )?result <>"),
     ("safe_distance", r"safe|distance where|(mpe|compliance|calculated|required).*distance"),
     ("max_gain", r"(allow|permi[st]).*gain"),
@@ -61,22 +62,26 @@ _RULES = [
     ("density", r"density|^pd\b|<(mw/cm2|w/m2)>"),
     ("margin", r"margin"),
     ("ratio", r"^(mpe |exposure )?ratio\b"),
-    ("separation", r"antenna (separation|spacing)"),
-    ("field_distance", r"(field|measur\w+) distance"),
+    ("separation", r"^antenna (separation|spacing) <"),
+    ("field_distance", r"(field|measur\w+|test) distance"),
     ("field", r"field|<(dbuv|[mu]v)/m>"),
     ("eirp", r"\be\.?i\.?r\.?p\b|^pg\b"),
     ("erp", r"\be\.?r\.?p\b"),
+    ("", r"radiated"),
     ("max_tune_up_power", rf"(max.*tune|tune.*max|(incl|with)\w*\.? tune).*({_WATTS}|power)"),
     ("target", r"target|nominal.*power|rated.*power"),
     ("tune_up_power", rf"tune.*({_WATTS}|power(?! tol))"),
     ("tune_up", r"tune.?up|tolerance"),
-    ("net_gain", r"antenna minus cable|(effective|net).*gain|gain.*(incl|minus|less|with).*loss"),
+    (
+        "net_gain",
+        r"antenna minus cable|(effective|net).*gain|gain.*(incl|minus|less|with).*(loss|cable)",
+    ),
     ("", r"(amp|lna|\bpa\b|processing|coding|beamforming|array).*gain"),
     ("gain", r"gain|^g\b|^ant(enna|\.)? \W*<db[id]>"),
     ("path_loss", r"^path loss \W*<"),
-    ("", r"(test|bench|measur\w+).*(loss|cable|duty)"),
+    ("", r"(test|bench|measur\w+).*(loss|cable|duty)|loss.*(\bper\b|/ ?\d)"),
     ("cable_loss", r"(cable|feed\w*|line|coax)\W*(loss|att)"),
-    ("", r"adjusted|radiated|after|time.?averag|input power|correct|density"),
+    ("", r"adjusted|after|(time|frame).?averag|input power|correct|density"),
     ("duty", r"duty"),
     ("distance", r"distance|separation|^[dr] \W*<[cm]?m>"),
     ("reading", r"^(analy[sz]er )?reading"),
@@ -115,6 +120,9 @@ class Header:
         return self.unit in ("db", "dbi", "dbd", "%", "cm", "mm", "m") or any(
             difflib.get_close_matches(word, _MATTERS, cutoff=0.74) for word in words
         )
+
+    def says(self, pattern: str) -> bool:
+        return bool(re.search(pattern, normalise(self.title)))
 
     @property
     def misspells(self) -> list[str]:
@@ -186,7 +194,8 @@ def _join(rows: list[Sequence[str]]) -> list[Header]:
         if lowest and not cells[0]:
             # A title that is merged across columns stands only over the first of them.
             filled = [c or above for c, above in zip(cells[: lowest + 1], spanning, strict=False)]
-            if _only_units(header.title):
+            sub_title = not header.quantity and (header.unit or not _only_units(spanning[lowest]))
+            if _only_units(header.title) or sub_title:
                 header = understand(index, " ".join(filter(None, filled)))
         spanning = cells if cells[0] else [c or a for c, a in zip(cells, spanning, strict=True)]
         headers.append(header)

@@ -9,19 +9,14 @@ from ingest.errors import quoted
 from ingest.readers.cells import normalise
 from ingest.readers.grid import Sheet, read_sheets
 from ingest.readers.powers.body import Body, read_body
+from ingest.readers.powers.doubts import check_stated_elsewhere
 from ingest.readers.powers.headers import POWER_COLUMNS, TEXT_COLUMNS, Header, find_header
-from ingest.readers.powers.kinds import INPUTS, LENGTH, QUANTITIES
+from ingest.readers.powers.kinds import INPUTS, QUANTITIES
 from ingest.readers.text import File
 
 log = logging.getLogger("ingest")
 
 _NUMERIC = re.compile(r"\s*[-+±(−]?\s*[.,]?\d")
-_STATED_DISTANCE = re.compile(r"(?<![\d.,/])(\d+(?:[.,]\d+)?) ?(cm|mm|m)\b")
-_STATED = {
-    "cable_loss": r"loss\W*(\(db\))?\W*[\d.]*[1-9]",
-    "duty": r"duty[^\d]{0,20}(?!100)\d",
-    "tune_up": r"(tune.?up|tolerance)[^\d]{0,20}[\d.]*[1-9]",
-}
 
 
 @dataclass(frozen=True)
@@ -29,6 +24,7 @@ class Layout:
     body: Body
     inputs: dict[str, list[Header]]
     printed: list[Header]  # figures that follow from the inputs
+    ignored: tuple[str, ...]
 
 
 def read_layout(
@@ -51,13 +47,16 @@ def read_layout(
     for header in wanted:
         if header.quantity in INPUTS and not header.printed:
             inputs.setdefault(header.quantity, []).append(header)
-    _report(sheet, headers, auditing)
+    ignored = _report(sheet, headers, auditing)
     _check_ignored(body)
     _check_complete(sheet, inputs, start)
-    _check_stated_elsewhere(sheet, first, headers, inputs, distance_cm)
+    places = [(number, " ".join(row)) for number, row in enumerate(sheet.head[:first], 1)]
+    places += [(first + 1, header.title) for header in headers if header.quantity == "density"]
+    stated = {*inputs, *(["distance"] if distance_cm else [])}
+    check_stated_elsewhere(sheet, [*places, *body.remarks], stated)
     if not len(body):
         raise sheet.error("has a header but no rows. Add a row for each mode.")
-    return Layout(body, inputs, [header for header in wanted if header.printed])
+    return Layout(body, inputs, [header for header in wanted if header.printed], ignored)
 
 
 def _find_table(file: File, name: str | None) -> tuple[Sheet, list[Header], int, int]:
@@ -102,6 +101,8 @@ def _settle_roles(headers: list[Header]) -> list[Header]:
             return replace(header, quantity="mode" if header is name else "other")
         if header.quantity == "path_loss" and "reading" not in present:
             return replace(header, quantity="")
+        if header.quantity == "field_distance" and "field" not in present:
+            return replace(header, quantity="distance" if header.says("test") else "")
         if header.printed and header.quantity not in QUANTITIES:
             return replace(header, quantity="")
         return replace(header, printed=True) if header.quantity in derived else header
@@ -109,7 +110,8 @@ def _settle_roles(headers: list[Header]) -> list[Header]:
     return [settled(header) for header in headers]
 
 
-def _report(sheet: Sheet, headers: list[Header], auditing: bool) -> None:
+def _report(sheet: Sheet, headers: list[Header], auditing: bool) -> tuple[str, ...]:
+    """Returns the titles of the columns that are not used."""
     read, ignored = [], []
     for header in headers:
         if header.quantity in TEXT_COLUMNS:
@@ -118,13 +120,14 @@ def _report(sheet: Sheet, headers: list[Header], auditing: bool) -> None:
             meaning = "printed " * header.printed + QUANTITIES[header.quantity].column
             meaning += f" (from {header.unit})" * (header.unit.split("/")[0] not in meaning + "%")
         else:
-            ignored.append(quoted(header.title or f"column {header.index + 1}"))
+            ignored.append(header.title or f"column {header.index + 1}")
             continue
         same = meaning.replace(" ", "_") == header.title
         read.append(header.title if same else f"{quoted(header.title)} as {meaning}")
     log.info(f"{sheet.name}: read {'; '.join(read)}")
     if ignored:
-        log.info(f"{sheet.name}: ignored {', '.join(ignored)}")
+        log.info(f"{sheet.name}: ignored {', '.join(map(quoted, ignored))}")
+    return tuple(ignored)
 
 
 def _check_ignored(body: Body) -> None:
@@ -157,33 +160,3 @@ def _check_complete(sheet: Sheet, inputs: dict[str, list[Header]], row: int) -> 
         raise sheet.error("has no power column. Add output_dbm or output_mw.", row)
     if not inputs.keys() & {"gain", "net_gain", "eirp", "erp", "field"}:
         raise sheet.error("has no gain column. Add gain_dbi, gain_dbd or gain_linear.", row)
-
-
-def _check_stated_elsewhere(
-    sheet: Sheet,
-    first: int,
-    headers: list[Header],
-    inputs: dict[str, list[Header]],
-    distance_cm: float | None,
-) -> None:
-    """A title like "Density at 5 cm" must not be overruled by a default."""
-    places = [(number, " ".join(row)) for number, row in enumerate(sheet.head[:first], 1)]
-    places += [(first + 1, header.title) for header in headers if header.quantity == "density"]
-    for number, text in places:
-        words = normalise(text)
-        stated = _STATED_DISTANCE.search(words)
-        if stated and "distance" not in inputs and distance_cm is None:
-            cm = LENGTH.units[stated[2]](float(stated[1].replace(",", ".")))
-            if abs(cm - 20) > 1e-9:
-                raise sheet.error(
-                    f"{quoted(text.strip())} names a distance, but no column does. Add the column "
-                    "distance_cm, or give --distance-cm.",
-                    number,
-                )
-        for quantity, pattern in _STATED.items():
-            if quantity not in inputs and re.search(pattern, words):
-                raise sheet.error(
-                    f"{quoted(text.strip())} states a value that no column holds. Add the column "
-                    f"{INPUTS[quantity].column}, or delete this line.",
-                    number,
-                )

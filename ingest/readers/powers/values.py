@@ -86,6 +86,7 @@ class ValueReader:
             np.isnan(values.tolerance_db) | (quantity.kind != TOLERANCE), values.value, np.nan
         )
         wrong = (bounded < quantity.low) | (np.fmax(bounded, values.top) > quantity.high)
+        wrong &= not header.printed
         self.body.refuse(wrong, f"is out of range for {quantity.column}. {quantity.cure}.", header)
         return values
 
@@ -109,11 +110,13 @@ class ValueReader:
 
     def _parse(self, header: Header, text: str) -> Cell:
         quantity = QUANTITIES[header.quantity]
-        kind: Kind = quantity.kind
+        kind: Kind = (
+            quantity.kind._replace(may_round_to_zero=True) if header.printed else quantity.kind
+        )
         unit = header.unit or quantity.default_unit
         if kind is TOLERANCE and re.search(r"\d\D*(±|\+/?-)", text):
             kind, unit = POWER, "dbm"
-        if header.quantity == "duty" and not unit and "%" not in text:
+        if header.quantity == "duty" and not unit and not re.search("[%/]", text):
             cell = parse_cell(text, kind, "%", self.marks)
             if cell.value <= 1:
                 raise ValueError("could be a fraction or a percentage. Put (%) in the header")

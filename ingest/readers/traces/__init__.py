@@ -17,7 +17,7 @@ from ingest.readers.traces import (
     tektronix,
     x_series,
 )
-from ingest.readers.traces.export import DAMAGED, Export
+from ingest.readers.traces.export import Export
 from ingest.readers.traces.trace import Trace, finish
 
 LIMIT_MB = 100
@@ -36,7 +36,6 @@ _LAYOUTS: dict[str, Callable[[File], Export]] = {
     r"<ANRITSU>": anritsu.read,
     r".*\n\s*\[Global Parameters\]": tektronix.read,
 }
-_POINT_COUNT = re.compile(r"\b(?:number ?of ?points|num ?points|values)\W+(\d+)")
 
 
 def vendor_layout(file: File) -> Callable[[File], Export] | None:
@@ -47,18 +46,6 @@ def vendor_layout(file: File) -> Callable[[File], Export] | None:
 def read_trace(file: File, unit: str | None = None, choice: str | None = None) -> Trace:
     """`choice` names one of several traces; without it, the first that is not blank."""
     stated, read = Units.parse(unit), vendor_layout(file)
-    return finish(file, read(file) if read else _plain(file, stated), stated.level, choice)
-
-
-def _plain(file: File, stated: Units) -> Export:
-    table = CurveTable(file)
-    export = plain.read(table, stated)
-    # A vendor's file whose first lines are garbled ends up here.
-    if re.search(r"offset|external gain|transducer", table.preamble):
-        export.corrected = True
-    if declared := _POINT_COUNT.search(table.preamble):
-        for column in export.columns:
-            column.declared_points = float(declared[1])
-    if not export.columns:
-        raise file.error(f"has no column of levels. {DAMAGED}")
-    return export
+    return finish(
+        file, read(file) if read else plain.read(CurveTable(file), stated), stated.level, choice
+    )

@@ -3,6 +3,7 @@
 import re
 
 from ingest.readers.curves import CurveTable, Units
+from ingest.readers.numbers import HZ_PER_UNIT
 from ingest.readers.traces.export import Column, Export
 
 _COUNTER = re.compile(r"(no\.?|index|point|n|#)$")
@@ -15,4 +16,23 @@ def read(table: CurveTable, stated: Units) -> Export:
         Column(curve.title or f"column {index + 1}", curve.frequency_hz, curve.values, curve.unit)
         for index, curve in zip(wanted, curves, strict=True)
     ]
-    return Export("Frequency and level table", columns)
+    if not columns:
+        raise table.sheet.error("has no column of levels. Add one, like level_dbm.")
+    export = Export("Frequency and level table", columns)
+    _read_preamble(table.preamble, export)
+    return export
+
+
+def _read_preamble(text: str, export: Export) -> None:
+    """What the lines above the table say. A vendor's file with a garbled start ends up here too."""
+    if rbw := re.search(r"\b(?:rbw|resolution bandwidth)\W+(\d+(?:\.\d+)?) ?([kmg]?hz)\b", text):
+        export.rbw_hz = float(rbw[1]) * HZ_PER_UNIT[rbw[2]]
+    export.corrected = bool(
+        re.search(r"(offset|external gain|transducer)(?!\W+(0(\.0+)?(?![.,]?\d)|off))", text)
+    )
+    points = re.search(r"\b(?:number ?of ?points|num ?points|values)\W+(\d+)", text)
+    detector = re.search(r"\bdetector\W+((?:max|pos\w*|auto) peak|\w+)", text)
+    mode = re.search(r"\btrace (?:mode|type)\W+(\w+(?: hold)?)", text)
+    for column in export.columns:
+        column.declared_points = float(points[1]) if points else None
+        column.detector, column.mode = (found[1] if found else "" for found in (detector, mode))

@@ -1,17 +1,23 @@
 """No fault on the link, in the analyzer or in this process becomes a wrong number."""
 
+import contextlib
 import json
 import os
 import random
 import signal as signals
+import socket
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
 
 from drivers import dialects, scpi_analyzer
+from drivers.link import Link
+from drivers.sim.bench import PROTOCOLS
 from drivers.sim.faults import FAULTS
+from drivers.sim.server import Server
 from tests.support import REFERENCE_DBM, mode, mpe, posix_only, process, signal
 
 FAULT_RUNS = int(os.environ.get("MPE_TEST_FAULT_RUNS", 24))
@@ -73,7 +79,7 @@ def test_a_sentinel_in_the_trace_is_invalid(lab, serve, model, sentinel):
     assert "not-a-number" in row["notes"] or "impossible" in row["notes"]
 
 
-@pytest.mark.parametrize("ignored", [":FREQ:CENT ", ":SWE:MODE ", ":INIT:IMM", ":DET:TRAC1 "])
+@pytest.mark.parametrize("ignored", [":FREQ:SPAN ", ":SWE:MODE ", ":INIT:IMM", ":DET:TRAC1 "])
 def test_a_command_that_is_always_ignored_is_invalid(lab, serve, ignored):
     serve("siglent").wire.fault = lambda _, message: "ignore" if ignored in message else None
     assert lab.measure()["verdict"] == "INVALID"
@@ -81,12 +87,19 @@ def test_a_command_that_is_always_ignored_is_invalid(lab, serve, ignored):
 
 def test_a_lost_analyzer_ends_the_run_with_what_was_measured(lab, serve):
     simulator = serve_reference(lab, serve, timeout_s=5)
-    simulator.wire.fault = lambda number, _: "drop" if number > 14 else None
+    dropped = []
+
+    def lose_it_at_the_second_mode(_, message):
+        if dropped or (simulator.world.keyed and simulator.world.keyed.mode == "802.11g"):
+            dropped.append(message)
+        return "drop" if dropped else None
+
+    simulator.wire.fault = lose_it_at_the_second_mode
     outcome = lab.capture()
     assert outcome.code == 3
-    assert "after 4 attempts" in outcome.err
+    assert "after repeated attempts" in outcome.err
     assert [row["verdict"] for row in lab.results] == ["PASS"] + ["INVALID"] * 4
-    assert simulator.wire.message_count < 40
+    assert len(dropped) == 4 + 4 + 2  # two channels, and the way out
     simulator.wire.fault = None
     assert lab.capture("--resume").code == 0
 
@@ -97,6 +110,20 @@ def test_an_analyzer_that_is_not_there_leaves_no_record(lab, serve):
     assert outcome.code == 3
     assert "no connection" in outcome.err
     assert not lab.out.exists()
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_an_analyzer_that_stays_silent_is_given_one_timeout_in_all(lab, protocol, monkeypatch):
+    waits_s, real_open = [], Link.open
+    monkeypatch.setattr(
+        Link, "open", lambda link: (waits_s.append(link.timeout_s), real_open(link))
+    )
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = PROTOCOLS[protocol][1].format(host="127.0.0.1", port=silent.getsockname()[1])
+        lab.write_bench(address, analyzer={"timeout_s": 0.5}, dut={"control": "none"})
+        outcome = lab.capture()
+    assert (outcome.code, "no reply in time" in outcome.err) == (3, True)
+    assert 0 < sum(waits_s) <= 0.5
 
 
 def test_the_scpi_log_holds_the_timed_exchange(lab):
@@ -134,7 +161,7 @@ def test_a_signal_leaves_the_radio_off_and_the_analyzer_sweeping(lab, serve, nam
 def test_a_killed_capture_loses_nothing_that_it_reported(lab, serve, seed):
     lab.write_plan(mode(frequency_mhz=list(range(2412, 2424))))
     simulator, rng = serve(), random.Random(seed)
-    moment, lag_s = rng.randrange(1, 58), rng.uniform(0, 0.004)
+    moment, lag_s = rng.randrange(1, 68), rng.uniform(0, 0.004)
     with process(*lab.arguments()) as child:
 
         def kill_soon(number, _):
@@ -237,3 +264,35 @@ def test_a_quoted_name_reaches_a_visa_radio_whole(lab):
     lab.write_plan(mode(name=name))
     lab.write_scene(signal(mode=name))
     assert lab.measure()["verdict"] == "PASS"
+
+
+def test_the_off_command_reaches_a_console_that_hangs_up(lab):
+    received = []
+
+    def one_line(stream, client, _):
+        received.append(stream.readline().strip())
+
+    lab.write_scene(signal(mode=None, frequency_mhz=2437))
+    with contextlib.closing(Server(one_line, None)) as console:
+        address = f"TCPIP::127.0.0.1::{console.port}::SOCKET"
+        lab.write_bench(dut={"control": "visa", "resource": address, "on": "ON", "off": "OFF"})
+        assert lab.capture().code == 0
+        deadline = time.monotonic() + 30
+        while len(received) < 2 and time.monotonic() < deadline:
+            time.sleep(0.01)
+    assert received == [b"ON", b"OFF"]
+
+
+def test_the_radio_is_never_keyed_into_a_low_attenuation(lab, serve):
+    lab.write_plan(mode(), mode(name="strong"))
+    lab.write_scene(signal(power_dbm=-25), signal(mode="strong", power_dbm=45))
+    simulator, seen_db = serve("rohde-schwarz"), set()
+
+    def watch(*_):
+        if simulator.world.keyed and simulator.world.keyed.mode == "strong":
+            seen_db.add(simulator.analyzer.state.number("attenuation"))
+
+    simulator.wire.fault = watch
+    assert lab.capture().code == 1
+    assert min(sweep["attenuation_db"] for sweep in lab.entries()[0]["sweeps"]) == 0
+    assert min(seen_db) == 30

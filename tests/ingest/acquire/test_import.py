@@ -74,10 +74,10 @@ def test_names_patterns_and_ports_choose_among_modes(lab):
     lab.write_plan(
         mode(name="11n"), mode(name="11n HT20", **ports), mode(name="x", trace_file="TR*7.csv")
     )
-    names = ["11n.csv", "11n_ht20_portB.csv", "11n-ht20 port a.csv", "trace007.csv"]
+    names = ["11n.csv", "11n_2437_ht20_portB.csv", "11n-ht20 port a.csv", "trace007.csv"]
     outcome = run_import(lab, dict.fromkeys(names, layouts.x_series(*flat())))
     assert outcome.code == 0, outcome.err
-    assert "port B <- 11n_ht20_portB.csv" in outcome.err
+    assert "port B <- 11n_2437_ht20_portB.csv" in outcome.err
 
 
 @pytest.mark.parametrize(
@@ -134,3 +134,26 @@ def test_a_trace_that_cannot_give_the_power_is_invalid(lab, planned, span_mhz):
     lab.write_plan(mode(**planned))
     assert run_import(lab, {"t.csv": layouts.x_series(*flat(span_mhz=span_mhz))}).code == 3
     assert lab.results[0]["output_dbm"] == ""
+
+
+@pytest.mark.parametrize("gaps", [slice(250, 350), slice(0, None, 2)])
+def test_a_trace_with_gaps_is_invalid(lab, gaps):
+    hz, dbm, rbw_hz = flat()
+    dbm[gaps] = -70
+    assert run_import(lab, {"t.csv": layouts.x_series(hz, dbm, rbw_hz)}).code == 3
+    assert "gaps" in lab.results[0]["notes"]
+
+
+def test_a_noisy_trace_in_a_tight_span_is_integrated_as_it_is(lab):
+    hz, dbm, rbw_hz = flat(span_mhz=20)
+    dbm += np.random.default_rng(1).normal(0, 2, len(dbm))
+    assert run_import(lab, {"t.csv": layouts.x_series(hz, dbm, rbw_hz)}).code == 0
+    power_mw = (10 ** (dbm / 10)).sum() * (hz[1] - hz[0]) / rbw_hz / 1.0645
+    assert float(lab.results[0]["reading_dbm"]) == pytest.approx(10 * np.log10(power_mw), abs=0.001)
+
+
+def test_an_rbw_in_doubt_gives_no_number(lab):
+    lab.write_plan(mode(rbw_mhz=1))
+    refused(run_import(lab, {"t.csv": layouts.plain(*flat())}, "--rbw-hz", 1e5), "differ")
+    lab.write_plan(mode())
+    assert run_import(lab, {"t.csv": layouts.plain(*flat())}, "--rbw-hz", 1).code == 3

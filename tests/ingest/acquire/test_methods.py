@@ -1,8 +1,10 @@
 """Each method reads what the scene holds, or says that it cannot."""
 
+import numpy as np
 import pytest
 
-from tests.support import ROOT, mode, mpe, signal
+from ingest.plan.scene import load_scene
+from tests.support import ROOT, mode, mpe, refused, signal
 
 
 def test_the_two_losses_have_opposite_signs(lab):
@@ -89,7 +91,6 @@ def test_a_steady_signal_takes_no_sweep_that_it_does_not_need(reference):
         ("keysight-x", {}, {"bandwidth_mhz": 34}, "wider than the band"),
         ("keysight-x", {"bandwidth_mhz": 2}, {}, "wider than the band"),
         ("keysight-x", {"method": "peak"}, {}, "needs an RBW"),
-        ("siglent", {"frequency_mhz": 5800}, {}, "did not take"),
         ("keysight-x", {}, {"duty_cycle_pct": 0.1, "period_ms": 400}, "did not settle"),
         ("keysight-x", {"method": "average"}, {"duty_cycle_pct": 1}, "duty cycle"),
     ],
@@ -130,11 +131,76 @@ def test_a_steady_carrier_does_not_hide_that_the_signal_is_bursty(lab):
     assert float(lab.measure()["output_dbm"]) == pytest.approx(15, abs=0.1)
 
 
+@pytest.mark.parametrize("model", ["keysight-x", "agilent-esa"])
+@pytest.mark.parametrize("duty_pct", [1, 25])
+def test_bursts_above_a_steady_level_are_held(lab, model, duty_pct):
+    lab.write_bench(f"sim:{model}")
+    lab.write_scene(signal(), signal(power_dbm=19, duty_cycle_pct=duty_pct))
+    assert float(lab.measure()["output_mw"]) == pytest.approx(31.62 + 79.43, rel=0.02)
+
+
+def test_min_hold_catches_a_rare_beacon(lab):
+    lab.write_bench(analyzer={"min_hold_s": 4})
+    lab.write_scene(signal(), signal(power_dbm=19, duty_cycle_pct=30, period_ms=900))
+    assert "did not settle" in lab.measure()["notes"]  # and not the steady 15 dBm
+
+
+@pytest.mark.parametrize(("method", "later_dbm"), [("auto", 12), ("average", 12), ("auto", 18)])
+def test_a_level_that_changes_after_the_hold_is_invalid(lab, serve, method, later_dbm):
+    lab.write_plan(mode(bandwidth_mhz=1, method=method))
+    lab.write_scene(signal(bandwidth_mhz=1, power_dbm=later_dbm))
+    later = load_scene(lab.scene)
+    lab.write_scene(signal(bandwidth_mhz=1))
+    simulator = serve()
+
+    def change(*_):
+        if simulator.analyzer.sweeper.sweep_count == 2:
+            simulator.world.scene = later
+
+    simulator.wire.fault = change
+    row = lab.measure()
+    assert (row["verdict"], "while it was measured" in row["notes"]) == ("INVALID", True)
+
+
+@pytest.mark.parametrize("model", ["keysight-x", "rigol-dsa"])
+@pytest.mark.parametrize(("method", "bandwidth_mhz"), [("auto", 17), ("auto", 1), ("average", 17)])
+def test_the_scatter_of_real_modulation_still_settles(lab, serve, model, method, bandwidth_mhz):
+    lab.write_plan(mode(method=method, bandwidth_mhz=bandwidth_mhz))
+    lab.write_scene(signal(bandwidth_mhz=bandwidth_mhz))
+    simulator, rng = serve(model), np.random.default_rng(3)
+    sweeper, state = simulator.analyzer.sweeper, simulator.analyzer.state
+    smooth_dbm = sweeper.levels
+
+    def gaussian_noise():
+        """The peak, or the mean, of as many Rayleigh samples as each point's time holds."""
+        dbm = smooth_dbm()
+        rate_hz = min(state.number("rbw"), bandwidth_mhz * 1e6)
+        count = max(rate_hz * state.number("time") / len(dbm), 1)
+        if state.word("detector") == "peak":
+            return dbm + 10 * np.log10(-np.log(1 - rng.random(len(dbm)) ** (1 / count)))
+        return dbm + 10 * np.log10(rng.gamma(count, 1 / count, len(dbm)))
+
+    sweeper.levels = gaussian_noise
+    row = lab.measure()
+    assert row["verdict"] == "PASS", row["notes"]
+    crest_db = float(row["output_dbm"]) - 15
+    assert abs(crest_db) < 0.1 if method == "average" else 6 < crest_db < 12
+
+
 def test_a_bandwidth_unlike_the_plans_is_noted(lab):
     lab.write_scene(signal(bandwidth_mhz=5))
     row = lab.measure()
     assert row["verdict"] == "PASS"
     assert "the plan says 17 MHz" in row["notes"]
+
+
+@pytest.mark.parametrize("model", ["siglent", "rigol-dsa", "rohde-schwarz"])
+def test_channels_outside_the_analyzers_range_are_refused_first(lab, model):
+    lab.write_bench(f"sim:{model}")
+    lab.write_plan(mode(frequency_mhz=[2437, 7100]), mode(name="n", frequency_mhz=24_000))
+    outcome = lab.capture()
+    refused(outcome, "2 faults", "7100, outside the range", "24000, outside the range")
+    assert not lab.out.exists()
 
 
 def test_an_unsafe_level_is_refused_before_the_radio_is_keyed(lab, serve):

@@ -2,7 +2,7 @@ import json
 from pathlib import Path
 from xml.etree import ElementTree
 
-from tests.support import mode, mpe, process, read_rows, refused
+from tests.support import mode, mpe, posix_only, process, read_rows, refused
 
 
 def station(lab, serials, *options):
@@ -67,6 +67,18 @@ def test_it_answers_each_unit_at_once_and_outlives_a_restart_of_the_analyzer(lab
         assert test("4")["verdict"] == "PASS"
         child.stdin.close()
         assert child.wait(60) == 3
+
+
+@posix_only
+def test_a_unit_that_is_cut_short_gets_its_line(lab, serve):
+    simulator = serve()
+    with process(*lab.arguments("station"), "--junit", "j.xml") as child:
+        simulator.wire.fault = lambda _, text: (
+            (child.terminate() or "ignore") if "INIT:IMM" in text else None
+        )
+        (line,) = child.communicate("A\n", 60)[0].splitlines()
+    assert (child.returncode, json.loads(line)["verdict"]) == (143, "INVALID")
+    assert ElementTree.parse("j.xml").find("testsuite").get("errors") == "1"
 
 
 def test_a_station_cannot_prompt(lab):

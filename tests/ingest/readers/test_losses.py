@@ -27,6 +27,8 @@ FORMS = {
     "two lines": "Loss\tFrequency\tUncertainty\n(dB)\t(kHz)\t(dB)\n6\t1e6\t0.1\n8\t3e6\t0.1\n",
     "in cells": "Frequency,Insertion loss\n1 GHz,6 dB\n3000 MHz,8 dB\n",
     "s21": "Freq (MHz),S21 (dB),S21 phase (deg)\n1000,-6,4\n3000,-8,5\n",
+    "title": "Temperature,23,Humidity,45\nFreq(Hz),S21(DB),S21(DEG)\n1e9,-6,1\n3e9,-8,2",
+    "segments": "# GHz S DB\n1 -inf 0 -6 5 -9 5 -30 0\n" + "3 -30 0 -8 5 -9 5 -30 0\n" * 2,
     "spaces": "Frequency [MHz]   Loss [dB]\n1000  6\n3000  8\n",
 }
 
@@ -50,6 +52,9 @@ def test_each_form(tmp_path, form, encoding):
         ("Freq (MHz),Loss (dB/m)\n1000,6\n3000,8\n", "per metre"),
         ("Freq (MHz),Return loss (dB)\n1000,6\n3000,8\n", "one single column"),
         ("Freq (MHz),Loss A (dB),Loss B (dB)\n1000,6,1\n3000,8,1\n", "one single column"),
+        ("Freq (MHz),Cable loss (dB),Pad (dB)\n1000,1,20\n3000,2,20\n", "one single column"),
+        ("frequency_mhz,loss_db_100m\n1000,6\n3000,8\n", "in dB"),
+        ("Attenuation per 100 m\nfrequency_mhz,loss_db\n1000,6\n3000,8\n", "per metre"),
         ("Frequency,Loss (dB)\n1000,6\n3000,8\n", "no unit"),
         ("frequency_mhz,loss_db\n1000,6,5\n3000,8,5\n", "more cells"),
         ("frequency_mhz;loss_db\n1.000;6\n3.000;8\n", "could be 1000"),
@@ -100,4 +105,4 @@ def test_a_garbled_loss_file_gives_a_result_or_our_error(form, edits, keep):
     except InputError as error:
         assert str(error).startswith("t: ")
     else:
-        assert table.loss_db.min() >= -0.1
+        assert table.loss_db.min() >= -0.2

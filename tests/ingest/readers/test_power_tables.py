@@ -135,6 +135,12 @@ def one(header, cells, *options):
         ("output_dbm,output_mw,gain_dbi,gain_linear", ",10,,3", 30),
         ("reading_dbm,path_loss_db,gain_dbi", "-10,20,0", 10),
         ("EIRP (mW)", "10", 10),
+        ("EIRP (mW),Duty Cycle", "40,1/4", 10),
+        ("output_mw,G (dBi)", "1,100.0 (20 dBi)", 100),
+        ("output_dbm,G (dBi)", "13,-3 db", 10),
+        ("output_dbm,Tune-up limit (dBm),gain_dbi", "8,10,0", 10),
+        ("output_dbm,gain_dbi,Frequency tolerance (ppm),Adjusted Power (dBm)", "10,0,5,7", 10),
+        ("Field (dBuV/m),Test distance (m)", "120,3", 300),
         ("erp_dbm,gain_dbi,cable_loss_db", "7.85,5,2", 10),
         ("Field strength (dBµV/m @3m)", "120", 300),
         ("Maximum measured power (dBµV/m)", "120 dBμV/m @ 3m", 300),
@@ -172,7 +178,16 @@ def test_a_range_is_taken_at_its_worst_point(text):
         ("output_mw,gain_dbi", '"1,585",0', ["could be 1585 or 1.585", "--decimal"]),
         ("output_dbm,gain_dbi", "14,7,2", ["more cells"]),
         ("output_dbm,output_mw,gain_dbi", "15.5,37.15,0", ['disagrees with "15.5"']),
-        ("output_dbm,G (dBi)", "10,50.0 (17 dBi)", ["disagree"]),
+        ("output_dbm,G (dBi)", "10,40.0 (17 dBi)", ["disagree"]),
+        ("Ant1 Power (dBm),Ant2 Power (dBm),gain_dbi", "30,30,0", ["port and correlated"]),
+        ("output_dbm,gain_dbi,Total (dBm)", "30,0,33", ["higher power"]),
+        ("Time-averaged EIRP (mW),Duty cycle (%)", "8000,25", ["duty cycle in it already"]),
+        ("output_dbm,Gain incl. cable (dBi),cable_loss_db", "10,0,1", ["already"]),
+        ("output_dbm,gain_dbi,Cable loss per 100 ft (dB)", "10,0,5", ["looks like a loss"]),
+        ("output_dbm,gain_dbi,Measurement distance (cm)", "10,0,5", ["looks like"]),
+        ("output_dbm,gain_dbi,Tune up tolerance (dBm)", "20,0,1", ["tolerance or a power"]),
+        ("Field (dBuV/m @3m),Distance (m)", "90,3", ["where the field was measured"]),
+        ("output_dbm,gain_dbi", "(1 dbm)" * 2000 + ",0", ["too long"]),
         ("output_dbm,gain_dbi,cable_loss_db", "10,0,-1.5", ["positive"]),
         ("output_dbm,gain_dbi,Path Loss (dB)", "10,0,1.5", ["looks like a loss"]),
         ("output_dbm,gain_dbi,cabel_los", "10,0,1.5", ["looks like a loss"]),
@@ -206,6 +221,21 @@ def test_a_value_in_a_title_or_a_merged_cell_is_not_overruled_by_the_default():
     table = "mode,frequency_mhz,output_dbm,gain_dbi\nm,2400,10,0\n"
     refused(evaluate("Separation distance: 5 mm\n" + table), "row 1", "distance_cm")
     refused(evaluate(CLEAN.replace("Café b,2462", ",2462").removesuffix("25\n")), "row 3", "merged")
+
+
+def test_words_around_the_table_are_skipped_unless_they_state_an_input():
+    table = "mode,frequency_mhz,output_dbm,gain_dbi\nm,2400,10,0\n"
+    wordy = f"Model: RX-5M\n{table}".replace("\nm,", "\n2.4 GHz WLAN,,,\nm,") + "Conclusion: fine"
+    assert evaluate(wordy).data == evaluate(table).data
+    refused(evaluate("Separation distance (cm),5\n" + table), "row 1", "distance_cm")
+    refused(evaluate(table + "Note: the tune-up tolerance is +2 dB"), "row 3", "tune_up_db")
+
+
+def test_a_second_table_or_a_second_column_under_one_title_is_not_read_as_the_first():
+    table = "mode,frequency_mhz,output_dbm,gain_dbi\nm,2400,10,0\n"
+    refused(evaluate(table + table.replace("_dbm", "_w")), "row 3", "another table")
+    merged = "Mode,Frequency,Power,Antenna Gain (dBi),\n,(MHz),(dBm),PCB,Dipole\nm,2400,10,2,9\n"
+    refused(evaluate(merged), "disagrees")
 
 
 def test_results_can_be_evaluated_again(reference):

@@ -81,6 +81,7 @@ def test_choosing_among_traces(tmp_path):
         ("Frequency,Level (dBm)\n1,-5\n2,-6\n", [], "frequency has no unit"),
         ("Frequency (MHz),Level (dBm)\n1,-5\n2,-6\n", ["--unit", "dBuV"], "states its unit"),
         ("Frequency (MHz),E (dBµV/m)\n1,50\n2,60\n", [], "field strength"),
+        ("frequency_mhz,level_dbuv_m\n1,50\n2,60\n", [], "field strength"),
         ("Frequency (MHz),PSD (dBm/Hz)\n1,-50\n2,-60\n", [], "power density"),
         ("Frequency (MHz),Level (dBm)\n1,-5\n2,9.91E37\n", [], "no analyzer measures"),
         ("Frequency (MHz),Level (dBm)\n1,-5\n2,x\n3,-6\n", [], "row 3"),

@@ -69,6 +69,12 @@ def test_a_labs_own_headers_and_units():
     assert float(rows[2]["computed"]) == pytest.approx(10 * density())
 
 
+def test_rounding_hides_no_wrong_limit_and_flags_no_right_figure():
+    assert "another frequency" in audit("printed_limit_mw_cm2", "1").rows[0]["likely_cause"]
+    columns = "printed_max_gain_dbi,printed_eirp_w,IC Limit (W/m^2),FCC Limit (mW/cm^2)"
+    assert [row["status"] for row in audit(columns, "16,0,2.74,0.6").rows] == ["agrees"] * 4
+
+
 def test_an_audit_with_nothing_to_check_does_not_pass():
     refused(audit("notes", "x"), "no printed figures")
     refused(audit("printed_colour", "3"), "printed_colour")

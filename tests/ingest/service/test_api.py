@@ -94,8 +94,15 @@ def test_readings_as_json_and_csv(service):
         200,
     ]
     assert service.post(table + b"\n", "readings", headers=key).status_code == 409
-    shared = {"serial": "3", "readings": [{"frequency_mhz": 915, "eirp_mw": 5}]}
-    assert service.http.post("/v1/readings", json=shared).json()["results"][0]["serial"] == "3"
+    assert service.post(b',"hash":"' * 3).json()["detail"].endswith("-binary.")
+    shared = {"antennas": 4, "serial": "3", "readings": [{"frequency_mhz": 915, "eirp_mw": 5}]}
+    assert (answer := service.http.post("/v1/readings", json=shared).json())["ignored"] == [
+        "antennas"
+    ]
+    assert answer["results"][0]["serial"] == "3"
+    assert service.http.post(
+        "/v1/readings", json=[READINGS[0], READINGS[1] | {"mode": None}]
+    ).is_error
     assert [row["eirp_mw"] for row in read_rows(service.csv().decode())] == [
         "1.585",
         "10000.0",
@@ -128,7 +135,13 @@ def test_filters_and_pages(service, record):
     assert modes(mode="802.11g", since="2020-01-01", until="2999-01-01T00:00:00+02:00") == [
         "802.11g"
     ]
-    assert modes(since="2999-01-01") == modes(until="2020-01-01") == modes(serial="%") == []
+    assert (
+        modes(since="2999-01-01")
+        == modes(until="2020-01-01")
+        == modes(serial="%")
+        == modes(serial="")
+        == []
+    )
     seen, after = [], 0
     while after is not None:
         page = service.http.get("/v1/results", params={"limit": 3, "after": after}).json()
@@ -136,6 +149,7 @@ def test_filters_and_pages(service, record):
     assert (seen, len(seen)) == (modes(), 7)
     for wrong in (
         {"serail": "1"},
+        {"verdict": ["FAIL", "PASS"]},
         {"verdict": "OK"},
         {"since": "May"},
         {"serial": "\0"},

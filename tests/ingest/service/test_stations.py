@@ -27,7 +27,7 @@ def test_what_is_unsent_goes_later(lab, monkeypatch):
     monkeypatch.setenv("MPE_TOKEN", mpe("token", "add", "line", "--db", database).out.strip())
     down = mpe(*lab.arguments("station"), "--push", url, stdin=b"A\nB\n")
     assert (down.code, len(down.out.splitlines())) == (0, 2)
-    assert "2 captures are unsent" in down.err
+    assert "Captures unsent: 2" in down.err
     assert mpe("push", lab.out, "--url", url).code == 3
     with serving(database, port) as service:
         assert mpe(*lab.arguments("station"), "--push", url, stdin=b"C\n").code == 0
