@@ -83,7 +83,7 @@ _RULES = [
     ("cable_loss", r"(cable|feed\w*|line|coax)\W*(loss|att)"),
     ("", r"adjusted|after|(time|frame).?averag|input power|correct|density"),
     ("duty", r"duty"),
-    ("distance", r"distance|separation|^[dr] \W*<[cm]?m>"),
+    ("distance", r"distance|separation|^[dr] \W*<([cm]?m)?>"),
     ("reading", r"^(analy[sz]er )?reading"),
     ("antenna_input", r"antenna input|(at|to|into) (the )?antenna(?! port| connector)"),
     ("output", r"power|output|^p(out|wr| burst)?\b|conducted"),

@@ -122,7 +122,7 @@ def _report(sheet: Sheet, headers: list[Header], auditing: bool) -> tuple[str, .
         else:
             ignored.append(header.title or f"column {header.index + 1}")
             continue
-        same = meaning.replace(" ", "_") == header.title
+        same = meaning == header.title or header.title.startswith("printed_")
         read.append(header.title if same else f"{quoted(header.title)} as {meaning}")
     log.info(f"{sheet.name}: read {'; '.join(read)}")
     if ignored:
