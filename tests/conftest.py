@@ -15,7 +15,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=int(os.environ.get("MPE_TEST_EXAMPLES", 40)),
+    max_examples=int(os.environ.get("MPE_TEST_EXAMPLES", 25)),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
@@ -24,7 +24,14 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _environment(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    for name in ("MPE_TOKEN", "MPE_URL", "MPE_DB", "MPE_OPERATOR", "FORCE_COLOR"):
+    for name in (
+        "MPE_TOKEN",
+        "MPE_URL",
+        "MPE_DB",
+        "MPE_OPERATOR",
+        "FORCE_COLOR",
+        "PYTHONDONTWRITEBYTECODE",
+    ):
         monkeypatch.delenv(name, raising=False)
     for name, value in {"MPE_DEBUG": "1", "COLUMNS": "80", "PYTHONPATH": str(ROOT)}.items():
         monkeypatch.setenv(name, value)

@@ -16,7 +16,7 @@ from ingest.cli import app
 from ingest.plan.mode import MODE_KEYS
 from ingest.results.table import COLUMNS
 from tests.postgres import free_port
-from tests.support import ROOT, mode, optional, posix_only, signal, unavailable
+from tests.support import ROOT, STRICT, mode, optional, posix_only, signal, unavailable
 
 PAGES = sorted((ROOT / "docs").glob("*.md"))
 
@@ -27,6 +27,7 @@ def blocks(page, *languages):
 
 
 @posix_only
+@pytest.mark.skipif(not STRICT, reason="slow: set MPE_TEST_ALL=1, as CI does")
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "sh", "python")], ids=lambda p: p.name
 )
