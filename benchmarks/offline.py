@@ -35,8 +35,13 @@ def evaluate(folder):
         folder / "a.csv",
         folder / "b.csv",
     )
-    cost = process_cost(*MPE, "evaluate", table, "--out", ours, codes=(1,))
-    peer = process_cost(sys.executable, Path(__file__).with_name("pandas_script.py"), table, theirs)
+    script, costs, peers = Path(__file__).with_name("pandas_script.py"), [], []
+    for _ in range(3):  # in turns, so that a slow spell of the machine falls on both
+        ours.unlink(missing_ok=True)
+        theirs.unlink(missing_ok=True)
+        costs.append(process_cost(*MPE, "evaluate", table, "--out", ours, repeats=1, codes=(1,)))
+        peers.append(process_cost(sys.executable, script, table, theirs, repeats=1))
+    cost, peer = sorted(costs)[1], sorted(peers)[1]
     assert np.allclose(*(pd.read_csv(path, usecols=["ratio"]) for path in (ours, theirs)), 1e-9, 0)
     print(f"A million rows: mpe {cost}; pandas {peer}")
     judge("times faster", peer.seconds / cost.seconds, at_least=3)

@@ -4,6 +4,7 @@ import contextlib
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle, repeat
 
 import httpx
 from sqlalchemy import cast, insert, literal, select, text
@@ -35,19 +36,17 @@ def measure(database, copy):
     with process("serve", "--db", database, "--port", 0) as server:
         url, _, token = (server.stdout.readline().strip() for _ in range(3))
         os.environ["MPE_TOKEN"] = token
-        client, bodies = Client(url), [copy(f"SN{number}") for number in range(CAPTURES)]
-        start = time.perf_counter()
-        with ThreadPoolExecutor(4) as pool:
-            assert set(pool.map(lambda body: client.post(body, "capture"), bodies)) == {"stored"}
-        judge("four-mode captures a second", CAPTURES / (time.perf_counter() - start), at_least=50)
-
+        client = Client(url)
+        judge("four-mode captures a second", rate([client], copy, "SN"), at_least=50)
+        if database.startswith("postgresql"):
+            with_a_second_server(database, client, copy)
         multiply(database)
         headers = {"Authorization": f"Bearer {token}"}
         with httpx.Client(base_url=url, headers=headers, trust_env=False, timeout=600) as http:
             wanted = {
-                "/": "SN999-199",
+                "/": "-199<",
                 "/?q=SN500-77": "SN500-77",
-                "/v1/results": "SN0",
+                "/v1/results": "HEG100",
                 "/v1/results?serial=SN500-77": "SN500-77",
             }
             for path, word in wanted.items():
@@ -61,9 +60,25 @@ def measure(database, copy):
             with http.stream("GET", "/v1/results.csv") as response:
                 for block in response.iter_bytes():
                     lines, most_mb = lines + block.count(b"\n"), max(most_mb, memory_mb(server.pid))
-        assert lines == 5 * CAPTURES * COPIES + 1
+        assert lines > 5 * CAPTURES * COPIES
         print(f"  export of {lines - 1:,} rows: {time.perf_counter() - start:.0f} s")
         judge(f"MB that it adds to the server's {before_mb:.0f}", most_mb - before_mb, at_most=50)
+
+
+def rate(clients, copy, prefix):
+    bodies = [copy(f"{prefix}{number}") for number in range(CAPTURES)]
+    start = time.perf_counter()
+    with ThreadPoolExecutor(4) as pool:
+        statuses = pool.map(Client.post, cycle(clients), bodies, repeat("capture"))
+        assert set(statuses) == {"stored"}
+    return CAPTURES / (time.perf_counter() - start)
+
+
+def with_a_second_server(database, first, copy):
+    with process("serve", "--db", database, "--port", 0) as server:
+        second = Client(server.stdout.readline().strip())
+        second.post(copy("warm-up"), "capture")
+        judge("the same, with two servers", rate([first, second], copy, "B"), at_least=50)
 
 
 def multiply(database):

@@ -10,12 +10,14 @@ from ingest.errors import InputError, quoted, suggestion
 from ingest.labels import Labels, group_numbers
 from ingest.readers.cells import near_twins
 from ingest.readers.powers import PowerTable
+from ingest.readers.powers.texts import names
 from ingest.results.inputs import Combinations, Inputs, for_each_standard, merge_ports
 from ingest.results.table import Table
 from mpecore.sources import Sources
 from mpecore.standards import STANDARD_NAMES, TIERS
 from mpecore.thresholds import KDB_NUMERIC_LIMITS
 from mpecore.units import Floats, Ints
+from mpecore.verdicts import Reason, explain
 
 log = logging.getLogger("ingest")
 
@@ -47,6 +49,10 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
     count, power = len(table.body), table.power
     nothing, blank = np.broadcast_to(np.nan, count), Labels.repeat("", count)
     kdb_limit = KDB_NUMERIC_LIMITS.get(rules.kdb_447498 or "", np.nan)
+    # Results that are evaluated again keep what their numbers alone do not show.
+    outside = explain(Reason.OUTSIDE_DECLARED)
+    was_outside = names(table.body, "notes").where(lambda notes: outside in notes)
+    source = names(table.body, "source").map(lambda text: text if text == "simulated" else "table")
     sources = Sources(
         low_mhz=table.low_mhz,
         high_mhz=table.high_mhz,
@@ -54,7 +60,7 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
         tier=np.nan_to_num(table.tier, nan=TIERS.index(rules.tier)).astype(np.int64),
         output_dbm=power.output_dbm,
         tune_up_db=power.tune_up_db,
-        outside_declared=power.outside_declared,
+        outside_declared=power.outside_declared | was_outside,
         cable_loss_db=table.cable_loss_db,
         gain_dbi=power.gain_dbi,
         radiated_only=power.radiated_only,
@@ -71,7 +77,7 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
             "standards": table.standards.map(lambda text: text or default).distinct(),
             "method": blank,
             "measured_at": blank,
-            "source": Labels(blank.codes, ["table"]),
+            "source": source,
             "notes": power.notes,
             "frequency_mhz": nothing,
             "reading_dbm": table.reading_dbm,
@@ -142,10 +148,10 @@ def _port_groups(table: PowerTable, inputs: Inputs) -> Ints:
     """Rows that differ only in their port are one transmitter."""
     body, port, sources = table.body, table.names["port"], inputs.sources
     alone = np.where(port.where(bool), 0, inputs.origin + 1)
-    names = (table.names[name].distinct().codes for name in ("device", "serial", "radio", "mode"))
+    named = (table.names[name].distinct().codes for name in ("device", "serial", "radio", "mode"))
     where = (_codes(table.low_mhz), _codes(table.high_mhz))
     group = group_numbers(
-        alone, *names, *where, inputs.carried.text("standards").codes, sources.tier
+        alone, *named, *where, inputs.carried.text("standards").codes, sources.tier
     )
     first, several = np.unique(group, return_index=True)[1][group], np.bincount(group)[group] > 1
     each_port = group_numbers(group, port.distinct().codes)

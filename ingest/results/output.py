@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, product
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,11 +13,13 @@ from ingest.errors import InputError
 from ingest.files import atomic_write
 from ingest.labels import Labels
 from ingest.results.table import Table, significant
+from mpecore.units import Floats, Ints
 
 _FORMULA = re.compile(r"'*\s*[=+\-@]|[\t\r]")
 _DOUBTFUL_START = re.compile(r"\0['\s=+\-@]")
 _DECIMAL_COMMA = bytes.maketrans(b",.", b";,")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_BLOCK_ROWS = 2000
 _MAX_SHEET_ROWS = 1_048_575
 
 
@@ -49,21 +51,40 @@ def csv_header(names: Iterable[str], separator: str = ",") -> bytes:
     return separator.join(names).encode() + b"\n"
 
 
+def _runs(table: Table, separator: str) -> Iterator[list[Floats] | tuple[Ints, list[bytes]]]:
+    """Neighbouring columns of numbers, or of text. Text with few values is joined beforehand."""
+    for is_text, names in groupby(table.columns, lambda n: isinstance(table.columns[n], Labels)):
+        if not is_text:
+            yield [table.number(name) for name in names]
+            continue
+        first, *others = map(table.text, names)
+        codes, cells = first.codes, _csv_cells(first.values, separator)
+        for column in others:
+            more = _csv_cells(column.values, separator)
+            if len(cells) * len(more) > min(len(table), 10_000):
+                yield codes, cells
+                codes, cells = column.codes, more
+            else:
+                codes = codes * len(more) + column.codes
+                cells = list(map(separator.encode().join, product(cells, more)))
+        yield codes, cells
+
+
 def csv_rows(table: Table, decimal_comma: bool = False) -> Iterator[bytes]:
     separator = ";" if decimal_comma else ","
-    cells = {
-        name: np.array(_csv_cells(column.values, separator), object)
-        for name, column in table.columns.items()
-        if isinstance(column, Labels)
-    }
-    for block in table.blocks(2000):
+    runs = [
+        run if isinstance(run, list) else (run[0], np.array(run[1], object))
+        for run in _runs(table, separator)
+    ]
+    for start in range(0, len(table), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
         parts: list[list[bytes]] = []
-        for is_text, names in groupby(table.columns, cells.__contains__):
-            if is_text:
-                parts += [cells[name][block.text(name).codes].tolist() for name in names]
+        for run in runs:
+            if isinstance(run, tuple):
+                parts.append(run[1][run[0][rows]].tolist())
                 continue
             # orjson writes the shortest text that reads back, many times faster than repr.
-            numbers = significant(np.column_stack([block.number(name) for name in names]))
+            numbers = significant(np.column_stack([column[rows] for column in run]))
             text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
             text = text.translate(_DECIMAL_COMMA if decimal_comma else None, b"nul")
             parts.append(text.split(f"]{separator}[".encode()))

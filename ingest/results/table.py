@@ -1,6 +1,5 @@
 """A table of output, and the columns of the results."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -35,6 +34,8 @@ TEXT_COLUMNS = frozenset(
 )
 EXIT_CODES = {"PASS": 0, "FAIL": 1, "INVALID": 3, "REVIEW": 4}
 _DIGITS = 10
+_BLOCK_ROWS = 20_000
+_NONE = np.array(None)
 _POWERS_OF_TEN = 10.0 ** np.arange(23)
 
 
@@ -82,17 +83,18 @@ class Table:
                 joined[name] = np.concatenate([column, added])
         return Table(joined)
 
-    def blocks(self, size: int = 20_000) -> Iterator["Table"]:
-        return (self.take(slice(start, start + size)) for start in range(0, len(self), size))
-
     def rows(self) -> Iterator[Row]:
         """With None for an empty cell."""
-        for block in self.blocks():
+        numeric = [name for name, column in self.columns.items() if not isinstance(column, Labels)]
+        for start in range(0, len(self), _BLOCK_ROWS):
+            block = self.take(slice(start, start + _BLOCK_ROWS))
+            values = significant(np.array([block.number(name) for name in numeric]))
+            numbers = dict(
+                zip(numeric, np.where(np.isfinite(values), values, _NONE).tolist(), strict=True)
+            )
             cells = [
-                [text or None for text in column.tolist()]
-                if isinstance(column, Labels)
-                else [v if math.isfinite(v) else None for v in significant(column).tolist()]
-                for column in block.columns.values()
+                numbers.get(name) or [text or None for text in block.text(name).tolist()]
+                for name in self.columns
             ]
             for row in zip(*cells, strict=True):
                 yield dict(zip(self.columns, row, strict=True))

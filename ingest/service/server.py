@@ -1,5 +1,6 @@
 """The application, and the server that runs it."""
 
+import gc
 import logging
 import socket
 from collections.abc import Awaitable, Callable
@@ -107,4 +108,5 @@ def run_server(engine: Engine, lab: Lab, listener: socket.socket) -> None:
     log.setLevel(logging.WARNING)  # how each table's headers were read is no news here
     app = create_app(engine, lab)
     config = uvicorn.Config(app, log_level="warning", lifespan="off", timeout_graceful_shutdown=10)
+    gc.freeze()  # the collector need not walk the libraries again at every request
     uvicorn.Server(config).run([listener])

@@ -19,6 +19,11 @@ from ingest.service.readings import evaluate_readings
 from ingest.service.schema import records, results, units
 from mpecore.verdicts import Verdict
 
+_CLAIMS = {
+    name: dialect.insert(records).on_conflict_do_nothing().returning(records.c.id)
+    for name, dialect in (("sqlite", sqlite), ("postgresql", postgresql))
+}
+
 
 class Conflict(Exception):
     """The service holds something else under the same id."""
@@ -91,8 +96,7 @@ def _claim(
     connection: Connection, record_id: str, kind: str, station: str, content: dict[str, Any]
 ) -> bool:
     """False if the id is taken. It waits for another transaction that is taking it."""
-    dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
-    statement = dialect.insert(records).on_conflict_do_nothing().returning(records.c.id)
+    statement = _CLAIMS[connection.dialect.name]
     values = {"id": record_id, "kind": kind, "station": station, "received_at": utc_now()}
     return connection.execute(statement, values | content).first() is not None
 

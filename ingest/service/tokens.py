@@ -5,7 +5,7 @@ import secrets
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sqlalchemy import Connection, Engine, insert, select, update
+from sqlalchemy import Connection, Engine, bindparam, insert, select, update
 
 from ingest.errors import InputError, quoted
 from ingest.record.model import utc_now
@@ -14,6 +14,7 @@ from ingest.service.schema import tokens
 
 _VALID = tokens.c.revoked_at.is_(None)
 _HOLDERS = select(tokens.c.name, tokens.c.read_only, ~_VALID).order_by(tokens.c.id)
+_BY_DIGEST = _HOLDERS.where(tokens.c.digest == bindparam("digest"), _VALID)
 
 
 class Holder(NamedTuple):
@@ -63,8 +64,7 @@ class Tokens:
             return [Holder(*row) for row in connection.execute(_HOLDERS)]
 
     def holder(self, token: str) -> Holder | None:
-        with self.engine.connect() as connection:
-            row = connection.execute(
-                _HOLDERS.where(tokens.c.digest == _digest(token), _VALID)
-            ).first()
+        # Committed, since a rollback makes psycopg forget its prepared statements.
+        with self.engine.begin() as connection:
+            row = connection.execute(_BY_DIGEST, {"digest": _digest(token)}).first()
         return Holder(*row) if row else None

@@ -21,6 +21,8 @@ TEXT_COLUMNS = (
     "ground_reflection",
     "kdb_447498",
     "kind",
+    "source",
+    "notes",
 )
 POWER_COLUMNS = {
     *("output", "reading", "antenna_input", "target", "tune_up_power", "max_tune_up_power"),

@@ -91,12 +91,15 @@ def _without(sheet: Sheet, headers: list[Header], ignore: Sequence[str]) -> list
 def _settle_roles(headers: list[Header]) -> list[Header]:
     """Some columns are inputs only where no better one is present."""
     present = {header.quantity for header in headers if not header.printed}
+    ours = "kind" in present  # a results file, which is being evaluated again
     derived = {"net_gain"} if "gain" in present else set()
     if present & {"output", "reading"}:
         derived.add("antenna_input")
     name = next((h for h in headers if h.quantity == "mode_like" and "mode" not in present), None)
 
     def settled(header: Header) -> Header:
+        if ours and header.title in ("source", "notes"):
+            return replace(header, quantity=header.title)
         if header.quantity == "mode_like":
             return replace(header, quantity="mode" if header is name else "other")
         if header.quantity == "path_loss" and "reading" not in present:

@@ -240,6 +240,8 @@ def test_a_second_table_or_a_second_column_under_one_title_is_not_read_as_the_fi
 
 def test_results_can_be_evaluated_again(reference):
     again = mpe("evaluate", reference.out / "results.csv").rows
+    assert {row["source"] for row in again} == {"simulated"}
+    assert evaluate(one("output_dbm,target_dbm,gain_dbi", "12,10,0").data).code == 4
     assert [float(row["ratio"]) for row in again] == pytest.approx(
         [float(r["ratio"]) for r in reference.results]
     )

@@ -57,6 +57,10 @@ def upgrade() -> None:
         *(sa.Column(name, sa.Double) for name in _NUMBERS.split()),
         sqlite_autoincrement=True,
     )
+    if (
+        op.get_bind().dialect.name == "postgresql"
+    ):  # compressing a record takes longer than the rest
+        op.execute("ALTER TABLE records ALTER COLUMN data SET STORAGE EXTERNAL")
     for name in ("record_id", "device", "serial"):
         op.create_index(f"ix_units_{name}", "units", [name])
     for name in ("record_id", "time"):
