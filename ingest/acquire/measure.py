@@ -8,7 +8,13 @@ from drivers.analyzer import SAFE_ATTENUATION_DB, Analyzer, Settings
 from drivers.channel import Channel
 from ingest.acquire.settings import PEAK_S, RMS_S, SPECTRUM_S, Planner
 from ingest.plan.bench import AnalyzerSetup
-from ingest.record.assess import LINEAR_WITHIN_DB, check_hold, level_change_db, mean_spectrum
+from ingest.record.assess import (
+    LINEAR_WITHIN_DB,
+    MAX_SAG_DB,
+    check_hold,
+    level_change_db,
+    mean_spectrum,
+)
 from ingest.record.model import Reading, Run, StoredSweep, utc_now
 from ingest.record.survey import (
     STABLE_DB,
@@ -29,6 +35,7 @@ _WANTED_SNR_DB = 30.0
 _WANTED_MIXER_DBM = -20.0
 _BLIND_ATTENUATION_DB = 10.0  # the least, until a signal has been seen
 _LISTEN_S = 2.0
+_TRIES = 4  # for a check whose sweep may fall between bursts
 _MAX_RANGES, _MAX_HOLD_SWEEPS, _MAX_RMS_SWEEPS, _MAX_DUTY_SWEEPS = 8, 40, 10, 10
 _SHORTEST_DUTY_S, _FAST_LOOKS_S = 1e-3, (15e-3, 2.5e-3)
 _PERIODS_ON_SIGNAL = 100  # one burst more or less is then 0.04 dB
@@ -147,7 +154,7 @@ class Measurement:
             return attenuation_db
         more_db = self._planner.attenuation_db(attenuation_db + 1)
         other_db = more_db if more_db > attenuation_db else self._planner.limits.attenuations_db[-2]
-        for _ in range(4):
+        for _ in range(_TRIES):
             self._take("linearity", self._planner.spectrum(other_db, self._time_s))
             error_db = level_change_db(self.reading(), "linearity", self._factor)
             if abs(error_db) <= LINEAR_WITHIN_DB:
@@ -177,11 +184,14 @@ class Measurement:
     def _close(self, base: Settings, found: Survey) -> None:
         """Modulation may put a reading below the hold's. So may a radio whose level has fallen."""
         last = self._sweeps[-1]
-        if last.role in ("peak", "rms"):
-            spectrum = last.spectrum(self._factor)
-            level_dbm = spectrum.peak_dbm if last.role == "peak" else spectrum.total_dbm
-            if level_dbm < found.power_dbm - 2 * STABLE_DB:
-                self._take("closing", replace(base, sweep_time_s=self._time_s))
+        if last.role not in ("peak", "rms"):
+            return
+        spectrum = last.spectrum(self._factor)
+        level_dbm = spectrum.peak_dbm if last.role == "peak" else spectrum.total_dbm
+        for _ in range(_TRIES if level_dbm < found.power_dbm - 2 * STABLE_DB else 0):
+            self._take("closing", replace(base, sweep_time_s=self._time_s))
+            if level_change_db(self.reading(), "closing", self._factor) > -MAX_SAG_DB:
+                return
 
     def _average(self, base: Settings, found: Survey) -> None:
         time_s = _PERIODS_ON_SIGNAL * self._period_s(base) * base.span_hz / found.equivalent_hz

@@ -27,7 +27,7 @@ from mpecore.units import dbm_to_mw, mw_to_dbm
 LINEAR_WITHIN_DB = 0.2
 _UNSTEADY = "the trace did not settle: key the radio continuously, or raise max_hold_s"
 _MAX_GAP_SHARE = 0.02
-_MAX_SAG_DB = 0.5
+MAX_SAG_DB = 0.5
 _MAX_CREST_DB = 14.0  # more than any modulation shows
 
 
@@ -99,10 +99,13 @@ def level_change_db(reading: Reading, role: str, factor: float) -> float:
     later = reading.with_role(role)
     if not later:
         return math.nan
-    # As many sweeps on each side, since a hold of noise rises with their number.
-    before = max_hold(reading.with_role("spectrum")[-len(later) :], factor)
-    shift_db = level_shift_db(before, max_hold(later, factor))
-    return shift_db - float(np.clip(shift_db, -before.ripple_db / 4, before.ripple_db / 4))
+    # As many sweeps on each side, since a hold of noise rises with their number. Each is set
+    # against the whole hold, since their own bursts may fall on different points.
+    sweeps = reading.with_role("spectrum")
+    held, before = max_hold(sweeps, factor), max_hold(sweeps[-len(later) :], factor)
+    usual_db = level_shift_db(held, before) if held.ripple_db > STABLE_DB else 0.0
+    shift_db = level_shift_db(held, max_hold(later, factor)) - usual_db
+    return shift_db - float(np.clip(shift_db, -held.ripple_db / 3, held.ripple_db / 3))
 
 
 def _check_linearity(reading: Reading, factor: float) -> None:
@@ -121,7 +124,7 @@ def _check_closing(reading: Reading, factor: float) -> None:
     """The level must have lasted through the sweeps that came after the hold."""
     if (
         reading.with_role("closing")
-        and not level_change_db(reading, "closing", factor) > -_MAX_SAG_DB
+        and not level_change_db(reading, "closing", factor) > -MAX_SAG_DB
     ):
         raise Untrusted("the level fell while it was measured: let the radio settle first")
 
@@ -184,7 +187,7 @@ def _peak(
     if above_db < MIN_SNR_DB:
         raise Untrusted(too_weak(above_db))
     # The one highest crest of a signal like noise lies above the sum of its usual crests.
-    if marker_dbm > found.power_dbm + 0.3 + 3 * held.ripple_db:
+    if marker_dbm > found.power_dbm + 0.3 + 4 * min(held.ripple_db, wide.ripple_db):
         if not found.has_neighbour and abs(wide.peak_hz - band.center_hz) < band.width_hz / 2:
             raise _Changed(
                 "the level rose while it was measured, or a signal is near: set min_hold_s"

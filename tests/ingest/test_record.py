@@ -35,6 +35,11 @@ def test_frozen_captures_still_replay(folder):
         assert [{name: row[name] for name in then[0]} for row in now] == then
 
 
+def test_the_frozen_capture_holds_what_its_scene_did():
+    rows = mpe("replay", ROOT / "tests" / "frozen" / "capture-v1", "--json").json[:8:2]
+    assert [row["output_dbm"] for row in rows] == pytest.approx([18.01, 11, 20.3, None], abs=0.05)
+
+
 def test_a_corrected_bench_and_plan(copy):
     copy.write_bench(loss_db=[30.0, "cable.csv"])
     copy.plan.write_text(copy.plan.read_text().replace("gain_dbi = 2.0", "gain_dbi = 5.0"))

@@ -69,6 +69,15 @@ def test_average_is_the_on_time_mean(lab, model, duty_pct, period_ms):
     assert float(lab.measure()["output_dbm"]) == pytest.approx(7, abs=0.1)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_bursts_that_fall_on_alternate_points_give_no_false_alarm(lab, seed):
+    lab.write_bench("sim:agilent-esa")
+    lab.write_plan(mode(method="average"))
+    lab.write_scene(signal(crest_db=8, duty_cycle_pct=25))
+    lab.scene.write_text(f"seed = {seed}\n{lab.scene.read_text()}")
+    assert float(lab.measure()["output_dbm"]) == pytest.approx(7, abs=0.1)
+
+
 def test_a_steady_signal_takes_no_sweep_that_it_does_not_need(reference):
     roles = [[sweep["role"] for sweep in entry["sweeps"]] for entry in reference.entries()]
     assert roles == [["spectrum"] * 2] * 2 + [["spectrum"] * 2 + ["peak"] * 2] * 2
