@@ -58,7 +58,7 @@ class Measurement:
         self._analyzer, self._run, self._channel = analyzer, run, channel
         self._method, self._max_hold_s = method, setup.max_hold_s
         self._factor = setup.noise_bandwidth_factor or run.noise_bandwidth_factor
-        self._band = Band(channel.frequency_mhz * 1e6, bandwidth_mhz * 1e6)
+        self._band = Band.of(channel, bandwidth_mhz)
         self._planner = Planner(analyzer.identity.limits, self._band)
         self._sweeps: list[StoredSweep] = []
         self._least_db = 0.0  # an attenuation that overloaded is never tried again

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from drivers.backend import PURE_PYTHON
 from drivers.channel import Channel
 from drivers.errors import RadioError
 from drivers.link import Link, Log
@@ -71,7 +72,11 @@ def open_rig(bench: Bench, scpi_log: Path | None = None) -> Iterator[Rig]:
         note = stack.enter_context(_timed_log(scpi_log)) if scpi_log else None
         address = simulator.address if simulator else setup.resource
         link = Link(
-            address, "@py" if simulator else setup.backend, setup.timeout_s, note, setup.baud_rate
+            address,
+            PURE_PYTHON if simulator else setup.backend,
+            setup.timeout_s,
+            note,
+            setup.baud_rate,
         )
         analyzer = stack.enter_context(ScpiAnalyzer(link, setup.dialect))
         rig = Rig(bench, analyzer, _radio(bench, simulator, note), note, simulator)

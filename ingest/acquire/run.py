@@ -43,7 +43,7 @@ def check_rig(rig: Rig, plan: Plan) -> None:
     faults = Faults()
     check_safe_input(plan, rig.bench, rig.analyzer.identity.limits.safe_input_dbm, faults)
     edges_hz = {
-        channel: span_edges_hz(Band(channel.frequency_mhz * 1e6, mode.bandwidth_mhz * 1e6))
+        channel: span_edges_hz(Band.of(channel, mode.bandwidth_mhz))
         for channel, mode in plan.channels.items()
     }
     tunes_to = cache(rig.analyzer.tunes_to)

@@ -12,7 +12,7 @@ from ingest.plan.bench import Bench, parse_bench
 from ingest.plan.document import MAX_TEXT, Document, read_document
 from ingest.plan.loss import files_beside
 from ingest.plan.plan import Plan, parse_plan
-from ingest.record.assess import assess
+from ingest.record.assess import assess_newest
 from ingest.record.model import FILE_NAME, Record
 from ingest.record.reader import NotStarted, load_record
 from ingest.record.writer import already_there
@@ -97,13 +97,10 @@ def channels_to_measure(job: Job, earlier: Record | None) -> list[Channel]:
             )
     if job.only:
         return [channel for channel in job.plan.channels if channel.mode in job.only]
-    newest, factor = earlier.newest() if earlier else {}, job.bench.analyzer.noise_bandwidth_factor
-    return [
-        channel
-        for channel, mode in job.plan.channels.items()
-        if channel not in newest
-        or not assess(newest[channel], mode.bandwidth_mhz, mode.method, factor).valid
-    ]
+    if earlier is None:
+        return list(job.plan.channels)
+    assessed = assess_newest(earlier, job.plan, job.bench)
+    return [channel for channel, _, _, result in assessed if not result.valid]
 
 
 def check_safe_input(plan: Plan, bench: Bench, safe_input_dbm: float, faults: Faults) -> None:

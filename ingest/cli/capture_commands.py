@@ -129,7 +129,7 @@ def _show_steps(job: "Job") -> None:
     rows, total_s = [], 0.0
     for channel in channels_to_measure(job, earlier_record(job)):
         mode = job.plan.channels[channel]
-        band = Band(channel.frequency_mhz * 1e6, mode.bandwidth_mhz * 1e6)
+        band = Band.of(channel, mode.bandwidth_mhz)
         method, time_s = expected_s(limits, band, mode.method)
         time_s += job.bench.radio.settle_s
         total_s += time_s

@@ -10,6 +10,7 @@ import numpy as np
 import typer
 
 from ingest.cli.messages import plain, say, standard_output
+from ingest.footnotes import Footnotes
 from ingest.results import output
 from ingest.results.table import EXIT_CODES, Row, Table
 
@@ -85,7 +86,7 @@ def show_results(table: Table, rounded: bool = False) -> None:
         for n in ("device", "serial", "standard")
         if len(set(table.text(n).take(slice(_MAX_ROWS)).tolist())) > 1
     ]
-    notes: dict[str, int] = {}
+    notes = Footnotes()
     rows = []
     for index, row in enumerate(table.take(slice(_MAX_ROWS)).rows()):
         note = "; ".join(filter(None, [row["notes"], _exemption(row)]))
@@ -100,15 +101,16 @@ def show_results(table: Table, rounded: bool = False) -> None:
                 figure(row["ratio"], "#.3g"),
                 figure(row["safe_distance_cm"], ".3f" if rounded else ".2f"),
                 row["verdict"],
-                str(notes.setdefault(note, len(notes) + 1)) if note else "",
+                notes.mark(note),
             ]
         )
     titles = ["", *(name.title() for name in varied), "Mode", ">MHz", ">dBm", ">mW/cm2", ">Ratio"]
-    below = [f"({number}) {note}" for note, number in notes.items()]
+    below = notes.lines()
+    titles += [">Safe cm", "Verdict", "Note" if below else ""]
     if len(table) > _MAX_ROWS:
         below.append(f"{len(table) - _MAX_ROWS:,} more rows: write them with --out FILE.")
     below += ["", *_summary(table, worst)]
-    show_grid([*titles, ">Safe cm", "Verdict", "Note" if notes else ""], rows, below)
+    show_grid(titles, rows, below)
 
 
 def _exemption(row: Row) -> str:
@@ -131,7 +133,7 @@ def _summary(table: Table, worst: int) -> list[str]:
 
 
 def show_audit(table: Table) -> None:
-    causes: dict[str, int] = {}
+    causes = Footnotes()
     rows = [
         [
             row["mode"] or "",
@@ -139,34 +141,27 @@ def show_audit(table: Table) -> None:
             figure(row["printed"], ".6g"),
             figure(row["computed"], ".6g"),
             row["status"],
-            str(causes.setdefault(row["likely_cause"], len(causes) + 1))
-            if row["likely_cause"]
-            else "",
+            causes.mark(row["likely_cause"]),
         ]
         for row in table.rows()
     ]
     differing = int(table.text("status").where("differs".__eq__).sum())
-    below = [f"({number}) {cause}" for cause, number in causes.items()]
-    below += ["", f"{differing} of {len(table)} printed figures differ."]
+    below = [*causes.lines(), "", f"{differing} of {len(table)} printed figures differ."]
     show_grid(["Mode", "Quantity", ">Printed", ">Computed", "Status", "Cause"], rows, below)
 
 
 def show_limits(table: Table) -> None:
-    sources: dict[str, int] = {}
+    sources = Footnotes()
     numbers = ("frequency_mhz", "limit_mw_cm2", "e_limit_v_m", "h_limit_a_m")
     rows = [
         [
             row["standard"],
             row["tier"],
             *(figure(row[name], ".6g") or "-" for name in numbers),
-            str(
-                sources.setdefault(
-                    f"{row['source']}; averaged over {row['averaging']}", len(sources) + 1
-                )
-            ),
+            sources.mark(f"{row['source']}; averaged over {row['averaging']}"),
         ]
         for row in table.rows()
     ]
-    below = [f"({number}) {source}" for source, number in sources.items()]
+    below = sources.lines()
     below.append("A dash: the standard has no such limit here, or no source confirmed it.")
     show_grid(["Standard", "Tier", ">MHz", ">mW/cm2", ">V/m", ">A/m", "Source"], rows, below)

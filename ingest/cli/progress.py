@@ -84,9 +84,7 @@ class Prompt(Progress):
         return key != "r"
 
     def _view(self, channel: Channel, spectrum: Spectrum) -> list[str]:
-        band = Band(
-            channel.frequency_mhz * 1e6, self._job.plan.channels[channel].bandwidth_mhz * 1e6
-        )
+        band = Band.of(channel, self._job.plan.channels[channel].bandwidth_mhz)
         loss_db = self._job.bench.path_loss.at(channel.frequency_mhz)
         level_dbm = spectrum.band_power_dbm(*band.edges_hz(spectrum.rbw_hz)) + loss_db
         seen = snr_db(spectrum, band) > 3

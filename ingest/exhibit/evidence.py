@@ -10,7 +10,7 @@ from ingest.exhibit.document import Block, Grid, Heading, Text, fixed, short
 from ingest.exhibit.subject import Measured, Subject
 from ingest.plan.bench import ANALYZER
 from ingest.readers.losses.table import LossTable
-from ingest.record.assess import Assessment, assess
+from ingest.record.assess import Assessment, assess_newest
 from ingest.record.model import Reading, StoredSweep
 from ingest.record.survey import Band
 from mpecore.uncertainty import standard_db
@@ -95,14 +95,11 @@ def traces(subject: Subject) -> Iterator[Block]:
         return
     yield Heading("Traces", new_page=True)
     yield Text("Levels are at the analyzer's input. Shading marks the band that was integrated.")
-    newest, factor = (
-        subject.measured.record.newest(),
-        subject.measured.bench.analyzer.noise_bandwidth_factor,
-    )
-    for channel, mode in subject.measured.plan.channels.items():
-        if reading := newest.get(channel):
-            result = assess(reading, mode.bandwidth_mhz, mode.method, factor)
-            band = Band(channel.frequency_mhz * 1e6, mode.bandwidth_mhz * 1e6)
+    measured = subject.measured
+    assessed = assess_newest(measured.record, measured.plan, measured.bench)
+    for channel, mode, reading, result in assessed:
+        if reading:
+            band = Band.of(channel, mode.bandwidth_mhz)
             yield from _channel_traces(channel, reading, result, band)
 
 

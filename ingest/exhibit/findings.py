@@ -7,6 +7,7 @@ from ingest.exhibit import pictures
 from ingest.exhibit.document import Block, Grid, Heading, Text, digits, fixed, short
 from ingest.exhibit.rules import rule_title
 from ingest.exhibit.subject import Subject
+from ingest.footnotes import Footnotes
 from ingest.results.table import Row
 from mpecore.farfield import GROUND_REFLECTION
 from mpecore.sources import PORTABLE_BELOW_CM, SAR_UP_TO_MHZ
@@ -128,19 +129,9 @@ def powers(subject: Subject) -> Iterator[Block]:
     yield Text(f"{origin} {declared}", "note")
 
 
-class _Notes:
-    def __init__(self) -> None:
-        self._numbers: dict[str, int] = {}
-
-    def verdict(self, row: Row) -> str:
-        if not row["notes"]:
-            return str(row["verdict"])
-        return (
-            f"{row['verdict']} ({self._numbers.setdefault(row['notes'], len(self._numbers) + 1)})"
-        )
-
-    def listed(self) -> Iterator[Block]:
-        return (Text(f"({number}) {note}", "note") for note, number in self._numbers.items())
+def _verdict(row: Row, notes: Footnotes) -> str:
+    mark = notes.mark(row["notes"])
+    return f"{row['verdict']} ({mark})" if mark else str(row["verdict"])
 
 
 def results(subject: Subject) -> Iterator[Block]:
@@ -148,7 +139,7 @@ def results(subject: Subject) -> Iterator[Block]:
     name = _namer(subject)
     for rule_set in subject.rule_sets:
         rows = [row for row in subject.modes if (row["standard"], row["tier"]) == rule_set]
-        notes = _Notes()
+        notes = Footnotes()
         yield Heading(rule_title(*rule_set), 2)
         cells = [
             [
@@ -158,14 +149,14 @@ def results(subject: Subject) -> Iterator[Block]:
                 short(row["distance_cm"]),
                 *(digits(row[key]) for key in ("power_density_mw_cm2", "limit_mw_cm2", "ratio")),
                 fixed(row["safe_distance_cm"]),
-                notes.verdict(row),
+                _verdict(row, notes),
             ]
             for row in rows
         ]
         titles = ("Mode", ">MHz", ">EIRP (mW)", ">R (cm)", ">S (mW/cm²)", ">Limit (mW/cm²)")
         widths = (1.6, 0.85, 0.9, 0.7, 1.2, 1.15, 1.2, 1.05, 1.15)
         yield Grid((*titles, ">Ratio", ">Safe distance (cm)", "Verdict"), cells, widths)
-        yield from notes.listed()
+        yield from (Text(line, "note") for line in notes.lines())
         yield from _exemptions([row for row in rows if rests_on_exemption(row)], name)
         if rated := [row for row in rows if row["ratio"] is not None]:
             worst = max(rated, key=lambda row: row["ratio"])
@@ -205,7 +196,7 @@ def simultaneous(subject: Subject) -> Iterator[Block]:
         yield Text("No radios are declared to transmit at the same time, so no sum is evaluated.")
         return
     yield Text("The highest ratio of each radio is added. The sum must not exceed 1.")
-    notes, name = _Notes(), _namer(subject)
+    notes, name = Footnotes(), _namer(subject)
     cells = [
         [
             rule_title(row["standard"], row["tier"]),
@@ -213,13 +204,13 @@ def simultaneous(subject: Subject) -> Iterator[Block]:
             name(row),
             digits(row["ratio"]),
             fixed(row["safe_distance_cm"]),
-            notes.verdict(row),
+            _verdict(row, notes),
         ]
         for row in sums
     ]
     titles = ("Standard", "Radios", "Their worst modes", ">Sum of ratios", ">Safe distance (cm)")
     yield Grid((*titles, "Verdict"), cells, (1.7, 1.8, 1.9, 1.05, 1, 1.1))
-    yield from notes.listed()
+    yield from (Text(line, "note") for line in notes.lines())
     for exemption in dict.fromkeys(row["exemption"] for row in sums if rests_on_exemption(row)):
         yield Text(f"Exemption: {exemption}, by 47 CFR 1.1307(b)(3)(ii).", "note")
 

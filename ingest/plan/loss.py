@@ -79,9 +79,9 @@ def parse_loss(section: Section, key: str, opener: Opener) -> Loss:
 
 
 def _part(section: Section, key: str, value: object, opener: Opener) -> float | LossTable | None:
-    typed = str(value).lower().removesuffix("db").strip(" -").replace(".", "")
-    if isinstance(value, str) and not typed.isdigit():
-        value = {"file": value}
+    if isinstance(value, str):
+        typed = value.lower().removesuffix("db").strip(" -").replace(".", "")
+        value = value if typed.isdigit() else {"file": value}
     if not isinstance(value, dict):
         return section.checked_number(key, value, 0, MAX_LOSS_DB, _POSITIVE)
     place = f"{section.place_of(key)}: {key}"

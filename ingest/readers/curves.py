@@ -29,7 +29,6 @@ class Curve:
     unit: str  # "" where none is stated
     frequency_hz: Floats
     values: Floats
-    rows: list[int]
 
 
 @dataclass(frozen=True)
@@ -102,8 +101,7 @@ class CurveTable:
                 raise self.sheet.error(f"the unit changes to {value_unit}. Use one unit.", number)
             frequency_hz.append(frequency * HZ_PER_UNIT[suffix])
             values.append(value)
-        numbers = [number for number, _ in self._rows]
-        return Curve(self.titles[column], unit, np.array(frequency_hz), np.array(values), numbers)
+        return Curve(self.titles[column], unit, np.array(frequency_hz), np.array(values))
 
     def _data_rows(self, start: int) -> list[tuple[int, Sequence[str]]]:
         numbered = islice(enumerate(self.sheet.rows(start), start + 1), MAX_POINTS + 1)

@@ -1,11 +1,16 @@
 """The power of a reading, or why it has none. Capture and replay both go by this."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ingest.record.model import Reading, StoredSweep
+from drivers.channel import Channel
+from ingest.plan.bench import Bench
+from ingest.plan.mode import Mode
+from ingest.plan.plan import Plan
+from ingest.record.model import Reading, Record, StoredSweep
 from ingest.record.survey import (
     MIN_SNR_DB,
     PEAK_RBW_RATIO,
@@ -48,6 +53,20 @@ class Assessment:
         return not math.isnan(self.reading_dbm)
 
 
+_MISSING = Assessment("", notes=("not measured",))
+
+
+def assess_newest(
+    record: Record, plan: Plan, bench: Bench
+) -> Iterator[tuple[Channel, Mode, Reading | None, Assessment]]:
+    """Each channel of the plan, by its newest reading."""
+    newest, factor = record.newest(), bench.analyzer.noise_bandwidth_factor
+    for channel, mode in plan.channels.items():
+        reading = newest.get(channel)
+        result = assess(reading, mode.bandwidth_mhz, mode.method, factor) if reading else _MISSING
+        yield channel, mode, reading, result
+
+
 def assess(
     reading: Reading, bandwidth_mhz: float, method: str, stated_factor: float | None
 ) -> Assessment:
@@ -55,7 +74,7 @@ def assess(
     automatic = method == "auto"
     method = reading.method if automatic and reading.method != "average" else method
     factor = stated_factor or reading.run.noise_bandwidth_factor
-    band = Band(reading.channel.frequency_mhz * 1e6, bandwidth_mhz * 1e6)
+    band = Band.of(reading.channel, bandwidth_mhz)
     sweeps = reading.with_role("spectrum")
     if reading.problem or not sweeps:
         return Assessment(method, notes=(reading.problem or "no trace was recorded",))

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from drivers.channel import Channel
 from ingest.record.model import StoredSweep
 from mpecore.spectrum import Spectrum, to_dbm
 
@@ -29,6 +31,10 @@ class Band:
 
     center_hz: float
     declared_hz: float
+
+    @classmethod
+    def of(cls, channel: Channel, bandwidth_mhz: float) -> Self:
+        return cls(channel.frequency_mhz * 1e6, bandwidth_mhz * 1e6)
 
     @property
     def width_hz(self) -> float:

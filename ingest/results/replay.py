@@ -13,7 +13,7 @@ from ingest.errors import InputError
 from ingest.labels import Labels
 from ingest.plan.bench import Bench, load_bench
 from ingest.plan.plan import Plan, load_plan
-from ingest.record.assess import Assessment, assess
+from ingest.record.assess import assess_newest
 from ingest.record.model import RESULTS_NAME, Record
 from ingest.record.reader import load_record
 from ingest.results.evaluation import results_of
@@ -27,7 +27,6 @@ from mpecore.units import Floats
 
 log = logging.getLogger("ingest")
 
-_MISSING = Assessment("", notes=("not measured",))
 _TEXT = (
     *("device", "serial", "radio", "mode", "port", "standards"),
     *("method", "measured_at", "source", "notes"),
@@ -78,7 +77,6 @@ def _check_fit(record: Record, plan: Plan) -> None:
 
 
 def _port_rows(record: Record, plan: Plan, bench: Bench, capture: int) -> Iterator[dict[str, Any]]:
-    newest, factor = record.newest(), bench.analyzer.noise_bandwidth_factor
     simulated = any(run.simulated for run in record.runs)
     shared = {
         "capture": capture,
@@ -92,9 +90,8 @@ def _port_rows(record: Record, plan: Plan, bench: Bench, capture: int) -> Iterat
         "uncertainty_db": bench.uncertainty_db,
         "source": "simulated" if simulated else record.runs[-1].source if record.runs else "",
     }
-    for channel, mode in plan.channels.items():
-        reading, frequency_mhz = newest.get(channel), channel.frequency_mhz
-        result = assess(reading, mode.bandwidth_mhz, mode.method, factor) if reading else _MISSING
+    for channel, mode, reading, result in assess_newest(record, plan, bench):
+        frequency_mhz = channel.frequency_mhz
         day = datetime.date.fromisoformat(reading.time[:10]) if reading else datetime.date.min
         port = mode.ports.index(channel.port)
         low_mhz, high_mhz = mode.range_mhz(frequency_mhz)

@@ -1,5 +1,6 @@
 """The web pages. They hold no script, and load nothing from elsewhere."""
 
+from itertools import islice
 from typing import Annotated, Any
 from urllib.parse import parse_qs
 
@@ -9,7 +10,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ingest.exhibit.document import digits, fixed, short
-from ingest.record.assess import assess
+from ingest.record.assess import assess_newest
 from ingest.record.reader import parse_record
 from ingest.service import charts, queries
 from ingest.service.access import COOKIE, Database, read_body, reader
@@ -82,11 +83,9 @@ def capture(engine: Database, capture_id: str) -> Response:
     traces, runs = [], []
     if stored.kind == "capture":
         record = parse_record(stored.data, "the capture")
-        newest, runs = record.newest(), record.runs
-        factor = record.bench.analyzer.noise_bandwidth_factor
-        for channel, mode in list(record.plan.channels.items())[:_MAX_TRACES]:
-            reading = newest.get(channel)
-            if shown := reading and assess(reading, mode.bandwidth_mhz, mode.method, factor).shown:
+        runs, assessed = record.runs, assess_newest(record, record.plan, record.bench)
+        for channel, _, _, result in islice(assessed, _MAX_TRACES):
+            if shown := result.shown:
                 caption = f"{channel}, RBW {short(shown.rbw_hz / 1e6)} MHz"
                 traces.append((caption, charts.trace(shown.frequency_hz, shown.levels_dbm)))
     return page(

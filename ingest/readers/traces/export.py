@@ -8,7 +8,7 @@ import numpy as np
 
 from ingest.errors import quoted
 from ingest.readers.curves import MAX_POINTS
-from ingest.readers.numbers import machine_number
+from ingest.readers.numbers import HZ_PER_UNIT, machine_number
 from ingest.readers.text import File
 from mpecore.units import Floats
 
@@ -65,7 +65,7 @@ class Keys:
     def hz(self, key: str) -> float | None:
         """With the unit in the next cell, where there is one."""
         value = self.number(key)
-        scale = {"khz": 1e3, "mhz": 1e6, "ghz": 1e9}.get(self.text(key, 1).lower(), 1.0)
+        scale = HZ_PER_UNIT.get(self.text(key, 1).lower(), 1.0)
         return None if value is None else value * scale
 
     def is_on(self, key: str, index: int = 0) -> bool:
@@ -118,7 +118,7 @@ def number_rows(
 
 def unit_of_frequency(file: File, unit: str) -> float:
     """Hz per unit."""
-    scale = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}.get(unit.strip().lower())
+    scale = HZ_PER_UNIT.get(unit.strip().lower())
     if scale is None:
         raise file.error(
             f"its x axis is in {quoted(unit)}, so it is no power spectrum. Save a trace over a "
