@@ -16,7 +16,7 @@ from drivers.sim.parser import (
     short_form,
     split_message,
 )
-from drivers.sim.physics import Array
+from drivers.sim.receiver import Array
 from drivers.sim.scene import World
 from drivers.sim.state import State
 from drivers.sim.sweeper import Sweeper

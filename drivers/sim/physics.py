@@ -1,71 +1,71 @@
 """One sweep of a superheterodyne analyzer: RBW filter, bursts, detector, noise, compression."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from drivers.sim import iq
+from drivers.sim.bursts import on_times_s
+from drivers.sim.receiver import Array, Receiver
 from drivers.sim.scene import Arrival, Signal
-
-Array = NDArray[np.float64]
+from drivers.sim.waveforms import waveform
 
 COMPRESSION_DBM = -5.0  # at the mixer
 # How far each detector reads a noise-like signal below its mean power.
 _AVERAGING_ERROR_DB = {"voltage": 1.05, "log": 2.51}
-
-
-@dataclass(frozen=True)
-class Receiver:
-    center_hz: float
-    span_hz: float
-    points: int
-    noise_bandwidth_hz: float
-    sweep_time_s: float
-    detector: str  # peak, rms, voltage, log, sample or negative
-    attenuation_db: float
-    noise_dbm_hz: float
+_NO_NOISE_DB_HZ = -250.0
 
 
 def mixer_dbm(arrivals: list[Arrival], attenuation_db: float) -> float:
-    """All that arrives loads the mixer, whether or not it is in the span."""
+    """Return the power at the mixer. All that arrives counts, whether or not it is in the span."""
     total_mw = sum(10 ** (arrival.peak_dbm / 10) for arrival in arrivals)
     return 10 * math.log10(total_mw + 1e-30) - attenuation_db
 
 
-def sweep_mw(receiver: Receiver, arrivals: list[Arrival], rng: np.random.Generator) -> Array:
+def sweep_mw(
+    receiver: Receiver, arrivals: list[Arrival], start_s: float, rng: np.random.Generator
+) -> Array:
+    """Return the trace of a sweep that begins `start_s` after the radio was keyed."""
     excess = 10 ** ((mixer_dbm(arrivals, receiver.attenuation_db) - COMPRESSION_DBM) / 10) - 1
     gain = 1 / (1 + 0.12 * max(excess, 0))
-    peak = receiver.detector == "peak"
+    noise_dbm_hz = receiver.noise_dbm_hz + receiver.attenuation_db
+    edges_s = start_s + receiver.point_s * np.arange(receiver.points + 1)
     scatter = rng.random(receiver.points) - 0.5
-    noise_mw = 10 ** ((receiver.noise_dbm_hz + receiver.attenuation_db) / 10)
-    # A peak detector rides about 6 dB up on the crests of the noise.
-    levels_mw = noise_mw * receiver.noise_bandwidth_hz * (4 + 3 * scatter if peak else 1 + scatter)
+    levels_mw, has_noise = np.zeros(receiver.points), False
     for signal, frequency_hz, peak_dbm in arrivals:
-        level_db = peak_dbm if peak else peak_dbm - signal.crest_db
-        if signal.shape in ("dsss", "ofdm"):
-            level_db -= _AVERAGING_ERROR_DB.get(receiver.detector, 0.0)
-        seen = _response(receiver, signal.shape, signal.bandwidth_hz, frequency_hz)
-        on = _on_share(receiver, signal, rng)
-        levels_mw += gain * 10 ** (level_db / 10) * on * seen * (1 + 0.005 * scatter)
+        on_s = on_times_s(signal, edges_s)
+        if signal.waveform:
+            # The noise goes through the filter with the first waveform, so that they add as volts.
+            noise_db_hz = _NO_NOISE_DB_HZ if has_noise else noise_dbm_hz - peak_dbm
+            wave, offset_hz = waveform(signal.waveform), receiver.center_hz - frequency_hz
+            seen, has_noise = iq.levels(receiver, wave, offset_hz, noise_db_hz, on_s, rng), True
+        else:
+            seen = _shape_levels(receiver, signal, frequency_hz, on_s, rng) * (1 + 0.005 * scatter)
+        levels_mw += gain * 10 ** ((peak_dbm - signal.droop_at_db(edges_s[1:])) / 10) * seen
+    if not has_noise:
+        # A peak detector rides about 6 dB up on the crests of the noise.
+        crests = 4 + 3 * scatter if receiver.detector == "peak" else 1 + scatter
+        levels_mw += 10 ** (noise_dbm_hz / 10) * receiver.noise_bandwidth_hz * crests
     return levels_mw
 
 
-def _on_share(receiver: Receiver, signal: Signal, rng: np.random.Generator) -> Array | float:
-    """How much of a burst the detector sees at each point."""
-    if signal.duty_cycle_pct >= 100:
-        return 1.0
-    duty = signal.duty_cycle_pct / 100
-    step = receiver.sweep_time_s / max(receiver.points - 1, 1) / signal.period_s
-    periods, phase = np.divmod(rng.random() + step * np.arange(receiver.points + 1), 1)
-    share: Array = np.diff(periods * duty + np.minimum(phase, duty)) / step
+def _shape_levels(
+    receiver: Receiver, signal: Signal, frequency_hz: float, on_s: Array, rng: np.random.Generator
+) -> Array:
+    """Return each point's power relative to the peak, for a smooth spectrum with no modulation."""
+    below_peak_db = 0.0 if receiver.detector == "peak" else signal.crest_db
+    if signal.shape in ("dsss", "ofdm"):
+        below_peak_db += _AVERAGING_ERROR_DB.get(receiver.detector, 0.0)
+    share = on_s / receiver.point_s
     if receiver.detector == "peak":
-        return (share > 1e-9).astype(np.float64)
-    if receiver.detector == "sample":
-        return (phase[:-1] < duty).astype(np.float64)
-    share = share.clip(0, 1)
-    return share if receiver.detector == "rms" else share**2
+        share = (share > 1e-6).astype(float)
+    elif receiver.detector == "sample":
+        share = (share > rng.random(receiver.points)).astype(float)
+    elif receiver.detector != "rms":
+        share = share**2
+    passed = _response(receiver, signal.shape, signal.bandwidth_hz, frequency_hz)
+    return np.asarray(10 ** (-below_peak_db / 10) * share * passed)
 
 
 @lru_cache(maxsize=64)

@@ -4,6 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from drivers.sim.receiver import Array
+
 SHAPES = ("cw", "gfsk", "dsss", "ofdm")
 # The leads that stay in place for both halves of a path-loss measurement.
 _GENERATOR_LEAD_DB = 0.7
@@ -11,6 +15,8 @@ _GENERATOR_LEAD_DB = 0.7
 
 @dataclass(frozen=True)
 class Signal:
+    """A transmitter. It has a `waveform`, or else a smooth `shape` with no modulation."""
+
     shape: str
     power_dbm: float  # peak, at the radio port
     bandwidth_hz: float = 0.0  # holds 99 % of the power
@@ -18,8 +24,14 @@ class Signal:
     port: str | None = None  # None is every port
     frequency_hz: float | None = None  # None follows the keyed channel
     crest_db: float = 0.0
-    duty_cycle_pct: float = 100.0
-    period_s: float = 0.002
+    waveform: str = ""
+    on_s: tuple[float, float] = (1.0, 1.0)  # the shortest and the longest burst
+    off_s: tuple[float, float] = (0.0, 0.0)  # the same of the gaps; 0 is continuous
+    droop_db: float = 0.0  # what the power loses as the radio warms up
+    droop_s: float = 5.0  # its time constant
+
+    def droop_at_db(self, since_keyed_s: Array) -> Array:
+        return -self.droop_db * np.expm1(-since_keyed_s / self.droop_s)
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,7 @@ class Scene:
     path_loss_db: Callable[[float], float] = lambda frequency_hz: 0.0
     seed: int = 1
     time_scale: float = 1.0
+    attenuator_error_db: float = 0.0  # each step has its own error, up to this either way
 
 
 class Keyed(NamedTuple):
@@ -50,6 +63,8 @@ class World:
     keyed: Keyed | None = None
     generator: Signal | None = None
     path_bypassed: bool = False
+    # Since the radio was keyed. Only instruments advance it, so a run does not depend on the host.
+    clock_s: float = 0.0
 
     def arrivals(self) -> list[Arrival]:
         keyed, found = self.keyed, []

@@ -31,6 +31,7 @@ class SimulatedRadio:
         if key:
             mode, port = (text.replace('""', '"') for text in (key[1], key[3] or ""))
             self._world.keyed = Keyed(mode, float(key[2]) * 1e6, port)
+            self._world.clock_s = 0.0
         elif message == "OFF":
             self._world.keyed = None
         else:

@@ -5,19 +5,23 @@ import time
 import numpy as np
 
 from drivers.sim.model import Model
-from drivers.sim.physics import COMPRESSION_DBM, Array, Receiver, mixer_dbm, sweep_mw
+from drivers.sim.physics import COMPRESSION_DBM, mixer_dbm, sweep_mw
+from drivers.sim.receiver import Array, Receiver
 from drivers.sim.scene import World
 from drivers.sim.state import State
 
 _TABLE_DB = 3.0  # what each correction table adds
 _UNIT_DB = {"dbm": 0.0, "dbmv": 46.99, "dbuv": 106.99}
 _MOST_SWEEPS_COMPUTED = 100
+_BETWEEN_SWEEPS_S = (0.02, 0.06)  # the radio goes on while the analyzer is set up
 
 
 class Sweeper:
     def __init__(self, model: Model, state: State, world: World) -> None:
         self._model, self._state, self._world = model, state, world
         self._rng = np.random.default_rng(world.scene.seed)
+        # For each whole dB of attenuation, as a share of the scene's attenuator_error_db.
+        self._step_errors = np.random.default_rng([world.scene.seed, 1]).uniform(-1, 1, 100)
         self._shown: Array | None = None
         self._coming: Array | None = None
         self._held_for: Receiver | None = None
@@ -100,6 +104,7 @@ class Sweeper:
             span_hz=state.number("span"),
             points=int(state.number("points")),
             noise_bandwidth_hz=width * state.number("rbw"),
+            vbw_hz=state.number("vbw"),
             sweep_time_s=state.number("time"),
             detector=detector.get(state.word("detector"), state.word("detector")),
             attenuation_db=state.number("attenuation"),
@@ -107,7 +112,12 @@ class Sweeper:
         )
 
     def _sweep_dbm(self, receiver: Receiver) -> Array:
-        levels_dbm: Array = 10 * np.log10(sweep_mw(receiver, self._world.arrivals(), self._rng))
+        world = self._world
+        start_s = world.clock_s + self._rng.uniform(*_BETWEEN_SWEEPS_S)
+        world.clock_s = start_s + receiver.sweep_time_s
+        levels_dbm: Array = 10 * np.log10(sweep_mw(receiver, world.arrivals(), start_s, self._rng))
+        step_error = self._step_errors[round(receiver.attenuation_db)]
+        levels_dbm += world.scene.attenuator_error_db * step_error
         if receiver.span_hz and self._haste() > 1:  # the filter has no time to rise
             levels_dbm -= 5 * np.log10(self._haste())
         self._peak_dbm = float(levels_dbm.max())
