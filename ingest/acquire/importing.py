@@ -15,12 +15,12 @@ from drivers.channel import Channel
 from ingest.acquire.matching import match_traces
 from ingest.acquire.steps import Job
 from ingest.errors import InputError, quoted
+from ingest.methods.survey import PEAK_RBW_RATIO
 from ingest.plan.mode import Mode
 from ingest.readers.text import read_file
 from ingest.readers.traces import LIMIT_MB, read_trace
 from ingest.readers.traces.trace import Trace
 from ingest.record.model import Reading, Run, StoredSweep, utc_now
-from ingest.record.survey import PEAK_RBW_RATIO
 from ingest.record.writer import RecordWriter
 from ingest.version import __version__
 from mpecore.spectrum import GAUSSIAN_NOISE_FACTOR

@@ -6,10 +6,10 @@ from drivers.channel import Channel
 from drivers.errors import InstrumentError
 from drivers.generator import Generator
 from drivers.link import Link
-from ingest.acquire.measure import Measurement
 from ingest.acquire.rig import Rig
 from ingest.errors import InputError
-from ingest.record.assess import assess
+from ingest.methods.format1 import assess
+from ingest.methods.measurement import Measurement
 
 STEPS = (
     "Connect the generator straight to the analyzer",

@@ -9,15 +9,15 @@ from itertools import chain
 
 from drivers.channel import Channel
 from drivers.errors import InstrumentError, LinkError, RadioError, SettingError
-from ingest.acquire.measure import Measurement
 from ingest.acquire.rig import Rig
-from ingest.acquire.settings import span_edges_hz
 from ingest.acquire.steps import Job, channels_to_measure, check_safe_input, earlier_record
 from ingest.errors import Faults, quoted
+from ingest.methods.format1 import Assessment, assess
+from ingest.methods.measurement import Measurement
+from ingest.methods.settings import span_edges_hz
+from ingest.methods.survey import Band
 from ingest.plan.plan import Plan
-from ingest.record.assess import Assessment, assess
 from ingest.record.model import Reading, Run
-from ingest.record.survey import Band
 from ingest.record.writer import RecordWriter
 from mpecore.spectrum import Spectrum
 

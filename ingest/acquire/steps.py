@@ -8,11 +8,11 @@ import orjson
 
 from drivers.channel import Channel
 from ingest.errors import Faults, InputError, quoted, suggestion
+from ingest.methods.format1 import assess_newest
 from ingest.plan.bench import Bench, parse_bench
 from ingest.plan.document import MAX_TEXT, Document, read_document
 from ingest.plan.loss import files_beside
 from ingest.plan.plan import Plan, parse_plan
-from ingest.record.assess import assess_newest
 from ingest.record.model import FILE_NAME, Record
 from ingest.record.reader import NotStarted, load_record
 from ingest.record.writer import already_there

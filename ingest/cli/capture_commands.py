@@ -114,11 +114,11 @@ def _measure(job: "Job", scpi_log: Path | None) -> "Table":
 
 def _show_steps(job: "Job") -> None:
     from drivers import dialects
-    from ingest.acquire.settings import expected_s
     from ingest.acquire.steps import channels_to_measure, check_safe_input, earlier_record
     from ingest.cli.display import show_grid
     from ingest.cli.progress import duration
-    from ingest.record.survey import Band
+    from ingest.methods.settings import expected_s
+    from ingest.methods.survey import Band
 
     name = job.bench.analyzer.dialect or job.bench.analyzer.simulated_model
     limits = dialects.choose("", name or dialects.NAMES[0])[1].limits

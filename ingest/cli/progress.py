@@ -10,8 +10,8 @@ from ingest.acquire.steps import Job
 from ingest.cli import keys
 from ingest.cli.messages import Stopped, say
 from ingest.cli.plot import plot
-from ingest.record.assess import Assessment
-from ingest.record.survey import Band, snr_db
+from ingest.methods.format1 import Assessment
+from ingest.methods.survey import Band, snr_db
 from mpecore.spectrum import Spectrum
 
 _GO = ("\n", "\r", " ", "m")

@@ -8,11 +8,11 @@ from drivers.channel import Channel
 from ingest.exhibit import pictures
 from ingest.exhibit.document import Block, Grid, Heading, Text, fixed, short
 from ingest.exhibit.subject import Measured, Subject
+from ingest.methods.format1 import Assessment, assess_newest
+from ingest.methods.survey import Band
 from ingest.plan.bench import ANALYZER
 from ingest.readers.losses.table import LossTable
-from ingest.record.assess import Assessment, assess_newest
 from ingest.record.model import Reading, StoredSweep
-from ingest.record.survey import Band
 from mpecore.uncertainty import standard_db
 
 _ROLES = {"peak": "peak", "average": "rms"}

@@ -10,10 +10,10 @@ from drivers.analyzer import SAFE_ATTENUATION_DB
 from drivers.backend import missing_support
 from drivers.errors import InstrumentError
 from ingest.acquire.rig import open_rig
-from ingest.acquire.settings import Planner
+from ingest.methods.settings import Planner
+from ingest.methods.survey import Band
 from ingest.plan.bench import Bench, load_bench
 from ingest.readers.losses.table import LossTable
-from ingest.record.survey import Band
 
 
 def check_bench(path: Path, scpi_log: Path | None) -> Iterator[tuple[str, str]]:

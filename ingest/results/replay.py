@@ -11,9 +11,9 @@ import numpy as np
 
 from ingest.errors import InputError
 from ingest.labels import Labels
+from ingest.methods.format1 import assess_newest
 from ingest.plan.bench import Bench, load_bench
 from ingest.plan.plan import Plan, load_plan
-from ingest.record.assess import assess_newest
 from ingest.record.model import RESULTS_NAME, Record
 from ingest.record.reader import load_record
 from ingest.results.evaluation import results_of

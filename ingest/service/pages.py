@@ -10,7 +10,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ingest.exhibit.document import digits, fixed, short
-from ingest.record.assess import assess_newest
+from ingest.methods.format1 import assess_newest
 from ingest.record.reader import parse_record
 from ingest.service import charts, queries
 from ingest.service.access import COOKIE, Database, read_body, reader

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from ingest.methods.format1_bursts import has_gaps, measure_bursts
 from mpecore import band_power_dbm
-from mpecore.bursts import has_gaps, measure_bursts
 from mpecore.spectrum import Spectrum
 
 RATE_HZ, SAMPLES = 80e6, 1 << 15

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from drivers.analyzer import SAFE_ATTENUATION_DB, Limits, Settings
-from ingest.record.survey import MAX_MIXER_DBM, PEAK_RBW_RATIO, Band
+from ingest.methods.survey import MAX_MIXER_DBM, PEAK_RBW_RATIO, Band
 
 SPECTRUM_S, PEAK_S, RMS_S = 0.1, 0.02, 0.2
 _SPAN_RATIO = 2.5

@@ -6,17 +6,16 @@ from dataclasses import replace
 
 from drivers.analyzer import SAFE_ATTENUATION_DB, Analyzer, Settings
 from drivers.channel import Channel
-from ingest.acquire.settings import PEAK_S, RMS_S, SPECTRUM_S, Planner
-from ingest.plan.bench import AnalyzerSetup
-from ingest.record.assess import (
+from ingest.methods.format1 import (
     LINEAR_WITHIN_DB,
     MAX_SAG_DB,
     check_hold,
     level_change_db,
     mean_spectrum,
 )
-from ingest.record.model import Reading, Run, StoredSweep, utc_now
-from ingest.record.survey import (
+from ingest.methods.format1_bursts import count_bursts, gaps_are_thin, has_gaps, measure_bursts
+from ingest.methods.settings import PEAK_S, RMS_S, SPECTRUM_S, Planner
+from ingest.methods.survey import (
     STABLE_DB,
     Band,
     Survey,
@@ -27,7 +26,8 @@ from ingest.record.survey import (
     max_hold,
     snr_db,
 )
-from mpecore.bursts import count_bursts, gaps_are_thin, has_gaps, measure_bursts
+from ingest.plan.bench import AnalyzerSetup
+from ingest.record.model import Reading, Run, StoredSweep, utc_now
 from mpecore.spectrum import Spectrum
 from mpecore.units import floats
 

@@ -7,11 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.channel import Channel
-from ingest.plan.bench import Bench
-from ingest.plan.mode import Mode
-from ingest.plan.plan import Plan
-from ingest.record.model import Reading, Record, StoredSweep
-from ingest.record.survey import (
+from ingest.methods.format1_bursts import has_gaps, measure_bursts
+from ingest.methods.survey import (
     MIN_SNR_DB,
     PEAK_RBW_RATIO,
     STABLE_DB,
@@ -25,7 +22,10 @@ from ingest.record.survey import (
     survey,
     too_weak,
 )
-from mpecore.bursts import has_gaps, measure_bursts
+from ingest.plan.bench import Bench
+from ingest.plan.mode import Mode
+from ingest.plan.plan import Plan
+from ingest.record.model import Reading, Record, StoredSweep
 from mpecore.spectrum import Spectrum, level_shift_db, to_dbm
 from mpecore.units import dbm_to_mw, mw_to_dbm
 
