@@ -6,11 +6,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import bench, offline, service, sweep
+from benchmarks import bench, offline, service, signals, sweep
 
 BENCHMARKS = {
     "sweep": sweep.one_sweep,
     "capture": bench.capture,
+    "signals": signals.signals,
     "station": bench.station,
     "evaluate": offline.evaluate,
     "replay": offline.replay,

@@ -46,6 +46,14 @@ class Limits:
     safe_input_dbm: float
     noise_bandwidth_factor: float
     noise_bandwidth_confirmed: bool  # by the maker's manual
+    least_points: int
+    # Filters wider than this have a level tolerance of their own. None where the maker gives none.
+    accurate_rbw_hz: float | None = None
+    wide_rbw_tolerance_db: float = 0.0
+
+    @property
+    def widest_accurate_rbw_hz(self) -> float:
+        return self.accurate_rbw_hz or self.rbws_hz[-1]
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from ingest.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ingest.jobs.tables import TableJob
+    from ingest.readers.text import File
 
 Location = str | PathLike[str]
 
@@ -46,13 +46,21 @@ def capture(
 
 
 def replay(
-    *captures: Location, plan: Location | None = None, bench: Location | None = None
+    *captures: Location,
+    plan: Location | None = None,
+    bench: Location | None = None,
+    sittings: Sequence[int] = (),
+    as_filed: bool = False,
 ) -> "pd.DataFrame":
-    """Recompute results from recorded traces, by a corrected plan or bench if one is given."""
-    from ingest.results.replay import replay_folders
+    """Recompute results from recorded traces, by a corrected plan or bench if one is given.
+
+    `sittings` says which sittings the bench corrects. `as_filed` gives the results as they were
+    written, and computes nothing.
+    """
+    from ingest.jobs.filing import replay_job
 
     folders = [Path(folder) for folder in captures]
-    return replay_folders(folders, _optional(plan), _optional(bench)).to_frame()
+    return replay_job(folders, _optional(plan), _optional(bench), sittings, as_filed)[0].to_frame()
 
 
 def import_traces(
@@ -72,43 +80,87 @@ def import_traces(
     """Make a capture in `out` from traces saved at the front panel, and return its results."""
     from ingest.acquire import importing
     from ingest.acquire.steps import load_job
-    from ingest.results.replay import write_results
+    from ingest.jobs.capture import import_job
 
     job = load_job(Path(plan), Path(bench), Path(out), serial, operator)
     stated = importing.Stated(unit, trace, rbw_hz, offset_db, test_duty_cycle_pct)
     paths = [files] if isinstance(files, str | PathLike) else files
-    importing.import_traces(job, [Path(path) for path in paths], stated)
-    return write_results(job.out).to_frame()
+    return import_job(job, [Path(path) for path in paths], stated).to_frame()
 
 
-def _table_job(table: "Location | pd.DataFrame", options: dict[str, Any]) -> "TableJob":
-    from ingest.jobs.tables import TableJob
+def _source(table: "Location | pd.DataFrame") -> "Path | File":
     from ingest.readers.text import File
 
     if isinstance(table, str | PathLike):
-        return TableJob(Path(table), **options)
-    text = table.to_csv(index=any(table.index.names))
-    options.setdefault("decimal", "point")
-    return TableJob(File("the DataFrame", text.encode()), **options)
+        return Path(table)
+    return File("the DataFrame", table.to_csv(index=any(table.index.names)).encode())
 
 
 def evaluate(
     table: "Location | pd.DataFrame",
     *,
     arithmetic: Literal["exact", "rounded"] = "exact",
-    **options: Any,
+    standards: Sequence[str] = ("fcc",),
+    tier: str = "general",
+    distance_cm: float | None = None,
+    ground_reflection: bool = False,
+    kdb_447498: str | None = None,
+    simultaneous: Sequence[Sequence[str]] | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    ignore_columns: Sequence[str] = (),
 ) -> "pd.DataFrame":
-    """Exposure for a table of known powers.
+    """Return the exposure for a table of known powers."""
+    from ingest.jobs.tables import TableJob
 
-    The options are `standards`, `tier`, `distance_cm`, `ground_reflection`, `kdb_447498`,
-    `simultaneous`, `decimal`, `encoding`, `sheet` and `ignore_columns`.
-    """
-    return _table_job(table, options).evaluate(arithmetic).to_frame()
+    job = TableJob(
+        _source(table),
+        standards=standards,
+        tier=tier,
+        distance_cm=distance_cm,
+        ground_reflection=ground_reflection,
+        kdb_447498=kdb_447498,
+        simultaneous=simultaneous,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        ignore_columns=ignore_columns,
+    )
+    return job.evaluate(arithmetic).to_frame()
 
 
-def audit(table: "Location | pd.DataFrame", **options: Any) -> "pd.DataFrame":
-    """Check the printed figures of an existing exhibit. The options are those of `evaluate`."""
-    return _table_job(table, options).audit().to_frame()
+def audit(
+    table: "Location | pd.DataFrame",
+    *,
+    standards: Sequence[str] = ("fcc",),
+    tier: str = "general",
+    distance_cm: float | None = None,
+    ground_reflection: bool = False,
+    kdb_447498: str | None = None,
+    simultaneous: Sequence[Sequence[str]] | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    ignore_columns: Sequence[str] = (),
+) -> "pd.DataFrame":
+    """Check the printed figures of an existing exhibit."""
+    from ingest.jobs.tables import TableJob
+
+    job = TableJob(
+        _source(table),
+        standards=standards,
+        tier=tier,
+        distance_cm=distance_cm,
+        ground_reflection=ground_reflection,
+        kdb_447498=kdb_447498,
+        simultaneous=simultaneous,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        ignore_columns=ignore_columns,
+    )
+    return job.audit().to_frame()
 
 
 def limits(frequency_mhz: float) -> "pd.DataFrame":
@@ -125,10 +177,37 @@ def report(
     lab: Location | None = None,
     plan: Location | None = None,
     bench: Location | None = None,
-    **options: Any,
+    sittings: Sequence[int] = (),
+    standards: Sequence[str] = ("fcc",),
+    tier: str = "general",
+    distance_cm: float | None = None,
+    ground_reflection: bool = False,
+    kdb_447498: str | None = None,
+    simultaneous: Sequence[Sequence[str]] | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    ignore_columns: Sequence[str] = (),
 ) -> "pd.DataFrame":
-    """Write the exhibit of a capture or a table as .pdf, .docx or .html, and return its results."""
-    from ingest.jobs.report import write_report
+    """Write the exhibit of a capture or a table as .pdf, .docx or .html, and return its results.
 
-    paths = (_optional(path) for path in (lab, plan, bench))
-    return write_report(_table_job(source, options), Path(out), *paths).to_frame()
+    `plan`, `bench` and `sittings` correct a capture; the arguments after them are for a table.
+    """
+    from ingest.jobs.report import write_report
+    from ingest.jobs.tables import TableJob
+
+    job = TableJob(
+        _source(source),
+        standards=standards,
+        tier=tier,
+        distance_cm=distance_cm,
+        ground_reflection=ground_reflection,
+        kdb_447498=kdb_447498,
+        simultaneous=simultaneous,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        ignore_columns=ignore_columns,
+    )
+    files = _optional(lab), _optional(plan), _optional(bench)
+    return write_report(job, Path(out), *files, sittings).to_frame()

@@ -115,7 +115,7 @@ def _judge(sources: Sources, ratio: Floats, exemptions: Exemptions) -> tuple[Int
         portable=portable,
         exempt=exempt,
         over=over,
-        open_=no_limit | near_field | sources.outside_declared,
+        open_=no_limit | near_field | sources.outside_declared | sources.in_doubt,
     )
     used = np.where(portable, exemptions.power_mw / exemptions.threshold_mw, ratio)
     marginal = used * db_to_linear(sources.uncertainty_db) > 1

@@ -23,6 +23,7 @@ class Sources:
     output_dbm: Floats
     tune_up_db: Floats
     outside_declared: Bools
+    in_doubt: Bools  # the power needs review, for a reason that its own notes give
     cable_loss_db: Floats
     gain_dbi: Floats
     radiated_only: Bools  # output_dbm is an EIRP, and the conducted power is unknown
@@ -79,5 +80,7 @@ def sum_ports(ports: Sources, group: Ints, correlated: Bools) -> Sources:
     summed.output_dbm[several] = output_dbm[several]
     summed.tune_up_db[several] = (tuned_dbm - output_dbm)[several]
     summed.gain_dbi[several] = gain_dbi[several]
+    summed.in_doubt[:] = np.bincount(group, ports.in_doubt) > 0
+    np.fmax.at(summed.uncertainty_db, group, ports.uncertainty_db)
     summed.outside_declared[:] = np.bincount(group, ports.outside_declared) > 0
     return summed

@@ -50,6 +50,10 @@ class Spectrum:
     def step_hz(self) -> float:
         return float(self.frequency_hz[-1] - self.frequency_hz[0]) / (len(self.frequency_hz) - 1)
 
+    @property
+    def noise_bandwidth_hz(self) -> float:
+        return self.noise_bandwidth_factor * self.rbw_hz
+
     @cached_property
     def peak_dbm(self) -> float:
         return float(self.levels_dbm.max())
@@ -108,17 +112,17 @@ class Spectrum:
     def band_power_dbm(self, low_hz: float, high_hz: float) -> float:
         band = self._band(low_hz, high_hz)
         area = float((self.levels_mw[band] * self._widths_hz[band]).sum())
-        return to_dbm(area / (self.noise_bandwidth_factor * self.rbw_hz))
+        return to_dbm(area / self.noise_bandwidth_hz)
 
     def band_noise_dbm(self, low_hz: float, high_hz: float) -> float:
         width_hz = min(high_hz, self.frequency_hz[-1]) - max(low_hz, self.frequency_hz[0])
-        return to_dbm(self.floor_mw * width_hz / (self.noise_bandwidth_factor * self.rbw_hz))
+        return to_dbm(self.floor_mw * width_hz / self.noise_bandwidth_hz)
 
     @cached_property
     def total_dbm(self) -> float:
-        return self.band_power_dbm(-math.inf, math.inf)
+        return to_dbm(float(self.levels_mw @ self._widths_hz) / self.noise_bandwidth_hz)
 
-    @property
+    @cached_property
     def prominence_db(self) -> float:
         return self.peak_dbm - to_dbm(self.floor_mw)
 
@@ -126,10 +130,37 @@ class Spectrum:
         """The power in a band that stands clear of the noise."""
         band = self._band(low_hz, high_hz)
         area = float(self._signal_sum[band.stop] - self._signal_sum[band.start])
-        return area / (self.noise_bandwidth_factor * self.rbw_hz)
+        return area / self.noise_bandwidth_hz
 
     def peak_within_dbm(self, low_hz: float, high_hz: float) -> float:
         return float(self.levels_dbm[self._band(low_hz, high_hz)].max(initial=-math.inf))
+
+    def peak_frequency_within_hz(self, low_hz: float, high_hz: float) -> float:
+        band = self._band(low_hz, high_hz)
+        return float(self.frequency_hz[band][self.levels_dbm[band].argmax()])
+
+    def filter_gain(self, rbw_hz: float, center_hz: float) -> Floats:
+        """Return the share of each point's power that a Gaussian filter passes."""
+        return np.exp2(-4 * ((self.frequency_hz - center_hz) / rbw_hz) ** 2)
+
+    def rejected_db(
+        self,
+        rbw_hz: float,
+        center_hz: float,
+        low_hz: float,
+        high_hz: float,
+        sharpened: bool = False,
+    ) -> float:
+        """Return the dB of a band's signal that a Gaussian filter rejects.
+
+        The trace is wider than the signal by its own RBW. `sharpened` takes that out, which is
+        exact for a trace of mean power.
+        """
+        band = self._band(low_hz, high_hz)
+        signal = np.diff(self._signal_sum[band.start : band.stop + 1])
+        narrower = math.sqrt(max(1 - (self.rbw_hz / rbw_hz) ** 2, 0.1)) if sharpened else 1.0
+        passed = float(signal @ self.filter_gain(narrower * rbw_hz, center_hz)[band]) / narrower
+        return min(max(to_dbm(float(signal.sum()) / passed), 0), 200) if passed > 0 else 200.0
 
     def extent_hz(self, low_hz: float, high_hz: float) -> tuple[float, float]:
         """A band, widened for as long as its signal goes on. A separate signal stays outside."""
@@ -172,11 +203,17 @@ class Spectrum:
         if self.prominence_db < 10:
             return 0
         steps, rises_db = self.step_hz / self.rbw_hz, np.abs(np.diff(self.levels_dbm))
-        # A Gaussian filter falls by 35 dB per RBW at 25 dB down.
-        excess_db = rises_db[self.top[1:] | self.top[:-1]] - 35 * steps - 12 * steps**2
+        excess_db = rises_db[self.top[1:] | self.top[:-1]] - _filter_slope_db(steps)
         if excess_db.max() <= 1:
             return 0
         return int(np.count_nonzero(excess_db > self._scatter_db))
+
+    @cached_property
+    def steepest_step_db(self) -> float:
+        """The largest change over two points near the top, beyond what the RBW filter allows."""
+        steps = 2 * self.step_hz / self.rbw_hz
+        rises_db = np.abs(self.levels_dbm[2:] - self.levels_dbm[:-2])[self.top[2:] | self.top[:-2]]
+        return float(rises_db.max(initial=0)) - _filter_slope_db(steps)
 
     def gap_share(self) -> float:
         """The share of the signal's width over which the trace drops far below both sides."""
@@ -186,18 +223,20 @@ class Spectrum:
         within = sides_dbm > self.peak_dbm - 10
         return float((self.levels_dbm < sides_dbm - 15)[within].mean())
 
-    def bridged(self) -> "Spectrum":
-        """With the gaps between bursts interpolated, where they are under a fifth of an RBW wide.
-
-        The filter cannot show detail that fine, so such a gap holds nothing new.
-        """
-        reach = int(self.rbw_hz / self.step_hz / 10)
-        if not self.cliffs or not reach:
+    def bridged(self, gap_rbws: float) -> "Spectrum":
+        """Return the trace with the gaps between bursts interpolated, up to this many RBWs wide."""
+        reach = min(int(gap_rbws * self.rbw_hz / self.step_hz / 2), len(self.levels_dbm))
+        if not reach or not self.cliffs:
             return self
         closed = -_running_max(-_running_max(self.levels_dbm, reach), reach)
         seen = self.levels_dbm > closed - min(self._scatter_db, 3)
         levels_dbm = np.interp(self.frequency_hz, self.frequency_hz[seen], self.levels_dbm[seen])
         return replace(self, levels_dbm=levels_dbm)
+
+
+def _filter_slope_db(rbws: float) -> float:
+    """Return how far a Gaussian filter falls over this many RBWs, from 25 dB down."""
+    return 35 * rbws + 12 * rbws**2
 
 
 def _median(values: Floats) -> float:

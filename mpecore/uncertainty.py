@@ -1,7 +1,7 @@
 """An uncertainty budget: independent terms in dB, combined as a root sum of squares."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 COVERAGE_FACTOR = 2.0
 # What a term's bound is divided by to give its standard uncertainty.
@@ -21,3 +21,10 @@ def standard_db(bound_db: float, distribution: str) -> float:
 def expanded_db(terms: Iterable[tuple[float, str]]) -> float:
     """The expanded uncertainty (k = 2) of terms given as (bound in dB, distribution)."""
     return COVERAGE_FACTOR * math.hypot(*(standard_db(*term) for term in terms))
+
+
+def expanded_with_db(budget_db: float | None, more_db: Sequence[float]) -> float | None:
+    """Return an expanded uncertainty with further standard terms in it; None with neither."""
+    if not more_db:
+        return budget_db
+    return math.hypot(budget_db or 0.0, *(COVERAGE_FACTOR * term_db for term_db in more_db))

@@ -1,6 +1,7 @@
 """Verdicts, and the reasons that go with them."""
 
 from enum import IntEnum, IntFlag, auto
+from functools import cache
 
 import numpy as np
 
@@ -17,6 +18,8 @@ class Verdict(IntEnum):
 
 
 class Reason(IntFlag):
+    """Their names are released as codes, and never change."""
+
     PORTABLE_EXEMPT = auto()
     PORTABLE = auto()
     RADIATED_ONLY = auto()
@@ -49,8 +52,19 @@ _TEXT = {
 }
 
 
+@cache
 def explain(reasons: int) -> str:
     return "; ".join(text for reason, text in _TEXT.items() if reasons & reason)
+
+
+def code(reason: Reason) -> str:
+    """Return the reason's name in the `reasons` column."""
+    return str(reason.name).lower().replace("_", "-")
+
+
+@cache
+def codes(reasons: int) -> str:
+    return " ".join(code(reason) for reason in _TEXT if reasons & reason)
 
 
 def collect(conditions: dict[Reason, Bools]) -> Ints:

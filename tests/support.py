@@ -134,6 +134,12 @@ def signal(**changes):
     )
 
 
+def radio(waveform, **changes):
+    """A signal with real modulation. `power_dbm` is its peak, and `average_dbm` its mean."""
+    level = {} if "average_dbm" in changes else {"power_dbm": 15.0}
+    return without_none({"mode": "m", "waveform": waveform} | level | changes)
+
+
 class Lab:
     """A folder with a plan, a bench and a scene. Sweeps are instant."""
 
@@ -157,8 +163,12 @@ class Lab:
         document = {"analyzer": section, "path": {"loss_db": loss_db}} | tables
         self.bench.write_text(toml(document), encoding="utf-8")
 
-    def write_scene(self, *signals, loss_db=20.0, time_scale=0):
-        document = {"path_loss_db": loss_db, "time_scale": time_scale, "signal": list(signals)}
+    def write_scene(self, *signals, loss_db=20.0, time_scale=0, **top):
+        document = {
+            "path_loss_db": loss_db,
+            "time_scale": time_scale,
+            "signal": list(signals),
+        } | top
         self.scene.write_text(toml(document), encoding="utf-8")
 
     def use_reference(self, model="keysight-x"):

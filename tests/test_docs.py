@@ -13,8 +13,9 @@ import pytest
 from typer.main import get_command
 
 from ingest.cli import app
+from ingest.columns import COLUMNS
 from ingest.plan.mode import MODE_KEYS
-from ingest.results.table import COLUMNS
+from tests.generate import generated
 from tests.postgres import free_port
 from tests.support import ROOT, STRICT, mode, optional, posix_only, signal, unavailable
 
@@ -92,3 +93,8 @@ def test_the_reference_is_complete():
     }.items():
         text = (ROOT / "docs" / name).read_text(encoding="utf-8")
         assert [word for word in words if f"`{word}" not in text] == []
+
+
+def test_the_generated_tables_and_schemas_are_up_to_date():
+    stale = [path.name for path, text in generated().items() if path.read_text("utf-8") != text]
+    assert not stale, "run: python -m tests.generate"

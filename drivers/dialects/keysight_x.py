@@ -10,13 +10,16 @@ def dialect(model: str) -> Dialect:
     return Dialect(
         limits=Limits(
             rbws_hz=(*ladder_hz((1, 1.5, 2, 3, 5.1, 7.5), 3e6), 4e6, 5e6, 6e6, 8e6),
-            max_vbw_hz=8e6,
+            max_vbw_hz=50e6,
             points=1001,
             attenuations_db=attenuations_db(50, 10),  # EXA and CXA have only 10 dB steps
             max_reference_dbm=30,
             safe_input_dbm=30,
             noise_bandwidth_factor=1.0645,  # Gaussian; the manual rounds it to 1.06
             noise_bandwidth_confirmed=True,
+            least_points=101,
+            accurate_rbw_hz=3e6,
+            wide_rbw_tolerance_db=1.0,
         ),
         compound=True,
         prepare=(":INST:SEL SA", "*RST", ":CONF:SAN", ":TRIG:SOUR IMM"),

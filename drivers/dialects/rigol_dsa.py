@@ -17,6 +17,7 @@ def dialect(model: str) -> Dialect:
             safe_input_dbm=20,
             noise_bandwidth_factor=1.0645,
             noise_bandwidth_confirmed=False,
+            least_points=601,
         ),
         compound=False,
         prepare=("*RST",),

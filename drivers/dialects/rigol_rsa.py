@@ -18,6 +18,7 @@ def dialect(model: str) -> Dialect:
             safe_input_dbm=30,
             noise_bandwidth_factor=1.0645,
             noise_bandwidth_confirmed=False,
+            least_points=101,
         ),
         compound=False,
         prepare=(":INST:SEL SA", "*RST"),

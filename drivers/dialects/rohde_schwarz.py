@@ -19,6 +19,7 @@ def dialect(model: str) -> Dialect:
             safe_input_dbm=30,
             noise_bandwidth_factor=1.065,
             noise_bandwidth_confirmed=False,
+            least_points=501 if older else 101,
         ),
         compound=True,
         prepare=("*RST", ":SYST:DISP:UPD ON", ":TRIG:SOUR IMM"),

@@ -17,6 +17,7 @@ def dialect(model: str) -> Dialect:
             safe_input_dbm=30,
             noise_bandwidth_factor=1.0645,
             noise_bandwidth_confirmed=False,
+            least_points=751,
         ),
         compound=False,
         prepare=(*((":INST SA",) if model.startswith("SVA") else ()), "*RST", ":TRIG:SOUR IMM"),

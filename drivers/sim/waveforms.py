@@ -100,8 +100,12 @@ def _edr(rng: np.random.Generator) -> Made:
 def _lora(rng: np.random.Generator, spreading: int, width_hz: float) -> Made:
     each, chips = 4, 2**spreading
     ramp = np.linspace(-0.5, 0.5, each * chips, endpoint=False) / each
-    shifts = each * rng.integers(chips, size=max(8192 // chips, 8))
-    return _frequency_modulated(np.concatenate([np.roll(ramp, n) for n in shifts])), each * width_hz
+    shifts = each * rng.integers(chips, size=max(8192 // chips, 4))
+    # The synthesizer takes about a chip to jump from one edge of the band to the other.
+    chirps = _filtered(
+        np.concatenate([np.roll(ramp, n) for n in shifts]), lambda f: np.exp(-((f / 0.1) ** 2))
+    )
+    return _frequency_modulated(chirps.real), each * width_hz
 
 
 def _ook(rng: np.random.Generator) -> Made:

@@ -15,11 +15,13 @@ from drivers.channel import Channel
 from ingest.acquire.matching import match_traces
 from ingest.acquire.steps import Job
 from ingest.errors import InputError, quoted
-from ingest.methods.survey import PEAK_RBW_RATIO
+from ingest.methods.reading import assess, concluded
+from ingest.methods.saved_trace import suits_marker
 from ingest.plan.mode import Mode
 from ingest.readers.text import read_file
 from ingest.readers.traces import LIMIT_MB, read_trace
 from ingest.readers.traces.trace import Trace
+from ingest.reasons import Reason
 from ingest.record.model import Reading, Run, StoredSweep, utc_now
 from ingest.record.writer import RecordWriter
 from ingest.version import __version__
@@ -31,6 +33,13 @@ _PEAK = re.compile(r"(max|pos(itive)?|auto|\+)? ?(peak|pk)|pos(itive)?", re.IGNO
 _NOT_A_MAXIMUM = re.compile(r"min|aver|avg|math", re.IGNORECASE)
 # The offset that an analyzer was given is the path loss, to within a typing habit.
 _OFFSET_SLACK_DB = 1.0
+
+IMPORTED = Reason("imported", "imported from {file} ({unknown} not checked)")
+SINGLE_SWEEP = Reason("single-sweep", "the trace is a single sweep, not a max hold")
+OFFSET_REPLACED = Reason(
+    "offset-replaced", "the trace's offset of {offset_db:g} dB was replaced by the path loss"
+)
+UNUSABLE = Reason("unusable-trace", "the trace cannot give a power: {why}")
 
 
 @dataclass(frozen=True)
@@ -53,7 +62,8 @@ class Stated:
                 raise InputError(f"{flag} is {value:g}. Enter a number from {low:g} to {high:g}.")
 
 
-def import_traces(job: Job, files: Sequence[Path], stated: Stated) -> None:
+def readings_of(job: Job, files: Sequence[Path], stated: Stated) -> list[Reading]:
+    """Return a reading for each file, and log which channel it went to."""
     if not files:
         raise InputError("No trace files were given. Name at least one.")
     traces = [_read(path, stated) for path in files]
@@ -63,15 +73,19 @@ def import_traces(job: Job, files: Sequence[Path], stated: Stated) -> None:
         _reading(job, runs[trace.instrument, trace.format], channel, trace, stated)
         for channel, trace in matched.items()
     ]
-    with RecordWriter(job.out) as writer:
-        writer.begin(job.plan, job.bench, job.serial)
-        for run, own in groupby(readings, lambda reading: reading.run):
-            writer.add_run(run)
-            for reading in own:
-                writer.add_reading(reading)
     for channel in job.plan.channels:
         trace = matched.get(channel)
         log.info(f"{channel} <- " + (f"{trace.file} ({trace.format})" if trace else "no file"))
+    return readings
+
+
+def write(writer: RecordWriter, job: Job, readings: Sequence[Reading]) -> None:
+    writer.begin(job.plan, job.bench, job.serial)
+    for run, own in groupby(readings, lambda reading: reading.run):
+        writer.add_run(run)
+        for reading in own:
+            result = assess(reading, job.plan.channels[reading.channel], job.bench)
+            writer.add_reading(concluded(reading, result))
 
 
 def _run(job: Job, trace: Trace) -> Run:
@@ -82,11 +96,14 @@ def _run(job: Job, trace: Trace) -> Run:
         software=__version__,
         operator=job.operator,
         source="import",
+        bench=job.bench,
         analyzer=(trace.instrument or trace.format)[:200],
         dialect="",
         noise_bandwidth_factor=limits.noise_bandwidth_factor if limits else GAUSSIAN_NOISE_FACTOR,
         noise_bandwidth_confirmed=limits.noise_bandwidth_confirmed if limits else False,
         safe_input_dbm=None,
+        accurate_rbw_hz=limits.accurate_rbw_hz if limits else None,
+        wide_rbw_tolerance_db=limits.wide_rbw_tolerance_db if limits else 0.0,
     )
 
 
@@ -105,15 +122,15 @@ def _reading(job: Job, run: Run, channel: Channel, trace: Trace, stated: Stated)
     offset_db = _offset_db(trace, stated, job.bench.path_loss.at(channel.frequency_mhz), job)
     method = mode.method
     if method == "auto":
-        method = "peak" if rbw_hz >= PEAK_RBW_RATIO * mode.bandwidth_mhz * 1e6 else "band-peak"
+        method = "peak" if suits_marker(rbw_hz, mode.bandwidth_mhz * 1e6) else "band-peak"
     _check_detector(trace, mode, stated)
     unknown = ["overload", *["detector"] * (not trace.detector), *["offset"] * (offset_db is None)]
     name = PurePath(trace.file).name.encode(errors="replace").decode()
-    notes = [f"imported from {name} ({', '.join(unknown)} not checked)"]
+    notes = [IMPORTED(file=name, unknown=", ".join(unknown))]
     if method != "average" and re.search("clear|clr|writ", trace.mode, re.IGNORECASE):
-        notes.append("the trace is a single sweep, not a max hold")
+        notes.append(SINGLE_SWEEP())
     if offset_db:
-        notes.append(f"the trace's offset of {offset_db:g} dB was replaced by the path loss")
+        notes.append(OFFSET_REPLACED(offset_db=offset_db))
     axis_hz = trace.frequency_hz
     even_hz = np.linspace(axis_hz[0], axis_hz[-1], len(axis_hz))
     even = np.abs(axis_hz - even_hz).max() < 1e-3 * (even_hz[1] - even_hz[0])
@@ -126,7 +143,7 @@ def _reading(job: Job, run: Run, channel: Channel, trace: Trace, stated: Stated)
         levels_dbm=np.round(trace.levels_dbm - (offset_db or 0.0), 4),
         frequency_hz=None if even else np.ascontiguousarray(axis_hz),
     )
-    problem = f"the trace cannot give a power: {trace.caveats[0]}" if trace.caveats else ""
+    problem = UNUSABLE(why=trace.caveats[0]) if trace.caveats else None
     duty_pct = stated.test_duty_cycle_pct if method == "average" else None
     return Reading(channel, method, utc_now(), run, (sweep,), problem, tuple(notes), duty_pct)
 

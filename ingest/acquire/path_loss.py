@@ -8,8 +8,10 @@ from drivers.generator import Generator
 from drivers.link import Link
 from ingest.acquire.rig import Rig
 from ingest.errors import InputError
-from ingest.methods.format1 import assess
+from ingest.methods.evidence import Band
 from ingest.methods.measurement import Measurement
+from ingest.methods.reading import assess_by, take
+from ingest.record.model import Reading, utc_now
 
 STEPS = (
     "Connect the generator straight to the analyzer",
@@ -59,14 +61,14 @@ def _level_dbm(rig: Rig, generator: Generator, frequency_mhz: float, power_dbm: 
     rig.analyzer.protect()
     generator.emit(frequency_mhz * 1e6, power_dbm)
     channel = Channel("carrier", frequency_mhz)
-    measurement = Measurement(
-        rig.analyzer, rig.bench.analyzer, rig.new_run(""), channel, 0.0, "peak"
-    )
-    measurement.take()
-    result = assess(measurement.reading(), 0.0, "peak", None)
+    run = rig.new_run("")
+    measurement = Measurement(rig.analyzer, rig.bench.analyzer, run, Band.of(channel, 0.0))
+    take(measurement, "peak")
+    reading = Reading(channel, "peak", utc_now(), run, tuple(measurement.evidence.sweeps))
+    result = assess_by(reading, measurement.band, "peak", None)
     if not result.valid:
         raise InstrumentError(
-            f"No trustworthy level at {frequency_mhz:g} MHz ({result.notes[0]}). Check the "
+            f"No trustworthy level at {frequency_mhz:g} MHz ({result.notes[0].text}). Check the "
             "connections, or change --power-dbm."
         )
     return result.reading_dbm

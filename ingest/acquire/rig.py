@@ -54,11 +54,14 @@ class Rig:
             software=__version__,
             operator=operator,
             source="simulated" if SIMULATED in identity.text.upper() else "live",
-            analyzer=identity.text[:200].replace("\0", ""),
+            bench=self.bench,
+            analyzer=identity.text[:200],
             dialect=identity.dialect,
             noise_bandwidth_factor=identity.limits.noise_bandwidth_factor,
             noise_bandwidth_confirmed=identity.limits.noise_bandwidth_confirmed,
             safe_input_dbm=identity.limits.safe_input_dbm,
+            accurate_rbw_hz=identity.limits.accurate_rbw_hz,
+            wide_rbw_tolerance_db=identity.limits.wide_rbw_tolerance_db,
         )
 
 

@@ -10,18 +10,22 @@ from itertools import chain
 from drivers.channel import Channel
 from drivers.errors import InstrumentError, LinkError, RadioError, SettingError
 from ingest.acquire.rig import Rig
-from ingest.acquire.steps import Job, channels_to_measure, check_safe_input, earlier_record
+from ingest.acquire.steps import Job, check_safe_input
 from ingest.errors import Faults, quoted
-from ingest.methods.format1 import Assessment, assess
-from ingest.methods.measurement import Measurement
-from ingest.methods.settings import span_edges_hz
-from ingest.methods.survey import Band
+from ingest.methods import channel_check
+from ingest.methods.evidence import Band
+from ingest.methods.measurement import Measurement, span_edges_hz
+from ingest.methods.reading import Assessment, assess, concluded, take
 from ingest.plan.plan import Plan
-from ingest.record.model import Reading, Run
+from ingest.reasons import Note, Reason
+from ingest.record.model import Reading, Run, utc_now
 from ingest.record.writer import RecordWriter
 from mpecore.spectrum import Spectrum
 
 log = logging.getLogger("ingest")
+
+NOT_KEYED = Reason("not-keyed", "the radio did not key: {fault}")
+INSTRUMENT_FAULT = Reason("instrument-fault", "{fault}")
 
 
 class Observer:
@@ -38,17 +42,17 @@ class Observer:
         return True
 
 
-def check_rig(rig: Rig, plan: Plan) -> None:
+def check_rig(rig: Rig, plan: Plan, channels: Sequence[Channel]) -> None:
     """Refuse, before anything is keyed, what this analyzer or radio control cannot do."""
     faults = Faults()
-    check_safe_input(plan, rig.bench, rig.analyzer.identity.limits.safe_input_dbm, faults)
+    check_safe_input(plan, channels, rig.bench, rig.analyzer.identity.limits.safe_input_dbm, faults)
     edges_hz = {
-        channel: span_edges_hz(Band.of(channel, mode.bandwidth_mhz))
-        for channel, mode in plan.channels.items()
+        channel: span_edges_hz(Band.of(channel, plan.channels[channel].bandwidth_mhz))
+        for channel in channels
     }
     tunes_to = cache(rig.analyzer.tunes_to)
     all_in_range = all(tunes_to(end(chain(*edges_hz.values()))) for end in (min, max))
-    for channel in plan.channels:
+    for channel in channels:
         place = f"{plan.name}: mode {quoted(channel.mode)}"
         if not (all_in_range or all(map(tunes_to, edges_hz[channel]))):
             faults.add(
@@ -61,31 +65,22 @@ def check_rig(rig: Rig, plan: Plan) -> None:
             faults.add(f"{place}: {error}")
     faults.check()
     for warning in rig.bench.overdue(datetime.datetime.now(datetime.UTC).date()):
-        log.warning(f"{rig.bench.name}: {warning}.")
+        log.warning(f"{rig.bench.name}: {warning.text}.")
 
 
-def run_capture(job: Job, rig: Rig, observer: Observer) -> None:
-    with RecordWriter(job.out) as writer:
-        earlier = earlier_record(job)
-        channels = channels_to_measure(job, earlier)
-        if earlier:
-            writer.resume(earlier)
-        else:
-            if job.resume or job.only:  # a file here ends within its first line
-                writer.path.unlink(missing_ok=True)
-                log.info(f"{job.out}: holds no capture yet, so a new one is begun.")
-            writer.begin(job.plan, job.bench, job.serial)
-        if not channels:
-            return
-        run = rig.new_run(job.operator)
-        writer.add_run(run)
-        observer.begin(channels)
-        lost_before = False
-        for channel in channels:
-            lost = _capture_channel(job, rig, run, writer, observer, channel)
-            if lost and (lost_before or channel == channels[-1]):
-                raise lost
-            lost_before = lost is not None
+def run_capture(
+    job: Job, rig: Rig, writer: RecordWriter, observer: Observer, channels: Sequence[Channel]
+) -> None:
+    """Measure these channels as one sitting. Losing the analyzer twice in a row ends it."""
+    run = rig.new_run(job.operator)
+    writer.add_run(run)
+    observer.begin(channels)
+    lost_before = False
+    for channel in channels:
+        lost = _capture_channel(job, rig, run, writer, observer, channel)
+        if lost and (lost_before or channel == channels[-1]):
+            raise lost
+        lost_before = lost is not None
 
 
 def _capture_channel(
@@ -94,19 +89,18 @@ def _capture_channel(
     """Returns the error, if the analyzer was lost."""
     mode, setup = job.plan.channels[channel], job.bench.analyzer
     while True:
-        measurement = Measurement(
-            rig.analyzer, setup, run, channel, mode.bandwidth_mhz, mode.method
-        )
-        fault = _key_and_measure(rig, observer, channel, measurement)
+        measurement = Measurement(rig.analyzer, setup, run, Band.of(channel, mode.bandwidth_mhz))
+        fault = _key_and_measure(rig, observer, channel, measurement, mode.method)
         if isinstance(fault, _Skipped):
             rig.off()
             return None
         try:
             stuck = _switch_off(rig)
         finally:
-            reading = _reading(measurement, fault)
-            writer.add_reading(reading)
-        result = assess(reading, mode.bandwidth_mhz, mode.method, setup.noise_bandwidth_factor)
+            sweeps = tuple(measurement.evidence.sweeps)
+            reading = Reading(channel, mode.method, utc_now(), run, sweeps, _problem(fault))
+            result = assess(reading, mode, job.bench)
+            writer.add_reading(concluded(reading, result))
         accepted = observer.accept(channel, result)
         # A radio that never keyed may refuse its off command too; one that did must not stay on.
         if stuck and not isinstance(fault, RadioError):
@@ -120,13 +114,16 @@ class _Skipped(InstrumentError):
 
 
 def _key_and_measure(
-    rig: Rig, observer: Observer, channel: Channel, measurement: Measurement
+    rig: Rig, observer: Observer, channel: Channel, measurement: Measurement, method: str
 ) -> InstrumentError | None:
+    def glance() -> Spectrum:
+        return measurement.evidence.spectrum(channel_check.sweep(measurement, ""))
+
     try:
         rig.key(channel)
-        if not observer.ready(channel, measurement.glance):
+        if not observer.ready(channel, glance):
             return _Skipped()
-        measurement.take()
+        take(measurement, method)
         rig.analyzer.protect()  # an operator may set the next mode at any moment
     except (RadioError, SettingError, LinkError) as error:
         return error
@@ -145,7 +142,7 @@ def _switch_off(rig: Rig) -> RadioError | None:
     return None
 
 
-def _reading(measurement: Measurement, fault: InstrumentError | None) -> Reading:
-    if isinstance(fault, RadioError):
-        return measurement.reading(f"the radio did not key: {fault}")
-    return measurement.reading(str(fault) if fault else "")
+def _problem(fault: InstrumentError | None) -> Note | None:
+    if fault is None:
+        return None
+    return (NOT_KEYED if isinstance(fault, RadioError) else INSTRUMENT_FAULT)(fault=fault)

@@ -1,21 +1,24 @@
 """What a capture is to measure, and what stops it before anything is keyed."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import orjson
-
 from drivers.channel import Channel
 from ingest.errors import Faults, InputError, quoted, suggestion
-from ingest.methods.format1 import assess_newest
+from ingest.methods.capture import judge_record
 from ingest.plan.bench import Bench, parse_bench
-from ingest.plan.document import MAX_TEXT, Document, read_document
+from ingest.plan.document import MAX_TEXT, read_document
 from ingest.plan.loss import files_beside
 from ingest.plan.plan import Plan, parse_plan
+from ingest.record.changes import changes
 from ingest.record.model import FILE_NAME, Record
 from ingest.record.reader import NotStarted, load_record
+from ingest.record.setups import stored_bench, stored_plan
 from ingest.record.writer import already_there
+
+log = logging.getLogger("ingest")
 
 
 @dataclass(frozen=True)
@@ -69,12 +72,12 @@ def earlier_record(job: Job) -> Record | None:
         record = load_record(job.out)
     except NotStarted:
         return None
-    for now, then in ((job.plan, record.plan), (job.bench, record.bench)):
-        if changed := _changed(now.stored, then.stored):
-            raise InputError(
-                f"{now.name}: [{changed}] has changed since {record.name} was begun. Put it back, "
-                "or capture into a new folder. For a correction, replay with --plan or --bench."
-            )
+    if changed := changes(stored_plan(record.plan), stored_plan(job.plan)):
+        raise InputError(
+            f"{job.plan.name}: has changed since {record.name} was begun: "
+            f"{'; '.join(changed[:3])}. Put it back, or capture into a new folder. To correct "
+            "gains or rules, replay with --plan."
+        )
     if job.serial not in ("", record.serial):
         raise InputError(
             f"{record.name}: is of serial number {quoted(record.serial)}, not "
@@ -83,12 +86,22 @@ def earlier_record(job: Job) -> Record | None:
     return record
 
 
-def _changed(now: Document, then: Document) -> str:
-    now = orjson.loads(orjson.dumps(now))  # as it would be stored, with dates as text
-    return next((key for key in {**now, **then} if now.get(key) != then.get(key)), "")
+def show_bench_changes(earlier: Record, bench: Bench) -> None:
+    """Say how the bench differs from that of the last sitting, and what follows from it."""
+    changed = changes(stored_bench(earlier.bench), stored_bench(bench))
+    for change in changed:
+        log.warning(f"{bench.name}: has changed since the last sitting: {change}.")
+    if changed and earlier.readings:
+        log.info(
+            "Earlier readings keep the bench that they were taken on. If that file was wrong, "
+            "measure them again with --only, or correct them with mpe replay --bench."
+        )
 
 
-def channels_to_measure(job: Job, earlier: Record | None) -> list[Channel]:
+def channels_to_measure(
+    job: Job, earlier: Record | None, also: Collection[Channel] = ()
+) -> list[Channel]:
+    """Return the channels of `--only`, or those missing, INVALID, in doubt or in `also`."""
     names = dict.fromkeys(mode.name for mode in job.plan.modes)
     for name in job.only:
         if name not in names:
@@ -99,12 +112,18 @@ def channels_to_measure(job: Job, earlier: Record | None) -> list[Channel]:
         return [channel for channel in job.plan.channels if channel.mode in job.only]
     if earlier is None:
         return list(job.plan.channels)
-    assessed = assess_newest(earlier, job.plan, job.bench)
-    return [channel for channel, _, _, result in assessed if not result.valid]
+    return [
+        each.channel
+        for each in judge_record(earlier)
+        if not each.result.valid or each.doubts or each.channel in also
+    ]
 
 
-def check_safe_input(plan: Plan, bench: Bench, safe_input_dbm: float, faults: Faults) -> None:
-    for channel, mode in plan.channels.items():
+def check_safe_input(
+    plan: Plan, channels: Sequence[Channel], bench: Bench, safe_input_dbm: float, faults: Faults
+) -> None:
+    for channel in channels:
+        mode = plan.channels[channel]
         if mode.target_dbm is None:
             continue
         loss_db = bench.path_loss.at(channel.frequency_mhz)

@@ -106,7 +106,7 @@ def _measure(job: "Job", scpi_log: Path | None) -> "Table":
         except Stopped:
             say(_RESUME)
             raise
-    say(f"Wrote {job.out / FILE_NAME} and {RESULTS_NAME}")
+    say(f"The record is {job.out / FILE_NAME}, and its results are in {RESULTS_NAME}.")
     if table.verdict == "INVALID":
         say(_RESUME)
     return table
@@ -114,23 +114,25 @@ def _measure(job: "Job", scpi_log: Path | None) -> "Table":
 
 def _show_steps(job: "Job") -> None:
     from drivers import dialects
-    from ingest.acquire.steps import channels_to_measure, check_safe_input, earlier_record
+    from ingest.acquire.steps import check_safe_input, earlier_record
     from ingest.cli.display import show_grid
     from ingest.cli.progress import duration
-    from ingest.methods.settings import expected_s
-    from ingest.methods.survey import Band
+    from ingest.jobs.capture import steps_of
+    from ingest.methods.evidence import Band
+    from ingest.methods.reading import expected
 
     name = job.bench.analyzer.dialect or job.bench.analyzer.simulated_model
     limits = dialects.choose("", name or dialects.NAMES[0])[1].limits
+    channels = steps_of(job, earlier_record(job))
     if name:
         faults = Faults()
-        check_safe_input(job.plan, job.bench, limits.safe_input_dbm, faults)
+        check_safe_input(job.plan, channels, job.bench, limits.safe_input_dbm, faults)
         faults.check()
     rows, total_s = [], 0.0
-    for channel in channels_to_measure(job, earlier_record(job)):
+    for channel in channels:
         mode = job.plan.channels[channel]
         band = Band.of(channel, mode.bandwidth_mhz)
-        method, time_s = expected_s(limits, band, mode.method)
+        method, time_s = expected(limits, band, mode.method)
         time_s += job.bench.radio.settle_s
         total_s += time_s
         loss = f"{job.bench.path_loss.at(channel.frequency_mhz):.2f}"

@@ -10,9 +10,10 @@ import numpy as np
 import typer
 
 from ingest.cli.messages import plain, say, standard_output
+from ingest.columns import Row
 from ingest.footnotes import Footnotes
 from ingest.results import output
-from ingest.results.table import EXIT_CODES, Row, Table
+from ingest.results.table import EXIT_CODES, Table
 
 _MAX_ROWS = 200
 _STYLES = {
@@ -24,10 +25,19 @@ _STYLES = {
 }
 
 
-def emit(table: Table, out: Path | None, as_json: bool, decimal_comma: bool = False) -> bool:
-    """Write the table for a program. False if a person is reading, and nothing was written."""
+def emit(
+    table: Table,
+    out: Path | None,
+    as_json: bool,
+    decimal_comma: bool = False,
+    csv: bytes | None = None,
+) -> bool:
+    """Write the table for a program. False if a person is reading, and nothing was written.
+
+    `csv` is the table's plain CSV form, where that must be given byte for byte.
+    """
     if out is not None and str(out) != "-":
-        output.save(table, out, as_json, decimal_comma)
+        output.save(table, out, as_json, decimal_comma, csv)
         say(f"Wrote {out}")
     elif sys.stdout.isatty() and not (as_json or decimal_comma or out):
         return False
@@ -36,7 +46,7 @@ def emit(table: Table, out: Path | None, as_json: bool, decimal_comma: bool = Fa
             if as_json:
                 output.write_json(table, stream)
             else:
-                output.write_csv(table, stream, decimal_comma)
+                output.write_csv(table, stream, decimal_comma, csv)
     return True
 
 
@@ -88,12 +98,12 @@ def show_results(table: Table, rounded: bool = False) -> None:
     ]
     notes = Footnotes()
     rows = []
-    for index, row in enumerate(table.take(slice(_MAX_ROWS)).rows()):
+    for index, row in enumerate(table.take(slice(_MAX_ROWS)).results()):
         note = "; ".join(filter(None, [row["notes"], _exemption(row)]))
         rows.append(
             [
                 "*" if index == worst else "",
-                *(row[name] or "" for name in varied),
+                *(str(row.get(name) or "") for name in varied),
                 row["mode"] or "" if row["kind"] == "mode" else f"sum: {row['radio']}",
                 figure(row["frequency_mhz"], ".10g"),
                 figure(row["output_dbm"], ".2f"),

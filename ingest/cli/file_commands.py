@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
@@ -11,33 +11,20 @@ from ingest.cli import options as o
 from ingest.cli.messages import say
 from ingest.errors import InputError
 
-if TYPE_CHECKING:
-    from ingest.jobs.tables import TableJob
-
 app = typer.Typer()
 
 
-def _table_job(source: Path, given: dict[str, Any]) -> "TableJob":
-    """From a command's own parameters, of which it takes those that it has."""
-    from ingest.jobs.tables import TableJob
-
-    if (out := given.get("out")) and out.exists() and source.exists() and out.samefile(source):
+def _check_apart(source: Path, out: Path | None) -> None:
+    if out and out.exists() and source.exists() and out.samefile(source):
         raise InputError(f"{out}: is the table that is being read. Choose another --out file.")
-    names = (
-        "tier",
-        "distance_cm",
-        "ground_reflection",
-        "kdb_447498",
-        "decimal",
-        "encoding",
-        "sheet",
-    )
-    options = {name: given[name] for name in names if name in given}
-    if given["standards"]:
-        options["standards"] = [n for text in given["standards"] for n in text.lower().split(",")]
-    if listed := given.get("simultaneous"):
-        options["simultaneous"] = [re.split(r"\s*\+\s*", each) for each in listed if each != "none"]
-    return TableJob(source, ignore_columns=tuple(given["ignore_columns"] or ()), **options)
+
+
+def _standards(given: list[str] | None) -> tuple[str, ...]:
+    return tuple(name for text in given or ["fcc"] for name in text.lower().split(","))
+
+
+def _combinations(given: list[str] | None) -> list[list[str]] | None:
+    return [re.split(r"\s*\+\s*", each) for each in given if each != "none"] if given else None
 
 
 @app.command()
@@ -45,17 +32,36 @@ def replay(
     captures: Annotated[list[Path], Argument(metavar="DIR...", help="Capture folders.")],
     plan: o.OtherPlan = None,
     bench: o.OtherBench = None,
+    sittings: o.Sittings = None,
+    as_filed: Annotated[
+        bool, Option("--as-filed", help="Give the results as they were written.")
+    ] = False,
     out: o.Out = None,
     as_json: o.Json = False,
     decimal_comma: o.DecimalComma = False,
 ) -> None:
     """Recompute results from recorded traces."""
     from ingest.cli.display import emit, finish, show_results
-    from ingest.results.replay import replay_folders
+    from ingest.jobs.filing import replay_job
 
-    table = replay_folders(captures, plan, bench)
-    if not emit(table, out, as_json, decimal_comma):
+    table, filed_csv = replay_job(captures, plan, bench, sittings or (), as_filed)
+    if not emit(table, out, as_json, decimal_comma, filed_csv):
         show_results(table)
+    finish(table)
+
+
+@app.command()
+def salvage(
+    capture: Annotated[Path, Argument(metavar="DIR", help="The damaged capture's folder.")],
+    out: o.Folder,
+) -> None:
+    """Rescue a damaged record, up to its last sound line."""
+    from ingest.cli.display import finish, show_results
+    from ingest.jobs import filing
+
+    table = filing.salvage(capture, out)
+    say(f"Wrote the sound part and its results to {out}. Measure the rest with --resume.")
+    show_results(table)
     finish(table)
 
 
@@ -81,8 +87,23 @@ def evaluate(
 ) -> None:
     """Evaluate exposure for a table of known powers."""
     from ingest.cli.display import emit, finish, show_results
+    from ingest.jobs.tables import TableJob
 
-    results = _table_job(table, locals()).evaluate(arithmetic.value)
+    _check_apart(table, out)
+    job = TableJob(
+        table,
+        standards=_standards(standards),
+        tier=tier,
+        distance_cm=distance_cm,
+        ground_reflection=ground_reflection,
+        kdb_447498=kdb_447498,
+        simultaneous=_combinations(simultaneous),
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        ignore_columns=tuple(ignore_columns or ()),
+    )
+    results = job.evaluate(arithmetic.value)
     if not emit(results, out, as_json, decimal_comma):
         show_results(results, rounded=arithmetic == "rounded")
     finish(results)
@@ -105,8 +126,21 @@ def audit(
 ) -> None:
     """Check the printed figures of an existing exhibit."""
     from ingest.cli.display import emit, show_audit
+    from ingest.jobs.tables import TableJob
 
-    findings = _table_job(table, locals()).audit()
+    _check_apart(table, out)
+    job = TableJob(
+        table,
+        standards=_standards(standards),
+        tier=tier,
+        distance_cm=distance_cm,
+        ground_reflection=ground_reflection,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        ignore_columns=tuple(ignore_columns or ()),
+    )
+    findings = job.audit()
     if not emit(findings, out, as_json, decimal_comma):
         show_audit(findings)
     raise typer.Exit(int(findings.text("status").where("differs".__eq__).any()))
@@ -146,14 +180,13 @@ def import_(
     ] = None,
 ) -> None:
     """Make a capture from traces saved at the front panel."""
-    from ingest.acquire.importing import Stated, import_traces
+    from ingest.acquire.importing import Stated
     from ingest.acquire.steps import load_job
     from ingest.cli.display import finish, show_results
-    from ingest.results.replay import write_results
+    from ingest.jobs.capture import import_job
 
     job = load_job(plan, bench, out, serial, operator)
-    import_traces(job, files, Stated(unit, trace, rbw_hz, offset_db, test_duty_cycle_pct))
-    table = write_results(out)
+    table = import_job(job, files, Stated(unit, trace, rbw_hz, offset_db, test_duty_cycle_pct))
     say(f"Wrote the capture and its results to {out}")
     show_results(table)
     finish(table)
@@ -184,6 +217,7 @@ def report(
     lab: o.Lab = None,
     plan: o.OtherPlan = None,
     bench: o.OtherBench = None,
+    sittings: o.Sittings = None,
     standards: o.Standards = None,
     tier: o.Tier = "general",
     distance_cm: o.Distance = None,
@@ -198,7 +232,22 @@ def report(
     """Write the RF exposure exhibit."""
     from ingest.cli.display import finish
     from ingest.jobs.report import write_report
+    from ingest.jobs.tables import TableJob
 
-    results = write_report(_table_job(source, locals()), out, lab, plan, bench)
+    _check_apart(source, out)
+    job = TableJob(
+        source,
+        standards=_standards(standards),
+        tier=tier,
+        distance_cm=distance_cm,
+        ground_reflection=ground_reflection,
+        kdb_447498=kdb_447498,
+        simultaneous=_combinations(simultaneous),
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        ignore_columns=tuple(ignore_columns or ()),
+    )
+    results = write_report(job, out, lab, plan, bench, sittings or ())
     say(f"Wrote {out}. Verdict: {results.verdict}")
     finish(results)

@@ -18,6 +18,10 @@ OtherPlan = Annotated[Path | None, Option("--plan", help="A corrected plan, for 
 OtherBench = Annotated[
     Path | None, Option("--bench", help="A corrected bench, for the same traces.")
 ]
+Sittings = Annotated[
+    list[int] | None,
+    Option("--sitting", metavar="N", help="The sitting that --bench corrects, from 1; repeatable."),
+]
 Folder = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write to.")]
 Serial = Annotated[str, Option(help="The unit's serial number.", show_default=False)]
 Operator = Annotated[

@@ -10,8 +10,10 @@ from ingest.acquire.steps import Job
 from ingest.cli import keys
 from ingest.cli.messages import Stopped, say
 from ingest.cli.plot import plot
-from ingest.methods.format1 import Assessment
-from ingest.methods.survey import Band, snr_db
+from ingest.methods.evidence import Band
+from ingest.methods.filters import WIDE_SIGNAL_HZ
+from ingest.methods.reading import Assessment
+from ingest.methods.survey import snr_db
 from mpecore.spectrum import Spectrum
 
 _GO = ("\n", "\r", " ", "m")
@@ -39,7 +41,7 @@ class Progress(Observer):
             output_dbm = result.reading_dbm + self._job.bench.path_loss.at(channel.frequency_mhz)
             outcome = f"{output_dbm:.2f} dBm by {result.method}"
         else:
-            outcome = f"INVALID: {result.notes[0]}"
+            outcome = f"INVALID: {result.notes[0].text}"
         left = f" ({duration(left_s)} left)" if done < total else ""
         say(f"[{done}/{total}] {channel}: {outcome}{left}")
         return True
@@ -75,7 +77,7 @@ class Prompt(Progress):
         keys.discard_typed()
         super().accept(channel, result)
         for note in result.notes if result.valid else ():
-            say(f"Note: {note}")
+            say(f"Note: {note.text}")
         say("[Enter] next   [r] redo   [q] quit")
         while (key := keys.read_key(0.5)) not in (*_GO, "s", "r", "q"):
             pass
@@ -86,9 +88,17 @@ class Prompt(Progress):
     def _view(self, channel: Channel, spectrum: Spectrum) -> list[str]:
         band = Band.of(channel, self._job.plan.channels[channel].bandwidth_mhz)
         loss_db = self._job.bench.path_loss.at(channel.frequency_mhz)
-        level_dbm = spectrum.band_power_dbm(*band.edges_hz(spectrum.rbw_hz)) + loss_db
+        # FM shows its whole power at the trace's peak, and OFDM only in the integral.
+        edges_hz = band.edges_hz(spectrum.rbw_hz)
+        low_dbm, high_dbm = spectrum.peak_within_dbm(*edges_hz), spectrum.band_power_dbm(*edges_hz)
+        narrow = band.width_hz < WIDE_SIGNAL_HZ and high_dbm > low_dbm + 1
+        about = f"{low_dbm + loss_db:.0f} to " if narrow else ""
         seen = snr_db(spectrum, band) > 3
-        level = f"about {level_dbm:.1f} dBm at the radio port" if seen else "no signal yet"
+        level = (
+            f"about {about}{high_dbm + loss_db:.1f} dBm at the radio port"
+            if seen
+            else "no signal yet"
+        )
         return [
             f"Level: {level}",
             *plot(spectrum.frequency_hz, spectrum.levels_dbm + loss_db, "dBm"),

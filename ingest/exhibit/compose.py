@@ -7,10 +7,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 
+from ingest.columns import has_reason
 from ingest.exhibit import evidence, findings, pictures, rules
 from ingest.exhibit.document import Block, Document, Grid, Heading, Picture, Text, fixed, short
 from ingest.exhibit.lab import Lab
 from ingest.exhibit.subject import Subject
+from ingest.results.filed import DIFFERS
+from ingest.results.replay import SALVAGED
 from ingest.version import __version__
 from mpecore.sources import PORTABLE_BELOW_CM
 from mpecore.standards import STANDARDS
@@ -24,6 +27,7 @@ _MEANINGS = {
 
 
 def compose(subject: Subject, lab: Lab) -> Document:
+    subject.check_size()
     body = [
         *rules.limits(subject),
         *findings.device(subject),
@@ -42,10 +46,10 @@ def compose(subject: Subject, lab: Lab) -> Document:
     device = ", ".join(subject.distinct("device")[:3])
     return Document(
         title=f"{_TITLE}: {device}" if device else _TITLE,
-        footer=" | ".join(filter(None, [lab.name, lab.report_number, device])),
+        footer=" | ".join(filter(None, [lab.details.name, lab.details.report_number, device])),
         stamp=" | ".join(stamps),
         blocks=blocks,
-        paper=lab.paper,
+        paper=lab.details.paper,
         font=lab.font,
     )
 
@@ -68,6 +72,20 @@ def _is_simulated(subject: Subject) -> bool:
 def _warnings(subject: Subject) -> Iterator[Block]:
     if _is_simulated(subject):
         yield Text("The data are simulated. No radio was measured. Do not file this.", "warning")
+    if any(has_reason(row, DIFFERS.code) for row in subject.rows):
+        yield Text(
+            "Some results differ from those filed with the capture. Their notes give both.",
+            "warning",
+        )
+    if any(has_reason(row, SALVAGED.code) for row in subject.rows):
+        yield Text(
+            "The record was salvaged from a damaged one. Its later lines are lost.", "warning"
+        )
+    if subject.since_stored:
+        yield Text(
+            "These results are as they were stored. Today's analysis differs; see the results.",
+            "warning",
+        )
     counts = Counter(row["verdict"] for row in subject.rows)
     found = [f"{counts[name]} {name} ({text})" for name, text in _MEANINGS.items() if counts[name]]
     if found:
@@ -83,6 +101,7 @@ def _cover(subject: Subject, lab: Lab) -> Iterator[Block]:
     device = subject.measured.plan.device if subject.measured else {}
     days = sorted({time[:10] for time in subject.distinct("measured_at")})
     runs = subject.measured.record.runs if subject.measured else []
+    benches = subject.measured.benches if subject.measured else []
     imported = any(run.source == "import" for run in runs)
     facts = {
         "Device": ", ".join(subject.distinct("device")),
@@ -94,11 +113,11 @@ def _cover(subject: Subject, lab: Lab) -> Iterator[Block]:
         "Applicant": device.get("applicant"),
         "Standards": ", ".join(STANDARDS[name].title for name in subject.distinct("standard")),
         "Verdict": subject.results.verdict,
-        "Laboratory": ", ".join(filter(None, [lab.name, lab.address])),
-        "Bench": subject.measured.bench.title if subject.measured else "",
-        "Report number": lab.report_number,
-        "Revision": lab.revision,
-        "Date of issue": str(lab.date or datetime.date.today()),
+        "Laboratory": ", ".join(filter(None, [lab.details.name, lab.details.address])),
+        "Bench": ", ".join(dict.fromkeys(bench.title for bench, _ in benches if bench.title)),
+        "Report number": lab.details.report_number,
+        "Revision": lab.details.revision,
+        "Date of issue": str(lab.details.date or datetime.date.today()),
         "Traces imported" if imported else "Measured": " to ".join(
             dict.fromkeys(days[:1] + days[-1:])
         ),
@@ -106,7 +125,10 @@ def _cover(subject: Subject, lab: Lab) -> Iterator[Block]:
         "Software": f"mpe-ingest {__version__}",
     }
     yield Grid((), [[label, value] for label, value in facts.items() if value], (1, 2.4))
-    signing = [["Prepared by", lab.prepared_by, "", ""], ["Approved by", lab.approved_by, "", ""]]
+    signing = [
+        ["Prepared by", lab.details.prepared_by, "", ""],
+        ["Approved by", lab.details.approved_by, "", ""],
+    ]
     yield Heading("Sign-off", 2)
     yield Grid(("Role", "Name", "Signature", "Date"), signing, (1, 1.5, 2, 1))
 
@@ -121,7 +143,7 @@ def _conclusion(subject: Subject) -> Iterator[Block]:
             "marked INVALID or REVIEW are settled. Their notes give the reasons."
         )
         return
-    evaluated_cm = max(row["distance_cm"] for row in subject.modes)
+    evaluated_cm = max(row["distance_cm"] or 0.0 for row in subject.modes)
     # Where an exemption decides, the MPE formula's distance has no standing.
     covered = [row for row in subject.rows if not findings.rests_on_exemption(row)]
     safe_cm = max((row["safe_distance_cm"] or 0.0 for row in covered), default=0.0)

@@ -1,68 +1,66 @@
 """The sections on how the power was measured: equipment, losses, uncertainty and traces."""
 
 from collections.abc import Iterator
+from pathlib import PureWindowsPath
 
-import numpy as np
-
-from drivers.channel import Channel
 from ingest.exhibit import pictures
 from ingest.exhibit.document import Block, Grid, Heading, Text, fixed, short
-from ingest.exhibit.subject import Measured, Subject
-from ingest.methods.format1 import Assessment, assess_newest
-from ingest.methods.survey import Band
-from ingest.plan.bench import ANALYZER
+from ingest.exhibit.subject import Subject
+from ingest.methods.capture import Judged
+from ingest.methods.method import Figure
+from ingest.methods.reading import Assessment
+from ingest.plan.bench import ANALYZER, Bench
 from ingest.readers.losses.table import LossTable
-from ingest.record.model import Reading, StoredSweep
+from ingest.record.model import StoredSweep
 from mpecore.uncertainty import standard_db
-
-_ROLES = {"peak": "peak", "average": "rms"}
 
 
 def equipment(subject: Subject) -> Iterator[Block]:
     if subject.measured is None:
         return
-    record, bench = subject.measured.record, subject.measured.bench
+    measured = subject.measured
     yield Heading("Equipment, losses and uncertainty")
-    yield Grid(("Item", "Identity", "Calibrated", "Due"), _items(subject.measured), (1.4, 3, 1, 1))
-    yield from _path(subject.measured)
-    if bench.uncertainty:
-        yield Heading("Uncertainty of the power measurement", 2)
-        rows = [
-            [
-                t.name,
-                fixed(t.bound_db),
-                t.distribution,
-                fixed(standard_db(t.bound_db, t.distribution)),
-            ]
-            for t in bench.uncertainty
-        ]
-        rows.append(
-            ["Expanded uncertainty (k = 2)", "", "", fixed(subject.modes[0]["uncertainty_db"])]
-        )
-        yield Grid(
-            ("Term", ">Bound (dB)", "Distribution", ">Uncertainty (dB)"), rows, (2.5, 1, 1.2, 1.2)
-        )
-        yield Text("The verdicts do not include it. A pass that lies within it is noted.", "note")
-    else:
-        yield Text("No uncertainty budget was given for this bench.")
+    for number, (bench, own) in enumerate(measured.benches, 1):
+        if len(measured.benches) > 1:
+            yield Heading(f"Bench {number} of {len(measured.benches)}", 2)
+            yield Text(f"Used for {'; '.join(str(each.channel) for each in own)}.")
+        yield Grid(("Item", "Identity", "Calibrated", "Due"), _items(bench, own), (1.4, 3, 1, 1))
+        yield from _path(bench, own)
+        yield from _uncertainty(bench)
+    record, corrections = measured.record, measured.corrections
     replaced = [
-        name
-        for name, used, recorded in (
-            ("plan", subject.measured.plan, record.plan),
-            ("bench", bench, record.bench),
-        )
-        if used is not recorded
+        name for name, file in (("plan", corrections.plan), ("bench", corrections.bench)) if file
     ]
-    corrected = f" It was evaluated with a corrected {' and '.join(replaced)} file." * bool(
-        replaced
+    corrected = (
+        f" It was evaluated with a corrected {' and '.join(replaced)} file." if replaced else ""
     )
     yield Text(f"Capture record {record.id}, last hash {record.hashes[-1]}.{corrected}", "note")
 
 
-def _items(measured: Measured) -> list[list[str]]:
-    analyzers = "; ".join(dict.fromkeys(run.analyzer for run in measured.record.runs)) or "–"
-    rows = [["Spectrum analyzer", analyzers, "not given", "not given"]]
-    for item in measured.bench.equipment:
+def _uncertainty(bench: Bench) -> Iterator[Block]:
+    if not bench.uncertainty:
+        yield Text("No uncertainty budget was given for this bench.")
+        return
+    yield Heading("Uncertainty of the power measurement", 2)
+    rows = [
+        [t.name, fixed(t.bound_db), t.distribution, fixed(standard_db(t.bound_db, t.distribution))]
+        for t in bench.uncertainty
+    ]
+    rows.append(["Expanded uncertainty (k = 2)", "", "", fixed(bench.uncertainty_db)])
+    yield Grid(
+        ("Term", ">Bound (dB)", "Distribution", ">Uncertainty (dB)"), rows, (2.5, 1, 1.2, 1.2)
+    )
+    yield Text(
+        "The verdicts do not include it. A pass that lies within it is noted, as is any term that "
+        "a single reading adds.",
+        "note",
+    )
+
+
+def _items(bench: Bench, own: list[Judged]) -> list[list[str]]:
+    analyzers = dict.fromkeys(each.reading.run.analyzer for each in own if each.reading)
+    rows = [["Spectrum analyzer", "; ".join(analyzers) or "–", "not given", "not given"]]
+    for item in bench.equipment:
         dates = [str(day or "not given") for day in (item.calibrated, item.calibration_due)]
         if item.name == ANALYZER:
             rows[0][2:] = dates
@@ -71,20 +69,15 @@ def _items(measured: Measured) -> list[list[str]]:
     return rows
 
 
-def _path(measured: Measured) -> Iterator[Block]:
+def _path(bench: Bench, own: list[Judged]) -> Iterator[Block]:
     yield Heading("Path loss", 2)
-    frequencies_mhz = sorted({channel.frequency_mhz for channel in measured.plan.channels})
     rows = []
-    for part in measured.bench.path_loss.parts:
+    for part in bench.path_loss.parts:
         if isinstance(part, LossTable):
-            losses_db = [part.at(frequency_mhz) for frequency_mhz in frequencies_mhz]
+            losses_db = [part.at(each.channel.frequency_mhz) for each in own]
             ends = dict.fromkeys(fixed(end(losses_db)) for end in (min, max))
-            rows.append(
-                [
-                    f"Table {part.name.replace(chr(92), '/').rpartition('/')[2]}, interpolated",
-                    " to ".join(ends),
-                ]
-            )
+            name = PureWindowsPath(part.name).name  # which takes either kind of slash
+            rows.append([f"Table {name}, interpolated", " to ".join(ends)])
         else:
             rows.append(["Fixed loss", fixed(part)])
     yield Grid(("Part, in series", ">Loss at the channels measured (dB)"), rows, (1.5, 1))
@@ -95,37 +88,26 @@ def traces(subject: Subject) -> Iterator[Block]:
         return
     yield Heading("Traces", new_page=True)
     yield Text("Levels are at the analyzer's input. Shading marks the band that was integrated.")
-    measured = subject.measured
-    assessed = assess_newest(measured.record, measured.plan, measured.bench)
-    for channel, mode, reading, result in assessed:
-        if reading:
-            band = Band.of(channel, mode.bandwidth_mhz)
-            yield from _channel_traces(channel, reading, result, band)
+    for each in subject.measured.judged:
+        for number, figure in enumerate(each.result.figures):
+            outcome = "" if number else f"{_outcome(each.result)}; "
+            yield _picture(figure, f"{each.channel}: {outcome}{figure.title}.")
 
 
-def _channel_traces(
-    channel: Channel, reading: Reading, result: Assessment, band: Band
-) -> Iterator[Block]:
-    if result.shown is None:
-        return
-    role = _ROLES.get(result.method, "spectrum") if result.valid else "spectrum"
-    sweeps = reading.with_role(role) or reading.with_role("spectrum")
-    outcome = (
-        f"reading {fixed(result.reading_dbm)} dBm by {result.method}" if result.valid else "INVALID"
-    )
+def _outcome(result: Assessment) -> str:
+    if not result.valid:
+        return "INVALID"
+    outcome = f"reading {fixed(result.reading_dbm)} dBm by {result.method}"
     if result.occupied_hz > 0:
         outcome += f", occupied bandwidth {result.occupied_hz / 1e6:.3g} MHz"
-    if reading.run.source != "import":
-        outcome += f". {'Power average' if role == 'rms' else 'Max hold'} of {len(sweeps)} sweeps"
-    low_hz, high_hz = band.edges_hz(result.shown.rbw_hz)
-    shaded = (low_hz / 1e6, high_hz / 1e6) if result.method != "peak" else None
-    caption = f"{channel}: {outcome}. {_settings(sweeps[-1])}"
-    x_mhz = result.shown.frequency_hz / 1e6
-    yield pictures.trace(x_mhz, result.shown.levels_dbm, "Frequency (MHz)", shaded, caption)
-    for sweep in reading.with_role("duty")[-1:]:
-        time_ms = np.linspace(0, 1000 * (sweep.sweep_time_s or 1), len(sweep.levels_dbm))
-        caption = f"{channel}: duty cycle in test mode. {_settings(sweep)}"
-        yield pictures.trace(time_ms, sweep.levels_dbm, "Time (ms)", None, caption)
+    return outcome
+
+
+def _picture(figure: Figure, caption: str) -> Block:
+    sweep, band_hz = figure.sweeps[-1], figure.integrated_hz
+    shaded = (band_hz[0] / 1e6, band_hz[1] / 1e6) if band_hz else None
+    x, label = figure.axis
+    return pictures.trace(x, figure.levels_dbm, label, shaded, f"{caption} {_settings(sweep)}")
 
 
 def _settings(sweep: StoredSweep) -> str:

@@ -3,24 +3,17 @@
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 
+from ingest.columns import Row, has_reason, number
 from ingest.exhibit import pictures
 from ingest.exhibit.document import Block, Grid, Heading, Text, digits, fixed, short
 from ingest.exhibit.rules import rule_title
 from ingest.exhibit.subject import Subject
 from ingest.footnotes import Footnotes
-from ingest.results.table import Row
+from ingest.methods import method_named
 from mpecore.farfield import GROUND_REFLECTION
 from mpecore.sources import PORTABLE_BELOW_CM, SAR_UP_TO_MHZ
-from mpecore.verdicts import Reason, explain
+from mpecore.verdicts import Reason, code
 
-_METHODS = {
-    "peak": "peak is the marker in a filter at least three times as wide as the signal, with the "
-    "peak detector and max hold",
-    "band-peak": "band-peak is the max-hold trace of the peak detector, integrated over the "
-    "channel and corrected for the filter's noise bandwidth",
-    "average": "average is the RMS trace integrated over the channel and corrected for the duty "
-    "cycle in test mode",
-}
 _STEPS = (
     "Output = {reading_dbm} + {path_loss_db} = {output_dbm} dBm",
     "P = {output_dbm} + {tune_up_db} − {cable_loss_db} = {antenna_input_dbm} dBm",
@@ -32,12 +25,14 @@ _STEPS = (
 
 
 def rests_on_exemption(row: Row) -> bool:
-    return explain(Reason.PORTABLE_EXEMPT) in (row["notes"] or "")
+    if row["reasons"] is None and row["notes"]:  # a row that was stored before there were codes
+        return bool(row["exemption"]) and (row["distance_cm"] or 0.0) < PORTABLE_BELOW_CM
+    return has_reason(row, code(Reason.PORTABLE_EXEMPT))
 
 
 def _namer(subject: Subject) -> Callable[[Row], str]:
     varied = [name for name in ("device", "serial") if len(subject.distinct(name)) > 1]
-    return lambda row: ", ".join(row[name] for name in (*varied, "mode") if row[name])
+    return lambda row: ", ".join(str(cell) for name in (*varied, "mode") if (cell := row.get(name)))
 
 
 def _once(rows: Sequence[list[str]]) -> list[Sequence[str]]:
@@ -48,7 +43,8 @@ def _once(rows: Sequence[list[str]]) -> list[Sequence[str]]:
 def device(subject: Subject) -> Iterator[Block]:
     yield Heading("Device")
     close = [
-        row["distance_cm"] < PORTABLE_BELOW_CM and row["frequency_mhz"] <= SAR_UP_TO_MHZ
+        (row["distance_cm"] or 0) < PORTABLE_BELOW_CM
+        and (row["frequency_mhz"] or 0) <= SAR_UP_TO_MHZ
         for row in subject.modes
     ]
     yield Text(
@@ -111,12 +107,12 @@ def powers(subject: Subject) -> Iterator[Block]:
     }
     rows = [
         [name(row), short(row["frequency_mhz"]), *[row["method"] or "–"] * measured]
-        + [fixed(row[column]) for column in columns]
+        + [fixed(number(row, column)) for column in columns]
         for row in subject.modes
     ]
     titles = ["Mode", ">MHz", *["Method"] * measured, *columns.values()]
     yield Grid(titles, _once(rows), [1.8, 0.9, *[1.25] * measured, *[1.0] * len(columns)])
-    methods = "; ".join(_METHODS[method] for method in subject.distinct("method"))
+    methods = "; ".join(method_named(method).description for method in subject.distinct("method"))
     origin = (
         f"Power is conducted, at the radio's port{'. Methods: ' + methods if methods else ''}."
         if measured
@@ -136,6 +132,7 @@ def _verdict(row: Row, notes: Footnotes) -> str:
 
 def results(subject: Subject) -> Iterator[Block]:
     yield Heading("Results")
+    yield from (Text(line, "note") for line in subject.since_stored)
     name = _namer(subject)
     for rule_set in subject.rule_sets:
         rows = [row for row in subject.modes if (row["standard"], row["tier"]) == rule_set]
@@ -147,7 +144,10 @@ def results(subject: Subject) -> Iterator[Block]:
                 short(row["frequency_mhz"]),
                 digits(row["eirp_mw"]),
                 short(row["distance_cm"]),
-                *(digits(row[key]) for key in ("power_density_mw_cm2", "limit_mw_cm2", "ratio")),
+                *(
+                    digits(number(row, key))
+                    for key in ("power_density_mw_cm2", "limit_mw_cm2", "ratio")
+                ),
                 fixed(row["safe_distance_cm"]),
                 _verdict(row, notes),
             ]
@@ -159,7 +159,7 @@ def results(subject: Subject) -> Iterator[Block]:
         yield from (Text(line, "note") for line in notes.lines())
         yield from _exemptions([row for row in rows if rests_on_exemption(row)], name)
         if rated := [row for row in rows if row["ratio"] is not None]:
-            worst = max(rated, key=lambda row: row["ratio"])
+            worst = max(rated, key=lambda row: row["ratio"] or 0.0)
             yield Text(
                 f"Worked for the worst case, {name(worst)} at {short(worst['frequency_mhz'])} MHz:"
             )
@@ -170,8 +170,8 @@ def _exemptions(rows: list[Row], name: Callable[[Row], str]) -> Iterator[Block]:
     if rows:
         yield Text("Under 20 cm, S is for information only. These rows pass by an exemption:")
         cells = [
-            [name(row), short(row["frequency_mhz"]), row["exemption"]]
-            + [digits(row[key]) for key in ("exemption_power_mw", "exemption_threshold_mw")]
+            [name(row), short(row["frequency_mhz"]), row["exemption"] or ""]
+            + [digits(number(row, key)) for key in ("exemption_power_mw", "exemption_threshold_mw")]
             for row in rows
         ]
         titles = ("Mode", ">MHz", "Exemption", ">Power (mW)", ">Threshold (mW)")
@@ -180,9 +180,9 @@ def _exemptions(rows: list[Row], name: Callable[[Row], str]) -> Iterator[Block]:
 
 def _worked(row: Row) -> Iterator[str]:
     shown = {name: fixed(value) for name, value in row.items() if isinstance(value, float)}
-    shown |= {name: short(row[name]) for name in ("distance_cm", "duty_cycle_pct")}
+    shown |= {name: short(number(row, name)) for name in ("distance_cm", "duty_cycle_pct")}
     for name in ("eirp_mw", "power_density_mw_cm2", "limit_mw_cm2", "ratio"):
-        shown[name] = digits(row[name])
+        shown[name] = digits(number(row, name))
     shown["reflection"] = f"{GROUND_REFLECTION:g} × " if row["ground_reflection"] else ""
     for step in _STEPS:
         with contextlib.suppress(KeyError):  # a table may start from the output, or from the EIRP
@@ -225,5 +225,5 @@ def against_distance(subject: Subject) -> Iterator[Block]:
     if farthest:
         yield Heading("Exposure against distance")
         caption = "Far-field power density. The formula does not hold very close to the antenna."
-        distance_cm = max(row["distance_cm"] for row in subject.modes)
+        distance_cm = max(row["distance_cm"] or 0.0 for row in subject.modes)
         yield pictures.exposure(list(farthest.items()), distance_cm, caption)

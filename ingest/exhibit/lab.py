@@ -1,47 +1,50 @@
 """lab.toml: who issues the exhibit."""
 
-import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Annotated
 
 from ingest.errors import Faults
-from ingest.plan.document import Section, read_document
+from ingest.plan.document import read_document
+from ingest.plan.fields import Date, OneOf, Table, Text
 from ingest.plan.loss import resolve
+from ingest.plan.validation import Place, validate
 from ingest.readers.text import File, read_file
 
-_TEXT_KEYS = ("name", "address", "report_number", "revision", "prepared_by", "approved_by")
+_LIMIT_MB = 20
+
+
+class LabFile(Table):
+    """Who issues the exhibit."""
+
+    name: Text = ""
+    address: Text = ""
+    report_number: Text = ""
+    revision: Text = ""
+    prepared_by: Text = ""
+    approved_by: Text = ""
+    date: Date = None
+    """Of issue, if not today."""
+    paper: Annotated[str, OneOf(("a4", "letter"))] = "a4"
+    logo: Text = ""
+    """A PNG or JPEG file."""
+    font: Text = ""
+    """A TrueType file, for characters that the PDF's own font lacks."""
 
 
 @dataclass(frozen=True)
 class Lab:
-    name: str = ""
-    address: str = ""
-    report_number: str = ""
-    revision: str = ""
-    prepared_by: str = ""
-    approved_by: str = ""
-    date: datetime.date | None = None
-    paper: str = "a4"
+    details: LabFile = field(default_factory=LabFile)
     logo: File | None = None
     font: Path | None = None
 
 
 def load_lab(path: Path) -> Lab:
-    keys = (*_TEXT_KEYS, "date", "paper", "logo", "font")
-    section = Section(read_document(path), str(path), keys, Faults())
-    date, paper = section.date("date"), section.choice("paper", ("a4", "letter"), "a4")
-    logo, font = section.text("logo"), section.text("font")
-    name, address, number, revision, prepared_by, approved_by = map(section.text, _TEXT_KEYS)
-    section.faults.check()
+    root = Place(str(path), read_document(path), Faults())
+    keys = validate(LabFile, root)
+    root.faults.check()
     return Lab(
-        name,
-        address,
-        number,
-        revision,
-        prepared_by,
-        approved_by,
-        date=date,
-        paper=paper,
-        logo=read_file(resolve(path, logo), 20) if logo else None,
-        font=resolve(path, font) if font else None,
+        keys,
+        logo=read_file(resolve(path, keys.logo), _LIMIT_MB) if keys.logo else None,
+        font=resolve(path, keys.font) if keys.font else None,
     )

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
+from ingest.columns import has_reason
 from ingest.exhibit.document import Block, Grid, Heading, Text
 from ingest.exhibit.subject import Subject
+from ingest.results.inputs import PORTS_SUMMED
 from mpecore.curve import Curve
 from mpecore.farfield import GROUND_REFLECTION
 from mpecore.standards import STANDARDS, Limits
@@ -76,7 +78,7 @@ def formulas(subject: Subject) -> Iterator[Block]:
         "cable loss lies between the radio and its antenna, in use. The ratio is S over the "
         "limit, and must not exceed 1."
     )
-    if any("sum of ports" in notes for notes in subject.distinct("notes")):
+    if any(has_reason(row, PORTS_SUMMED.code) for row in subject.rows):
         yield Text(
             "The powers of N ports are added in mW. By KDB 662911 D01 their directional gain is "
             "(Σ 10^(G/20))² / N for correlated signals, and otherwise Σ 10^(G/10) / N."

@@ -1,30 +1,94 @@
 """From a plan and a bench to a folder with the record and its results."""
 
 import contextlib
+import logging
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from drivers.channel import Channel
+from ingest.acquire import importing
 from ingest.acquire.rig import Rig, open_rig
 from ingest.acquire.run import Observer, check_rig, run_capture
-from ingest.acquire.steps import Job, channels_to_measure, earlier_record
+from ingest.acquire.steps import Job, channels_to_measure, earlier_record, show_bench_changes
 from ingest.errors import InputError
-from ingest.results.replay import write_results
+from ingest.jobs.filing import file_results, restore_results
+from ingest.record.model import FILE_NAME, Record
+from ingest.record.writer import RecordWriter
+from ingest.results.filed import channels_filed_invalid
 from ingest.results.table import Table
+
+log = logging.getLogger("ingest")
 
 
 def capture_job(job: Job, observer: Observer, scpi_log: Path | None = None) -> Table:
-    if not channels_to_measure(job, earlier_record(job)):
-        return write_results(job.out)
-    with open_rig(job.bench, scpi_log) as rig:
-        check_rig(rig, job.plan)
-        return capture_on(rig, job, observer)
+    if not (job.out / FILE_NAME).exists():  # nothing is written until the bench has proved ready
+        with open_rig(job.bench, scpi_log) as rig:
+            check_rig(rig, job.plan, steps_of(job, None))
+            return capture_on(rig, job, observer)
+    with RecordWriter(job.out) as writer:
+        earlier = earlier_record(job)
+        channels = steps_of(job, earlier)
+        if earlier and not channels:
+            log.info(f"{job.out}: has nothing left to measure.")
+            if earlier.is_filed:
+                return restore_results(earlier, job.out)
+            writer.resume(earlier)
+            return file_results(writer)
+        with open_rig(job.bench, scpi_log) as rig:
+            check_rig(rig, job.plan, channels)
+            return _sitting(writer, rig, job, observer, earlier, channels)
 
 
 def capture_on(rig: Rig, job: Job, observer: Observer) -> Table:
+    """Make a new capture on a bench that is already open and checked."""
+    with RecordWriter(job.out) as writer:
+        return _sitting(writer, rig, job, observer, None, steps_of(job, None))
+
+
+def import_job(job: Job, files: Sequence[Path], stated: importing.Stated) -> Table:
+    readings = importing.readings_of(job, files, stated)
+    with RecordWriter(job.out) as writer:
+        importing.write(writer, job, readings)
+        return file_results(writer)
+
+
+def steps_of(job: Job, earlier: Record | None) -> list[Channel]:
+    """Return the channels that a capture would measure."""
+    if earlier:
+        show_bench_changes(earlier, job.bench)
+    return channels_to_measure(job, earlier, channels_filed_invalid(earlier) if earlier else ())
+
+
+def _sitting(
+    writer: RecordWriter,
+    rig: Rig,
+    job: Job,
+    observer: Observer,
+    earlier: Record | None,
+    channels: Sequence[Channel],
+) -> Table:
+    if earlier:
+        writer.resume(earlier)
+        for filing in earlier.filings:
+            if not filing.sealed:  # a format 1 record's results, before they are replaced
+                writer.add_results(filing.csv.decode(errors="replace"), earlier.runs[-1].software)
+    else:
+        if job.resume or job.only:
+            if not earlier_record(job):  # a file here ends within its first line
+                writer.path.unlink(missing_ok=True)
+            log.info(f"{job.out}: holds no capture yet, so a new one is begun.")
+        writer.begin(job.plan, job.bench, job.serial)
+    with _filed_on_failure(writer):
+        run_capture(job, rig, writer, observer, channels)
+    return file_results(writer)
+
+
+@contextlib.contextmanager
+def _filed_on_failure(writer: RecordWriter) -> Iterator[None]:
+    """What was measured still gets its results, with the missing rows INVALID."""
     try:
-        run_capture(job, rig, observer)
+        yield
     except BaseException:
-        # What was measured still gets its results, with the missing rows INVALID.
         with contextlib.suppress(InputError):
-            write_results(job.out)
+            file_results(writer)
         raise
-    return write_results(job.out)

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from drivers.analyzer import SAFE_ATTENUATION_DB
 from drivers.backend import missing_support
 from drivers.errors import InstrumentError
 from ingest.acquire.rig import open_rig
-from ingest.methods.settings import Planner
-from ingest.methods.survey import Band
+from ingest.methods import channel_check
+from ingest.methods.evidence import Band
+from ingest.methods.measurement import Measurement
 from ingest.plan.bench import Bench, load_bench
 from ingest.readers.losses.table import LossTable
 
@@ -28,14 +28,14 @@ def check_bench(path: Path, scpi_log: Path | None) -> Iterator[tuple[str, str]]:
         else:
             yield "path loss", f"{part:g} dB"
     for warning in bench.overdue(datetime.datetime.now(datetime.UTC).date()):
-        yield "WARNING", warning
+        yield "WARNING", warning.text
     libraries = f"pyvisa {version('pyvisa')}, pyvisa-py {version('pyvisa-py')}"
     yield "VISA", f"backend {bench.analyzer.backend} ({libraries})"
     with open_rig(bench, scpi_log) as rig:
         identity = rig.analyzer.identity
         yield "analyzer", f"{identity.text} (dialect {identity.dialect})"
-        planner = Planner(identity.limits, Band(1e9, 10e6))
-        rig.analyzer.sweep(planner.spectrum(SAFE_ATTENUATION_DB))
+        trial = Measurement(rig.analyzer, bench.analyzer, rig.new_run(""), Band(1e9, 10e6))
+        channel_check.sweep(trial, "")
         yield "sweep", "every setting was read back, and the trace is whole"
     yield "radio", _radio(bench)
 

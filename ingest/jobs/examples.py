@@ -5,11 +5,12 @@ from pathlib import Path
 
 from ingest.errors import InputError
 from ingest.files import atomic_write, cannot_write
-from ingest.record.model import FILE_NAME
+from ingest.record.model import FILE_NAME, RESULTS_NAME
 from ingest.record.reader import NotStarted, load_record
 
 DEMO_SERIAL = "demo"
 _STARTER = ("plan.toml", "bench.toml", "scene.toml", "cable.csv")
+_SCHEMAS = tuple(f"schemas/{name}.schema.json" for name in ("plan", "bench", "scene"))
 
 
 def config_folder() -> Path:
@@ -23,9 +24,9 @@ def write_starter(folder: Path) -> list[Path]:
     for path in paths:
         if path.exists():
             raise InputError(f"{path}: exists, and is not overwritten. Choose another folder.")
-    for path in paths:
-        with atomic_write(path) as stream:
-            stream.write((config_folder() / path.name).read_bytes())
+    for name in (*_STARTER, *_SCHEMAS):
+        with atomic_write(folder / name) as stream:
+            stream.write((config_folder() / name).read_bytes())
     return paths
 
 
@@ -42,5 +43,6 @@ def clear_earlier_demo(folder: Path) -> None:
             )
     try:
         path.unlink()
+        (folder / RESULTS_NAME).unlink(missing_ok=True)
     except OSError as error:
         raise cannot_write(path, error) from error

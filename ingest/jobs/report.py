@@ -1,5 +1,6 @@
 """The exhibit of a capture or a table, written to a file."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from ingest.errors import InputError
@@ -19,14 +20,15 @@ def write_report(
     lab: Path | None = None,
     plan: Path | None = None,
     bench: Path | None = None,
+    sittings: Sequence[int] = (),
 ) -> Table:
     render = renderer(out.suffix, str(out))
     source = job.source
     if isinstance(source, Path) and (source.is_dir() or source.suffix == ".jsonl"):
         if job != TableJob(source):
             raise InputError(f"{source}: is a capture, so its rules come from a plan. Use --plan.")
-        subject = Subject.of_record(load_record(source), *load_corrections(plan, bench))
-    elif plan or bench:
+        subject = Subject.of_record(load_record(source), load_corrections(plan, bench, sittings))
+    elif plan or bench or sittings:
         raise InputError(f"{source.name}: is a table. --plan and --bench are for captures.")
     else:
         subject = Subject(job.evaluate(), source.name)

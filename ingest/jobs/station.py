@@ -17,7 +17,7 @@ from ingest.errors import InputError
 from ingest.files import cannot_write
 from ingest.jobs.capture import capture_on
 from ingest.plan.document import MAX_TEXT
-from ingest.results.replay import write_results
+from ingest.results.replay import replay_folders
 from ingest.results.table import Table, significant
 
 
@@ -45,7 +45,7 @@ def run_station(
         )
     device = job.plan.device["name"]
     with open_rig(job.bench, scpi_log) as rig:
-        check_rig(rig, job.plan)
+        check_rig(rig, job.plan, list(job.plan.channels))
         for serial in serials:
             started, error = time.monotonic(), None
             try:
@@ -59,7 +59,7 @@ def run_station(
                 table = capture_on(rig, replace(named, out=folder), Observer())
             except InstrumentError as fault:  # the next unit may find it mended
                 assert folder
-                table, error = write_results(folder), str(fault)
+                table, error = replay_folders([folder]), str(fault)
             except BaseException as stop:  # a full disk, or a signal: the unit still gets its line
                 why = str(stop) if isinstance(stop, Exception) else "the station was stopped"
                 yield Unit(serial, "INVALID", str(folder) if folder else None, device, error=why)

@@ -4,14 +4,14 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 from ingest.errors import InputError, quoted
 from ingest.readers.numbers import Decimal
 from ingest.readers.powers import LIMIT_MB, PowerTable, ReadOptions, read_powers
 from ingest.readers.text import File, read_file, read_stream
 from ingest.results.audit import audit
-from ingest.results.evaluation import results_of
-from ingest.results.from_table import Rules, table_inputs
+from ingest.results.from_table import Rules, evaluate_table
 from ingest.results.table import Table
 from mpecore.exposure import Arithmetic
 
@@ -25,7 +25,7 @@ class TableJob:
     ground_reflection: bool = False
     kdb_447498: str | None = None
     simultaneous: Sequence[Sequence[str]] | None = None
-    decimal: Decimal | None = None
+    decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
     ignore_columns: Sequence[str] = ()
@@ -34,7 +34,7 @@ class TableJob:
         if arithmetic not in ("exact", "rounded"):
             raise InputError(f"The arithmetic is {quoted(arithmetic)}. Use exact or rounded.")
         rules = self._rules()
-        return results_of(table_inputs(self._read(auditing=False), rules), arithmetic)
+        return evaluate_table(self._read(auditing=False), rules, arithmetic)
 
     def audit(self) -> Table:
         rules = self._rules()
@@ -51,11 +51,14 @@ class TableJob:
             raise InputError(f"The distance is {self.distance_cm:g} cm. Enter one above 0.")
         if self.decimal not in (None, "point", "comma"):
             raise InputError(f"The decimal mark is {quoted(self.decimal)}. Use point or comma.")
-        if isinstance(self.source, File):
-            file = self.source
+        decimal = self.decimal
+        if isinstance(self.source, File):  # a DataFrame, as pandas writes it
+            file, decimal = self.source, decimal or "point"
         elif str(self.source) == "-":
             file = read_stream(sys.stdin.buffer, "standard input", LIMIT_MB, self.encoding)
         else:
             file = read_file(self.source, LIMIT_MB, self.encoding)
-        options = ReadOptions(self.decimal, self.sheet, self.ignore_columns, self.distance_cm)
+        options = ReadOptions(
+            cast("Decimal | None", decimal), self.sheet, self.ignore_columns, self.distance_cm
+        )
         return read_powers(file, options, auditing)

@@ -3,32 +3,110 @@
 import datetime
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
 
 from drivers import dialects
 from drivers.channel import COMMAND_FIELDS, PLACEHOLDER, VISA_FIELDS
 from ingest.errors import Faults, suggestion
-from ingest.plan.document import Document, Section, read_document
-from ingest.plan.loss import Loss, Opener, files_beside, parse_loss
+from ingest.plan.document import Document, read_document
+from ingest.plan.fields import Date, OneOf, Several, Table, Text, Within
+from ingest.plan.loss import Loss, LossPart, Opener, files_beside, loss_of
 from ingest.plan.plan import Plan
+from ingest.plan.validation import Place, validate
+from ingest.reasons import Note, Reason
 from mpecore.uncertainty import DIVISORS, expanded_db
 
 ANALYZER = "the analyzer"  # its name among the equipment
 CONTROLS = ("none", "prompt", "command", "visa")
-_CALIBRATION_KEYS = ("calibrated", "calibration_due")
-_ANALYZER_KEYS = (
-    *(
-        "resource",
-        "dialect",
-        "backend",
-        "scene",
-        "timeout_s",
-        "min_hold_s",
-        "max_hold_s",
-        "baud_rate",
-    ),
-    *("noise_bandwidth_factor", *_CALIBRATION_KEYS),
-)
-_DUT_KEYS = ("control", "on", "off", "settle_s", "timeout_s", "resource", "expect", "baud_rate")
+_SETTLE_S = 0.5  # after a command that keys a radio
+
+OVERDUE = Reason("calibration-overdue", "calibration of {name} was due on {due}")
+
+_Timeout = Annotated[float, Within(0.01, 600)]
+_BaudRate = Annotated[float | None, Within(50, 1e8)]
+
+
+class _Calibrated(Table):
+    calibrated: Date = None
+    calibration_due: Date = None
+    """An overdue calibration is a warning, and a note on each row."""
+
+
+class AnalyzerKeys(_Calibrated):
+    """The spectrum analyzer."""
+
+    resource: Text = ""
+    """Its VISA address, or sim: and a model. A bench that only imports traces needs none."""
+    dialect: Annotated[str | None, OneOf(dialects.NAMES)] = None
+    """Its family of commands, if *IDN? does not tell."""
+    backend: Text = "@py"
+    """@ivi, or a library's path, for a vendor's VISA."""
+    scene: Text = ""
+    """With sim:, the scene file."""
+    timeout_s: _Timeout = 10.0
+    """On top of the expected sweep time."""
+    min_hold_s: Annotated[float, Within(0, 600)] = 0.0
+    """The least sweep time to hold a peak for."""
+    max_hold_s: Annotated[float, Within(0.5, 600)] = 60.0
+    """The sweep time after which a trace that has not settled is INVALID."""
+    baud_rate: _BaudRate = None
+    noise_bandwidth_factor: Annotated[float | None, Within(0.9, 1.6)] = None
+    """The RBW filter's noise bandwidth over its 3 dB width."""
+
+
+class PathKeys(Table):
+    """From the radio's port to the analyzer."""
+
+    loss_db: Several[LossPart] = []
+    """In positive dB: numbers and loss files, in series."""
+
+
+class RadioKeys(Table):
+    """How the radio under test is keyed."""
+
+    control: Annotated[str, OneOf(CONTROLS)] = ""
+    on: Several[Text] = []
+    """The program's arguments, or the lines to send."""
+    off: Several[Text] = []
+    settle_s: Annotated[float | None, Within(0, 600)] = None
+    """The wait between keying and measuring."""
+    timeout_s: _Timeout = 10.0
+    resource: Text = ""
+    """The VISA address of the radio's control port."""
+    expect: Text | None = None
+    """The reply to each line."""
+    baud_rate: _BaudRate = None
+
+
+class EquipmentKeys(_Calibrated):
+    """An item to list in the exhibit."""
+
+    name: Text = ""
+    model: Text = ""
+    serial: Text = ""
+
+
+class UncertaintyKeys(Table):
+    """A term of the uncertainty budget."""
+
+    name: Text = ""
+    bound_db: Annotated[float, Within(0, 20)] = 0.0
+    """The term's half-width."""
+    distribution: Annotated[str, OneOf(DIVISORS)] = ""
+
+
+class BenchFile(Table):
+    """A test set-up."""
+
+    name: Text = ""
+    """For the exhibit."""
+    analyzer: AnalyzerKeys = Field(default_factory=AnalyzerKeys)
+    path: PathKeys = Field(default_factory=PathKeys)
+    dut: RadioKeys = Field(default_factory=RadioKeys)
+    equipment: list[EquipmentKeys] = []
+    uncertainty: list[UncertaintyKeys] = []
 
 
 @dataclass(frozen=True)
@@ -85,16 +163,15 @@ class Bench:
     radio: RadioSetup
     equipment: tuple[Equipment, ...]
     uncertainty: tuple[UncertaintyTerm, ...]
-    stored: Document  # stands alone: it holds its loss tables
 
     @property
     def uncertainty_db(self) -> float | None:
         terms = [(term.bound_db, term.distribution) for term in self.uncertainty]
         return expanded_db(terms) if terms else None
 
-    def overdue(self, day: datetime.date) -> list[str]:
+    def overdue(self, day: datetime.date) -> list[Note]:
         return [
-            f"calibration of {item.name} was due on {item.calibration_due}"
+            OVERDUE(name=item.name, due=item.calibration_due)
             for item in self.equipment
             if item.calibration_due and item.calibration_due < day
         ]
@@ -113,105 +190,87 @@ def load_bench(path: Path, without_losses: bool = False) -> Bench:
 
 
 def parse_bench(document: Document, name: str, opener: Opener, faults: Faults) -> Bench:
-    """The bench is sound only if no fault was added."""
-    keys = ("name", "analyzer", "path", "dut", "equipment", "uncertainty")
-    root = Section(document, name, keys, faults)
-    section, path = root.table("analyzer", _ANALYZER_KEYS), root.table("path", ("loss_db",))
-    path.require("loss_db", "Give the loss from radio port to analyzer; enter 0 if there is none.")
-    analyzer, path_loss = _analyzer(section), parse_loss(path, "loss_db", opener)
-    listed = root.tables("equipment", ("name", "model", "serial", *_CALIBRATION_KEYS))
-    dated = [section] if any(key in section for key in _CALIBRATION_KEYS) else []
-    for item in listed:
-        item.require("name", "Say what it is.")
-    terms = root.tables("uncertainty", ("name", "bound_db", "distribution"))
+    """Return the bench, which is sound only if no fault was added."""
+    root = Place(name, document, faults)
+    keys, path = validate(BenchFile, root), root.table("path")
+    cure = "Give the loss from radio port to analyzer; enter 0 if there is none."
+    path.require(keys.path, "loss_db", cure)
+    analyzer = _analyzer(keys.analyzer, root.table("analyzer"))
+    for item, place in zip(keys.equipment, root.tables("equipment"), strict=True):
+        place.require(item, "name", "Say what it is.")
+    for term, place in zip(keys.uncertainty, root.tables("uncertainty"), strict=True):
+        place.require(term, "bound_db", "Give the term's half-width in dB.")
+        place.require(term, "distribution", f"Use one of: {', '.join(DIVISORS)}.")
+    dates = keys.analyzer.calibrated, keys.analyzer.calibration_due
+    equipment = [Equipment(ANALYZER, "", "", *dates)] if any(dates) else []
+    equipment += [
+        Equipment(item.name, item.model, item.serial, item.calibrated, item.calibration_due)
+        for item in keys.equipment
+    ]
     return Bench(
         name=name,
-        title=root.text("name"),
+        title=keys.name,
         analyzer=analyzer,
-        path_loss=path_loss,
-        radio=_radio(root.table("dut", _DUT_KEYS), bool(analyzer.simulated_model)),
-        equipment=tuple(_equipment(item) for item in (*dated, *listed)),
-        uncertainty=tuple(_term(term) for term in terms),
-        stored={**document, "path": {"loss_db": path_loss.stored()}},
+        path_loss=loss_of(keys.path.loss_db, path, "loss_db", opener),
+        radio=_radio(keys.dut, root.table("dut"), bool(analyzer.simulated_model)),
+        equipment=tuple(equipment),
+        uncertainty=tuple(
+            UncertaintyTerm(t.name, t.bound_db, t.distribution) for t in keys.uncertainty
+        ),
     )
 
 
-def _baud_rate(section: Section) -> int | None:
-    return int(section.number_or("baud_rate", 0, 50, 1e8)) or None
-
-
-def _analyzer(section: Section) -> AnalyzerSetup:
+def _analyzer(keys: AnalyzerKeys, place: Place) -> AnalyzerSetup:
     setup = AnalyzerSetup(
-        resource=section.text("resource"),
-        dialect=section.choice("dialect", dialects.NAMES) or None,
-        backend=section.text("backend", "@py"),
-        scene=section.text("scene"),
-        timeout_s=section.number_or("timeout_s", 10, 0.01, 600),
-        min_hold_s=section.number_or("min_hold_s", 0, 0, 600),
-        max_hold_s=section.number_or("max_hold_s", 60, 0.5, 600),
-        baud_rate=_baud_rate(section),
-        noise_bandwidth_factor=section.number("noise_bandwidth_factor", 0.9, 1.6),
+        resource=keys.resource,
+        dialect=keys.dialect,
+        backend=keys.backend,
+        scene=keys.scene,
+        timeout_s=keys.timeout_s,
+        min_hold_s=keys.min_hold_s,
+        max_hold_s=keys.max_hold_s,
+        baud_rate=int(keys.baud_rate or 0) or None,
+        noise_bandwidth_factor=keys.noise_bandwidth_factor,
     )
     if setup.resource.startswith("sim:"):
         if setup.simulated_model not in dialects.NAMES:
-            section.wrong("resource", f"After sim: use one of: {', '.join(dialects.NAMES)}.")
-        section.require("scene", "A simulated analyzer needs a scene file.")
+            place.wrong("resource", f"After sim: use one of: {', '.join(dialects.NAMES)}.")
+        place.require(keys, "scene", "A simulated analyzer needs a scene file.")
     elif setup.scene:
-        section.fault("scene is for a sim: resource only. Remove it.")
+        place.fault("scene is for a sim: resource only. Remove it.")
     return setup
 
 
-def _radio(section: Section, simulated: bool) -> RadioSetup:
-    control = section.choice("control", CONTROLS, "" if simulated else "prompt")
+def _radio(keys: RadioKeys, place: Place, simulated: bool) -> RadioSetup:
+    control = keys.control or ("" if simulated else "prompt")
     if control in ("command", "visa"):
-        for key in ("on", "off"):
-            section.require(key, f"Give the command that switches the radio {key}.")
-            _check_template(section, key, control)
-    elif "on" in section or "off" in section:
-        section.fault('on and off are never sent without control = "command" or "visa".')
+        for key, parts in (("on", keys.on), ("off", keys.off)):
+            place.require(keys, key, f"Give the command that switches the radio {key}.")
+            if parts:
+                _check_template(place, key, parts, control)
+    elif "on" in place or "off" in place:
+        place.fault('on and off are never sent without control = "command" or "visa".')
     if control == "visa":
-        section.require("resource", "Give the VISA address of the radio's control port.")
+        place.require(keys, "resource", "Give the VISA address of the radio's control port.")
+    usual_settle_s = _SETTLE_S if keys.on else 0.0
     return RadioSetup(
         control=control,
-        on=section.texts("on"),
-        off=section.texts("off"),
-        settle_s=section.number_or("settle_s", 0.5 if "on" in section else 0.0, 0, 600),
-        timeout_s=section.number_or("timeout_s", 10, 0.01, 600),
-        resource=section.text("resource"),
-        expect=section.text("expect") if "expect" in section else None,
-        baud_rate=_baud_rate(section),
+        on=tuple(keys.on),
+        off=tuple(keys.off),
+        settle_s=usual_settle_s if keys.settle_s is None else keys.settle_s,
+        timeout_s=keys.timeout_s,
+        resource=keys.resource,
+        expect=keys.expect,
+        baud_rate=int(keys.baud_rate or 0) or None,
     )
 
 
-def _check_template(section: Section, key: str, control: str) -> None:
-    parts = section.texts(key)
-    if not parts:
-        return
-    if control == "command" and (isinstance(section.values[key], str) or not parts[0]):
-        section.wrong(key, 'No shell is used: list the arguments, like ["radio", "{mode}"].')
+def _check_template(place: Place, key: str, parts: list[str], control: str) -> None:
+    if control == "command" and (isinstance(place.typed[key], str) or not parts[0]):
+        place.wrong(key, 'No shell is used: list the arguments, like ["radio", "{mode}"].')
     if control == "command" and PLACEHOLDER.search(parts[0]):
-        section.wrong(key, "The program itself cannot hold a placeholder.")
+        place.wrong(key, "The program itself cannot hold a placeholder.")
     fields = COMMAND_FIELDS if control == "command" else VISA_FIELDS
     for field in PLACEHOLDER.findall(" ".join(parts)):
         if field not in fields:
-            section.fault(f"{key} has no placeholder {{{field}}}. {suggestion(field, fields)}")
-
-
-def _equipment(section: Section) -> Equipment:
-    return Equipment(
-        section.text("name", ANALYZER),
-        section.text("model"),
-        section.text("serial"),
-        section.date("calibrated"),
-        section.date("calibration_due"),
-    )
-
-
-def _term(section: Section) -> UncertaintyTerm:
-    section.require("bound_db", "Give the term's half-width in dB.")
-    section.require("distribution", f"Use one of: {', '.join(DIVISORS)}.")
-    return UncertaintyTerm(
-        section.text("name"),
-        section.number_or("bound_db", 0, 0, 20),
-        section.choice("distribution", DIVISORS),
-    )
+            place.fault(f"{key} has no placeholder {{{field}}}. {suggestion(field, fields)}")

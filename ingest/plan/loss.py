@@ -1,21 +1,49 @@
 """A loss as a plan or bench gives it: a number, a file, a table, or several in series."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path, PurePath
-from typing import Any
+from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+from pydantic import Discriminator, Tag
 
 from ingest.errors import InputError
-from ingest.plan.document import Section
+from ingest.plan.fields import Several, Table, Text, Within
+from ingest.plan.validation import Place
 from ingest.readers.losses.table import MAX_LOSS_DB, LossTable, loss_table
 
 # Reads a loss file, given its name and the unit that the user states for it.
 Opener = Callable[[str, str], LossTable]
 
 _POSITIVE = f"Enter a loss as a positive number, up to {MAX_LOSS_DB:g} dB."
+
+
+class LossKeys(Table):
+    """A loss file with its unit, or a table of losses."""
+
+    file: Text = ""
+    unit: Text = ""
+    """Of the file's frequencies, if it states none."""
+    frequency_mhz: Several[Annotated[float, Within(0, 3e6)]] = []
+    loss_db: Several[Annotated[float, Within(-MAX_LOSS_DB, MAX_LOSS_DB)]] = []
+
+
+def _form(value: object) -> str:
+    """Return which kind of loss a value is. A number in quotes is a slip, and no file's name."""
+    if isinstance(value, str):
+        digits = value.lower().removesuffix("db").strip(" -").replace(".", "")
+        return "a number" if digits.isdigit() else "a file"
+    return "a table" if isinstance(value, dict) else "a number"
+
+
+LossPart = Annotated[
+    Annotated[float, Within(0, MAX_LOSS_DB, _POSITIVE), Tag("a number")]
+    | Annotated[Text, Tag("a file")]
+    | Annotated[LossKeys, Tag("a table")],
+    Discriminator(_form),
+]
 
 
 @dataclass(frozen=True)
@@ -38,19 +66,6 @@ class Loss:
                 points_mhz += [f for f in part.frequency_mhz.tolist() if low_mhz < f < high_mhz]
         return min(map(self.at, points_mhz))
 
-    def stored(self) -> list[Any]:
-        """The same loss, with each file's content in place of its name."""
-        return [
-            {
-                "file": PurePath(part.name).name,
-                "frequency_mhz": part.frequency_mhz.tolist(),
-                "loss_db": part.loss_db.tolist(),
-            }
-            if isinstance(part, LossTable)
-            else part
-            for part in self.parts
-        ]
-
 
 def files_beside(path: Path) -> Opener:
     @cache
@@ -68,35 +83,23 @@ def resolve(path: Path, name: str) -> Path:
     return path.parent / name.replace("\\", "/")
 
 
-def no_files(name: str, unit: str) -> LossTable:
-    """For a stored plan or bench, which is data: nothing that it names is opened."""
-    raise InputError("a capture record must hold its loss tables, not name them.")
+def loss_of(parts: Sequence[LossPart], place: Place, key: str, opener: Opener) -> Loss:
+    """Return a loss with its files read. One that cannot be read is noted as a fault."""
+    resolved: list[float | LossTable] = []
+    for part in parts:
+        with place.faults.caught(f"{place.of(key)}: {key}"):
+            resolved.append(part if isinstance(part, float) else _table(part, opener))
+    return Loss(tuple(resolved))
 
 
-def parse_loss(section: Section, key: str, opener: Opener) -> Loss:
-    parts = (_part(section, key, value, opener) for value in section.listed(key))
-    return Loss(tuple(part for part in parts if part is not None))
-
-
-def _part(section: Section, key: str, value: object, opener: Opener) -> float | LossTable | None:
-    if isinstance(value, str):
-        typed = value.lower().removesuffix("db").strip(" -").replace(".", "")
-        value = value if typed.isdigit() else {"file": value}
-    if not isinstance(value, dict):
-        return section.checked_number(key, value, 0, MAX_LOSS_DB, _POSITIVE)
-    place = f"{section.place_of(key)}: {key}"
-    table = Section(value, place, ("file", "unit", "frequency_mhz", "loss_db"), section.faults)
-    with section.faults.caught(place):
-        if "loss_db" in table or "frequency_mhz" in table:
-            frequency_mhz = table.numbers("frequency_mhz", 0, 3e6)
-            loss_db = table.numbers("loss_db", -MAX_LOSS_DB, MAX_LOSS_DB)
-            if not 0 < len(frequency_mhz) == len(loss_db):
-                raise InputError(
-                    "frequency_mhz and loss_db differ in length. Give a loss for each."
-                )
-            name = table.text("file") or "its table"
-            return loss_table(name, "Loss table", np.array(frequency_mhz), np.array(loss_db))
-        table.require("file", "Name the loss file.")
-        if table.text("file"):
-            return opener(table.text("file"), table.text("unit"))
-    return None
+def _table(part: str | LossKeys, opener: Opener) -> LossTable:
+    if isinstance(part, str):
+        return opener(part, "")
+    if part.frequency_mhz or part.loss_db:
+        if len(part.frequency_mhz) != len(part.loss_db):
+            raise InputError("frequency_mhz and loss_db differ in length. Give a loss for each.")
+        points = np.array(part.frequency_mhz), np.array(part.loss_db)
+        return loss_table(part.file or "its table", "Loss table", *points)
+    if not part.file:
+        raise InputError("file is missing. Name the loss file.")
+    return opener(part.file, part.unit)

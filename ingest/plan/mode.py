@@ -3,21 +3,81 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import BeforeValidator
 
 from drivers.channel import Channel
-from ingest.plan.document import Section
-from ingest.plan.loss import Loss, Opener, parse_loss
+from ingest.plan.fields import OneOf, Several, Table, Text, Within
+from ingest.plan.loss import Loss, LossPart, Opener, loss_of
+from ingest.plan.validation import Place
 from mpecore.units import DIPOLE_GAIN_DBI
 
+# Each is a module of ingest.methods. Records hold these names, so none is ever removed.
 METHODS = ("auto", "peak", "band-peak", "average")
 _GAIN_KEYS = ("gain_dbi", "gain_dbd", "gain_linear")
-MODE_KEYS = (
-    *("name", "radio", "frequency_mhz", "band_mhz", "bandwidth_mhz", "method"),
-    *_GAIN_KEYS,
-    *("cable_loss_db", "tune_up_db", "target_dbm", "duty_cycle_pct", "distance_cm"),
-    *("ports", "correlated", "trace_file", "rbw_mhz"),
-)
 _IN_MHZ = "Enter it in MHz, above 0."
+
+Frequency = Annotated[float, Within(1e-3, 1e6, _IN_MHZ)]
+Distance = Annotated[float, Within(1e-6, 1e9, "Enter a distance above 0.")]
+_Port = Annotated[
+    Text,
+    BeforeValidator(
+        lambda port: str(port) if type(port) is int else port, json_schema_input_type=str | int
+    ),
+]
+
+
+class DefaultKeys(Table):
+    """For every mode that does not set its own."""
+
+    radio: Text = ""
+    """Modes of one radio never transmit together; radios do."""
+    frequency_mhz: Several[Frequency] = []
+    """A channel, or a list of them."""
+    band_mhz: Several[Frequency] = []
+    """[lowest, highest]: evaluate at the band's worst limit and least cable loss."""
+    bandwidth_mhz: Annotated[float, Within(0, 5e5, "Enter it in MHz.")] = 0.0
+    """The occupied bandwidth; 0 for a carrier."""
+    method: Annotated[str, OneOf(METHODS)] = "auto"
+    """How the power is measured."""
+    gain_dbi: Several[Annotated[float, Within(-80, 90)]] = []
+    """The antenna's gain, or a list with one for each port."""
+    gain_dbd: Several[Annotated[float, Within(-80, 90)]] = []
+    """The same, over a dipole."""
+    gain_linear: Several[Annotated[float, Within(1e-8, 1e9, "Enter a ratio above 0.")]] = []
+    """The same, as a factor."""
+    cable_loss_db: Several[LossPart] = []
+    """From the radio's port to the antenna, in the product. Not the test cable."""
+    tune_up_db: Annotated[
+        float | None, Within(0, 10, "Enter the upward tolerance, 0 to 10 dB.")
+    ] = None
+    """The production tolerance."""
+    target_dbm: Annotated[float | None, Within(-150, 100)] = None
+    """The declared power, at each port."""
+    duty_cycle_pct: Annotated[
+        float, Within(1e-9, 100, "Enter a percentage above 0, up to 100.")
+    ] = 100.0
+    """Declared and source-based, for the product in use."""
+    distance_cm: Distance | None = None
+    """From antenna to person, if not that of [exposure]."""
+    ports: Several[_Port] = []
+    """Antenna ports that transmit together: each is measured, and they are summed."""
+    correlated: bool = False
+    """Whether the ports send the same signal."""
+    trace_file: Several[Text] = []
+    """For import: a file name or a pattern."""
+    rbw_mhz: Annotated[float | None, Within(1e-6, 1e3, _IN_MHZ)] = None
+    """For import: the RBW of a file that states none."""
+
+
+class ModeKeys(DefaultKeys):
+    """One way in which the device transmits."""
+
+    name: Text = ""
+
+
+MODE_KEYS = tuple(ModeKeys.model_fields)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,79 +108,74 @@ class Mode:
         return self.band_mhz or (frequency_mhz, frequency_mhz)
 
 
-def parse_mode(own: Section, defaults: Section, distance_cm: float, opener: Opener) -> Mode:
+def inherited(
+    own: ModeKeys, place: Place, defaults: DefaultKeys, shared: Place
+) -> tuple[ModeKeys, Place]:
+    """Return a mode's keys with the defaults filled in, and where each of them stands."""
     # A mode's gain replaces the default, whichever unit each is in.
-    has_gain = any(key in own for key in _GAIN_KEYS)
-    section = own.inheriting(defaults, [k for k in MODE_KEYS if not (has_gain and k in _GAIN_KEYS)])
-    section.require("name", 'Add name = "...".')
-    section.require("frequency_mhz", "Give one channel or a list of them.")
-    section.require("bandwidth_mhz", "Give the signal's occupied bandwidth.")
-    frequencies_mhz = section.numbers("frequency_mhz", 1e-3, 1e6, _IN_MHZ)
-    ports = _ports(section)
+    has_gain = any(key in place for key in _GAIN_KEYS)
+    keys = [key for key in DefaultKeys.model_fields if key in shared and key not in place]
+    keys = [key for key in keys if not (has_gain and key in _GAIN_KEYS)]
+    merged = own.model_copy(update={key: getattr(defaults, key) for key in keys})
+    return merged, place.inheriting(shared, keys)
+
+
+def mode_of(keys: ModeKeys, place: Place, distance_cm: float, opener: Opener) -> Mode:
+    place.require(keys, "name", 'Add name = "...".')
+    place.require(keys, "frequency_mhz", "Give one channel or a list of them.")
+    place.require(keys, "bandwidth_mhz", "Give the signal's occupied bandwidth.")
+    if keys.bandwidth_mhz > min(keys.frequency_mhz, default=math.inf) / 2:
+        place.wrong("bandwidth_mhz", "Enter it in MHz.")
+    if not all(keys.ports):
+        place.wrong("ports", 'Name each port, like ["A", "B"].')
+    if len(keys.ports) > 1:
+        cure = "Set it true if the ports send the same signal, which adds array gain."
+        place.require(keys, "correlated", cure)
     mode = Mode(
-        name=section.text("name"),
-        radio=section.text("radio"),
-        frequencies_mhz=frequencies_mhz,
-        band_mhz=_band_mhz(section, frequencies_mhz),
-        bandwidth_mhz=section.number_or(
-            "bandwidth_mhz", 0, 0, min(frequencies_mhz, default=1e6) / 2, "Enter it in MHz."
-        ),
-        method=section.choice("method", METHODS, "auto"),
-        ports=ports,
-        gains_dbi=_gains_dbi(section, len(ports)),
-        correlated=section.flag("correlated"),
-        cable_loss=parse_loss(section, "cable_loss_db", opener),
-        tune_up_db=section.number("tune_up_db", 0, 10, "Enter the upward tolerance, 0 to 10 dB."),
-        target_dbm=section.number("target_dbm", -150, 100),
-        duty_cycle_pct=section.number_or(
-            "duty_cycle_pct", 100, 1e-9, 100, "Enter a percentage above 0, up to 100."
-        ),
-        distance_cm=section.number_or(
-            "distance_cm", distance_cm, 1e-6, 1e9, "Enter a distance above 0."
-        ),
-        trace_files=section.texts("trace_file"),
-        rbw_mhz=section.number("rbw_mhz", 1e-6, 1e3, _IN_MHZ),
+        name=keys.name,
+        radio=keys.radio,
+        frequencies_mhz=tuple(keys.frequency_mhz),
+        band_mhz=_band_mhz(keys, place),
+        bandwidth_mhz=keys.bandwidth_mhz,
+        method=keys.method,
+        ports=tuple(keys.ports) or ("",),
+        gains_dbi=_gains_dbi(keys, place),
+        correlated=keys.correlated,
+        cable_loss=loss_of(keys.cable_loss_db, place, "cable_loss_db", opener),
+        tune_up_db=keys.tune_up_db,
+        target_dbm=keys.target_dbm,
+        duty_cycle_pct=keys.duty_cycle_pct,
+        distance_cm=distance_cm if keys.distance_cm is None else keys.distance_cm,
+        trace_files=tuple(keys.trace_file),
+        rbw_mhz=keys.rbw_mhz,
     )
-    for edge_mhz in (edge for mhz in frequencies_mhz for edge in mode.range_mhz(mhz)):
-        with section.faults.caught(f"{section.place}: cable_loss_db"):
+    for edge_mhz in (edge for mhz in mode.frequencies_mhz for edge in mode.range_mhz(mhz)):
+        with place.faults.caught(f"{place.text}: cable_loss_db"):
             mode.cable_loss.at(edge_mhz)
     return mode
 
 
-def _ports(section: Section) -> tuple[str, ...]:
-    names = [str(port) if type(port) is int else port for port in section.listed("ports")]
-    ports = tuple(section.checked_text("ports", name) for name in names)
-    if not all(ports):
-        section.wrong("ports", 'Name each port, like ["A", "B"].')
-    if len(ports) > 1:
-        section.require(
-            "correlated", "Set it true if the ports send the same signal, which adds array gain."
-        )
-    return ports or ("",)
-
-
-def _gains_dbi(section: Section, port_count: int) -> tuple[float, ...]:
-    keys = [key for key in _GAIN_KEYS if key in section]
-    if len(keys) > 1:
-        section.fault(f"has both {' and '.join(keys)}. Give one of them.")
-    if not keys:
-        section.require("gain_dbi", f"Give one of {', '.join(_GAIN_KEYS)}.")
-        return ()
-    if keys == ["gain_linear"]:
-        linear = section.numbers("gain_linear", 1e-8, 1e9, "Enter a ratio above 0.")
-        gains_dbi = tuple(10 * math.log10(gain) for gain in linear)
-    else:
-        shift_db = DIPOLE_GAIN_DBI if keys == ["gain_dbd"] else 0.0
-        gains_dbi = tuple(gain + shift_db for gain in section.numbers(keys[0], -80, 90))
+def _gains_dbi(keys: ModeKeys, place: Place) -> tuple[float, ...]:
+    """Return a gain for each port."""
+    given, port_count = [key for key in _GAIN_KEYS if key in place], len(keys.ports) or 1
+    if len(given) > 1:
+        place.fault(f"has both {' and '.join(given)}. Give one of them.")
+    if not given:
+        place.require(keys, "gain_dbi", f"Give one of {', '.join(_GAIN_KEYS)}.")
+    gains_dbi = (
+        keys.gain_dbi
+        or [gain_dbd + DIPOLE_GAIN_DBI for gain_dbd in keys.gain_dbd]
+        or [10 * math.log10(gain) for gain in keys.gain_linear]
+    )
     if len(gains_dbi) not in (0, 1, port_count):
-        section.wrong(keys[0], "Give one gain, or one for each of the mode's ports.")
-    return gains_dbi * port_count if len(gains_dbi) == 1 else gains_dbi
+        place.wrong(given[0], "Give one gain, or one for each of the mode's ports.")
+    return tuple(gains_dbi * port_count if len(gains_dbi) == 1 else gains_dbi)
 
 
-def _band_mhz(section: Section, channels_mhz: tuple[float, ...]) -> tuple[float, float] | None:
-    band = section.numbers("band_mhz", 1e-3, 1e6, _IN_MHZ)
-    if len(band) == 2 and all(band[0] <= channel <= band[1] for channel in channels_mhz):
+def _band_mhz(keys: ModeKeys, place: Place) -> tuple[float, float] | None:
+    band = keys.band_mhz
+    if len(band) == 2 and all(band[0] <= channel <= band[1] for channel in keys.frequency_mhz):
         return band[0], band[1]
     if band:
-        section.wrong("band_mhz", "Give [lowest, highest], around all the mode's channels.")
+        place.wrong("band_mhz", "Give [lowest, highest], around all the mode's channels.")
     return None

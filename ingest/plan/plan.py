@@ -3,27 +3,65 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
 
 from drivers.channel import Channel
 from ingest.errors import Faults, InputError, quoted, suggestion
-from ingest.plan.document import Document, Section, read_document
+from ingest.plan.document import Document, read_document
+from ingest.plan.fields import OneOf, Several, Table, Text, Within, wrong
 from ingest.plan.loss import Opener, files_beside
-from ingest.plan.mode import MODE_KEYS, Mode, parse_mode
+from ingest.plan.mode import DefaultKeys, Distance, Mode, ModeKeys, inherited, mode_of
+from ingest.plan.validation import Place, validate
 from ingest.readers.cells import near_twins
 from mpecore.standards import STANDARD_NAMES, TIERS
 from mpecore.thresholds import KDB_NUMERIC_LIMITS
 
-DEVICE_KEYS = ("name", "fcc_id", "ised_id", "model", "applicant", "description")
 MAX_CHANNELS = 5000
-_EXPOSURE_KEYS = (
-    "standards",
-    "tier",
-    "distance_cm",
-    "ground_reflection",
-    "kdb_447498",
-    "antenna_separation_cm",
-    "simultaneous",
-)
+
+
+def _lists(value: object) -> object:
+    if not isinstance(value, list) or not all(isinstance(entry, list) for entry in value):
+        raise wrong('List combinations, like [["WLAN", "BT"]], or [].')
+    return value
+
+
+class DeviceKeys(Table):
+    """The device under test. All but its name is only for the exhibit."""
+
+    name: Text = ""
+    fcc_id: Text = ""
+    ised_id: Text = ""
+    model: Text = ""
+    applicant: Text = ""
+    description: Text = ""
+
+
+class ExposureKeys(Table):
+    """The rules to evaluate by."""
+
+    standards: Several[Annotated[str, OneOf(STANDARD_NAMES)]] = ["fcc"]
+    tier: Annotated[str, OneOf(TIERS)] = "general"
+    distance_cm: Distance = 20.0
+    """From antenna to person."""
+    ground_reflection: bool = False
+    """Multiplies the power density by 2.56."""
+    kdb_447498: Annotated[str, OneOf(KDB_NUMERIC_LIMITS)] = ""
+    """Try the KDB's SAR exclusion."""
+    antenna_separation_cm: Annotated[float | None, Within(0, 1e9)] = None
+    """At 2 cm or more, each radio may use the 1 mW exemption."""
+    simultaneous: Annotated[list[list[Text]] | None, BeforeValidator(_lists)] = None
+    """The combinations of radios that transmit together. Without it, all do."""
+
+
+class PlanFile(Table):
+    """A device, its modes, and the rules to evaluate them by."""
+
+    device: DeviceKeys = Field(default_factory=DeviceKeys)
+    exposure: ExposureKeys = Field(default_factory=ExposureKeys)
+    defaults: DefaultKeys = Field(default_factory=DefaultKeys)
+    mode: list[ModeKeys] = []
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +75,6 @@ class Plan:
     antenna_separation_cm: float | None
     simultaneous: tuple[tuple[str, ...], ...] | None  # None: all radios transmit together
     modes: tuple[Mode, ...]
-    stored: Document  # stands alone: it holds its loss tables
 
     @cached_property
     def channels(self) -> dict[Channel, Mode]:
@@ -54,76 +91,56 @@ def load_plan(path: Path) -> Plan:
 
 def parse_plan(document: Document, name: str, opener: Opener, faults: Faults) -> Plan:
     """The plan is sound only if no fault was added."""
-    root = Section(document, name, ("device", "exposure", "defaults", "mode"), faults)
-    device, exposure = root.table("device", DEVICE_KEYS), root.table("exposure", _EXPOSURE_KEYS)
-    device.require("name", 'Add name = "..." under [device].')
-    defaults = root.table("defaults", [key for key in MODE_KEYS if key != "name"])
-    distance_cm = exposure.number_or("distance_cm", 20.0, 1e-6, 1e9, "Enter a distance above 0.")
-    sections = root.tables("mode", MODE_KEYS)
-    if not sections:
+    root = Place(name, document, faults)
+    keys = validate(PlanFile, root)
+    exposure = keys.exposure
+    root.table("device").require(keys.device, "name", 'Add name = "..." under [device].')
+    if not keys.mode:
         root.fault("has no modes. Add a [[mode]] table for each.")
-    modes = tuple(parse_mode(section, defaults, distance_cm, opener) for section in sections)
-    _check_channels(sections, modes)
+    places, shared = root.tables("mode"), root.table("defaults")
+    modes = tuple(
+        mode_of(*inherited(own, place, keys.defaults, shared), exposure.distance_cm, opener)
+        for own, place in zip(keys.mode, places, strict=True)
+    )
+    _check_channels(places, modes)
     if twins := near_twins(mode.radio for mode in modes):
         root.fault(f"has the radios {' and '.join(map(quoted, twins))}. Use one spelling.")
-    standards = [
-        exposure.checked_choice("standards", value, STANDARD_NAMES)
-        for value in exposure.listed("standards")
-    ]
     return Plan(
         name=name,
-        device={key: device.text(key) for key in DEVICE_KEYS},
-        standards=tuple(dict.fromkeys(standards or ["fcc"])),
-        tier=exposure.choice("tier", TIERS, "general"),
-        ground_reflection=exposure.flag("ground_reflection"),
-        kdb_447498=exposure.choice("kdb_447498", KDB_NUMERIC_LIMITS),
-        antenna_separation_cm=exposure.number("antenna_separation_cm", 0, 1e9),
-        simultaneous=_combinations(exposure, modes),
+        device=keys.device.model_dump(),
+        standards=tuple(dict.fromkeys(exposure.standards)),
+        tier=exposure.tier,
+        ground_reflection=exposure.ground_reflection,
+        kdb_447498=exposure.kdb_447498,
+        antenna_separation_cm=exposure.antenna_separation_cm,
+        simultaneous=_combinations(exposure, root.table("exposure"), modes),
         modes=modes,
-        stored=_stored(document, defaults, sections, modes),
     )
 
 
-def _check_channels(sections: list[Section], modes: tuple[Mode, ...]) -> None:
+def _check_channels(places: list[Place], modes: tuple[Mode, ...]) -> None:
     seen: set[Channel] = set()
-    for section, mode in zip(sections, modes, strict=True):
+    for place, mode in zip(places, modes, strict=True):
         if len(seen) + len(mode.frequencies_mhz) * len(mode.ports) > MAX_CHANNELS:
-            raise InputError(f"{section.place}: is over {MAX_CHANNELS} channels. Split the plan.")
+            raise InputError(f"{place.text}: is over {MAX_CHANNELS} channels. Split the plan.")
         for channel in mode.channels():
             if channel in seen:
-                section.fault(f"{channel} is listed twice. Remove or rename one.")
+                place.fault(f"{channel} is listed twice. Remove or rename one.")
             seen.add(channel)
 
 
-def _combinations(exposure: Section, modes: tuple[Mode, ...]) -> tuple[tuple[str, ...], ...] | None:
-    listed = exposure.values.get("simultaneous")
-    if listed is None:
-        return None
-    if not isinstance(listed, list) or not all(isinstance(entry, list) for entry in listed):
-        exposure.wrong("simultaneous", 'List combinations, like [["WLAN", "BT"]], or [].')
+def _combinations(
+    exposure: ExposureKeys, place: Place, modes: tuple[Mode, ...]
+) -> tuple[tuple[str, ...], ...] | None:
+    if exposure.simultaneous is None:
         return None
     radios = list(dict.fromkeys(mode.radio or mode.name for mode in modes))
-    combinations = []
-    for entry in listed:
-        names = tuple(sorted({exposure.checked_text("simultaneous", name) for name in entry}))
+    combinations = [tuple(sorted(set(entry))) for entry in exposure.simultaneous]
+    for names in combinations:
         for name in names:
             if name not in radios:
                 problem = f"simultaneous names {quoted(name)}, which is no mode's radio."
-                exposure.fault(f"{problem} {suggestion(name, radios)}")
+                place.fault(f"{problem} {suggestion(name, radios)}")
         if len(names) < 2:
-            exposure.wrong("simultaneous", "A combination needs two radios or more.", entry)
-        combinations.append(names)
+            place.wrong("simultaneous", "A combination needs two radios or more.", list(names))
     return tuple(dict.fromkeys(combinations))
-
-
-def _stored(
-    document: Document, shared: Section, sections: list[Section], modes: tuple[Mode, ...]
-) -> Document:
-    key, stored = "cable_loss_db", {**document, "mode": []}
-    defaults = {name: value for name, value in shared.values.items() if name != key}
-    for section, mode in zip(sections, modes, strict=True):
-        own = {key: mode.cable_loss.stored()} if key in section else {}
-        stored["mode"].append({**section.values, **own})
-        if not own and mode.cable_loss.parts:
-            defaults[key] = mode.cable_loss.stored()
-    return stored | {"defaults": defaults}

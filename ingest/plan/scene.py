@@ -2,25 +2,73 @@
 
 import contextlib
 from pathlib import Path
+from typing import Annotated
 
 from drivers.sim.scene import SHAPES, Scene, Signal
 from drivers.sim.waveforms import WAVEFORMS, waveform
 from ingest.errors import Faults, InputError
-from ingest.plan.document import Section, read_document
-from ingest.plan.loss import files_beside, parse_loss
+from ingest.plan.document import read_document
+from ingest.plan.fields import OneOf, Several, Table, Text, Within
+from ingest.plan.loss import LossPart, files_beside, loss_of
+from ingest.plan.validation import Place, validate
 
-_SIGNAL_KEYS = (
-    *("mode", "port", "frequency_mhz", "shape", "bandwidth_mhz", "power_dbm"),
-    *("crest_db", "duty_cycle_pct", "period_ms", "waveform", "average_dbm", "on_ms", "off_ms"),
-    *("droop_db", "droop_s"),
-)
 _OPEN_CIRCUIT_DB = 200.0
+# Keys that say the same thing in two ways, or that belong to only one kind of signal.
+_EXCLUSIVE = (
+    *(("waveform", key) for key in ("shape", "bandwidth_mhz", "crest_db")),
+    ("power_dbm", "average_dbm"),
+    *((new, old) for new in ("on_ms", "off_ms") for old in ("duty_cycle_pct", "period_ms")),
+)
+
+
+class SignalKeys(Table):
+    """A transmitter."""
+
+    mode: Text = ""
+    """It is on while the radio is keyed in this mode; without one, always."""
+    port: Text = ""
+    frequency_mhz: Annotated[float | None, Within(1e-3, 1e6)] = None
+    """If not the keyed channel."""
+    waveform: Annotated[str, OneOf(WAVEFORMS)] = ""
+    """A modulation, computed from IQ samples."""
+    shape: Annotated[str, OneOf(SHAPES)] = ""
+    """In place of a waveform, a smooth spectrum with no modulation."""
+    bandwidth_mhz: Annotated[float, Within(0, 1e4)] = 0.0
+    """Holds 99 % of a shape's power."""
+    crest_db: Annotated[float, Within(0, 30)] = 0.0
+    """A shape's peak less its on-time average."""
+    power_dbm: Annotated[float, Within(-200, 100)] = 0.0
+    """The peak, at the radio's port."""
+    average_dbm: Annotated[float | None, Within(-200, 100)] = None
+    """In place of the peak, the mean while it is on."""
+    duty_cycle_pct: Annotated[float, Within(1e-3, 100)] = 100.0
+    period_ms: Annotated[float, Within(1e-3, 1e5)] = 2.0
+    on_ms: Several[Annotated[float, Within(1e-3, 1e5)]] = []
+    """The length of a burst, or [shortest, longest]."""
+    off_ms: Several[Annotated[float, Within(0, 1e5)]] = []
+    """The same of a gap."""
+    droop_db: Annotated[float, Within(-30, 30)] = 0.0
+    """What the power loses as the radio warms up."""
+    droop_s: Annotated[float, Within(1e-3, 1e4)] = 5.0
+    """The time constant of that."""
+
+
+class SceneFile(Table):
+    """What the simulated world really does."""
+
+    path_loss_db: Several[LossPart] = []
+    seed: Annotated[float, Within(0, 2**63)] = 1
+    time_scale: Annotated[float, Within(0, 1000)] = 1.0
+    """0 makes sweeps instant."""
+    attenuator_error_db: Annotated[float, Within(0, 3)] = 0.0
+    """Each step of the analyzer's attenuator is off by up to this."""
+    signal: list[SignalKeys] = []
 
 
 def load_scene(path: Path) -> Scene:
-    keys = ("path_loss_db", "seed", "time_scale", "attenuator_error_db", "signal")
-    root = Section(read_document(path), str(path), keys, Faults())
-    loss = parse_loss(root, "path_loss_db", files_beside(path))
+    root = Place(str(path), read_document(path), Faults())
+    keys = validate(SceneFile, root)
+    loss = loss_of(keys.path_loss_db, root, "path_loss_db", files_beside(path))
 
     def path_loss_db(frequency_hz: float) -> float:
         with contextlib.suppress(InputError):
@@ -28,45 +76,52 @@ def load_scene(path: Path) -> Scene:
         return _OPEN_CIRCUIT_DB  # nothing passes outside the scene's loss table
 
     scene = Scene(
-        signals=tuple(_signal(entry) for entry in root.tables("signal", _SIGNAL_KEYS, "mode")),
+        signals=tuple(map(_signal, keys.signal, root.tables("signal"))),
         path_loss_db=path_loss_db,
-        seed=int(root.number_or("seed", 1, 0, 2**63)),
-        time_scale=root.number_or("time_scale", 1, 0, 1000),
-        attenuator_error_db=root.number_or("attenuator_error_db", 0, 0, 3),
+        seed=int(keys.seed),
+        time_scale=keys.time_scale,
+        attenuator_error_db=keys.attenuator_error_db,
     )
     root.faults.check()
     return scene
 
 
-def _signal(section: Section) -> Signal:
-    name = section.choice("waveform", WAVEFORMS)
-    power_dbm = section.number_or("power_dbm", 0, -200, 100)
-    if name and "average_dbm" in section:
-        power_dbm = section.number_or("average_dbm", 0, -200, 100) + waveform(name).crest_db
-    else:
-        section.require("power_dbm", "Give the peak power at the radio port.")
-    if "waveform" not in section:
-        section.require("shape", f"Use one of: {', '.join(SHAPES)}.")
-    period_ms = section.number_or("period_ms", 2, 1e-3, 1e5)
-    on_ms = period_ms * section.number_or("duty_cycle_pct", 100, 1e-3, 100) / 100
-    on = section.numbers("on_ms", 1e-3, 1e5) or (on_ms,)
-    off = section.numbers("off_ms", 0, 1e5) or (period_ms - on_ms,)
-    if "mode" not in section:
-        section.require("frequency_mhz", "Give a mode, or a frequency at which it is always on.")
-    shape = section.choice("shape", SHAPES)
-    if shape != "cw" and not name:
-        section.require("bandwidth_mhz", "Give the signal's 99 % bandwidth.")
+def _check(keys: SignalKeys, place: Place) -> None:
+    for one, other in _EXCLUSIVE:
+        if one in place and other in place:
+            place.fault(f"has both {one} and {other}. Give one of them.")
+    if "average_dbm" not in place:
+        place.require(keys, "power_dbm", "Give the peak power at the radio port.")
+    if "mode" not in place:
+        place.require(
+            keys, "frequency_mhz", "Give a mode, or a frequency at which it is always on."
+        )
+    if "waveform" not in place:
+        place.require(keys, "shape", f"Use one of: {', '.join(SHAPES)}; or give a waveform.")
+        if keys.shape != "cw":
+            place.require(keys, "bandwidth_mhz", "Give the signal's 99 % bandwidth.")
+    if "on_ms" in place or "off_ms" in place:
+        for key in ("on_ms", "off_ms"):
+            place.require(keys, key, "Bursts need both on_ms and off_ms.")
+
+
+def _signal(keys: SignalKeys, place: Place) -> Signal:
+    _check(keys, place)
+    crest_db = waveform(keys.waveform).crest_db if keys.waveform else keys.crest_db
+    regular_on_ms = keys.period_ms * keys.duty_cycle_pct / 100
+    on_ms = keys.on_ms or [regular_on_ms]
+    off_ms = keys.off_ms or [0.0 if keys.duty_cycle_pct == 100 else keys.period_ms - regular_on_ms]
     return Signal(
-        shape=shape,
-        power_dbm=power_dbm,
-        bandwidth_hz=section.number_or("bandwidth_mhz", 0, 0, 1e4) * 1e6,
-        mode=section.text("mode") or None,
-        port=section.text("port") or None,
-        frequency_hz=section.number_or("frequency_mhz", 0, 1e-3, 1e6) * 1e6 or None,
-        crest_db=section.number_or("crest_db", 0, 0, 30),
-        waveform=name,
-        on_s=(min(on) / 1000, max(on) / 1000),
-        off_s=(min(off) / 1000, max(off) / 1000),
-        droop_db=section.number_or("droop_db", 0, -30, 30),
-        droop_s=section.number_or("droop_s", 5, 1e-3, 1e4),
+        shape=keys.shape,
+        power_dbm=keys.power_dbm if keys.average_dbm is None else keys.average_dbm + crest_db,
+        bandwidth_hz=keys.bandwidth_mhz * 1e6,
+        mode=keys.mode or None,
+        port=keys.port or None,
+        frequency_hz=keys.frequency_mhz and keys.frequency_mhz * 1e6,
+        crest_db=crest_db,
+        waveform=keys.waveform,
+        on_s=(min(on_ms) / 1000, max(on_ms) / 1000),
+        off_s=(min(off_ms) / 1000, max(off_ms) / 1000),
+        droop_db=keys.droop_db,
+        droop_s=keys.droop_s,
     )

@@ -24,21 +24,25 @@ def _digest(previous: str, body: bytes | memoryview) -> str:
     return digest.hexdigest()
 
 
-def seal(entry: dict[str, Any], previous: str) -> tuple[bytes, str]:
-    body = orjson.dumps(entry, option=orjson.OPT_SERIALIZE_NUMPY)[:-1]
+def seal(entry: object, previous: str) -> tuple[bytes, str]:
+    """Return the line of one of the format's models, and its hash."""
+    body = orjson.dumps(entry, default=vars, option=orjson.OPT_SERIALIZE_NUMPY)[:-1]
     digest = _digest(previous, body)
     return body + f',"hash":"{digest}"}}\n'.encode(), digest
 
 
-def damaged(name: str, line: int, problem: str) -> InputError:
-    return InputError(
-        f"{name}: line {line}: {problem}. Restore the record from a copy, or capture again. To "
-        "correct a plan or a bench, leave the record as it is and replay with --plan or --bench."
-    )
+class Damaged(InputError):
+    def __init__(self, name: str, line: int, problem: str) -> None:
+        super().__init__(
+            f"{name}: line {line}: {problem}. Restore the record from a copy, or rescue the lines "
+            "before this one with mpe salvage. To correct a plan or a bench, leave the record as "
+            "it is and replay with --plan or --bench."
+        )
+        self.line = line
 
 
-def unseal(data: bytes, name: str) -> Iterator[tuple[dict[str, Any], int]]:
-    """Each whole line's entry, and where that line ends. A torn last line is left out."""
+def unseal(data: bytes, name: str) -> Iterator[tuple[int, dict[str, Any], int]]:
+    """Yield each line's number, its entry, and where it ends. A torn last line is left out."""
     previous, number = "", 0
     start = len(codecs.BOM_UTF8) if data.startswith(codecs.BOM_UTF8) else 0
     while start < len(data):
@@ -51,9 +55,9 @@ def unseal(data: bytes, name: str) -> Iterator[tuple[dict[str, Any], int]]:
             continue
         body = memoryview(line)[:-_SEAL_BYTES]
         if found is None or _digest(previous, body) != found[1].decode():
-            raise damaged(name, number, "was edited or damaged, or the line before it is missing")
+            raise Damaged(name, number, "was edited or damaged, or the line before it is missing")
         previous = found[1].decode()
         try:
-            yield orjson.loads(line), end
+            yield number, orjson.loads(line), end
         except orjson.JSONDecodeError:
-            raise damaged(name, number, "is not JSON") from None
+            raise Damaged(name, number, "is not JSON") from None

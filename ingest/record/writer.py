@@ -4,16 +4,22 @@ import contextlib
 import os
 import uuid
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
-from drivers.errors import InstrumentError
-from drivers.lock import InstrumentLock
+from filelock import FileLock, Timeout
+
 from ingest.errors import InputError
 from ingest.files import cannot_write
 from ingest.plan.bench import Bench
 from ingest.plan.plan import Plan
+from ingest.record import format2 as stored
 from ingest.record.chain import seal
-from ingest.record.model import FILE_NAME, FORMAT, VERSION, Reading, Record, Run, utc_now
+from ingest.record.convert import reading_line, run_line
+from ingest.record.model import FILE_NAME, VERSION, Reading, Record, Run, utc_now
+from ingest.record.setups import stored_bench, stored_plan
+from ingest.version import __version__
+
+LOCK_NAME = "capture.lock"
 
 
 def already_there(folder: Path) -> InputError:
@@ -24,18 +30,24 @@ def already_there(folder: Path) -> InputError:
 
 
 class RecordWriter:
-    """Holds the folder, so that no other process appends to the same chain."""
+    """Holds a capture's folder, so that no other process appends to the same chain.
+
+    The lock lies beside the record, where every user and machine that can write it looks. The
+    system releases it when its process dies.
+    """
 
     def __init__(self, folder: Path) -> None:
-        self.path = folder / FILE_NAME
+        self.folder, self.path = folder, folder / FILE_NAME
         self._descriptor: int | None = None
         self._last_hash, self._size = "", 0
+        self._lock = FileLock(folder / LOCK_NAME, mode=0o666, thread_local=False)
         try:
-            self._lock = InstrumentLock(os.path.normcase(self.path.resolve()), str(self.path))
-        except InstrumentError:
-            raise InputError(
-                f"{self.path}: another mpe command is writing it. Wait for that one to end."
-            ) from None
+            folder.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(timeout=0)
+        except Timeout:
+            raise self._in_use() from None
+        except OSError as error:
+            raise cannot_write(self.path, error) from error
 
     def __enter__(self) -> Self:
         return self
@@ -47,16 +59,27 @@ class RecordWriter:
 
     def begin(self, plan: Plan, bench: Bench, serial: str) -> None:
         self._open(os.O_CREAT | os.O_EXCL)
-        header = {"format": FORMAT, "version": VERSION, "id": uuid.uuid4().hex, "time": utc_now()}
-        self._append(
-            "header", header | {"serial": serial, "plan": plan.stored, "bench": bench.stored}
+        header = stored.Header(
+            format="mpe-ingest capture",
+            version=VERSION,
+            id=uuid.uuid4().hex,
+            time=utc_now(),
+            serial=serial,
+            plan=stored_plan(plan),
+            bench=stored_bench(bench),
         )
+        self._append(header)
         with contextlib.suppress(OSError):  # Windows cannot sync a folder, and need not
-            folder = os.open(self.path.parent, os.O_RDONLY)
+            folder = os.open(self.folder, os.O_RDONLY)
             try:
                 os.fsync(folder)
             finally:
                 os.close(folder)
+
+    def begin_salvaged(self, sound: bytes, record: Record, mark: stored.Salvage) -> None:
+        """Begin with the sound lines of a damaged record, in one write with the mark."""
+        self._open(os.O_CREAT | os.O_EXCL)
+        self._write(*seal(mark, record.hashes[-1]), before=sound)
 
     def resume(self, record: Record) -> None:
         descriptor = self._open(0)
@@ -70,41 +93,45 @@ class RecordWriter:
             raise cannot_write(self.path, error) from error
 
     def add_run(self, run: Run) -> None:
-        self._append("run", vars(run))
+        self._append(run_line(run))
 
     def add_reading(self, reading: Reading) -> None:
-        entry = reading.channel._asdict() | {
-            "method": reading.method,
-            "time": reading.time,
-            "problem": reading.problem[:1000].replace("\0", ""),
-            "notes": reading.notes,
-            "test_duty_cycle_pct": reading.test_duty_cycle_pct,
-            "sweeps": [vars(sweep) for sweep in reading.sweeps],
-        }
-        self._append("reading", entry)
+        self._append(reading_line(reading))
+
+    def add_results(self, csv: str, software: str = __version__) -> None:
+        self._append(stored.Results(time=utc_now(), software=software, csv=csv))
+
+    def _in_use(self) -> InputError:
+        return InputError(
+            f"{self.path}: another mpe command is writing it. Wait for that one to end."
+        )
 
     def _open(self, flags: int) -> int:
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
             flags |= os.O_RDWR | os.O_APPEND | getattr(os, "O_BINARY", 0)
             self._descriptor = os.open(self.path, flags, 0o666)
+        except FileExistsError:
+            raise already_there(self.folder) from None
         except OSError as error:
-            if isinstance(error, FileExistsError) and self.path.parent.is_dir():
-                raise already_there(self.path.parent) from None
             raise cannot_write(self.path, error) from error
         return self._descriptor
 
-    def _append(self, kind: str, entry: dict[str, Any]) -> None:
+    def _append(self, entry: stored.Stored) -> None:
+        self._write(*seal(entry, self._last_hash))
+
+    def _write(self, line: bytes, digest: str, before: bytes = b"") -> None:
         assert self._descriptor is not None
-        line, digest = seal({"type": kind, **entry}, self._last_hash)
+        data, written = before + line, 0
         try:
-            written = 0
-            while written < len(line):
-                written += os.write(self._descriptor, line[written:])
+            # Some network drives take no notice of locks. Then this keeps the chain whole.
+            if os.fstat(self._descriptor).st_size != self._size:
+                raise self._in_use()
+            while written < len(data):
+                written += os.write(self._descriptor, data[written:])
             os.fsync(self._descriptor)
         except OSError as error:
             with contextlib.suppress(OSError):
                 os.ftruncate(self._descriptor, self._size)
             kept = "The readings so far are kept: go on with --resume."
             raise InputError(f"{cannot_write(self.path, error)} {kept}") from error
-        self._last_hash, self._size = digest, self._size + len(line)
+        self._last_hash, self._size = digest, self._size + len(data)

@@ -10,14 +10,18 @@ from ingest.errors import InputError, quoted, suggestion
 from ingest.labels import Labels, group_numbers
 from ingest.readers.cells import near_twins
 from ingest.readers.powers import PowerTable
+from ingest.readers.powers.power import NOTES
 from ingest.readers.powers.texts import names
+from ingest.results import again
+from ingest.results.evaluation import results_of
 from ingest.results.inputs import Combinations, Inputs, for_each_standard, merge_ports
+from ingest.results.notes import Notes
 from ingest.results.table import Table
+from mpecore.exposure import Arithmetic
 from mpecore.sources import Sources
 from mpecore.standards import STANDARD_NAMES, TIERS
 from mpecore.thresholds import KDB_NUMERIC_LIMITS
 from mpecore.units import Floats, Ints
-from mpecore.verdicts import Reason, explain
 
 log = logging.getLogger("ingest")
 
@@ -45,13 +49,19 @@ class Rules:
                     )
 
 
+def evaluate_table(table: PowerTable, rules: Rules, arithmetic: Arithmetic = "exact") -> Table:
+    results = results_of(table_inputs(table, rules), arithmetic)
+    if rules.kdb_447498 is None and rules.simultaneous is None:  # each can change a verdict alone
+        again.check_verdicts_kept(table, results)
+    return results
+
+
 def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
     count, power = len(table.body), table.power
     nothing, blank = np.broadcast_to(np.nan, count), Labels.repeat("", count)
     kdb_limit = KDB_NUMERIC_LIMITS.get(rules.kdb_447498 or "", np.nan)
-    # Results that are evaluated again keep what their numbers alone do not show.
-    outside = explain(Reason.OUTSIDE_DECLARED)
-    was_outside = names(table.body, "notes").where(lambda notes: outside in notes)
+    outside, in_doubt, doubts = again.carried_doubts(table)
+    notes = Notes.chosen(power.note, NOTES) + doubts
     source = names(table.body, "source").map(lambda text: text if text == "simulated" else "table")
     sources = Sources(
         low_mhz=table.low_mhz,
@@ -60,7 +70,8 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
         tier=np.nan_to_num(table.tier, nan=TIERS.index(rules.tier)).astype(np.int64),
         output_dbm=power.output_dbm,
         tune_up_db=power.tune_up_db,
-        outside_declared=power.outside_declared | was_outside,
+        outside_declared=power.outside_declared | outside,
+        in_doubt=in_doubt,
         cable_loss_db=table.cable_loss_db,
         gain_dbi=power.gain_dbi,
         radiated_only=power.radiated_only,
@@ -78,8 +89,8 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
             "method": blank,
             "measured_at": blank,
             "source": source,
-            "notes": power.notes,
-            "frequency_mhz": nothing,
+            **notes.columns,
+            "frequency_mhz": table.channel_mhz,
             "reading_dbm": table.reading_dbm,
             "path_loss_db": table.path_loss_db,
             "occupied_bandwidth_mhz": nothing,
@@ -94,12 +105,11 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
             log.warning(
                 f"{table.body.sheet.name}: every row names its own, so {flag} does nothing."
             )
-    combinations = (
-        {} if rules.simultaneous is None else {0: _combinations(table, rules.simultaneous)}
-    )
-    inputs = Inputs(
-        sources, carried, np.arange(count), blank.codes, table.separation_cm, combinations
-    )
+    capture, combinations = again.captures_and_combinations(table)
+    if rules.simultaneous is not None:
+        listed = _combinations(table, rules.simultaneous)
+        combinations = dict.fromkeys(np.unique(capture).tolist(), listed)
+    inputs = Inputs(sources, carried, np.arange(count), capture, table.separation_cm, combinations)
     if table.names["port"].where(bool).any():
         inputs = merge_ports(inputs, _port_groups(table, inputs), table.correlated > 0)
     return for_each_standard(inputs)

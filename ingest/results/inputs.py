@@ -6,12 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ingest.labels import Labels
+from ingest.reasons import Reason
 from ingest.results.table import Table
 from mpecore.sources import Sources, sum_ports
 from mpecore.standards import STANDARD_NAMES
 from mpecore.units import Bools, Floats, Ints
 
 Combinations = tuple[tuple[str, ...], ...]
+# Where rows of several sources are added up, the last of these among them names the sum.
+SOURCE_RANKS = ("", "live", "table", "import", "simulated")
+
+PORTS_SUMMED = Reason("ports-summed", "sum of ports {powers}, with {signals} directional gain")
 
 
 @dataclass(frozen=True)
@@ -45,30 +50,35 @@ def merge_ports(ports: Inputs, group: Ints, correlated: Bools) -> Inputs:
     members: dict[int, list[int]] = {}
     for row in np.flatnonzero(several[group]).tolist():
         members.setdefault(int(group[row]), []).append(row)
-    notes = merged.carried.text("notes").tolist()
+    cells = {name: merged.carried.text(name).tolist() for name in ("notes", "reasons", "source")}
     for number, rows in members.items():
-        notes[number] = _ports_note(ports, rows, bool(correlated[rows[0]]))
+        notes = _ports_note(ports, rows, bool(correlated[rows[0]]))
+        own_codes = (code for row in rows for code in carried.text("reasons")[row].split())
+        summed = [] if np.isnan(ports.sources.output_dbm[rows]).any() else [PORTS_SUMMED.code]
+        cells["notes"][number] = notes
+        cells["reasons"][number] = " ".join(dict.fromkeys([*summed, *own_codes]))
+        cells["source"][number] = max(
+            (carried.text("source")[row] for row in rows), key=SOURCE_RANKS.index
+        )
+    merged.carried.columns.update({name: Labels.of(texts) for name, texts in cells.items()})
     reading_dbm = merged.sources.output_dbm - carried.number("path_loss_db")[first]
-    merged.carried.columns["notes"] = Labels.of(notes)
     merged.carried.number("reading_dbm")[several] = reading_dbm[several]
     return merged
 
 
 def _ports_note(ports: Inputs, rows: list[int], correlated: bool) -> str:
+    """Return the notes of a sum of ports: each port's power, and what its own notes say."""
     names, notes = ports.carried.text("port"), ports.carried.text("notes")
     output_dbm = ports.sources.output_dbm
     own = [f"port {names[row]}: {notes[row]}" for row in rows if notes[row]]
     if np.isnan(output_dbm[rows]).any():
         return "; ".join(own)
-    powers = ", ".join(f"{names[row]} {output_dbm[row]:.2f} dBm" for row in rows)
-    gain = f"{'correlated' if correlated else 'uncorrelated'} directional gain"
-    shared = {notes[row] for row in rows}
-    return "; ".join(
-        [
-            f"sum of ports {powers}, with {gain}",
-            *(filter(None, shared) if len(shared) == 1 else own),
-        ]
+    summed = PORTS_SUMMED(
+        powers=", ".join(f"{names[row]} {output_dbm[row]:.2f} dBm" for row in rows),
+        signals="correlated" if correlated else "uncorrelated",
     )
+    shared = {notes[row] for row in rows}
+    return "; ".join([summed.text, *(filter(None, shared) if len(shared) == 1 else own)])
 
 
 def for_each_standard(inputs: Inputs) -> Inputs:

@@ -7,7 +7,7 @@ from ingest.labels import Labels
 from ingest.readers.cells import parse_cell
 from ingest.readers.numbers import Marks
 from ingest.readers.powers.kinds import FREQUENCY
-from ingest.results.table import Column, Table
+from ingest.results.table import Cells, Table
 from mpecore.standards import STANDARDS, TIERS
 
 
@@ -22,7 +22,7 @@ def limits_at(frequency: str) -> Table:
     edges = np.array([cell.value]), np.fmax([cell.value], cell.top)
     tables = [(name, tier, STANDARDS[name].tier(tier)) for name in STANDARDS for tier in TIERS]
     density = np.hstack([limits.s_mw_cm2.lowest(*edges) for _, _, limits in tables])
-    columns: dict[str, Column] = {
+    columns: dict[str, Cells] = {
         "standard": Labels.of(name for name, _, _ in tables),
         "tier": Labels.of(tier for _, tier, _ in tables),
         "frequency_mhz": density[1],

@@ -1,5 +1,7 @@
 """A table as CSV, JSON or a workbook."""
 
+import csv
+import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, product
@@ -9,6 +11,7 @@ from typing import BinaryIO
 import numpy as np
 import orjson
 
+from ingest.columns import COLUMNS, TEXT_COLUMNS
 from ingest.errors import InputError
 from ingest.files import atomic_write
 from ingest.labels import Labels
@@ -20,6 +23,7 @@ _DOUBTFUL_START = re.compile(r"\0['\s=+\-@]")
 _DECIMAL_COMMA = bytes.maketrans(b",.", b";,")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _BLOCK_ROWS = 2000
+_FIRST_RELEASED = 38  # how many columns every results file has
 _MAX_SHEET_ROWS = 1_048_575
 
 
@@ -31,6 +35,33 @@ def csv_cell(text: str, separator: str = ",") -> str:
     if separator in text or ";" in text or '"' in text or "\n" in text or "\r" in text:
         return '"' + text.replace('"', '""') + '"'
     return text
+
+
+def csv_text(cell: str) -> str:
+    """Return a cell's text without the apostrophe that `csv_cell` may have put before it."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
+
+
+def read_results(data: bytes, name: str) -> Table:
+    """Return results that were written as CSV, exactly as they stand."""
+    try:
+        names, *rows = csv.reader(io.StringIO(data.decode("utf-8-sig"), newline=""))
+        numeric = [title in COLUMNS and title not in TEXT_COLUMNS for title in names]
+        cells = [
+            [
+                float(cell or "nan") if number else csv_text(cell)
+                for cell, number in zip(row, numeric, strict=True)
+            ]
+            for row in rows
+        ]
+        table = Table.of_rows(names, cells)
+        if table.verdict and table.columns.keys() >= set(list(COLUMNS)[:_FIRST_RELEASED]):
+            return table
+    except (ValueError, KeyError, csv.Error):
+        pass
+    raise InputError(
+        f"{name}: its filed results have been rewritten. Replay it without --as-filed."
+    )
 
 
 def _csv_cells(texts: Sequence[str], separator: str) -> list[bytes]:
@@ -91,7 +122,13 @@ def csv_rows(table: Table, decimal_comma: bool = False) -> Iterator[bytes]:
         yield b"\n".join(map(separator.encode().join, zip(*parts, strict=True))) + b"\n"
 
 
-def write_csv(table: Table, stream: BinaryIO, decimal_comma: bool = False) -> None:
+def write_csv(
+    table: Table, stream: BinaryIO, decimal_comma: bool = False, plain: bytes | None = None
+) -> None:
+    """Write a table as CSV. `plain` is its form with decimal points, if that is already known."""
+    if plain and not decimal_comma:
+        stream.write(plain)
+        return
     # Excel takes a file for UTF-8 only by this mark.
     stream.write(b"\xef\xbb\xbf" if decimal_comma else b"")
     stream.write(csv_header(table.columns, ";" if decimal_comma else ","))
@@ -126,7 +163,13 @@ def _write_workbook(table: Table, stream: BinaryIO) -> None:
     book.save(stream)
 
 
-def save(table: Table, path: Path, as_json: bool = False, decimal_comma: bool = False) -> None:
+def save(
+    table: Table,
+    path: Path,
+    as_json: bool = False,
+    decimal_comma: bool = False,
+    plain: bytes | None = None,
+) -> None:
     """In the form that the file's extension names; CSV if it names none."""
     suffix = path.suffix.lower()
     if suffix in (".jsonl", ".toml", ".xls", ".pdf", ".docx"):
@@ -139,4 +182,4 @@ def save(table: Table, path: Path, as_json: bool = False, decimal_comma: bool = 
         elif suffix == ".json" or as_json:
             write_json(table, stream)
         else:
-            write_csv(table, stream, decimal_comma)
+            write_csv(table, stream, decimal_comma, plain)

@@ -3,7 +3,9 @@
 import datetime
 import logging
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -11,73 +13,109 @@ import numpy as np
 
 from ingest.errors import InputError
 from ingest.labels import Labels
-from ingest.methods.format1 import assess_newest
-from ingest.plan.bench import Bench, load_bench
+from ingest.methods.capture import AS_RECORDED, Corrections, Judged, judge_record
+from ingest.plan.bench import load_bench
 from ingest.plan.plan import Plan, load_plan
-from ingest.record.model import RESULTS_NAME, Record
+from ingest.reasons import Note, Reason
+from ingest.record.model import Record
 from ingest.record.reader import load_record
-from ingest.results.evaluation import results_of
+from ingest.results import filed
+from ingest.results.evaluation import results_by_capture
 from ingest.results.inputs import Combinations, Inputs, for_each_standard, merge_ports
-from ingest.results.output import save
-from ingest.results.table import Column, Table
+from ingest.results.notes import Notes
+from ingest.results.table import Cells, Table
 from mpecore.sources import Sources, declared_power
 from mpecore.standards import TIERS
 from mpecore.thresholds import KDB_NUMERIC_LIMITS
-from mpecore.units import Floats
+from mpecore.uncertainty import expanded_with_db
+from mpecore.units import Floats, Ints
 
 log = logging.getLogger("ingest")
 
 _TEXT = (
-    *("device", "serial", "radio", "mode", "port", "standards"),
-    *("method", "measured_at", "source", "notes"),
+    "device",
+    "serial",
+    "radio",
+    "mode",
+    "port",
+    "standards",
+    "method",
+    "measured_at",
+    "source",
 )
 _NUMBERS = ("frequency_mhz", "reading_dbm", "path_loss_db", "occupied_bandwidth_mhz")
+_MAX_WARNINGS = 10  # for each record; its rows say the rest
+
+SALVAGED = Reason(
+    "salvaged",
+    "the record was salvaged from a damaged one, and {lines} later lines were lost, which may have "
+    "held newer readings",
+)
 
 
-def replay(
-    records: Iterable[Record], plan: Plan | None = None, bench: Bench | None = None
-) -> Table:
-    """`plan` and `bench` stand in for those in the records."""
+def replay(records: Iterable[Record], corrections: Corrections = AS_RECORDED) -> Table:
+    """Return today's results. A row that differs from what was filed says so, and is logged."""
     rows: list[dict[str, Any]] = []
     combinations: dict[int, Combinations] = {}
+    outlines = []
     for number, record in enumerate(records):
-        used = plan or record.plan
-        if plan:
-            _check_fit(record, plan)
-        if used.simultaneous is not None:
-            combinations[number] = used.simultaneous
-        rows += _port_rows(record, used, bench or record.bench, number)
+        plan = corrections.plan or record.plan
+        _check_fit(record, plan)
+        if plan.simultaneous is not None:
+            combinations[number] = plan.simultaneous
+        rows += _port_rows(record, plan, judge_record(record, corrections), number)
+        # Without their traces, so that a thousand records fit in memory.
+        outlines.append(replace(record, readings=[replace(r, sweeps=()) for r in record.readings]))
     if not rows:
         raise InputError("No capture was named. Give at least one capture folder.")
-    return results_of(for_each_standard(_inputs(rows, combinations)))
+    table, capture = results_by_capture(for_each_standard(_inputs(rows, combinations)))
+    return _with_differences(table, capture, outlines)
 
 
-def replay_folders(folders: Iterable[Path], plan: Path | None, bench: Path | None) -> Table:
-    return replay(map(load_record, folders), *load_corrections(plan, bench))
+def replay_folders(folders: Iterable[Path], corrections: Corrections = AS_RECORDED) -> Table:
+    return replay(map(load_record, folders), corrections)
 
 
-def load_corrections(plan: Path | None, bench: Path | None) -> tuple[Plan | None, Bench | None]:
-    return load_plan(plan) if plan else None, load_bench(bench) if bench else None
-
-
-def write_results(folder: Path) -> Table:
-    table = replay([load_record(folder)])
-    save(table, folder / RESULTS_NAME)
-    return table
+def load_corrections(
+    plan: Path | None, bench: Path | None, sittings: Sequence[int] = ()
+) -> Corrections:
+    if sittings and not bench:
+        raise InputError("--sitting says which sittings --bench corrects. Give --bench too.")
+    return Corrections(
+        load_plan(plan) if plan else None, load_bench(bench) if bench else None, sittings
+    )
 
 
 def _check_fit(record: Record, plan: Plan) -> None:
-    measured = record.newest()
-    unused = [str(channel) for channel in measured if channel not in plan.channels]
-    if unused:
+    if unused := [str(channel) for channel in record.newest() if channel not in plan.channels]:
         log.warning(
             f"{record.name}: {plan.name} has no place for the readings of {'; '.join(unused[:5])}"
             f"{' and more' * (len(unused) > 5)}, so they are left out."
         )
 
 
-def _port_rows(record: Record, plan: Plan, bench: Bench, capture: int) -> Iterator[dict[str, Any]]:
-    simulated = any(run.simulated for run in record.runs)
+def _with_differences(table: Table, capture: Ints, records: list[Record]) -> Table:
+    if not any(record.filings for record in records):
+        return table
+    names = ("kind", "radio", "mode", "frequency_mhz", "standard", "output_dbm", "ratio", "verdict")
+    rows = Table({name: table.columns[name] for name in names}).results()
+    notes: list[Note | None] = []
+    for number, numbered in groupby(zip(capture.tolist(), rows, strict=True), lambda pair: pair[0]):
+        own = [row for _, row in numbered]
+        found = filed.differences(records[number], own)
+        differing = [(row, note) for row, note in zip(own, found, strict=True) if note]
+        for row, note in differing[:_MAX_WARNINGS]:
+            log.warning(f"{records[number].name}: {filed.label_of(row)}: {note.text}.")
+        notes += found
+    if not any(notes):
+        return table
+    joined = Notes.in_table(table) + Notes.of([note] if note else [] for note in notes)
+    return Table(table.columns | joined.columns)
+
+
+def _port_rows(
+    record: Record, plan: Plan, judged: list[Judged], capture: int
+) -> Iterator[dict[str, Any]]:
     shared = {
         "capture": capture,
         "device": plan.device["name"],
@@ -87,44 +125,73 @@ def _port_rows(record: Record, plan: Plan, bench: Bench, capture: int) -> Iterat
         "ground_reflection": plan.ground_reflection,
         "kdb_numeric_limit": KDB_NUMERIC_LIMITS.get(plan.kdb_447498),
         "separation_cm": plan.antenna_separation_cm,
-        "uncertainty_db": bench.uncertainty_db,
-        "source": "simulated" if simulated else record.runs[-1].source if record.runs else "",
     }
-    for channel, mode, reading, result in assess_newest(record, plan, bench):
-        frequency_mhz = channel.frequency_mhz
+    salvaged = [SALVAGED(lines=salvage.lines_lost) for salvage in record.salvages]
+    for note in salvaged:
+        log.warning(f"{record.name}: {note.text}.")
+    unfiled = set(record.readings[record.filings[-1].readings if record.filings else 0 :])
+    for each in judged:
+        channel, mode, reading, result = each.channel, each.mode, each.reading, each.result
         day = datetime.date.fromisoformat(reading.time[:10]) if reading else datetime.date.min
+        run = reading.run if reading else next(reversed(record.runs), None)
         port = mode.ports.index(channel.port)
-        low_mhz, high_mhz = mode.range_mhz(frequency_mhz)
+        low_mhz, high_mhz = mode.range_mhz(channel.frequency_mhz)
+        notes = [*each.doubts, *result.notes, *each.bench.overdue(day), *salvaged]
+        if reading in unfiled and (changed := _changed_conclusion(each)):
+            log.warning(f"{record.name}: {channel}: {changed.text}.")
+            notes.append(changed)
         yield shared | {
             "radio": mode.radio,
             "mode": mode.name,
             "port": channel.port,
             "first_port": port == 0,
             "correlated": mode.correlated,
-            "frequency_mhz": frequency_mhz,
+            "frequency_mhz": channel.frequency_mhz,
             "low_mhz": low_mhz,
             "high_mhz": high_mhz,
-            "method": "" if result.method == "auto" else result.method,
+            "method": result.method,
             "measured_at": reading.time if reading else "",
+            "source": "" if run is None else "simulated" if run.simulated else run.source,
             "reading_dbm": result.reading_dbm,
+            "in_doubt": bool(each.doubts),
             "occupied_bandwidth_mhz": result.occupied_hz / 1e6,
-            "path_loss_db": bench.path_loss.at(frequency_mhz),
+            "path_loss_db": each.bench.path_loss.at(channel.frequency_mhz),
+            "uncertainty_db": expanded_with_db(each.bench.uncertainty_db, result.uncertainties_db),
             "cable_loss_db": mode.cable_loss.least(low_mhz, high_mhz),
             "gain_dbi": mode.gains_dbi[port],
             "tune_up_db": mode.tune_up_db,
             "target_dbm": mode.target_dbm,
             "duty_cycle_pct": mode.duty_cycle_pct,
             "distance_cm": mode.distance_cm,
-            "notes": "; ".join([*result.notes, *bench.overdue(day)]),
+            "notes": notes,
         }
+
+
+def _changed_conclusion(each: Judged) -> Note | None:
+    """Compare with what was reported from a reading whose sitting ended before it had results."""
+    concluded = each.reading.conclusion if each.reading else None
+    if each.reading is None or concluded is None:
+        return None
+    loss_db = each.reading.run.bench.path_loss.at(each.channel.frequency_mhz)
+    then, now = (
+        {"verdict": "INVALID"}
+        if math.isnan(dbm)
+        else {"verdict": "measured", "output_dbm": dbm + loss_db}
+        for dbm in (
+            math.nan if concluded.reading_dbm is None else concluded.reading_dbm,
+            each.result.reading_dbm,
+        )
+    )
+    return filed.difference(then, now)
 
 
 def _inputs(rows: list[dict[str, Any]], combinations: dict[int, Combinations]) -> Inputs:
     def number(name: str) -> Floats:
         return np.array([math.nan if row[name] is None else row[name] for row in rows], float)
 
-    carried: dict[str, Column] = {name: Labels.of(row[name] for row in rows) for name in _TEXT}
+    carried: dict[str, Cells] = {name: Labels.of(row[name] for row in rows) for name in _TEXT}
     carried |= {name: number(name) for name in _NUMBERS}
+    carried |= Notes.of(row["notes"] for row in rows).columns
     output_dbm = number("reading_dbm") + number("path_loss_db")
     target_dbm, tolerance_db = number("target_dbm"), number("tune_up_db")
     upward_db = np.nan_to_num(tolerance_db)
@@ -139,6 +206,7 @@ def _inputs(rows: list[dict[str, Any]], combinations: dict[int, Combinations]) -
         output_dbm=output_dbm,
         tune_up_db=added_db,
         outside_declared=outside,
+        in_doubt=number("in_doubt") > 0,
         cable_loss_db=number("cable_loss_db"),
         gain_dbi=number("gain_dbi"),
         radiated_only=np.zeros(len(rows), bool),

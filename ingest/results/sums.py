@@ -3,14 +3,15 @@
 import numpy as np
 
 from ingest.labels import Labels, group_numbers
-from ingest.results.inputs import Inputs
+from ingest.results.inputs import SOURCE_RANKS, Inputs
+from ingest.results.notes import Notes
 from ingest.results.table import Table
 from mpecore import exemptions
 from mpecore.exposure import Exposure
 from mpecore.simultaneous import Members, sum_radios
 from mpecore.standards import STANDARD_NAMES, TIERS
-from mpecore.units import Bools, Ints
-from mpecore.verdicts import Verdict, explain
+from mpecore.units import Bools, Floats, Ints
+from mpecore.verdicts import Verdict
 
 
 def sum_rows(inputs: Inputs, exposure: Exposure) -> tuple[Table | None, Ints]:
@@ -44,12 +45,24 @@ def sum_rows(inputs: Inputs, exposure: Exposure) -> tuple[Table | None, Ints]:
             "safe_distance_cm": sums.safe_distance_cm,
             "exemption": Labels(sums.exemption, list(exemptions.NAMES.values())),
             "verdict": Labels(sums.verdict, [verdict.name for verdict in Verdict]),
-            "notes": Labels.coded(sums.reasons, explain),
-            "uncertainty_db": sources.uncertainty_db[first],
-            "source": carried.text("source").take(first),
+            **Notes.of_flags(sums.reasons).columns,
+            "uncertainty_db": _highest(sources.uncertainty_db, members),
+            "source": _sources(carried.text("source"), members),
         }
     )
     return table, inputs.capture[first]
+
+
+def _highest(values: Floats, members: Members) -> Floats:
+    highest = np.full(members.group.max() + 1, np.nan)
+    np.fmax.at(highest, members.group, values[members.row])
+    return highest
+
+
+def _sources(source: Labels, members: Members) -> Labels:
+    """Return for each sum the source of its members that says the most about it."""
+    ranks = np.array([SOURCE_RANKS.index(name) for name in source.values], float)
+    return Labels(_highest(ranks[source.codes], members).astype(np.int64), SOURCE_RANKS)
 
 
 def _radios(carried: Table, named: Bools) -> Labels:

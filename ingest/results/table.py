@@ -1,11 +1,12 @@
-"""A table of output, and the columns of the results."""
+"""A table of output, held by columns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from ingest.columns import COLUMNS, TEXT_COLUMNS, Row
 from ingest.labels import Labels
 from mpecore.units import Bools, Floats, Ints
 from mpecore.verdicts import Verdict
@@ -13,25 +14,8 @@ from mpecore.verdicts import Verdict
 if TYPE_CHECKING:
     import pandas as pd
 
-Column = Labels | Floats
-Row = dict[str, Any]
+Cells = Labels | Floats  # one column
 
-# Programs depend on these: add at the end, and never rename.
-COLUMNS = (
-    *("kind", "device", "serial", "radio", "mode", "frequency_mhz", "standard", "tier", "method"),
-    *("measured_at", "reading_dbm", "path_loss_db", "output_dbm", "output_mw", "tune_up_db"),
-    *("cable_loss_db", "antenna_input_dbm", "gain_dbi", "gain_linear", "duty_cycle_pct"),
-    *("eirp_mw", "distance_cm", "e_field_v_m", "power_density_mw_cm2", "limit_mw_cm2", "ratio"),
-    *("margin_db", "safe_distance_cm", "max_gain_dbi", "exemption", "verdict", "notes"),
-    *("occupied_bandwidth_mhz", "exemption_power_mw", "exemption_threshold_mw", "uncertainty_db"),
-    *("ground_reflection", "source"),
-)
-TEXT_COLUMNS = frozenset(
-    (
-        *("kind", "device", "serial", "radio", "mode", "standard", "tier", "method"),
-        *("measured_at", "exemption", "verdict", "notes", "ground_reflection", "source"),
-    )
-)
 EXIT_CODES = {"PASS": 0, "FAIL": 1, "INVALID": 3, "REVIEW": 4}
 _DIGITS = 10
 _BLOCK_ROWS = 20_000
@@ -51,7 +35,7 @@ def significant(values: Floats) -> Floats:
 class Table:
     """NaN and empty text are cells that do not apply."""
 
-    columns: dict[str, Column]
+    columns: dict[str, Cells]
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -73,7 +57,7 @@ class Table:
 
     def followed_by(self, other: "Table") -> "Table":
         """Columns that the other table lacks are empty in its rows."""
-        joined: dict[str, Column] = {}
+        joined: dict[str, Cells] = {}
         for name, column in self.columns.items():
             if isinstance(column, Labels):
                 more = other.text(name) if name in other.columns else Labels.repeat("", len(other))
@@ -83,8 +67,8 @@ class Table:
                 joined[name] = np.concatenate([column, added])
         return Table(joined)
 
-    def rows(self) -> Iterator[Row]:
-        """With None for an empty cell."""
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """Yield each row, with None for an empty cell."""
         numeric = [name for name, column in self.columns.items() if not isinstance(column, Labels)]
         for start in range(0, len(self), _BLOCK_ROWS):
             block = self.take(slice(start, start + _BLOCK_ROWS))
@@ -98,6 +82,22 @@ class Table:
             ]
             for row in zip(*cells, strict=True):
                 yield dict(zip(self.columns, row, strict=True))
+
+    def results(self) -> list[Row]:
+        """Return the rows of a table that has the columns of the results."""
+        return cast("list[Row]", list(self.rows()))
+
+    @classmethod
+    def of_rows(cls, names: Iterable[str], rows: Sequence[Sequence[Any]]) -> "Table":
+        """Return rows of results as a table. A name that is no result column holds text."""
+        return cls(
+            {
+                name: np.array(cells, np.float64)
+                if name in COLUMNS and name not in TEXT_COLUMNS
+                else Labels.of(cell or "" for cell in cells)
+                for name, cells in zip(names, zip(*rows, strict=True), strict=True)
+            }
+        )
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd

@@ -65,10 +65,10 @@ def lines(
     return Chart(x_label, y_label, x_ticks, y_axis.ticks(), lines=drawn)
 
 
-def trace(frequency_hz: Floats, levels_dbm: Floats) -> Chart:
+def trace(x: Floats, x_label: str, levels_dbm: Floats) -> Chart:
     starts = np.arange(0, len(levels_dbm), math.ceil(len(levels_dbm) / _MAX_POINTS))
     peaks_dbm = np.maximum.reduceat(levels_dbm, starts)  # thinned so that no peak is lost
-    return lines([("", frequency_hz[starts] / 1e6, peaks_dbm)], "MHz", "dBm at the analyzer")
+    return lines([("", x[starts], peaks_dbm)], x_label, "dBm at the analyzer")
 
 
 def histogram(values: Floats, x_label: str) -> Chart:

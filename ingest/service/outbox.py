@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import platform
 import threading
 from collections import deque
 from collections.abc import Iterable
@@ -43,12 +44,22 @@ def send(client: Client, folder: Path) -> str:
     return status
 
 
+def _is_ours(marker: Path) -> bool:
+    """Return whether this machine left a marker. Stations may share a folder, but not a name."""
+    try:
+        return marker.read_text("utf-8", errors="replace") in ("", platform.node())
+    except OSError:
+        return False
+
+
 class Outbox:
-    """It begins with whatever the folders in `parent` were left with."""
+    """It begins with whatever this machine left unsent in the folders of `parent`."""
 
     def __init__(self, url: str, parent: Path) -> None:
         self._client, self._parent = Client(url), parent
-        self._waiting = deque(sorted(path.parent for path in parent.glob(f"*/{MARKER}")))
+        self._waiting = deque(
+            sorted(path.parent for path in parent.glob(f"*/{MARKER}") if _is_ours(path))
+        )
         self._work, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._problem = ""
@@ -73,7 +84,7 @@ class Outbox:
     def add(self, folder: Path) -> None:
         if (folder / FILE_NAME).exists():
             with contextlib.suppress(OSError):  # on a full disk it can still be sent now
-                (folder / MARKER).touch()
+                (folder / MARKER).write_text(platform.node(), "utf-8")
             self._waiting.append(folder)
             self._work.set()
 

@@ -1,6 +1,5 @@
 """The web pages. They hold no script, and load nothing from elsewhere."""
 
-from itertools import islice
 from typing import Annotated, Any
 from urllib.parse import parse_qs
 
@@ -10,12 +9,9 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ingest.exhibit.document import digits, fixed, short
-from ingest.methods.format1 import assess_newest
-from ingest.record.reader import parse_record
-from ingest.service import charts, queries
+from ingest.service import charts, queries, story
 from ingest.service.access import COOKIE, Database, read_body, reader
 from ingest.service.routes import MAX_ID, stored_record
-from ingest.service.store import worst_verdict
 from ingest.service.tokens import Tokens
 from ingest.service.trends import trends
 
@@ -78,18 +74,23 @@ def units(
 @router.get("/captures/{capture_id}")
 def capture(engine: Database, capture_id: str) -> Response:
     stored = stored_record(engine, capture_id)
+    subject = story.subject_of(engine, stored)
+    measured, traces = subject.measured, []
+    for each in measured.judged[:_MAX_TRACES] if measured else ():
+        for figure in each.result.figures[:1]:
+            caption = f"{each.channel}, RBW {short(figure.sweeps[-1].rbw_hz / 1e6)} MHz"
+            traces.append((caption, charts.trace(*figure.axis, figure.levels_dbm)))
     with engine.connect() as connection:
-        rows = queries.stored_rows(connection, capture_id)
-    traces, runs = [], []
-    if stored.kind == "capture":
-        record = parse_record(stored.data, "the capture")
-        runs, assessed = record.runs, assess_newest(record, record.plan, record.bench)
-        for channel, _, _, result in islice(assessed, _MAX_TRACES):
-            if shown := result.shown:
-                caption = f"{channel}, RBW {short(shown.rbw_hz / 1e6)} MHz"
-                traces.append((caption, charts.trace(shown.frequency_hz, shown.levels_dbm)))
+        senders = [stored.station, *queries.stations_of(connection, capture_id).values()]
     return page(
-        "capture", stored=stored, rows=rows, verdict=worst_verdict(rows), traces=traces, runs=runs
+        "capture",
+        stored=stored,
+        stations=", ".join(dict.fromkeys(senders)),
+        rows=subject.rows,
+        verdict=subject.results.verdict,
+        since_stored=subject.since_stored,
+        traces=traces,
+        runs=measured.record.runs if measured else [],
     )
 
 

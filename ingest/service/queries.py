@@ -1,16 +1,15 @@
 """Reading from the database."""
 
 import datetime
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
-import numpy as np
 from sqlalchemy import Connection, Engine, Select, func, or_, select
 
-from ingest.labels import Labels
+from ingest.columns import COLUMNS, Row
 from ingest.results.output import csv_header, csv_rows
-from ingest.results.table import COLUMNS, TEXT_COLUMNS, Row, Table
+from ingest.results.table import Table
 from ingest.service.schema import records, results, units
 
 PAGE_UNITS = 50
@@ -43,12 +42,21 @@ def _as_stored(time: datetime.datetime) -> str:
 
 def stored_rows(connection: Connection, record_id: str) -> list[Row]:
     query = Filter({"record_id": record_id}).select(*_RESULT_COLUMNS)
-    return [dict(row) for row in connection.execute(query).mappings()]
+    return [cast("Row", dict(row)) for row in connection.execute(query).mappings()]
+
+
+def stations_of(connection: Connection, record_id: str) -> dict[tuple[Any, ...], str]:
+    """Return which station sent each measured row of a capture, by mode, frequency and time."""
+    columns = (results.c[name] for name in ("station", "mode", "frequency_mhz", "measured_at"))
+    query = (
+        Filter({"record_id": record_id}).select(*columns).where(results.c.measured_at.is_not(None))
+    )
+    return {tuple(row[1:]): row.station for row in connection.execute(query)}
 
 
 def page_of_results(
     engine: Engine, wanted: Filter, after: int, limit: int
-) -> tuple[list[Row], int | None]:
+) -> tuple[list[dict[str, Any]], int | None]:
     """The rows, and the `after` of the next page if there is one."""
     query = wanted.select(results.c.id, *_RESULT_COLUMNS, *_ORIGIN).where(results.c.id > after)
     with engine.connect() as connection:
@@ -63,14 +71,7 @@ def results_as_csv(engine: Engine, wanted: Filter, with_origin: bool) -> Iterato
         found = connection.execution_options(yield_per=2000).execute(wanted.select(*columns))
         yield csv_header(column.name for column in columns)
         for block in found.partitions():
-            cells = zip(columns, zip(*block, strict=True), strict=True)
-            yield from csv_rows(Table({c.name: _column(c.name, values) for c, values in cells}))
-
-
-def _column(name: str, values: Sequence[Any]) -> Any:
-    if name in TEXT_COLUMNS or name not in COLUMNS:
-        return Labels.of(value or "" for value in values)
-    return np.array(values, dtype=np.float64)
+            yield from csv_rows(Table.of_rows((column.name for column in columns), block))
 
 
 def find_record(engine: Engine, record_id: str) -> Any:

@@ -10,8 +10,7 @@ from ingest.plan.document import MAX_TEXT
 from ingest.readers.powers import ReadOptions, read_powers
 from ingest.readers.powers.body import TooManyRows
 from ingest.readers.text import File
-from ingest.results.evaluation import results_of
-from ingest.results.from_table import Rules, table_inputs
+from ingest.results.from_table import Rules, evaluate_table
 from ingest.results.table import Table
 
 MAX_ROWS = 10_000
@@ -31,7 +30,7 @@ def evaluate_readings(body: bytes) -> tuple[Table, tuple[str, ...]]:
     for name, labels in table.names.items():
         too_long = labels.where(lambda text: len(text) > MAX_TEXT)
         table.body.refuse(too_long, f"the {name} is over {MAX_TEXT} characters. Shorten it.")
-    return results_of(table_inputs(table, Rules())), table.ignored
+    return evaluate_table(table, Rules()), table.ignored
 
 
 def _as_csv(file: File) -> bytes:

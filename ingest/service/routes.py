@@ -10,13 +10,11 @@ from pydantic import BaseModel
 from sqlalchemy import Engine
 
 from ingest.exhibit import renderer
-from ingest.exhibit.subject import Subject
 from ingest.readers.text import MEGABYTE
-from ingest.record.reader import parse_record
 from ingest.service import queries
 from ingest.service.access import Database, Writer, read_body, reader
-from ingest.service.readings import evaluate_readings
 from ingest.service.store import Receipt, store_capture, store_readings
+from ingest.service.story import subject_of
 
 MAX_CAPTURE_MB, MAX_READINGS_MB = 50, 5
 MAX_ID = 2**63 - 1
@@ -159,10 +157,7 @@ def exhibit(
 ) -> Response:
     """The RF exposure exhibit."""
     stored = stored_record(engine, capture_id)
-    if stored.kind == "capture":
-        subject = Subject.of_record(parse_record(stored.data, "the capture"))
-    else:
-        subject = Subject(evaluate_readings(stored.data)[0], f"readings sent by {stored.station}")
+    subject = subject_of(engine, stored)
     document = renderer(f".{form}", "the exhibit")(subject, request.app.state.lab)
     headers = {} if form == "html" else _download(f"exhibit.{form}")
     return Response(document, media_type=_EXHIBIT_TYPES[form], headers=headers)

@@ -14,7 +14,7 @@ from sqlalchemy import (
     Text,
 )
 
-from ingest.results.table import COLUMNS, TEXT_COLUMNS
+from ingest.columns import COLUMNS, TEXT_COLUMNS
 
 metadata = MetaData()
 # SQLite numbers rows by itself only in a column of type INTEGER.

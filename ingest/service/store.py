@@ -3,18 +3,19 @@
 import hashlib
 import uuid
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import Connection, Engine, delete, insert, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 
+from ingest.columns import Row
 from ingest.errors import InputError
 from ingest.record.model import utc_now
 from ingest.record.reader import parse_record
 from ingest.results.replay import replay
-from ingest.results.table import Row
-from ingest.service.queries import stored_rows
+from ingest.service.queries import stations_of, stored_rows
 from ingest.service.readings import evaluate_readings
 from ingest.service.schema import records, results, units
 from mpecore.verdicts import Verdict
@@ -34,7 +35,7 @@ class Receipt:
     id: str
     status: str  # stored, extended or unchanged
     verdict: str
-    results: list[Row]
+    results: Sequence[Mapping[str, Any]]
     ignored: tuple[str, ...] = ()  # the keys or columns of readings that were not used
 
 
@@ -46,11 +47,12 @@ def store_capture(engine: Engine, data: bytes, station: str) -> Receipt:
     if data.count(b',"hash":"') > data.count(b"\n") + 1 or data.startswith(b"--"):
         raise InputError("Send the record's own bytes as the body; with curl, use --data-binary.")
     record = parse_record(data, "the capture")
-    rows = list(replay([record]).rows())
+    rows = replay([record]).results()
     time = record.readings[-1].time if record.readings else record.time
     content = {"lines": len(record.hashes), "last_hash": record.hashes[-1], "data": data}
     with engine.begin() as connection:
         status = "stored"
+        senders: dict[tuple[Any, ...], str] = {}
         if not _claim(connection, record.id, "capture", station, content):
             this = records.c.id == record.id
             # The lock makes two extensions of one capture take turns.
@@ -64,24 +66,26 @@ def store_capture(engine: Engine, data: bytes, station: str) -> Receipt:
                     "separately; capture the unit again, into a new folder."
                 )
             connection.execute(update(records).where(this), content)
+            senders = stations_of(connection, record.id)  # another may have begun the capture
             for table in (results, units):
                 connection.execute(delete(table).where(table.c.record_id == record.id))
-            status, station = "extended", stored.station
-        _add_rows(connection, rows, {"record_id": record.id, "station": station, "time": time})
+            status = "extended"
+        origin = {"record_id": record.id, "station": station, "time": time}
+        _add_rows(connection, rows, origin, senders)
     return Receipt(record.id, status, worst_verdict(rows), rows)
 
 
 def store_readings(engine: Engine, data: bytes, station: str, key: str | None) -> Receipt:
     """With a `key`, sending the batch again changes nothing."""
     table, ignored = evaluate_readings(data)
-    rows, digest = list(table.rows()), hashlib.sha256(data).hexdigest()
+    rows, digest = table.results(), hashlib.sha256(data).hexdigest()
     named = hashlib.sha256(f"{station}\n{key}".encode()).hexdigest()[:32]
     batch_id, status = named if key else uuid.uuid4().hex, "stored"
     with engine.begin() as connection:
         content = {"lines": 0, "last_hash": digest, "data": data}
         if _claim(connection, batch_id, "readings", station, content):
             _add_rows(
-                connection, rows, {"record_id": batch_id, "station": station, "time": utc_now()}
+                connection, rows, {"record_id": batch_id, "station": station, "time": utc_now()}, {}
             )
         elif (
             connection.scalar(select(records.c.last_hash).where(records.c.id == batch_id)) == digest
@@ -101,7 +105,13 @@ def _claim(
     return connection.execute(statement, values | content).first() is not None
 
 
-def _add_rows(connection: Connection, rows: list[Row], origin: dict[str, str]) -> None:
+def _add_rows(
+    connection: Connection,
+    rows: list[Row],
+    origin: dict[str, str],
+    senders: dict[tuple[Any, ...], str],
+) -> None:
+    """Store rows under their origin, but a reading that was sent before under its first sender."""
     by_unit: dict[tuple[str, str], list[Row]] = defaultdict(list)
     for row in rows:
         by_unit[row["device"] or "", row["serial"] or ""].append(row)
@@ -114,9 +124,21 @@ def _add_rows(connection: Connection, rows: list[Row], origin: dict[str, str]) -
                 "device": device,
                 "serial": serial,
                 "verdict": worst_verdict(own),
-                "ratio": None if None in ratios else max(ratios),
-                "simulated": own[0]["source"] == "simulated",
+                "ratio": None if None in ratios else max(ratio or 0.0 for ratio in ratios),
+                "simulated": any(row["source"] == "simulated" for row in own),
             }
         )
     connection.execute(insert(units), summaries)
-    connection.execute(insert(results), [origin | row for row in rows])
+    connection.execute(
+        insert(results),
+        [
+            {
+                **origin,
+                **row,
+                "station": senders.get(
+                    (row["mode"], row["frequency_mhz"], row["measured_at"]), origin["station"]
+                ),
+            }
+            for row in rows
+        ],
+    )

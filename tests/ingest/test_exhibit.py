@@ -41,7 +41,7 @@ def test_the_reference_exhibit(reference, tmp_path, form):
         'name = "A & B Labs"\nlogo = "logo.png"\nreport_number = "R-7"'
     )
     code, text, pictures = report(tmp_path, reference.out, form, "--lab", "lab.toml")
-    assert (code, pictures) == (0, 6)
+    assert (code, pictures) == (0, 8)
     for words in (
         *(
             "A & B Labs",
@@ -57,7 +57,7 @@ def test_the_reference_exhibit(reference, tmp_path, form):
             "Formulas",
             "Simultaneous transmission",
             "N9020B",
-            "RBW 8 MHz",
+            "RBW 3 MHz",
             "at least 20 cm",
         ),
     ):

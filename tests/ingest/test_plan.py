@@ -3,6 +3,7 @@ import pytest
 from ingest import InputError
 from ingest.plan.bench import load_bench
 from ingest.plan.plan import load_plan
+from ingest.record.setups import stored_plan
 from tests.support import ROOT, mode, refused
 
 
@@ -96,9 +97,9 @@ def run_unattended(lab):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_plan_saved_by_notepad(lab, encoding):
     lab.write_plan(mode(name="Café"))
-    clean = load_plan(lab.plan).stored
+    clean = stored_plan(load_plan(lab.plan))
     lab.plan.write_text(lab.plan.read_text("utf-8"), encoding, newline="\r\n")
-    assert load_plan(lab.plan).stored == clean
+    assert stored_plan(load_plan(lab.plan)) == clean
 
 
 def test_a_modes_gain_replaces_the_default_in_any_unit(lab):

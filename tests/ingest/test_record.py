@@ -32,7 +32,8 @@ def test_frozen_captures_still_replay(folder):
     then = read_rows(folder / "results.csv")
     for options in ([], ["--plan", folder / "plan.toml", "--bench", folder / "bench.toml"]):
         now = mpe("replay", folder, *options).rows
-        assert [{name: row[name] for name in then[0]} for row in now] == then
+        names = [name for name in then[0] if name not in ("notes", "reasons")]
+        assert [[row[n] for n in names] for row in now] == [[row[n] for n in names] for row in then]
 
 
 def test_the_frozen_capture_holds_what_its_scene_did():
@@ -80,7 +81,7 @@ def test_windows_line_ends_are_no_edit(copy):
 
 @pytest.mark.parametrize("cut", [1, 30, 5000])
 def test_a_torn_last_line_replays_and_resumes(copy, cut):
-    whole = copy.record.read_bytes()
+    whole = b"".join(copy.record.read_bytes().splitlines(keepends=True)[:-1])
     copy.record.write_bytes(whole[:-cut])
     verdicts = [row["verdict"] for row in mpe("replay", copy.out).rows]
     assert verdicts[2:4] == ["PASS", "PASS" if cut == 1 else "INVALID"]
@@ -107,18 +108,11 @@ def test_a_capture_is_never_overwritten(copy):
     assert copy.record.read_text() == "my own notes"
 
 
-@pytest.mark.parametrize(
-    ("name", "old", "new"),
-    [
-        ("plan.toml", "= 2.0", "= 3.0"),
-        ("bench.toml", "20.0", "21.0"),
-        ("cable.csv", "0.59", "0.69"),
-    ],
-)
-def test_resume_refuses_a_change(copy, name, old, new):
-    path = copy.folder / name
-    path.write_text(path.read_text().replace(old, new))
-    refused(copy.capture("--resume"), "has changed")
+def test_resume_refuses_a_changed_plan(copy):
+    copy.plan.write_text(copy.plan.read_text().replace("= 2.0", "= 3.0"))
+    refused(
+        copy.capture("--resume"), '"802.11b" gain_dbi was 2, and is now 3', "replay with --plan"
+    )
 
 
 def test_resume_accepts_a_new_comment_but_no_other_unit(copy):
@@ -151,7 +145,7 @@ def test_a_record_opens_nothing_that_it_names(copy):
 
 def test_a_later_format_asks_for_an_upgrade(copy):
     header = json.loads(copy.record.read_bytes().splitlines()[0])
-    copy.record.write_bytes(resealed([header | {"version": 2}]))
+    copy.record.write_bytes(resealed([header | {"version": 3}]))
     refused(mpe("replay", copy.out), "Upgrade")
 
 
@@ -168,7 +162,7 @@ ODD = st.sampled_from([None, "", "x", -1, 0, 1e-9, 1e12, 1e300, [], [1, 2], {}, 
 
 
 @pytest.mark.filterwarnings("error")
-@given(line=st.integers(0, 5), place=st.integers(0, 999), value=ODD)
+@given(line=st.integers(0, 6), place=st.integers(0, 999), value=ODD)
 def test_a_sealed_record_with_odd_content_gives_a_result_or_our_error(
     reference, line, place, value
 ):

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from ingest.methods.format1_bursts import has_gaps, measure_bursts
 from mpecore import band_power_dbm
 from mpecore.spectrum import Spectrum
 
@@ -59,12 +58,9 @@ def test_a_band_outside_the_trace_is_refused():
         band_power_dbm([1e9, 1.1e9], [-30, -30], 0.9e9, 1.1e9, 1e6)
 
 
-def test_duty_cycle_counts_whole_periods_only():
-    levels_dbm = np.where((np.arange(1000) + 37) % 160 < 40, -10.0, -70.0)
-    assert measure_bursts(levels_dbm).duty == pytest.approx(0.25)
-
-
-def test_points_that_beat_against_the_bursts_give_no_duty_cycle():
-    levels_dbm = np.where(np.arange(600) % 7 == 0, -70.0, -10.0)
-    assert has_gaps(levels_dbm)
-    assert measure_bursts(levels_dbm) is None
+@pytest.mark.parametrize("kind", ["ofdm", "bpsk", "gfsk"])
+def test_what_a_filter_rejects_follows_from_the_mean_spectrum(kind):
+    iq, offsets_hz = samples(kind), np.linspace(-35e6, 35e6, 351)
+    spectrum = Spectrum(offsets_hz, swept_dbm(iq, offsets_hz, 2e6), 2e6)
+    true_db = 10 * np.log10(np.mean(np.abs(iq) ** 2)) - swept_dbm(iq, np.zeros(1), 8e6)[0]
+    assert spectrum.rejected_db(8e6, 0, -35e6, 35e6, True) == pytest.approx(true_db, abs=0.03)

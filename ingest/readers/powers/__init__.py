@@ -15,7 +15,7 @@ from ingest.readers.powers import doubts, texts
 from ingest.readers.powers.body import MAX_ROWS, Body
 from ingest.readers.powers.headers import POWER_COLUMNS, Header
 from ingest.readers.powers.kinds import INPUTS
-from ingest.readers.powers.layout import Layout, read_layout
+from ingest.readers.powers.layout import Layout, is_results_file, read_layout
 from ingest.readers.powers.power import Power, resolve_power
 from ingest.readers.powers.values import ValueReader, Values
 from ingest.readers.text import File
@@ -46,6 +46,7 @@ class PowerTable:
     tier: Floats
     low_mhz: Floats
     high_mhz: Floats
+    channel_mhz: Floats  # where a band is given beside it
     power: Power
     reading_dbm: Floats
     path_loss_db: Floats
@@ -91,6 +92,12 @@ def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> Pow
     _check_merged(body, tier, 0, continued, "tier")
     filled = {n: np.nan_to_num(given[n].value, nan=default) for n, default in defaults.items()}
 
+    if is_results_file(body.cells):  # its EIRP has the tune-up and the duty cycle in it
+        given["eirp"].value = (
+            given["eirp"].value - filled["tune_up"] - linear_to_db(filled["duty"] / 100)
+        )
+    low_mhz, high_mhz = _range_mhz(body, given)
+
     power = resolve_power(body, given, filled["cable_loss"])
     used = [
         (header, power.from_radiated == (name in ("eirp", "erp", "field")))
@@ -101,11 +108,6 @@ def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> Pow
     doubts.check_field_distance(body, given["field"], given["distance"])
     doubts.check_tolerance_in_dbm(body, given["tune_up_power"])
     doubts.check_unused_powers(reader, power.output_dbm + power.tune_up_db)
-    if any(header.quantity == "kind" for header in body.cells):
-        body.refuse(
-            power.from_radiated & (filled["duty"] < 100),
-            "eirp_mw in a results file has the duty cycle in it. Evaluate the original table.",
-        )
     for name, shift_db in (("eirp", 0.0), ("erp", DIPOLE_GAIN_DBI)):
         for header in layout.inputs.get(name, []):
             printed[header] = ~power.from_radiated
@@ -117,8 +119,9 @@ def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> Pow
         names=names | {"port": texts.names(body, "port")},
         standards=standards,
         tier=tier,
-        low_mhz=frequency.value,
-        high_mhz=np.fmax(frequency.value, frequency.top),
+        low_mhz=low_mhz,
+        high_mhz=high_mhz,
+        channel_mhz=np.where(np.isnan(given["band_low"].value), np.nan, frequency.value),
         power=power,
         reading_dbm=given["reading"].value,
         path_loss_db=given["path_loss"].value,
@@ -132,6 +135,24 @@ def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> Pow
         printed=printed,
         ignored=layout.ignored,
     )
+
+
+def _range_mhz(body: Body, given: dict[str, Values]) -> tuple[Floats, Floats]:
+    """Return the frequencies to evaluate between: a row's band if it gives one, or its channel."""
+    frequency, low_mhz, high_mhz = (
+        given["frequency"],
+        given["band_low"].value,
+        given["band_high"].value,
+    )
+    top_mhz, banded = (
+        np.fmax(frequency.value, frequency.top),
+        np.isfinite(np.fmax(low_mhz, high_mhz)),
+    )
+    body.refuse(
+        banded & ~((low_mhz <= frequency.value) & (top_mhz <= high_mhz)),
+        "has a frequency outside band_low_mhz to band_high_mhz. Give both edges around it.",
+    )
+    return np.where(banded, low_mhz, frequency.value), np.where(banded, high_mhz, top_mhz)
 
 
 def _restatements_as_printed(

@@ -3,7 +3,7 @@
 import gc
 import logging
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice, zip_longest
 
 import numpy as np
@@ -33,6 +33,7 @@ class Body:
     numbers: Ints  # of each row, as a spreadsheet shows it
     cells: dict[Header, Labels]
     remarks: list[tuple[int, str]] = field(default_factory=list)  # rows that hold only words
+    sums: "Body | None" = None  # the rows of kind `simultaneous`, in a results file
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -55,7 +56,7 @@ class Body:
         for header, labels in self.cells.items():
             used, codes = np.unique(labels.codes[rows], return_inverse=True)
             cells[header] = Labels(codes, [labels.values[code] for code in used.tolist()])
-        return Body(self.sheet, self.numbers[rows], cells, self.remarks)
+        return Body(self.sheet, self.numbers[rows], cells, self.remarks, self.sums)
 
 
 def read_body(sheet: Sheet, headers: list[Header], width: int, start: int, max_rows: int) -> Body:
@@ -97,12 +98,13 @@ def _without_filler(body: Body) -> Body:
     for labels in body.cells.values():
         if filled.min(initial=2) < 2:  # two cells make a row neither empty nor a remark
             filled += labels.where(str.strip)
-    drop = filled == 0
+    drop, sums = filled == 0, None
     for header, labels in body.cells.items():
         if header.quantity == "frequency":
             drop |= _repeated_headers(body, labels.where(header.title.__eq__))
         if header.quantity == "kind":
-            drop |= labels.where("simultaneous".__eq__)
+            drop |= (is_sum := labels.where("simultaneous".__eq__))
+            sums = body.take(is_sum)
     for row in np.flatnonzero(filled == 1)[:_MAX_REMARKS].tolist():
         header, text = next(
             (h, cells[row]) for h, cells in body.cells.items() if cells[row].strip()
@@ -115,7 +117,7 @@ def _without_filler(body: Body) -> Body:
             log.warning(
                 f"{body.sheet.name}: row {body.numbers[row]} has no numbers: {quoted(text)}"
             )
-    return body.take(~drop)
+    return replace(body.take(~drop), sums=sums)
 
 
 def _repeated_headers(body: Body, rows: Bools) -> Bools:

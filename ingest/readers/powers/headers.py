@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ingest.columns import COLUMNS
 from ingest.readers.cells import normalise
 from ingest.readers.grid import MAX_COLUMNS, Sheet
 from ingest.readers.powers.kinds import INPUTS, QUANTITIES, RESULTS
@@ -22,18 +23,16 @@ TEXT_COLUMNS = (
     "kdb_447498",
     "kind",
     "source",
-    "notes",
+    "reasons",
+    "verdict",
 )
 POWER_COLUMNS = {
     *("output", "reading", "antenna_input", "target", "tune_up_power", "max_tune_up_power"),
     *("eirp", "erp", "field"),
 }
-# The columns of our own results that a header's words would mislead about.
-_OURS = {
-    "max_gain_dbi": "max_gain",
-    "e_field_v_m": "e_field",
-    **dict.fromkeys(("exemption_power_mw", "exemption_threshold_mw", "uncertainty_db"), "other"),
-}
+# Words this common mean something else in a lab's own table, which has no `kind` column.
+ONLY_IN_RESULTS = ("source", "reasons", "verdict")
+_OURS = {name: column.read_as for name, column in COLUMNS.items() if name not in ONLY_IN_RESULTS}
 _UNIT = re.compile(
     r"(?<![a-z/])(\d ?)?(mw[/ ] ?cm ?(?:\^?2|sq)|w[/ ] ?m\^?2|[a-z]+/ ?\d*[a-z]+\^?2?|dbuv m|v m"
     r"|mw eq|db[a-z]*|[kmg]?hz|[kmu]?w|watts?|[cmk]?m|met(?:er|re)s?|inch(?:es)?|in(?= ?[)\]]|$)"

@@ -66,6 +66,8 @@ _LENGTH_RANGE = (1e-6, 1e9, "Enter a distance above 0")
 
 INPUTS = {
     "frequency": Quantity(FREQUENCY, "frequency_mhz", 1e-6, 1e6, "Check its unit"),
+    "band_low": Quantity(FREQUENCY, "band_low_mhz", 1e-6, 1e6, "Check its unit"),
+    "band_high": Quantity(FREQUENCY, "band_high_mhz", 1e-6, 1e6, "Check its unit"),
     "output": Quantity(POWER, "output_dbm", *_DBM_RANGE),
     "reading": Quantity(POWER, "reading_dbm", *_DBM_RANGE),
     "antenna_input": Quantity(POWER, "antenna_input_dbm", *_DBM_RANGE),

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from ingest.errors import quoted
@@ -10,12 +10,19 @@ from ingest.readers.cells import normalise
 from ingest.readers.grid import Sheet, read_sheets
 from ingest.readers.powers.body import Body, read_body
 from ingest.readers.powers.doubts import check_stated_elsewhere
-from ingest.readers.powers.headers import POWER_COLUMNS, TEXT_COLUMNS, Header, find_header
+from ingest.readers.powers.headers import (
+    ONLY_IN_RESULTS,
+    POWER_COLUMNS,
+    TEXT_COLUMNS,
+    Header,
+    find_header,
+)
 from ingest.readers.powers.kinds import INPUTS, QUANTITIES
 from ingest.readers.text import File
 
 log = logging.getLogger("ingest")
 
+_CHECKED = ("density", "limit")
 _NUMERIC = re.compile(r"\s*[-+±(−]?\s*[.,]?\d")
 
 
@@ -41,7 +48,13 @@ def read_layout(
         headers.pop()
     width = len(headers)
     headers = _settle_roles(_without(sheet, headers, ignore))
-    wanted = [h for h in headers if h.quantity != "other" and (auditing or not h.printed)]
+    ours = is_results_file(headers)  # its ratios show which of its rows were edited
+    wanted = [
+        h
+        for h in headers
+        if h.quantity != "other"
+        and (auditing or not h.printed or (ours and h.quantity in _CHECKED))
+    ]
     body = read_body(sheet, wanted, width, start, max_rows)
     inputs: dict[str, list[Header]] = {}
     for header in wanted:
@@ -88,17 +101,22 @@ def _without(sheet: Sheet, headers: list[Header], ignore: Sequence[str]) -> list
     ]
 
 
+def is_results_file(headers: Iterable[Header]) -> bool:
+    """Return whether a table is our own results, being read again."""
+    return any(header.quantity == "kind" for header in headers)
+
+
 def _settle_roles(headers: list[Header]) -> list[Header]:
     """Some columns are inputs only where no better one is present."""
     present = {header.quantity for header in headers if not header.printed}
-    ours = "kind" in present  # a results file, which is being evaluated again
+    ours = is_results_file(headers)
     derived = {"net_gain"} if "gain" in present else set()
     if present & {"output", "reading"}:
         derived.add("antenna_input")
     name = next((h for h in headers if h.quantity == "mode_like" and "mode" not in present), None)
 
     def settled(header: Header) -> Header:
-        if ours and header.title in ("source", "notes"):
+        if ours and header.title in ONLY_IN_RESULTS:
             return replace(header, quantity=header.title)
         if header.quantity == "mode_like":
             return replace(header, quantity="mode" if header is name else "other")

@@ -4,20 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ingest.labels import Labels
 from ingest.readers.powers.body import Body
 from ingest.readers.powers.values import Values
+from ingest.reasons import Reason
 from mpecore.sources import declared_power
-from mpecore.units import DIPOLE_GAIN_DBI, Bools, Floats, field_to_eirp_dbm
+from mpecore.units import DIPOLE_GAIN_DBI, Bools, Floats, Ints, field_to_eirp_dbm
 
 # Two statements of one power, each rounded, may differ by this much.
 _SLACK_DB = 0.06
-_NOTES = (
-    "",
-    "output derived from the radiated power and the antenna gain",
-    "radiated power given, with no antenna gain",
-    "no measured power: the declared power is evaluated",
+
+FROM_RADIATED = Reason(
+    "from-radiated", "output derived from the radiated power and the antenna gain"
 )
+NO_GAIN = Reason("no-gain", "radiated power given, with no antenna gain")
+DECLARED_ONLY = Reason("declared-only", "no measured power: the declared power is evaluated")
+NOTES = (None, FROM_RADIATED(), NO_GAIN(), DECLARED_ONLY())
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Power:
     gain_dbi: Floats
     radiated_only: Bools
     from_radiated: Bools
-    notes: Labels
+    note: Ints  # index into NOTES
 
 
 def resolve_power(body: Body, given: dict[str, Values], loss_db: Floats) -> Power:
@@ -66,9 +67,7 @@ def resolve_power(body: Body, given: dict[str, Values], loss_db: Floats) -> Powe
     body.refuse(np.isnan(output_dbm), "has no power. Enter one, or delete the row.")
     added_db, outside = declared_power(output_dbm, np.nan_to_num(tolerance_db), low_dbm, high_dbm)
     note = np.select([radiated_only, radiated, np.isnan(measured_dbm)], [2, 1, 3], 0)
-    return Power(
-        output_dbm, added_db, outside, gain_dbi, radiated_only, radiated, Labels(note, _NOTES)
-    )
+    return Power(output_dbm, added_db, outside, gain_dbi, radiated_only, radiated, note)
 
 
 def _first(body: Body, what: str, *statements: Floats) -> Floats:

@@ -36,7 +36,7 @@ def test_every_row_is_right_or_invalid(lab, serve, seed, record_property):
     rng = random.Random(seed)
     model, protocol = TARGETS[seed % len(TARGETS)]
     simulator = serve_reference(lab, serve, model, protocol)
-    expected_messages = 35 if dialects.choose("", model)[1].compound else 600
+    expected_messages = 100 if dialects.choose("", model)[1].compound else 1700
     rate = rng.choice([1, 3, 8]) / expected_messages
     simulator.wire.rng, simulator.wire.late_s = rng, 0.15
     simulator.wire.fault = lambda *_: rng.choice(FAULTS) if rng.random() < rate else None
@@ -161,7 +161,7 @@ def test_a_signal_leaves_the_radio_off_and_the_analyzer_sweeping(lab, serve, nam
 def test_a_killed_capture_loses_nothing_that_it_reported(lab, serve, seed):
     lab.write_plan(mode(frequency_mhz=list(range(2412, 2424))))
     simulator, rng = serve(), random.Random(seed)
-    moment, lag_s = rng.randrange(1, 68), rng.uniform(0, 0.004)
+    moment, lag_s = rng.randrange(1, 230), rng.uniform(0, 0.004)
     with process(*lab.arguments()) as child:
 
         def kill_soon(number, _):
@@ -180,13 +180,14 @@ def test_a_killed_capture_loses_nothing_that_it_reported(lab, serve, seed):
 
 
 @posix_only
-def test_a_full_disk_stops_the_run_and_the_record_replays(lab):
+def test_a_full_disk_stops_the_run_and_the_record_replays(lab, reference):
     import resource
 
     lab.use_reference()
+    size = len(b"".join(reference.record.read_bytes().splitlines()[:4])) + 10_000
 
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (45_000, 45_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 
     with process(*lab.arguments(), preexec_fn=limit) as child:
         message = child.stderr.read()

@@ -1,16 +1,22 @@
 import numpy as np
 import pytest
 
+from drivers.sim.physics import sweep_mw
+from drivers.sim.receiver import Receiver
+from drivers.sim.scene import Arrival, Signal
 from tests.ingest.readers import layouts
 from tests.support import mode, mpe, read_rows, refused
 
 
 def live_traces(reference):
-    """The trace that each live reading came from, as an analyzer in max hold would show it."""
+    """Yield the max hold of each Wi-Fi reading, and for ZigBee a carrier in an 8 MHz filter."""
     for entry in reference.entries():
-        sweeps = [
-            sweep for sweep in entry["sweeps"] if sweep["role"] == entry["sweeps"][-1]["role"]
-        ]
+        sweeps = [sweep for sweep in entry["sweeps"] if sweep["role"] == "band"]
+        if not sweeps:
+            hz = 2440e6 + np.linspace(-12e6, 12e6, 601)
+            dbm = entry["conclusion"]["reading_dbm"] - 12.04 * ((hz - 2440e6) / 8e6) ** 2
+            yield entry["mode"], hz, dbm, 8e6
+            continue
         dbm = np.max([sweep["levels_dbm"] for sweep in sweeps], axis=0)
         hz = sweeps[0]["center_hz"] + np.linspace(-0.5, 0.5, len(dbm)) * sweeps[0]["span_hz"]
         yield entry["mode"], hz, dbm, sweeps[0]["rbw_hz"]
@@ -157,3 +163,25 @@ def test_an_rbw_in_doubt_gives_no_number(lab):
     refused(run_import(lab, {"t.csv": layouts.plain(*flat())}, "--rbw-hz", 1e5), "differ")
     lab.write_plan(mode())
     assert run_import(lab, {"t.csv": layouts.plain(*flat())}, "--rbw-hz", 1).code == 3
+
+
+@pytest.mark.parametrize(
+    ("rbw_mhz", "code", "low_db", "high_db"),
+    [
+        (0.2, "integrated-narrow-signal", 3, 7),
+        (3, "tight-filter", -0.2, 0.2),
+        (8, "wide-filter", -0.1, 0.2),
+    ],
+)
+def test_a_saved_trace_of_zigbee_reads_true_or_says_how_it_errs(
+    lab, rbw_mhz, code, low_db, high_db
+):
+    span_hz = max(6e6, 3e6 * rbw_mhz)
+    receiver = Receiver(2440e6, span_hz, 601, 1.0645e6 * rbw_mhz, 50e6, 1, "peak", 10, -155)
+    arrival = Arrival(Signal("", -5, waveform="zigbee"), 2440e6, -5)
+    dbm = 10 * np.log10(sweep_mw(receiver, [arrival], 0, np.random.default_rng(1)))
+    hz = 2440e6 + np.linspace(-0.5, 0.5, 601) * span_hz
+    lab.write_plan(mode(frequency_mhz=2440, bandwidth_mhz=2.4))
+    assert run_import(lab, {"t.csv": layouts.x_series(hz, dbm, rbw_mhz * 1e6)}).code == 0
+    assert low_db < float(lab.results[0]["output_dbm"]) - 15 < high_db
+    assert code in lab.results[0]["reasons"]

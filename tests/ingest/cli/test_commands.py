@@ -59,7 +59,7 @@ def test_a_dry_run_touches_nothing(lab, serve):
     simulator = serve()
     outcome = lab.capture("--dry-run")
     assert "m, 2462 MHz" in outcome.out
-    assert "2 steps, about 1 s" in outcome.out
+    assert "2 steps, about 2 s" in outcome.out
     assert (simulator.wire.message_count, lab.out.exists()) == (0, False)
 
 

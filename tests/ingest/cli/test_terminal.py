@@ -60,7 +60,7 @@ def test_measure_redo_and_skip(lab, encoding, name):
     terminal.wait_for("Verdict: INVALID")
     assert terminal.exit_code() == 3
     assert [entry["mode"] for entry in lab.entries()] == ["m", "m"]
-    assert re.search(r"\* +m +2437 +15\.0\d .* PASS\n", terminal.text)
+    assert re.search(r"\* +m +2437 +15\.0\d .* PASS +\d\n", terminal.text)
     assert not re.search(r"\x1b\[[\d;]*3\dm", terminal.raw)  # no colour
 
 

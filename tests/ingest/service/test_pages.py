@@ -35,7 +35,8 @@ def unit(entries, number, serial, loss_db):
     bench = header["bench"] | {"path": {"loss_db": [loss_db]}}
     time = f"2026-11-{1 + number % 30:02}T08:00:00.000Z"
     header = header | {"id": f"{number:032x}", "serial": serial, "bench": bench}
-    return resealed([header, *(entry | {"time": time} for entry in rest)])
+    rest = [entry | {"time": time, "bench": bench} for entry in rest if entry["type"] != "results"]
+    return resealed([header, *rest])
 
 
 def test_from_sign_in_to_a_drifting_station(page, reference, tmp_path):

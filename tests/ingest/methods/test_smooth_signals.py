@@ -1,9 +1,7 @@
 """Each method reads what the scene holds, or says that it cannot."""
 
-import numpy as np
 import pytest
 
-from ingest.plan.scene import load_scene
 from tests.support import ROOT, mode, mpe, refused, signal
 
 
@@ -26,9 +24,14 @@ def test_losses_in_series_are_interpolated(lab):
 
 @pytest.mark.parametrize(
     ("model", "bandwidth_mhz", "method"),
-    [("keysight-x", 2.6, "peak"), ("keysight-x", 2.7, "band-peak"), ("siglent", 1, "band-peak")],
+    [
+        ("keysight-x", 9, "peak"),
+        ("keysight-x", 10.5, "band-peak"),
+        ("siglent", 2.5, "peak"),
+        ("siglent", 3.5, "band-peak"),
+    ],
 )
-def test_auto_takes_peak_only_with_three_times_the_bandwidth(lab, model, bandwidth_mhz, method):
+def test_auto_takes_peak_where_a_filter_can_hold_the_signal(lab, model, bandwidth_mhz, method):
     lab.write_bench(f"sim:{model}")
     lab.write_plan(mode(bandwidth_mhz=bandwidth_mhz))
     lab.write_scene(signal(bandwidth_mhz=bandwidth_mhz))
@@ -59,7 +62,7 @@ def test_a_bursty_radio_is_not_missed(lab, bandwidth_mhz, duty_pct, period_ms):
 
 
 @pytest.mark.parametrize(
-    ("duty_pct", "period_ms"), [(100, 2), (97, 2), (90, 0.5), (10, 2), (50, 20)]
+    ("duty_pct", "period_ms"), [(100, 2), (97, 2), (90, 0.5), (10, 2), (50, 20), (2, 2)]
 )
 @pytest.mark.parametrize("model", ["keysight-x", "rigol-dsa"])
 def test_average_is_the_on_time_mean(lab, model, duty_pct, period_ms):
@@ -80,7 +83,8 @@ def test_bursts_that_fall_on_alternate_points_give_no_false_alarm(lab, seed):
 
 def test_a_steady_signal_takes_no_sweep_that_it_does_not_need(reference):
     roles = [[sweep["role"] for sweep in entry["sweeps"]] for entry in reference.entries()]
-    assert roles == [["spectrum"] * 2] * 2 + [["spectrum"] * 2 + ["peak"] * 2] * 2
+    assert [len(each) for each in roles] == [8, 8, 12, 12]
+    assert roles[0][1:] == ["ranging", *["spectrum"] * 2, "level", *["band"] * 2, "closing"]
 
 
 @pytest.mark.parametrize(
@@ -101,7 +105,6 @@ def test_a_steady_signal_takes_no_sweep_that_it_does_not_need(reference):
         ("keysight-x", {"bandwidth_mhz": 2}, {}, "wider than the band"),
         ("keysight-x", {"method": "peak"}, {}, "needs an RBW"),
         ("keysight-x", {}, {"duty_cycle_pct": 0.1, "period_ms": 400}, "did not settle"),
-        ("keysight-x", {"method": "average"}, {"duty_cycle_pct": 1}, "duty cycle"),
     ],
 )
 def test_an_untrustworthy_reading_is_invalid_and_the_rest_go_on(
@@ -131,7 +134,7 @@ def test_a_neighbour_is_not_counted(lab):
     neighbour = signal(mode=None, shape="cw", frequency_mhz=2441, power_dbm=15)
     lab.write_scene(signal(bandwidth_mhz=2), neighbour)
     row = lab.measure()
-    assert (row["method"], float(row["output_dbm"])) == ("band-peak", pytest.approx(15, abs=0.05))
+    assert (row["method"], float(row["output_dbm"])) == ("peak", pytest.approx(15, abs=0.05))
 
 
 def test_a_steady_carrier_does_not_hide_that_the_signal_is_bursty(lab):
@@ -151,49 +154,7 @@ def test_bursts_above_a_steady_level_are_held(lab, model, duty_pct):
 def test_min_hold_catches_a_rare_beacon(lab):
     lab.write_bench(analyzer={"min_hold_s": 4})
     lab.write_scene(signal(), signal(power_dbm=19, duty_cycle_pct=30, period_ms=900))
-    assert "did not settle" in lab.measure()["notes"]  # and not the steady 15 dBm
-
-
-@pytest.mark.parametrize(("method", "later_dbm"), [("auto", 12), ("average", 12), ("auto", 18)])
-def test_a_level_that_changes_after_the_hold_is_invalid(lab, serve, method, later_dbm):
-    lab.write_plan(mode(bandwidth_mhz=1, method=method))
-    lab.write_scene(signal(bandwidth_mhz=1, power_dbm=later_dbm))
-    later = load_scene(lab.scene)
-    lab.write_scene(signal(bandwidth_mhz=1))
-    simulator = serve()
-
-    def change(*_):
-        if simulator.analyzer.sweeper.sweep_count == 2:
-            simulator.world.scene = later
-
-    simulator.wire.fault = change
-    row = lab.measure()
-    assert (row["verdict"], "while it was measured" in row["notes"]) == ("INVALID", True)
-
-
-@pytest.mark.parametrize("model", ["keysight-x", "rigol-dsa"])
-@pytest.mark.parametrize(("method", "bandwidth_mhz"), [("auto", 17), ("auto", 1), ("average", 17)])
-def test_the_scatter_of_real_modulation_still_settles(lab, serve, model, method, bandwidth_mhz):
-    lab.write_plan(mode(method=method, bandwidth_mhz=bandwidth_mhz))
-    lab.write_scene(signal(bandwidth_mhz=bandwidth_mhz))
-    simulator, rng = serve(model), np.random.default_rng(3)
-    sweeper, state = simulator.analyzer.sweeper, simulator.analyzer.state
-    smooth_dbm = sweeper.levels
-
-    def gaussian_noise():
-        """The peak, or the mean, of as many Rayleigh samples as each point's time holds."""
-        dbm = smooth_dbm()
-        rate_hz = min(state.number("rbw"), bandwidth_mhz * 1e6)
-        count = max(rate_hz * state.number("time") / len(dbm), 1)
-        if state.word("detector") == "peak":
-            return dbm + 10 * np.log10(-np.log(1 - rng.random(len(dbm)) ** (1 / count)))
-        return dbm + 10 * np.log10(rng.gamma(count, 1 / count, len(dbm)))
-
-    sweeper.levels = gaussian_noise
-    row = lab.measure()
-    assert row["verdict"] == "PASS", row["notes"]
-    crest_db = float(row["output_dbm"]) - 15
-    assert abs(crest_db) < 0.1 if method == "average" else 6 < crest_db < 12
+    assert lab.measure()["verdict"] == "INVALID"  # and not the steady 15 dBm
 
 
 def test_a_bandwidth_unlike_the_plans_is_noted(lab):

@@ -1,0 +1,117 @@
+"""The columns of the results, each declared once.
+
+The CSV, the JSON, the service's database, the manual's table and the reader of results files all
+follow from `Row`. Programs depend on it: add at the end, and never rename.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated, TypedDict, get_args, get_type_hints
+
+Text = str | None
+Number = float | None
+
+
+@dataclass(frozen=True)
+class Column:
+    meaning: str  # for the manual
+    # What the table reader takes it for when results are evaluated again: an input, a result that
+    # an audit checks, or "other".
+    read_as: str = "other"
+
+
+class Row(TypedDict):
+    """One row of results. None is a cell that does not apply."""
+
+    kind: Annotated[str, Column("`mode`, or `simultaneous` for a sum", "kind")]
+    device: Annotated[Text, Column("The device's name", "device")]
+    serial: Annotated[Text, Column("The unit's serial number", "serial")]
+    radio: Annotated[Text, Column("The radio; for a sum, its radios", "radio")]
+    mode: Annotated[Text, Column("The mode; for a sum, the worst mode of each radio", "mode")]
+    frequency_mhz: Annotated[
+        Number, Column("The channel; for a range in a table, its worst point", "frequency")
+    ]
+    standard: Annotated[str, Column("The standard whose limits were applied", "standard")]
+    tier: Annotated[str, Column("`general` or `occupational`", "tier")]
+    method: Annotated[Text, Column("The [method](methods.md) that gave the reading")]
+    measured_at: Annotated[Text, Column("In UTC; for an import, the time of the import")]
+    reading_dbm: Annotated[
+        Number, Column("The power at the instrument's input while the radio is on", "reading")
+    ]
+    path_loss_db: Annotated[
+        Number,
+        Column("The bench's loss at this frequency, when the reading was taken", "path_loss"),
+    ]
+    output_dbm: Annotated[
+        Number, Column("The power at the radio's port; with several ports, their sum", "output")
+    ]
+    output_mw: Annotated[Number, Column("The same in mW", "output")]
+    tune_up_db: Annotated[
+        Number,
+        Column("What was added to reach the [declared power](rules.md#declared-power)", "tune_up"),
+    ]
+    cable_loss_db: Annotated[Number, Column("The loss of the antenna's feed", "cable_loss")]
+    antenna_input_dbm: Annotated[Number, Column("The power after that loss", "antenna_input")]
+    gain_dbi: Annotated[
+        Number, Column("The antenna's gain; with several ports, the directional gain", "gain")
+    ]
+    gain_linear: Annotated[Number, Column("The same as a factor", "gain")]
+    duty_cycle_pct: Annotated[Number, Column("The declared duty cycle", "duty")]
+    eirp_mw: Annotated[
+        Number, Column("The EIRP, with tune-up, averaged over the duty cycle", "eirp")
+    ]
+    distance_cm: Annotated[Number, Column("From antenna to person", "distance")]
+    e_field_v_m: Annotated[Number, Column("The far field at that distance", "e_field")]
+    power_density_mw_cm2: Annotated[
+        Number, Column("The far field's power density there", "density")
+    ]
+    limit_mw_cm2: Annotated[Number, Column("The limit of power density", "limit")]
+    ratio: Annotated[Number, Column("Power density over its limit", "ratio")]
+    margin_db: Annotated[Number, Column("The same in dB, positive below the limit", "margin")]
+    safe_distance_cm: Annotated[
+        Number, Column("The distance at which the ratio is 1", "safe_distance")
+    ]
+    max_gain_dbi: Annotated[Number, Column("The gain at which the ratio is 1", "max_gain")]
+    exemption: Annotated[Text, Column("The first [exemption](rules.md#exemptions) that is met")]
+    verdict: Annotated[str, Column("See [verdicts](#verdicts)", "verdict")]
+    notes: Annotated[Text, Column("In words: why a row is no plain pass, and what else to know")]
+    occupied_bandwidth_mhz: Annotated[
+        Number,
+        Column("The 99 % bandwidth of the max hold, which is up to a third wider than the signal"),
+    ]
+    exemption_power_mw: Annotated[Number, Column("The power that the exemption compares")]
+    exemption_threshold_mw: Annotated[Number, Column("The threshold that it is compared with")]
+    uncertainty_db: Annotated[
+        Number, Column("Expanded, k = 2: the bench's budget, and any term that a note names")
+    ]
+    ground_reflection: Annotated[Text, Column("`yes` where it is included", "ground_reflection")]
+    source: Annotated[
+        Text, Column("Of this row's power: `live`, `simulated`, `import` or `table`", "source")
+    ]
+    reasons: Annotated[
+        Text, Column("The [codes](reasons.md) of the notes, separated by spaces", "reasons")
+    ]
+    band_low_mhz: Annotated[
+        Number, Column("Where a whole band is evaluated, its lower edge", "band_low")
+    ]
+    band_high_mhz: Annotated[Number, Column("Its upper edge", "band_high")]
+    antenna_separation_cm: Annotated[
+        Number, Column("Between the device's antennas, if it was given", "separation")
+    ]
+    kdb_447498: Annotated[
+        Text, Column("`1g` or `10g`, where that SAR exclusion was asked for", "kdb_447498")
+    ]
+
+
+_HINTS = get_type_hints(Row, include_extras=True)
+COLUMNS: dict[str, Column] = {name: get_args(hint)[1] for name, hint in _HINTS.items()}
+TEXT_COLUMNS = frozenset(name for name, hint in _HINTS.items() if get_args(hint)[0] != Number)
+
+
+def has_reason(row: Row, code: str) -> bool:
+    return code in (row["reasons"] or "").split()
+
+
+def number(row: Row, name: str) -> Number:
+    """Return the cell of a numeric column whose name is known only at run time."""
+    cell = row.get(name)
+    return cell if isinstance(cell, float) else None

@@ -1,0 +1,20 @@
+"""`auto`: `peak` where a filter holds the signal as it was measured, otherwise `band-peak`."""
+
+from ingest.methods import band_peak, peak
+from ingest.methods.evidence import Evidence
+from ingest.methods.measurement import Measurement
+from ingest.methods.method import Method, Power
+from ingest.methods.survey import Survey
+
+
+def take(measurement: Measurement, survey: Survey) -> None:
+    (peak if peak.suits(measurement, survey) else band_peak).take(measurement, survey)
+
+
+def judge(evidence: Evidence, survey: Survey) -> Power:
+    # What was measured as an average in one filter must not fall back on integration.
+    in_one_filter = evidence.of("peak", "surroundings")
+    return (peak.judge if in_one_filter else band_peak.judge)(evidence, survey)
+
+
+METHOD = Method(take, judge, description="", usual_s=band_peak.METHOD.usual_s)

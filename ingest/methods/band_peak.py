@@ -1,0 +1,155 @@
+"""`band-peak`: a max hold in a 1 MHz filter, integrated, for a signal wider than every filter.
+
+It adds up peaks that never occur together, so it is no true peak. Labs file it all the same.
+"""
+
+import math
+from collections.abc import Sequence
+
+from ingest.methods import filters, noise
+from ingest.methods.channel_check import OVERLOAD, UNSETTLED, is_overloaded
+from ingest.methods.evidence import Evidence, Untrusted, total_time_s
+from ingest.methods.measurement import MAX_SWEEPS, Measurement
+from ingest.methods.method import Figure, Method, Power
+from ingest.methods.peak import NOISY
+from ingest.methods.survey import MIN_SNR_DB, TOO_WEAK, TOO_WIDE, Survey, snr_db
+from ingest.reasons import Note, Reason
+from ingest.record.model import StoredSweep
+from mpecore.spectrum import Spectrum, to_dbm
+
+_CUSTOMARY_RBW_HZ = 1e6
+_HOLDING_RATIO = 5  # a filter this much wider than a narrow signal is wide enough
+_POINTS_PER_RBW = 2  # the customary least
+_SWEEP_S, _SLOWER = 0.15, 1.6
+# The crests of a signal like noise take time to come. A narrow video filter lowers them, and a
+# still longer hold wins half of that back.
+_LIKE_NOISE_DB, _CRESTS_SWEEP_S, _NARROW_VIDEO_SWEEP_S = 0.3, 0.25, 0.8
+# Its hold never stops rising, but by this time the rise is no longer waited for.
+_LONG_HOLD_S, _RISE_PER_DOUBLING_DB = 2.5, 0.35
+SETTLED_DB = 0.1  # what the last sweep may add
+BRIDGED_RBWS = 0.2  # the filter shows no detail this fine, so such a gap holds nothing new
+_MAX_SHARE_OUTSIDE = 0.02  # of the power; 0.09 dB
+_NOTED_NOISE_DB, _NOTED_EXCESS_DB = 0.3, 0.2
+
+BIAS = Reason(
+    "integrated-peak",
+    "band-peak adds up peaks that do not occur together: it reads OFDM within about 1 dB of its "
+    "true peak, and 802.11b 1 to 4.5 dB high",
+)
+NARROW_BIAS = Reason(
+    "integrated-narrow-signal",
+    "band-peak on a signal this narrow may read high, by up to 6 dB for ZigBee or BLE and 12 dB "
+    "for LoRa, since it adds up peaks that do not occur together",
+    "measure it in a filter as wide as the signal",
+)
+FEW_POINTS = Reason(
+    "few-points", "may read {excess_db:.1f} dB high: the signal covers few points of the span"
+)
+ASSUMED_NOISE_BANDWIDTH = Reason(
+    "noise-bandwidth-assumed", "noise bandwidth taken as {factor:.4g} x RBW, which is not confirmed"
+)
+
+
+def take(measurement: Measurement, survey: Survey) -> None:
+    width_hz, setup = survey.band.width_hz, measurement.setup
+    holding_hz = measurement.rbw_at_least_hz(_HOLDING_RATIO * width_hz)
+    rbw_hz = min(measurement.rbw_at_most_hz(_CUSTOMARY_RBW_HZ), holding_hz)
+    span_hz = 2 * width_hz + 6 * rbw_hz
+    least_hz = measurement.rbw_at_least_hz(
+        _POINTS_PER_RBW * span_hz / (measurement.limits.points - 1)
+    )
+    rbw_hz = max(rbw_hz, least_hz)
+    checked_s = measurement.evidence.of("spectrum")[-1].sweep_time_s or 0.0
+    time_s = max(_SWEEP_S, checked_s, setup.min_hold_s / 2)
+    for _ in range(MAX_SWEEPS):
+        measurement.sweep("band", rbw_hz, time_s, span_hz=span_hz)
+        evidence = measurement.evidence
+        sweeps = evidence.of("band")
+        held, spent_s = hold_of(evidence, sweeps), total_time_s(sweeps)
+        if is_settled(evidence, sweeps, held) and spent_s >= setup.min_hold_s:
+            return
+        if spent_s >= setup.max_hold_s and len(sweeps) > 1:
+            return
+        if held.ripple_db > _LIKE_NOISE_DB:
+            crests_s = _NARROW_VIDEO_SWEEP_S if filters.video_notes(sweeps[-1]) else _CRESTS_SWEEP_S
+            time_s = max(time_s, min(crests_s, measurement.longest_sweep_s))
+        if held.cliffs:  # a slower sweep gives each point a burst of its own
+            time_s = max(time_s, min(_SLOWER * time_s, measurement.longest_sweep_s))
+
+
+def judge(evidence: Evidence, survey: Survey) -> Power:
+    # After a correction of the plan's method, the channel check is all that there is.
+    sweeps = evidence.of("band") or evidence.of("spectrum")
+    held, band = hold_of(evidence, sweeps), evidence.band
+    if any(map(is_overloaded, sweeps)):
+        raise Untrusted(OVERLOAD())
+    if not is_settled(evidence, sweeps, held):
+        measured = sweeps[0].role == "band"
+        raise Untrusted(UNSETTLED() if measured else filters.NEEDS_OTHER_TRACES(method="band-peak"))
+    edges_hz, above_db = band.edges_hz(held.rbw_hz), snr_db(held, band)
+    if above_db < MIN_SNR_DB:
+        raise Untrusted(TOO_WEAK(above_db=above_db, needed_db=MIN_SNR_DB))
+    if held.signal_mw(*edges_hz) < (1 - _MAX_SHARE_OUTSIDE) * held.signal_mw(
+        *held.extent_hz(*edges_hz)
+    ):
+        raise Untrusted(TOO_WIDE(size=""))
+    power = integrated(evidence, survey, sweeps, held)
+    if (added_db := noise.added_in_voltage_db(above_db)) <= _NOTED_NOISE_DB:
+        return power
+    notes = (*power.notes, NOISY(added_db=added_db))
+    return Power(power.method, power.reading_dbm, power.figures, notes, power.uncertainties_db)
+
+
+def integrated(
+    evidence: Evidence, survey: Survey, sweeps: Sequence[StoredSweep], held: Spectrum
+) -> Power:
+    """Return the band power of a hold, with the notes on its bias."""
+    edges_hz = evidence.band.edges_hz(held.rbw_hz)
+    power_dbm = held.band_power_dbm(*edges_hz)
+    notes, uncertainties_db = filters.tolerance(evidence, sweeps[-1])
+    notes += [BIAS() if survey.measured_hz >= filters.WIDE_SIGNAL_HZ else NARROW_BIAS()]
+    # Each point shows the highest level in its share of the span, which widens the signal by one.
+    equivalent_hz = held.rbw_hz * 10 ** ((power_dbm - held.peak_within_dbm(*edges_hz)) / 10)
+    excess_db = to_dbm(1 + held.step_hz / equivalent_hz)
+    if excess_db > _NOTED_EXCESS_DB:
+        notes.append(FEW_POINTS(excess_db=excess_db))
+    notes += filters.video_notes(sweeps[-1]) + noise_bandwidth_notes(evidence)
+    figure = Figure(hold_title(sweeps), sweeps, held.levels_dbm, edges_hz)
+    return Power("band-peak", power_dbm, (figure,), tuple(notes), uncertainties_db)
+
+
+def hold_title(sweeps: Sequence[StoredSweep]) -> str:
+    return f"max hold of {len(sweeps)} sweeps" if len(sweeps) > 1 else "the trace"
+
+
+def noise_bandwidth_notes(evidence: Evidence) -> list[Note]:
+    """Return the note for an integration that rests on an assumed shape of the filter."""
+    if evidence.stated_factor or evidence.run.noise_bandwidth_confirmed:
+        return []
+    return [ASSUMED_NOISE_BANDWIDTH(factor=evidence.noise_bandwidth_factor)]
+
+
+def hold_of(evidence: Evidence, sweeps: Sequence[StoredSweep]) -> Spectrum:
+    return evidence.max_hold(sweeps).bridged(BRIDGED_RBWS)
+
+
+def is_settled(evidence: Evidence, sweeps: Sequence[StoredSweep], held: Spectrum) -> bool:
+    """Return whether the hold has no gaps, and its last sweep added next to nothing."""
+    if len(sweeps) < 2 or held.cliffs:
+        return False
+    before_dbm = hold_of(evidence, sweeps[:-1]).total_dbm
+    allowed_db, spent_s = SETTLED_DB, total_time_s(sweeps)
+    if held.ripple_db > _LIKE_NOISE_DB and spent_s >= _LONG_HOLD_S:
+        doublings = math.log2(spent_s / (total_time_s(sweeps[:-1]) or spent_s))
+        allowed_db += _RISE_PER_DOUBLING_DB * min(doublings, 1)
+    return held.total_dbm - before_dbm < allowed_db
+
+
+METHOD = Method(
+    take,
+    judge,
+    description="band-peak is the max-hold trace of the peak detector, integrated over the "
+    "channel and corrected for the filter's noise bandwidth; it adds up peaks that do not occur "
+    "together, and so may read above the true peak",
+    usual_s=2 * _SWEEP_S,
+)

@@ -1,0 +1,157 @@
+"""Judges a whole record: each channel by its newest reading, on the bench that was in force."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from drivers.channel import Channel
+from ingest.errors import InputError
+from ingest.methods import channel_check, level_check
+from ingest.methods.reading import MISSING, Assessment, assess
+from ingest.plan.bench import Bench
+from ingest.plan.mode import Mode
+from ingest.plan.plan import Plan
+from ingest.reasons import Note, Reason
+from ingest.record.model import Reading, Record, Run
+from ingest.record.setups import stored_bench
+
+_OVERLOADS = {
+    r.code for r in (channel_check.OVERLOAD, channel_check.OVER_SAFE_INPUT, level_check.COMPRESSED)
+}
+# The smallest pad in use is 3 dB, and an overloaded trace may be clipped 1 dB below its level.
+_PAD_DB = 2.0
+_SAME_LOSS_DB = 0.5
+
+UNDECLARED_PAD = Reason(
+    "undeclared-pad",
+    "{channel} overloaded, and later read at least {drop_db:.0f} dB lower with the same path loss "
+    "stated, so a pad was probably added and not declared",
+    "enter it in the bench file and resume; if the radio was turned down, use a new folder",
+)
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """Files that stand in for those in a record."""
+
+    plan: Plan | None = None
+    bench: Bench | None = None
+    sittings: Collection[int] = ()  # that the bench is for, from 1; none is all of them
+
+    def bench_of(self, record: Record, run: Run) -> Bench:
+        named = not self.sittings or record.runs.index(run) + 1 in self.sittings
+        return self.bench if self.bench and named else run.bench
+
+
+AS_RECORDED = Corrections()
+
+
+@dataclass(frozen=True)
+class Judged:
+    channel: Channel
+    mode: Mode
+    reading: Reading | None
+    bench: Bench
+    result: Assessment
+    doubts: tuple[Note, ...] = ()  # any makes a valid reading REVIEW
+
+
+def judge_record(record: Record, corrections: Corrections = AS_RECORDED) -> list[Judged]:
+    """Return each channel of the plan. Raises InputError if a corrected bench is ambiguous."""
+    plan, newest = corrections.plan or record.plan, record.newest()
+    in_use = [newest[channel] for channel in plan.channels if channel in newest]
+    if corrections.bench:
+        _check_correction(record, plan, corrections, in_use)
+    suspects = _after_undeclared_pad(record, plan, corrections)
+    judged = []
+    for channel, mode in plan.channels.items():
+        if (reading := newest.get(channel)) is None:
+            judged.append(Judged(channel, mode, None, corrections.bench or record.bench, MISSING))
+            continue
+        bench = corrections.bench_of(record, reading.run)
+        result = assess(reading, mode, bench)
+        doubts = (suspects[reading],) if reading in suspects and result.valid else ()
+        judged.append(Judged(channel, mode, reading, bench, result, doubts))
+    return judged
+
+
+def _after_undeclared_pad(
+    record: Record, plan: Plan, corrections: Corrections
+) -> dict[Reading, Note]:
+    """Return the readings that seem to have been taken through a pad that no bench states.
+
+    Once one channel shows such a pad, every reading since its overload is suspect.
+    """
+    newest = record.newest()
+    suspects: dict[Reading, Note] = {}
+    for index, earlier in enumerate(record.readings):
+        channel, later = earlier.channel, record.readings[index + 1 :]
+        if earlier is newest[channel] or channel not in plan.channels:
+            continue
+        result = assess(earlier, plan.channels[channel], earlier.run.bench)
+        if result.valid or result.notes[0].code not in _OVERLOADS:
+            continue
+        same_loss = [
+            reading
+            for reading in later
+            if abs(
+                corrections.bench_of(record, reading.run).path_loss.at(channel.frequency_mhz)
+                - earlier.run.bench.path_loss.at(channel.frequency_mhz)
+            )
+            < _SAME_LOSS_DB
+        ]
+        again = [r for r in same_loss if r.channel == channel and _is_valid(r, plan)]
+        drop_db = max((_level_dbm(earlier) - _level_dbm(r) for r in again), default=0.0)
+        if drop_db >= _PAD_DB:
+            # Unless the channel was measured again at once, the pad went in between sittings.
+            between_sittings = again[0].run is not earlier.run
+            note = UNDECLARED_PAD(channel=channel, drop_db=drop_db)
+            suspects |= {
+                r: note for r in same_loss if not (between_sittings and r.run is earlier.run)
+            }
+    return suspects
+
+
+def _is_valid(reading: Reading, plan: Plan) -> bool:
+    return assess(reading, plan.channels[reading.channel], reading.run.bench).valid
+
+
+def _level_dbm(reading: Reading) -> float:
+    """Return the top of the channel check, which every reading of a channel takes alike."""
+    return max(sweep.peak_dbm for sweep in reading.sweeps if sweep.role == "spectrum")
+
+
+def _check_correction(
+    record: Record, plan: Plan, corrections: Corrections, in_use: list[Reading]
+) -> None:
+    """Refuse one bench for readings that were taken, or seem to have been, on different ones."""
+    assert corrections.bench
+    if beyond := [n for n in corrections.sittings if not 1 <= n <= len(record.runs)]:
+        raise InputError(
+            f"{record.name}: has no sitting {beyond[0]}. "
+            f"Give --sitting from 1 to {len(record.runs)}."
+        )
+    corrected = [r for r in in_use if corrections.bench_of(record, r.run) is corrections.bench]
+    suspects = _after_undeclared_pad(record, plan, AS_RECORDED)
+    kinds = {(what_counts(reading.run.bench), reading in suspects) for reading in corrected}
+    # Named sittings may have had any benches, but one sitting cannot be split.
+    if len({suspect for _, suspect in kinds} if corrections.sittings else kinds) < 2:
+        return
+    described = "; ".join(
+        f"{number}: {run.time[:16]} UTC, "
+        f"{run.bench.path_loss.at(own[0].channel.frequency_mhz):.2f} dB at "
+        f"{own[0].channel.frequency_mhz:g} MHz{', and probably a pad' * (own[-1] in suspects)}"
+        for number, run in enumerate(record.runs, 1)
+        if (own := [reading for reading in corrected if reading.run is run])
+    )
+    raise InputError(
+        f"{record.name}: its readings were taken on different benches, so it is not clear which "
+        f"{corrections.bench.name} corrects. Name the sittings with --sitting, or measure again. "
+        f"They are {described}."
+    )
+
+
+def what_counts(bench: Bench) -> str:
+    """Return the parts of a bench that results or the exhibit depend on, in a form to compare."""
+    stored = stored_bench(bench)
+    parts = [stored[key] for key in ("path", "equipment", "uncertainty")]
+    return repr((parts, bench.analyzer.noise_bandwidth_factor))

@@ -1,0 +1,168 @@
+"""The channel check: a max hold in a narrow filter, which finds the signal and sets the range.
+
+It shows where the signal is and how wide. It is no measure of power: a frequency-modulated signal
+puts all of its power into each part of its band in turn.
+"""
+
+import contextlib
+import math
+from collections.abc import Sequence
+
+from ingest.methods.evidence import Evidence, Untrusted, total_time_s
+from ingest.methods.measurement import (
+    MAX_MIXER_DBM,
+    MAX_SWEEPS,
+    POINTS_PER_RBW,
+    SPAN_RATIO,
+    Measurement,
+)
+from ingest.methods.survey import MIN_SNR_DB, Survey, fills_span, snr_db, survey_of
+from ingest.reasons import Reason
+from ingest.record.model import StoredSweep
+from mpecore.spectrum import Spectrum, to_dbm
+
+FIRST_SWEEP_S = 0.1
+_SLOWER = 1.6  # each sweep of a trace with gaps, until every part of the band has met a burst
+_LISTEN_S = 2.0  # before it is said that there is no signal, or that it is elsewhere
+_RBWS_IN_BAND = 10
+_GAP_DB = 6.0  # a step in the trace that no filter and no modulation explains
+_BRIDGED_RBWS = 2.0  # a gap this narrow hides nothing that the check needs
+_SMOOTH_DB = 1.0  # a trace with no larger step has nothing to bridge
+_SETTLED_DB = 0.5  # what the last sweep may add to the hold; the check needs no more
+_SEEN_AGAIN_DB = 6.0  # how near the hold's peak the last sweep must come, to count as a repeat
+_VISIBLE_DB = 10.0  # noise alone scatters by less
+# The skirts of FM and of pulses stand higher in a max hold than their share of the power.
+_MAX_SHARE_OUTSIDE = 0.05
+_WANTED_SNR_DB = 45.0  # noise then adds 0.05 dB on the peak detector
+_WANTED_MIXER_DBM = -20.0
+_BLIND_ATTENUATION_DB = 10.0  # the least, until a signal has been seen
+_WORTHWHILE_DB = 10.0  # a smaller gain in range does not pay for starting the hold again
+_MAX_RANGES = 8
+
+UNSETTLED = Reason(
+    "unsettled", "the trace did not settle", "key the radio continuously, or raise max_hold_s"
+)
+OVERLOAD = Reason(
+    "overload", "overload that ranging cannot clear", "add a pad, and enter it in the bench file"
+)
+OVER_SAFE_INPUT = Reason(
+    "over-safe-input",
+    "overload: the input is over the safe {safe_dbm:g} dBm",
+    "add a pad, and enter it in the bench file",
+)
+NO_TRACE = Reason("no-trace", "no trace was recorded")
+
+
+def sweep(measurement: Measurement, role: str, time_s: float = FIRST_SWEEP_S) -> StoredSweep:
+    """Take one sweep across the channel."""
+    width_hz = measurement.band.width_hz
+    span_hz = SPAN_RATIO * width_hz
+    # 1 MHz is customary, but the filter must stay well wider than the spacing of the points.
+    widest_hz = max(1e6, 2 * POINTS_PER_RBW * span_hz / measurement.limits.points)
+    rbw_hz = measurement.rbw_at_most_hz(min(width_hz / _RBWS_IN_BAND, widest_hz))
+    return measurement.sweep(role, rbw_hz, time_s, span_hz=span_hz)
+
+
+def take(measurement: Measurement) -> None:
+    """Hold the spectrum until it has settled, at an attenuation that suits the signal."""
+    time_s, least_db, ranges = FIRST_SWEEP_S, 0.0, 0
+    while True:
+        sweep(measurement, "spectrum", time_s)
+        evidence = measurement.evidence
+        sweeps = evidence.of("spectrum")
+        held, overloaded = _envelope(evidence, sweeps), any(map(is_overloaded, sweeps))
+        if held.peak_dbm > measurement.limits.safe_input_dbm:
+            return
+        if overloaded:  # such an attenuation is never tried again
+            least_db = measurement.attenuation_db + 1
+        better_db = _better_attenuation_db(measurement, held, least_db)
+        if better_db != measurement.attenuation_db and ranges < _MAX_RANGES:
+            measurement.set_aside(*sweeps)
+            measurement.attenuation_db, ranges = better_db, ranges + 1
+            continue
+        spent_s = total_time_s(sweeps)
+        out_of_time = spent_s >= measurement.setup.max_hold_s and len(sweeps) > 1
+        if overloaded or out_of_time or len(sweeps) == MAX_SWEEPS:
+            return
+        settled = _is_settled(evidence, sweeps, held)
+        if settled:
+            with contextlib.suppress(Untrusted):
+                _survey(evidence, sweeps, held)
+                return
+        if spent_s >= _LISTEN_S and (settled or not _is_seen(held, measurement.attenuation_db)):
+            return
+        if _has_gaps(held) or len(sweeps) > 1:
+            time_s = max(time_s, min(_SLOWER * time_s, measurement.longest_sweep_s))
+
+
+def judge(evidence: Evidence) -> Survey:
+    """Return what the check found, or raise `Untrusted`."""
+    sweeps = evidence.of("spectrum")
+    if not sweeps:
+        raise Untrusted(NO_TRACE())
+    held = _envelope(evidence, sweeps)
+    check_safe_input(evidence, held.peak_dbm)
+    if any(map(is_overloaded, sweeps)):
+        raise Untrusted(OVERLOAD())
+    if _has_gaps(held):
+        raise Untrusted(UNSETTLED())
+    survey = _survey(evidence, sweeps, held)
+    if not _is_settled(evidence, sweeps, held):
+        raise Untrusted(UNSETTLED())
+    return survey
+
+
+def is_overloaded(sweep: StoredSweep) -> bool:
+    """Return whether the analyzer flagged this sweep, or the trace went over the reference."""
+    reference_dbm = math.inf if sweep.reference_dbm is None else sweep.reference_dbm
+    return bool(sweep.overloaded or sweep.peak_dbm > reference_dbm)
+
+
+def check_safe_input(evidence: Evidence, input_dbm: float) -> None:
+    safe_dbm = evidence.run.safe_input_dbm
+    if safe_dbm is not None and input_dbm > safe_dbm:
+        raise Untrusted(OVER_SAFE_INPUT(safe_dbm=safe_dbm))
+
+
+def _survey(evidence: Evidence, sweeps: Sequence[StoredSweep], held: Spectrum) -> Survey:
+    return survey_of(held, evidence.band, sweeps[-1].attenuation_db, _MAX_SHARE_OUTSIDE)
+
+
+def _envelope(evidence: Evidence, sweeps: Sequence[StoredSweep]) -> Spectrum:
+    held = evidence.max_hold(sweeps)
+    return held.bridged(_BRIDGED_RBWS) if held.steepest_step_db > _SMOOTH_DB else held
+
+
+def _has_gaps(held: Spectrum) -> bool:
+    return held.prominence_db >= _VISIBLE_DB and held.steepest_step_db > _GAP_DB
+
+
+def _is_seen(held: Spectrum, attenuation_db: float) -> bool:
+    return held.prominence_db >= _VISIBLE_DB or fills_span(held, attenuation_db)
+
+
+def _is_settled(evidence: Evidence, sweeps: Sequence[StoredSweep], held: Spectrum) -> bool:
+    """Return whether the hold has no gaps, and its last sweep saw the signal but added little."""
+    if len(sweeps) < 2 or _has_gaps(held) or sweeps[-1].peak_dbm < held.peak_dbm - _SEEN_AGAIN_DB:
+        return False
+    return held.total_dbm - _envelope(evidence, sweeps[:-1]).total_dbm < _SETTLED_DB
+
+
+def _better_attenuation_db(measurement: Measurement, held: Spectrum, least_db: float) -> float:
+    """Return the attenuation to go on with: more if the mixer is near its limit, less if weak."""
+    now_db, band = measurement.attenuation_db, measurement.band
+    # A trace with gaps understates the total.
+    whole_dbm = held.peak_dbm + to_dbm(band.width_hz / held.rbw_hz)
+    needed_db = (whole_dbm if _has_gaps(held) else held.total_dbm) - _WANTED_MIXER_DBM
+    # Rare bursts may so far have shown only their skirts, but zero span may have met one.
+    opening_dbm = max(sweep.peak_dbm for sweep in measurement.evidence.of("opening"))
+    least_db = max(least_db, min(opening_dbm - _WANTED_MIXER_DBM, now_db))
+    if least_db > now_db or held.total_dbm > now_db + MAX_MIXER_DBM:
+        return measurement.attenuation_step_db(max(needed_db, least_db))
+    if not _is_seen(held, now_db):
+        needed_db = _BLIND_ATTENUATION_DB
+    elif snr_db(held, band) >= _WANTED_SNR_DB:
+        return now_db
+    lower_db = measurement.attenuation_step_db(max(needed_db, least_db))
+    worth_it = lower_db <= now_db - _WORTHWHILE_DB or snr_db(held, band) < 2 * MIN_SNR_DB
+    return min(lower_db, now_db) if worth_it else now_db

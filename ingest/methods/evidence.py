@@ -1,0 +1,104 @@
+"""The sweeps of one reading, with what must be known to judge them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from drivers.channel import Channel
+from ingest.reasons import Note
+from ingest.record.model import Run, StoredSweep
+from mpecore.spectrum import Spectrum
+from mpecore.units import dbm_to_mw, mw_to_dbm
+
+_SWEPT_ROLES = ("spectrum", "surroundings", "shape", "band", "rms")
+_CRYSTAL_ERROR = 1e-4  # of the frequency: room for ±50 ppm
+_LEAST_WIDTH_HZ = 10e3  # ten times the narrowest filter that every analyzer has
+
+
+class Untrusted(Exception):
+    """The reading is INVALID, for the reason that it carries."""
+
+    def __init__(self, note: Note) -> None:
+        super().__init__(note.text)
+        self.note = note
+
+
+@dataclass(frozen=True)
+class Band:
+    """Where the plan says that a channel's signal is."""
+
+    center_hz: float
+    declared_hz: float
+
+    @classmethod
+    def of(cls, channel: Channel, bandwidth_mhz: float) -> Self:
+        return cls(channel.frequency_mhz * 1e6, bandwidth_mhz * 1e6)
+
+    @property
+    def width_hz(self) -> float:
+        """The declared bandwidth; for a carrier, room for its crystal's error."""
+        return max(self.declared_hz, self.center_hz * _CRYSTAL_ERROR, _LEAST_WIDTH_HZ)
+
+    def edges_hz(self, rbw_hz: float) -> tuple[float, float]:
+        """Return the band that is integrated: the signal with its skirts, and the filter's."""
+        reach_hz = 0.75 * self.width_hz + 1.5 * rbw_hz
+        return self.center_hz - reach_hz, self.center_hz + reach_hz
+
+
+@dataclass(frozen=True)
+class Evidence:
+    sweeps: Sequence[StoredSweep]
+    band: Band
+    run: Run
+    stated_factor: float | None  # the bench's noise bandwidth factor, if it gives one
+
+    @property
+    def noise_bandwidth_factor(self) -> float:
+        return self.stated_factor or self.run.noise_bandwidth_factor
+
+    def of(self, *roles: str) -> list[StoredSweep]:
+        """Return the sweeps that were taken for these purposes, in order."""
+        return [sweep for sweep in self.sweeps if sweep.role in roles]
+
+    def is_consistent(self) -> bool:
+        """Return whether sweeps that are combined point by point can be. Damage can prevent it."""
+        # Format 1 swept where today's readings take zero span.
+        swept_too = ("peak", "linearity", "closing") if self.run.format_version == 1 else ()
+        grids: dict[str, tuple[float, float, int]] = {}
+        for sweep in self.of(*_SWEPT_ROLES, *swept_too):
+            grid = sweep.center_hz, sweep.span_hz, len(sweep.levels_dbm)
+            role = "spectrum" if sweep.role in ("linearity", "closing") else sweep.role
+            if sweep.span_hz < 1e-3 or grids.setdefault(role, grid) != grid:
+                return False
+        return all(sweep.sweep_time_s for sweep in self.of("duty", "mean"))
+
+    def spectrum(self, sweep: StoredSweep) -> Spectrum:
+        return sweep.spectrum(self.noise_bandwidth_factor)
+
+    def max_hold(self, sweeps: Sequence[StoredSweep]) -> Spectrum:
+        """Return the highest level that each point reached in these sweeps."""
+        levels_dbm = sweeps[0].levels_dbm
+        for sweep in sweeps[1:]:
+            levels_dbm = np.maximum(levels_dbm, sweep.levels_dbm)
+        return sweeps[0].spectrum(self.noise_bandwidth_factor, levels_dbm)
+
+    def power_average(self, sweeps: Sequence[StoredSweep]) -> Spectrum:
+        """Return each point's mean power over the time of these sweeps."""
+        powers_mw = dbm_to_mw([sweep.levels_dbm for sweep in sweeps])
+        mean_mw = np.average(powers_mw, axis=0, weights=[s.sweep_time_s or 1.0 for s in sweeps])
+        return sweeps[0].spectrum(self.noise_bandwidth_factor, mw_to_dbm(mean_mw))
+
+    def band_power_error_db(self, sweeps: Sequence[StoredSweep]) -> float:
+        """Return the standard error of the sweeps' mean band power, from how they differ on it."""
+        edges_hz = self.band.edges_hz(sweeps[0].rbw_hz)
+        each_dbm = [self.spectrum(sweep).band_power_dbm(*edges_hz) for sweep in sweeps]
+        if len(sweeps) < 2 or not math.isfinite(sum(each_dbm)):
+            return math.inf
+        return float(np.std(each_dbm, ddof=1)) / math.sqrt(len(sweeps))
+
+
+def total_time_s(sweeps: Sequence[StoredSweep]) -> float:
+    return sum(sweep.sweep_time_s or 0.0 for sweep in sweeps)

@@ -1,0 +1,118 @@
+"""`peak`: the highest level in zero span, in one filter that holds the signal."""
+
+from collections.abc import Sequence
+
+from ingest.methods import filters, level_check, noise
+from ingest.methods.channel_check import OVERLOAD, check_safe_input, is_overloaded
+from ingest.methods.evidence import Evidence, Untrusted, total_time_s
+from ingest.methods.level_check import Level
+from ingest.methods.measurement import MAX_SWEEPS, Measurement
+from ingest.methods.method import Figure, Method, Power
+from ingest.methods.survey import TOO_WEAK, Survey
+from ingest.reasons import Reason
+from ingest.record.model import StoredSweep
+
+# What a filter a third as wide as a flat signal rejects. Beyond it, integrating errs less.
+MAX_REJECTED_DB = 4.5
+_SWEEP_S = 0.05
+_SETTLED_DB = 0.1  # what the last sweep may add
+_MIN_SNR_DB = 24.0  # over the crests of the noise, which then add 0.53 dB at most
+_NOTED_NOISE_DB = 0.2
+_CONSTANT_ENVELOPE = ", so a signal of constant envelope reads up to that much high"
+
+TOO_WIDE = Reason(
+    "no-wide-filter",
+    "the peak method needs an RBW about as wide as the signal, which is {width_mhz:.3g} MHz, and "
+    "no trace has one",
+    "use band-peak",
+)
+NOISY = Reason(
+    "noise", "noise may add {added_db:.1f} dB on the peak detector", "use less path loss"
+)
+
+
+def suits(measurement: Measurement, survey: Survey) -> bool:
+    """Return whether the analyzer has a filter in which this signal can be read."""
+    return filters.can_read(measurement, survey, MAX_REJECTED_DB)
+
+
+def take(measurement: Measurement, survey: Survey) -> None:
+    if not suits(measurement, survey):
+        return
+    rbw_hz = filters.choose(measurement, survey, MAX_REJECTED_DB, peak=True)
+    setup = measurement.setup
+    # Bursts that the level check had to wait for take as long here.
+    waited_s = level_check.reference(measurement.evidence).sweep.sweep_time_s or 0.0
+    time_s = max(_SWEEP_S, waited_s, setup.min_hold_s / 2)
+    for _ in range(MAX_SWEEPS):
+        measurement.sweep(
+            "peak", rbw_hz, time_s, center_hz=survey.center_hz, points=noise.SHORT_TRACE
+        )
+        evidence = measurement.evidence
+        sweeps = evidence.of("peak")
+        if len(sweeps) < 2 or total_time_s(sweeps) < setup.min_hold_s:
+            continue
+        if _shortfall_db(evidence, survey, sweeps) <= 0:
+            if sweeps[-1].peak_dbm < max(s.peak_dbm for s in sweeps[:-1]) + _SETTLED_DB:
+                break
+        elif total_time_s(sweeps) >= measurement.longest_sweep_s / 2:
+            break
+        else:
+            time_s *= 2
+    filters.take_shape(measurement, survey, rbw_hz)
+
+
+def judge(evidence: Evidence, survey: Survey) -> Power:
+    sweeps = evidence.of("peak")
+    if not sweeps and evidence.of("band", "duty"):
+        raise Untrusted(filters.NEEDS_OTHER_TRACES(method="peak"))
+    if not sweeps:
+        raise Untrusted(TOO_WIDE(width_mhz=survey.measured_hz / 1e6))
+    highest = max(sweeps, key=lambda sweep: sweep.peak_dbm)
+    marker_dbm, rbw_hz = highest.peak_dbm, highest.rbw_hz
+    check_safe_input(evidence, marker_dbm)
+    if any(map(is_overloaded, sweeps)):
+        raise Untrusted(OVERLOAD())
+    if _shortfall_db(evidence, survey, sweeps) > 0:
+        raise Untrusted(level_check.LEVEL_FELL(by=""))
+    above_db = marker_dbm - noise.crest_dbm(evidence, survey, rbw_hz, highest.attenuation_db)
+    if above_db < _MIN_SNR_DB:
+        raise Untrusted(TOO_WEAK(above_db=above_db, needed_db=_MIN_SNR_DB))
+
+    rejected_db = filters.correction(evidence, survey, rbw_hz).rejected_db
+    notes, uncertainties_db = filters.tolerance(evidence, highest)
+    notes += filters.correction_notes(rejected_db, rbw_hz, _CONSTANT_ENVELOPE)
+    notes += filters.leak_notes(evidence, survey, rbw_hz, peak=True) + filters.video_notes(highest)
+    if (added_db := noise.added_in_voltage_db(above_db)) > _NOTED_NOISE_DB:
+        notes.append(NOISY(added_db=added_db))
+    figure = Figure(f"the highest of {len(sweeps)} sweeps", [highest], highest.levels_dbm)
+    return Power("peak", marker_dbm + rejected_db, (figure,), tuple(notes), uncertainties_db)
+
+
+def _shortfall_db(evidence: Evidence, survey: Survey, sweeps: Sequence[StoredSweep]) -> float:
+    """Return by how much these sweeps fall short of a level that the level check saw.
+
+    Above 0, they missed the strongest bursts, or the level has fallen.
+    """
+    own = Level.of(max(sweeps, key=lambda sweep: sweep.peak_dbm))
+    rbw_hz = own.sweep.rbw_hz
+    # A narrower filter than the check's passes less of the signal, and of its crests less still.
+    allowed_db = (
+        level_check.MAX_DRIFT_DB + level_check.STEP_ERROR_DB + 2 * survey.rejected_db(rbw_hz)
+    )
+    allowed_db += evidence.run.filter_tolerance_db(rbw_hz)
+    seen_dbm = [
+        level.top_dbm - level.ripple_db - level_check.noise_db(evidence, survey, level.sweep)
+        for level in level_check.comparable_levels(evidence, survey)
+        if level.sweep.role != "closing"
+    ]
+    return max(seen_dbm, default=own.top_dbm) - allowed_db - own.sweep.peak_dbm
+
+
+METHOD = Method(
+    take,
+    judge,
+    description="peak is the highest level with the peak detector in one filter that holds the "
+    "signal; where the filter rejects part of the signal, that part is measured and added",
+    usual_s=5 * _SWEEP_S,
+)

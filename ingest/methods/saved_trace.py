@@ -1,0 +1,80 @@
+"""The power in a trace that was saved at the front panel. It is one trace, with no second look."""
+
+import math
+
+from ingest.methods import band_peak, filters
+from ingest.methods.evidence import Evidence, Untrusted
+from ingest.methods.method import Figure, Power
+from ingest.methods.peak import TOO_WIDE
+from ingest.methods.survey import Survey, survey_of
+from ingest.reasons import Reason
+from ingest.record.model import Reading
+from mpecore.spectrum import to_dbm
+
+_MAX_GAP_SHARE = 0.02  # of the signal's width; 0.09 dB
+_MAX_STEP_RBWS = 2.5  # points further apart can miss a carrier altogether
+_NOTED_DB = 0.15  # what a filter three times as wide as a flat signal rejects, and a little
+
+GAPS = Reason("trace-has-gaps", "the trace has gaps from bursts", "hold it for longer")
+COARSE = Reason(
+    "points-too-far-apart", "the points are too far apart", "check the RBW, or use a narrower span"
+)
+WRONG_DETECTOR = Reason("wrong-detector", "a peak method needs a trace from the peak detector")
+STATED_DUTY = Reason("stated-duty-cycle", "stated test duty cycle {duty_pct:g} %")
+TIGHT_FILTER = Reason(
+    "tight-filter",
+    "the RBW is under three times the bandwidth: a constant envelope reads true, but other "
+    "modulation up to {low_db:.1f} dB low",
+    "use a wider RBW if the analyzer has one",
+)
+
+
+def suits_marker(rbw_hz: float, bandwidth_hz: float) -> bool:
+    """Return whether a trace is read by its marker: labs ask for an RBW as wide as the signal."""
+    return rbw_hz >= bandwidth_hz * (1 - 1e-9)
+
+
+def survey(evidence: Evidence, reading: Reading) -> Survey:
+    held = evidence.spectrum(evidence.of("spectrum")[0])
+    found = survey_of(held, evidence.band, None)
+    # In an average of bursts, the gaps belong to the mean.
+    if (reading.test_duty_cycle_pct or 100) == 100 and held.gap_share() > _MAX_GAP_SHARE:
+        raise Untrusted(GAPS())
+    # Two points an RBW, or twenty across the signal, are enough to integrate.
+    if held.step_hz > min(_MAX_STEP_RBWS * held.rbw_hz, max(held.rbw_hz / 2, found.signal_hz / 20)):
+        raise Untrusted(COARSE())
+    return found
+
+
+def judge(evidence: Evidence, found: Survey, reading: Reading, method: str) -> Power:
+    sweeps, held = evidence.of("spectrum")[:1], found.held
+    if method == "average":
+        duty_pct = reading.test_duty_cycle_pct
+        if duty_pct is None:
+            raise Untrusted(filters.NEEDS_OTHER_TRACES(method=method))
+        notes = (STATED_DUTY(duty_pct=duty_pct), *band_peak.noise_bandwidth_notes(evidence))
+        figure = Figure("the trace", sweeps, held.levels_dbm, found.edges_hz)
+        return Power(method, found.power_dbm - to_dbm(duty_pct / 100), (figure,), notes)
+    if reading.method == "average":
+        raise Untrusted(WRONG_DETECTOR())
+    wide_enough = suits_marker(held.rbw_hz, found.signal_hz)
+    if method == "peak" and not wide_enough:
+        raise Untrusted(TOO_WIDE(width_mhz=found.signal_hz / 1e6))
+    if method == "peak" or (method == "auto" and reading.method == "peak" and wide_enough):
+        return _marker(evidence, found)
+    if method not in ("auto", "band-peak"):
+        raise Untrusted(filters.NEEDS_OTHER_TRACES(method=method))
+    return band_peak.integrated(evidence, found, sweeps, held)
+
+
+def _marker(evidence: Evidence, found: Survey) -> Power:
+    sweep, held = evidence.of("spectrum")[0], found.held
+    notes, uncertainties_db = filters.tolerance(evidence, sweep)
+    # What a Gaussian filter rejects of a flat signal; no modulation of that width loses more.
+    half_width = math.sqrt(math.log(2)) * max(found.signal_hz, 1.0) / held.rbw_hz
+    low_db = -to_dbm(math.sqrt(math.pi) / 2 * math.erf(half_width) / half_width)
+    if low_db > _NOTED_DB:
+        notes.append(TIGHT_FILTER(low_db=low_db))
+    marker_dbm = held.peak_within_dbm(*found.band.edges_hz(0))
+    figure = Figure("the trace", [sweep], held.levels_dbm)
+    return Power("peak", marker_dbm, (figure,), tuple(notes), uncertainties_db)

@@ -1,0 +1,38 @@
+"""Why a row says what it says. Programs go by a reason's code; people read its note."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Note(NamedTuple):
+    """One reason, as it applies to one row."""
+
+    code: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Reason:
+    """Call it with the values that its message names, to get the note for a row.
+
+    The code is released with the `reasons` column and never changes. The wording may.
+    """
+
+    code: str
+    message: str
+    cure: str = ""
+
+    def __call__(self, **values: object) -> Note:
+        text = f"{self.message}: {self.cure}" if self.cure else self.message
+        return Note(self.code, text.format(**values))
+
+
+def texts(notes: Iterable[Note]) -> str:
+    """Return a row's `notes` cell."""
+    return "; ".join(dict.fromkeys(note.text for note in notes))
+
+
+def codes(notes: Iterable[Note]) -> str:
+    """Return a row's `reasons` cell."""
+    return " ".join(dict.fromkeys(note.code for note in notes))

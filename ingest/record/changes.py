@@ -1,0 +1,45 @@
+"""What differs between two plans or two benches, in the words of their files."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ingest.errors import quoted
+
+_MAX_SHOWN = 70  # characters of a value
+
+
+def changes(then: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """Return a line for each key whose stored value differs."""
+    return list(_changes(then, now, ""))
+
+
+def _changes(then: Any, now: Any, place: str) -> Iterator[str]:
+    if then == now:
+        return
+    if isinstance(then, dict) and isinstance(now, dict):
+        for key in {**then, **now}:
+            is_table = not place and isinstance(now.get(key), dict | list)
+            yield from _changes(
+                then.get(key), now.get(key), f"[{key}]" if is_table else f"{place} {key}"
+            )
+    elif _are_named_tables(then) and _are_named_tables(now) and len(then) == len(now):
+        for old, new in zip(then, now, strict=True):
+            yield from _changes(old, new, f"{place} {quoted(old['name'])}")
+    else:
+        was, becomes = _shown(then), _shown(now)
+        difference = "has other values" if was == becomes else f"was {was}, and is now {becomes}"
+        yield f"{place.strip()} {difference}"
+
+
+def _are_named_tables(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(v, dict) and "name" in v for v in value)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_shown, value))[:_MAX_SHOWN] or "empty"
+    if isinstance(value, dict):
+        return quoted(value.get("file") or value.get("name") or "a table")
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return "not given" if value is None else quoted(value) if isinstance(value, str) else str(value)

@@ -1,0 +1,139 @@
+"""A sitting and a reading, to and from their lines in a record."""
+
+import orjson
+
+from drivers.channel import Channel
+from ingest.reasons import Note
+from ingest.record import format2 as stored
+from ingest.record.model import VERSION, Conclusion, Reading, Run, StoredSweep
+from ingest.record.setups import bench_from, stored_bench
+
+_MAX_NOTE = 1000  # characters; an instrument's garbled reply can be of any length
+
+
+def run_line(run: Run) -> stored.Run:
+    return stored.Run.model_validate(
+        {
+            "version": VERSION,
+            "time": run.time,
+            "software": run.software,
+            "operator": run.operator,
+            "source": run.source,
+            "bench": stored_bench(run.bench),
+            "analyzer": run.analyzer.replace("\0", ""),
+            "dialect": run.dialect,
+            "noise_bandwidth_factor": run.noise_bandwidth_factor,
+            "noise_bandwidth_confirmed": run.noise_bandwidth_confirmed,
+            "safe_input_dbm": run.safe_input_dbm,
+            "accurate_rbw_hz": run.accurate_rbw_hz,
+            "wide_rbw_tolerance_db": run.wide_rbw_tolerance_db,
+        }
+    )
+
+
+def run_from(line: stored.Run) -> Run:
+    return Run(
+        time=line.time,
+        software=line.software,
+        operator=line.operator,
+        source=line.source,
+        bench=bench_from(orjson.dumps(line.bench)),
+        analyzer=line.analyzer,
+        dialect=line.dialect,
+        noise_bandwidth_factor=line.noise_bandwidth_factor,
+        noise_bandwidth_confirmed=line.noise_bandwidth_confirmed,
+        safe_input_dbm=line.safe_input_dbm,
+        accurate_rbw_hz=line.accurate_rbw_hz,
+        wide_rbw_tolerance_db=line.wide_rbw_tolerance_db,
+        format_version=line.version,
+    )
+
+
+def reading_line(reading: Reading) -> stored.Reading:
+    concluded = reading.conclusion
+    return stored.Reading(
+        mode=reading.channel.mode,
+        frequency_mhz=reading.channel.frequency_mhz,
+        port=reading.channel.port,
+        method=reading.method,
+        time=reading.time,
+        problem=_stored_note(reading.problem) if reading.problem else None,
+        notes=list(map(_stored_note, reading.notes)),
+        test_duty_cycle_pct=reading.test_duty_cycle_pct,
+        conclusion=None
+        if concluded is None
+        else stored.Conclusion(
+            analysis_version=concluded.analysis_version,
+            method=concluded.method,
+            reading_dbm=concluded.reading_dbm,
+            reasons=list(map(_stored_note, concluded.notes)),
+        ),
+        sweeps=list(map(_stored_sweep, reading.sweeps)),
+    )
+
+
+def reading_from(line: stored.Reading, run: Run) -> Reading:
+    concluded = line.conclusion
+    return Reading(
+        channel=Channel(line.mode, line.frequency_mhz, line.port),
+        method=line.method,
+        time=line.time,
+        run=run,
+        sweeps=tuple(map(_sweep, line.sweeps)),
+        problem=_note(line.problem) if line.problem else None,
+        notes=tuple(map(_note, line.notes)),
+        test_duty_cycle_pct=line.test_duty_cycle_pct,
+        conclusion=None
+        if concluded is None
+        else Conclusion(
+            concluded.analysis_version,
+            concluded.method,
+            concluded.reading_dbm,
+            tuple(map(_note, concluded.reasons)),
+        ),
+    )
+
+
+def _stored_note(note: Note) -> stored.Note:
+    return stored.Note(code=note.code, text=note.text[:_MAX_NOTE].replace("\0", ""))
+
+
+def _note(note: stored.Note) -> Note:
+    return Note(note.code, note.text)
+
+
+def _stored_sweep(sweep: StoredSweep) -> stored.Sweep:
+    # Not validated: the driver or the trace reader has checked it, and evidence is never dropped.
+    return stored.Sweep.model_construct(
+        role=sweep.role,
+        center_hz=sweep.center_hz,
+        span_hz=sweep.span_hz,
+        rbw_hz=sweep.rbw_hz,
+        detector=sweep.detector.replace("\0", ""),
+        levels_dbm=sweep.levels_dbm,
+        vbw_hz=sweep.vbw_hz,
+        sweep_time_s=sweep.sweep_time_s,
+        reference_dbm=sweep.reference_dbm,
+        attenuation_db=sweep.attenuation_db,
+        overloaded=sweep.overloaded,
+        frequency_hz=sweep.frequency_hz,
+        time=sweep.time,
+    )
+
+
+def _sweep(sweep: stored.Sweep) -> StoredSweep:
+    return StoredSweep(
+        role=sweep.role,
+        center_hz=sweep.center_hz,
+        span_hz=sweep.span_hz,
+        rbw_hz=sweep.rbw_hz,
+        detector=sweep.detector,
+        levels_dbm=sweep.levels_dbm,
+        vbw_hz=sweep.vbw_hz,
+        sweep_time_s=sweep.sweep_time_s,
+        reference_dbm=sweep.reference_dbm,
+        attenuation_db=sweep.attenuation_db,
+        overloaded=sweep.overloaded,
+        frequency_hz=sweep.frequency_hz,
+        time=sweep.time,
+    )

@@ -1,0 +1,222 @@
+"""A plan and a bench, to and from the form in which a record stores them."""
+
+from functools import lru_cache
+from pathlib import PurePath
+from typing import Any
+
+import orjson
+
+from ingest.plan.bench import AnalyzerSetup, Bench, Equipment, RadioSetup, UncertaintyTerm
+from ingest.plan.loss import Loss
+from ingest.plan.mode import METHODS, Mode
+from ingest.plan.plan import Plan
+from ingest.readers.losses.table import LossTable
+from ingest.record import format2 as stored
+from mpecore.standards import STANDARD_NAMES
+
+
+def as_json(model: stored.Stored) -> dict[str, Any]:
+    """Return a model as the plain values that it has in the file."""
+    values: dict[str, Any] = orjson.loads(
+        orjson.dumps(model, default=vars, option=orjson.OPT_SERIALIZE_NUMPY)
+    )
+    return values
+
+
+def _stored_loss(loss: Loss) -> stored.Loss:
+    """Return a loss with each file's content in place of its path."""
+    return [
+        stored.LossTable(
+            file=PurePath(part.name).name, frequency_mhz=part.frequency_mhz, loss_db=part.loss_db
+        )
+        if isinstance(part, LossTable)
+        else part
+        for part in loss.parts
+    ]
+
+
+def _loss(parts: stored.Loss) -> Loss:
+    return Loss(
+        tuple(
+            LossTable(part.file, "Loss table", part.frequency_mhz, part.loss_db)
+            if isinstance(part, stored.LossTable)
+            else part
+            for part in parts
+        )
+    )
+
+
+@lru_cache(maxsize=8)
+def stored_plan(plan: Plan) -> dict[str, Any]:
+    together = plan.simultaneous
+    exposure = stored.Exposure.model_validate(
+        {
+            "standards": plan.standards,
+            "tier": plan.tier,
+            "ground_reflection": plan.ground_reflection,
+            "kdb_447498": plan.kdb_447498,
+            "antenna_separation_cm": plan.antenna_separation_cm,
+            "simultaneous": together,
+        }
+    )
+    modes = [
+        stored.Mode(
+            name=mode.name,
+            radio=mode.radio,
+            frequency_mhz=list(mode.frequencies_mhz),
+            band_mhz=mode.band_mhz,
+            bandwidth_mhz=mode.bandwidth_mhz,
+            method=mode.method,
+            ports=list(mode.ports),
+            gain_dbi=list(mode.gains_dbi),
+            correlated=mode.correlated,
+            cable_loss_db=_stored_loss(mode.cable_loss),
+            tune_up_db=mode.tune_up_db,
+            target_dbm=mode.target_dbm,
+            duty_cycle_pct=mode.duty_cycle_pct,
+            distance_cm=mode.distance_cm,
+            trace_file=list(mode.trace_files),
+            rbw_mhz=mode.rbw_mhz,
+        )
+        for mode in plan.modes
+    ]
+    return as_json(stored.Plan(device=plan.device, exposure=exposure, mode=modes))
+
+
+# A station's captures all hold the same plan and bench, so each is parsed once.
+@lru_cache(maxsize=8)
+def plan_from(text: bytes) -> Plan:
+    """Return a stored plan. Raises ValueError for one that cannot be computed with."""
+    plan = stored.Plan.model_validate(orjson.loads(text))
+    exposure = plan.exposure
+    unknown = set(exposure.standards) - set(STANDARD_NAMES)
+    if unknown := unknown | {mode.method for mode in plan.mode} - set(METHODS):
+        raise ValueError(f"{min(unknown)} is not known to this release")
+    modes = tuple(
+        Mode(
+            name=mode.name,
+            radio=mode.radio,
+            frequencies_mhz=tuple(mode.frequency_mhz),
+            band_mhz=mode.band_mhz,
+            bandwidth_mhz=mode.bandwidth_mhz,
+            method=mode.method,
+            ports=tuple(mode.ports),
+            gains_dbi=tuple(mode.gain_dbi),
+            correlated=mode.correlated,
+            cable_loss=_loss(mode.cable_loss_db),
+            tune_up_db=mode.tune_up_db,
+            target_dbm=mode.target_dbm,
+            duty_cycle_pct=mode.duty_cycle_pct,
+            distance_cm=mode.distance_cm,
+            trace_files=tuple(mode.trace_file),
+            rbw_mhz=mode.rbw_mhz,
+        )
+        for mode in plan.mode
+    )
+    together = exposure.simultaneous
+    return Plan(
+        name="the recorded plan",
+        device={"name": ""} | plan.device,
+        standards=tuple(exposure.standards),
+        tier=exposure.tier,
+        ground_reflection=exposure.ground_reflection,
+        kdb_447498=exposure.kdb_447498,
+        antenna_separation_cm=exposure.antenna_separation_cm,
+        simultaneous=None if together is None else tuple(map(tuple, together)),
+        modes=modes,
+    )
+
+
+@lru_cache(maxsize=32)
+def stored_bench(bench: Bench) -> dict[str, Any]:
+    analyzer, radio = bench.analyzer, bench.radio
+    return as_json(
+        stored.Bench(
+            name=bench.title,
+            analyzer=stored.Analyzer(
+                resource=analyzer.resource,
+                dialect=analyzer.dialect,
+                backend=analyzer.backend,
+                scene=analyzer.scene,
+                timeout_s=analyzer.timeout_s,
+                min_hold_s=analyzer.min_hold_s,
+                max_hold_s=analyzer.max_hold_s,
+                baud_rate=analyzer.baud_rate,
+                noise_bandwidth_factor=analyzer.noise_bandwidth_factor,
+            ),
+            path=stored.Path(loss_db=_stored_loss(bench.path_loss)),
+            dut=stored.Radio(
+                control=radio.control,
+                on=list(radio.on),
+                off=list(radio.off),
+                settle_s=radio.settle_s,
+                timeout_s=radio.timeout_s,
+                resource=radio.resource,
+                expect=radio.expect,
+                baud_rate=radio.baud_rate,
+            ),
+            equipment=[
+                stored.Equipment(
+                    name=item.name,
+                    model=item.model,
+                    serial=item.serial,
+                    calibrated=item.calibrated,
+                    calibration_due=item.calibration_due,
+                )
+                for item in bench.equipment
+            ],
+            uncertainty=[
+                stored.UncertaintyTerm.model_validate(
+                    {
+                        "name": term.name,
+                        "bound_db": term.bound_db,
+                        "distribution": term.distribution,
+                    }
+                )
+                for term in bench.uncertainty
+            ],
+        )
+    )
+
+
+@lru_cache(maxsize=32)
+def bench_from(text: bytes) -> Bench:
+    """Return a stored bench. Raises ValueError for one that cannot be computed with."""
+    values = orjson.loads(text)
+    if any(isinstance(part, str) for part in values["path"]["loss_db"]):
+        raise ValueError("a record must hold its loss tables, not name them")
+    bench = stored.Bench.model_validate(values)
+    analyzer, dut = bench.analyzer, bench.dut
+    return Bench(
+        name="the recorded bench",
+        title=bench.name,
+        analyzer=AnalyzerSetup(
+            resource=analyzer.resource,
+            dialect=analyzer.dialect,
+            backend=analyzer.backend,
+            scene=analyzer.scene,
+            timeout_s=analyzer.timeout_s,
+            min_hold_s=analyzer.min_hold_s,
+            max_hold_s=analyzer.max_hold_s,
+            baud_rate=analyzer.baud_rate,
+            noise_bandwidth_factor=analyzer.noise_bandwidth_factor,
+        ),
+        path_loss=_loss(bench.path.loss_db),
+        radio=RadioSetup(
+            control=dut.control,
+            on=tuple(dut.on),
+            off=tuple(dut.off),
+            settle_s=dut.settle_s,
+            timeout_s=dut.timeout_s,
+            resource=dut.resource,
+            expect=dut.expect,
+            baud_rate=dut.baud_rate,
+        ),
+        equipment=tuple(
+            Equipment(item.name, item.model, item.serial, item.calibrated, item.calibration_due)
+            for item in bench.equipment
+        ),
+        uncertainty=tuple(
+            UncertaintyTerm(t.name, t.bound_db, t.distribution) for t in bench.uncertainty
+        ),
+    )

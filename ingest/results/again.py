@@ -1,0 +1,117 @@
+"""Evaluating our own results again: what their rows say beyond their numbers.
+
+Such a table must give the verdicts that it holds, unless it was edited, or else be refused.
+"""
+
+import logging
+from collections import Counter
+
+import numpy as np
+
+from ingest.errors import quoted
+from ingest.labels import Labels
+from ingest.readers.powers import PowerTable
+from ingest.readers.powers.body import Body
+from ingest.readers.powers.texts import names, text_header
+from ingest.reasons import Reason
+from ingest.results.inputs import Combinations
+from ingest.results.notes import Notes
+from ingest.results.table import Table
+from mpecore import verdicts
+from mpecore.units import Bools, Floats, Ints
+
+log = logging.getLogger("ingest")
+
+# What the calculation finds again by itself. A REVIEW for any other reason has to be carried over.
+_RECOMPUTED = {
+    verdicts.code(reason)
+    for reason in (verdicts.Reason.PORTABLE, verdicts.Reason.NO_LIMIT, verdicts.Reason.NEAR_FIELD)
+}
+_OUTSIDE_DECLARED = verdicts.code(verdicts.Reason.OUTSIDE_DECLARED)
+_MIXED_TIERS = verdicts.code(verdicts.Reason.MIXED_TIERS)
+_SAME_WITHIN = 0.01  # of a figure; rounded arithmetic differs by less
+_CURE = "Replay the capture, or evaluate the original table; or leave out the verdict column."
+
+WAS_REVIEW = Reason(
+    "was-review", "the results that this row comes from have it as REVIEW", "see their notes"
+)
+
+
+def carried_doubts(table: PowerTable) -> tuple[Bools, Bools, Notes]:
+    """Return the rows that were outside their declared power, and those that were else in doubt."""
+    reasons = names(table.body, "reasons")
+    outside = reasons.where(lambda codes: _OUTSIDE_DECLARED in codes.split())
+    explained = outside | reasons.where(lambda codes: _RECOMPUTED.intersection(codes.split()))
+    in_doubt = names(table.body, "verdict").where("REVIEW".__eq__) & ~explained
+    return outside, in_doubt, Notes.where(in_doubt, WAS_REVIEW)
+
+
+def captures_and_combinations(table: PowerTable) -> tuple[Ints, dict[int, Combinations]]:
+    """Return each row's capture, and the radios that each capture's sums say transmit together.
+
+    A capture's sums follow its modes, so a mode after a sum begins the next capture.
+    """
+    body, sums = table.body, table.body.sums
+    if sums is None:
+        return np.zeros(len(body), np.int64), {}
+    capture = np.unique(sums.numbers.searchsorted(body.numbers), return_inverse=True)[1]
+    radios = [
+        r or m for r, m in zip(*(table.names[n].tolist() for n in ("radio", "mode")), strict=True)
+    ]
+    found: dict[int, dict[tuple[str, ...], None]] = {n: {} for n in np.unique(capture).tolist()}
+    all_together = set()
+    owners = capture[np.maximum(body.numbers.searchsorted(sums.numbers) - 1, 0)].tolist()
+    listed, reasons, known = names(sums, "radio"), names(sums, "reasons"), set(radios)
+    for row, owner in enumerate(owners):
+        if _MIXED_TIERS in reasons[row].split():  # such a sum names only the radios of one tier
+            all_together.add(owner)
+        elif known.issuperset(combination := tuple(listed[row].split(" + "))):
+            found[owner][combination] = None
+        else:
+            raise sums.error(row, f"sums {quoted(listed[row])}, which are not its radios. {_CURE}")
+    summed = {radio for each in found.values() for combination in each for radio in combination}
+    named = set(table.names["radio"].tolist()) - {""}
+    if len(named) > 1 and not all_together and (alone := sorted(named - summed)):
+        log.warning(
+            f"{body.sheet.name}: its results sum none of {', '.join(alone[:20])}, so nor do these. "
+            "If they transmit together with others, give --simultaneous."
+        )
+    return capture, {n: tuple(each) for n, each in found.items() if n not in all_together}
+
+
+def check_verdicts_kept(table: PowerTable, results: Table) -> None:
+    """Refuse results whose verdicts do not follow from their own, unedited figures."""
+    body = table.body
+    is_mode = results.text("kind").where("mode".__eq__)
+    if body.sums is None or text_header(body, "verdict") is None or is_mode.sum() != len(body):
+        return
+    modes, edited = results.take(is_mode), np.zeros(len(body), bool)
+    # Results with no reasons have no band either, so a limit that differs is no sign of an edit.
+    compared = ["density", "limit"] if text_header(body, "reasons") else ["density"]
+    for header in body.cells:
+        if header.quantity in compared and header.title in modes.columns:
+            edited |= _differs(table.reader.column(header).value, modes.number(header.title))
+    then, now = names(body, "verdict"), modes.text("verdict")
+    changed = (np.array(then.tolist()) != np.array(now.tolist())) & ~edited & then.where(bool)
+    if changed.any():
+        row = int(changed.argmax())
+        problem = f"is {then[row]}, but its columns alone give {now[row]}."
+        raise body.error(row, f"{problem} {_CURE}")
+    if not edited.any():
+        _check_sums_kept(body.sums, results.take(~is_mode))
+
+
+def _differs(one: Floats, other: Floats) -> Bools:
+    return ~np.isclose(one, other, rtol=_SAME_WITHIN, atol=0, equal_nan=True)
+
+
+def _check_sums_kept(sums: Body, now: Table) -> None:
+    def keys(columns: list[Labels]) -> list[tuple[str, ...]]:
+        return list(zip(*(column.tolist() for column in columns), strict=True))
+
+    key_names = ("device", "serial", "radio", "standard", "verdict")
+    left = Counter(keys([now.text(name) for name in key_names]))
+    for row, key in enumerate(keys([names(sums, name) for name in key_names])):
+        left[key] -= 1
+        if left[key] < 0:
+            raise sums.error(row, f"is {key[-1]}, which the rows above it do not give. {_CURE}")

@@ -1,0 +1,105 @@
+"""Where today's results differ from those that were filed."""
+
+import csv
+import io
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from drivers.channel import Channel
+from ingest.columns import Row
+from ingest.reasons import Note, Reason
+from ingest.record.model import Filing, Record
+from ingest.results.output import csv_text
+
+Key = tuple[object, ...]
+Cells = Mapping[str, Any]  # a row, as numbers or as the text of a CSV file
+
+_SAME_DB, _SAME_RATIO = 0.005, 0.002  # less would not show in an exhibit's digits
+
+DIFFERS = Reason("differs-from-filed", "filed as {then}; now {now}")
+
+
+def key_of(row: Cells) -> Key:
+    """Return what identifies a row among the results of one capture."""
+    if row["kind"] == "mode":
+        return *_channel_key(Channel(row["mode"], float(row["frequency_mhz"]))), row["standard"]
+    return row["radio"], row["standard"]
+
+
+def label_of(row: Row) -> str:
+    what = (
+        f"{row['mode']}, {row['frequency_mhz']:.10g} MHz"
+        if row["kind"] == "mode"
+        else f"sum of {row['radio']}"
+    )
+    return f"{what}, {row['standard']}"
+
+
+def difference(then: Cells, now: Cells) -> Note | None:
+    """Return a note with both, if two rows differ in verdict, power or ratio."""
+    powers_dbm, ratios = (
+        [_number(row, name) for row in (then, now)] for name in ("output_dbm", "ratio")
+    )
+    same_power = math.isclose(*powers_dbm, abs_tol=_SAME_DB) or all(map(math.isnan, powers_dbm))
+    same_ratio = math.isclose(*ratios, rel_tol=_SAME_RATIO) or all(map(math.isnan, ratios))
+    if same_power and same_ratio and then["verdict"] == now["verdict"]:
+        return None
+    return DIFFERS(then=_summary(then), now=_summary(now))
+
+
+def differences(record: Record, rows: Sequence[Row]) -> list[Note | None]:
+    """Return for each row how it differs from the first results that held its readings."""
+    newest = {_channel_key(r.channel): n for n, r in enumerate(record.readings, 1)}
+    parsed: dict[int, dict[Key, Cells]] = {}
+    notes = []
+    for row in rows:
+        key = key_of(row)
+        needed = newest.get(key[:2], len(record.readings))
+        first = next((n for n, f in enumerate(record.filings) if f.readings >= needed), None)
+        if first is not None and first not in parsed:
+            parsed[first] = filed_rows(record.filings[first])
+        then = None if first is None else parsed[first].get(key)
+        notes.append(difference(then, row) if then else None)
+    return notes
+
+
+def filed_rows(filing: Filing) -> dict[Key, Cells]:
+    """Return a filing's rows. One that a spreadsheet has rewritten beyond recognition has none."""
+    try:
+        rows = csv.DictReader(io.StringIO(filing.csv.decode("utf-8-sig"), newline=""))
+        named = (row | {name: csv_text(row[name]) for name in ("mode", "radio")} for row in rows)
+        return {key_of(row): row for row in named if row["verdict"]}
+    except (ValueError, KeyError, TypeError, csv.Error):
+        return {}
+
+
+def _number(row: Cells, name: str) -> float:
+    try:
+        return float(row[name])
+    except (ValueError, KeyError, TypeError):
+        return math.nan
+
+
+def _summary(row: Cells) -> str:
+    power_dbm, ratio = _number(row, "output_dbm"), _number(row, "ratio")
+    figures = [] if math.isnan(power_dbm) else [f"{power_dbm:.2f} dBm"]
+    figures += [] if math.isnan(ratio) else [f"ratio {ratio:.4g}"]
+    return f"{row['verdict']} ({', '.join(figures)})" if figures else str(row["verdict"])
+
+
+def channels_filed_invalid(record: Record) -> list[Channel]:
+    """Return the channels whose newest reading was reported as INVALID, whatever it is today."""
+    rows = filed_rows(record.filings[-1]) if record.is_filed else {}
+    invalid = {key[:2] for key, row in rows.items() if row["verdict"] == "INVALID"}
+    return [
+        channel
+        for channel, reading in record.newest().items()
+        if (reading.conclusion and reading.conclusion.reading_dbm is None)
+        # Format 1 kept no conclusions, and a row of several ports does not say which was INVALID.
+        or (not (reading.conclusion or channel.port) and _channel_key(channel) in invalid)
+    ]
+
+
+def _channel_key(channel: Channel) -> Key:
+    return channel.mode, f"{channel.frequency_mhz:.9g}"
