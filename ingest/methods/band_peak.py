@@ -34,7 +34,7 @@ _NOTED_NOISE_DB, _NOTED_EXCESS_DB = 0.3, 0.2
 BIAS = Reason(
     "integrated-peak",
     "band-peak adds up peaks that do not occur together: it reads OFDM within about 1 dB of its "
-    "true peak, and 802.11b 1 to 4.5 dB high",
+    "true peak, and 802.11b 1 to 5 dB high",
 )
 NARROW_BIAS = Reason(
     "integrated-narrow-signal",
