@@ -6,8 +6,11 @@ from typing import Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-Detector = Literal["peak", "rms"]
+from drivers.dialect import ClaimedLimits
+
+Detector = Literal["peak", "rms", "sample"]
 SAFE_ATTENUATION_DB = 30.0  # every family has this step
+MAX_MIXER_DBM = -10.0  # above it, an analyzer's first mixer begins to compress
 
 
 @dataclass(frozen=True)
@@ -17,9 +20,9 @@ class Settings:
     center_hz: float
     span_hz: float  # 0 is zero span
     rbw_hz: float
-    vbw_hz: float
+    vbw_hz: float  # read back as 0 where it cannot be set
     points: int
-    sweep_time_s: float  # when asking for a span: at least this, and never less than the auto time
+    sweep_time_s: float  # at least this; the analyzer may need longer
     detector: Detector
     reference_dbm: float
     attenuation_db: float
@@ -35,36 +38,46 @@ class Sweep:
 
 
 @dataclass(frozen=True)
-class Limits:
-    """What every model of a family can do. Some can do more."""
+class AnalyzerLimits:
+    """What an analyzer can do: as its dialect claims, or as it showed when connecting."""
 
+    claimed: ClaimedLimits  # for what cannot be asked of it, such as its safe input
     rbws_hz: tuple[float, ...]
     max_vbw_hz: float
-    points: int
+    point_counts: tuple[int, ...]
     attenuations_db: tuple[float, ...]
     max_reference_dbm: float
-    safe_input_dbm: float
-    noise_bandwidth_factor: float
-    noise_bandwidth_confirmed: bool  # by the maker's manual
-    least_points: int
-    # Filters wider than this have a level tolerance of their own. None where the maker gives none.
-    accurate_rbw_hz: float | None = None
-    wide_rbw_tolerance_db: float = 0.0
+    max_reference_at_mixer_dbm: float = MAX_MIXER_DBM  # some models tie it to the attenuation
+    shortest_sweep_s: float = 0.0
+    no_rms: str = ""  # why it has no true RMS detector, if so
+
+    @classmethod
+    def of(cls, claimed: ClaimedLimits) -> "AnalyzerLimits":
+        return cls(
+            claimed,
+            rbws_hz=tuple(sorted(claimed.rbws_hz)),
+            max_vbw_hz=claimed.max_vbw_hz,
+            point_counts=tuple(sorted(claimed.points)),
+            attenuations_db=tuple(sorted(claimed.attenuations_db)),
+            max_reference_dbm=claimed.max_reference_dbm,
+        )
+
+    @property
+    def points(self) -> int:
+        return self.point_counts[-1]
 
     @property
     def widest_accurate_rbw_hz(self) -> float:
-        return self.accurate_rbw_hz or self.rbws_hz[-1]
+        widest_hz = self.claimed.accurate_rbw_hz or self.rbws_hz[-1]
+        return max((hz for hz in self.rbws_hz if hz <= widest_hz * 1.001), default=self.rbws_hz[0])
 
-
-@dataclass(frozen=True)
-class Identity:
-    text: str  # the reply to *IDN?
-    dialect: str
-    limits: Limits
+    def reference_dbm(self, attenuation_db: float) -> float:
+        """Return the highest reference level that goes with this attenuation."""
+        return min(attenuation_db + self.max_reference_at_mixer_dbm, self.max_reference_dbm)
 
 
 class Analyzer(Protocol):
     @property
-    def identity(self) -> Identity: ...
+    def limits(self) -> AnalyzerLimits: ...
 
     def sweep(self, wanted: Settings) -> Sweep: ...

@@ -1,5 +1,6 @@
 """What a VISA address needs on this machine. Nothing here touches the network."""
 
+import re
 from importlib.util import find_spec
 
 from pyvisa import rname
@@ -15,6 +16,12 @@ _NEEDS = {
         f"GPIB needs the adapter's driver: {_VENDOR}, or run pip install gpib-ctypes.",
     ),
 }
+
+
+def in_capitals(address: str) -> str:
+    """Return an address with its keywords in capitals: VISA allows any case, PyVISA does not."""
+    keywords = r"^(tcpip|usb|gpib|asrl)(?=\d*::|\d+$|/|com)|(?<=::)(instr|socket|raw)$"
+    return re.sub(keywords, lambda found: found[0].upper(), address, flags=re.IGNORECASE)
 
 
 def canonical(address: str) -> str:

@@ -1,196 +1,229 @@
 """One checked sweep: set all that it depends on, sweep, read it all back, fetch the trace."""
 
 import math
-import re
 import time
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers import switches
 from drivers.analyzer import Settings, Sweep
-from drivers.dialect import OFF, Dialect, Switch
+from drivers.dialect import AnalyzerDialect, Switch
 from drivers.errors import SettingError
-from drivers.link import Link
-from drivers.replies import number, split_units, trace_values
+from drivers.replies import NOT_A_NUMBER, error_in, number, split_units, trace_values
+from drivers.session import Session
 
-_SINGLE = Switch(":INIT:CONT", "OFF", OFF)
-_TIME = ":SWE:TIME"
-_ERROR = ":SYST:ERR?"
-_ERROR_REPLY = re.compile(r'([+-]?\d+)\s*,\s*".*"')
 _PLAUSIBLE_DBM = (-250.0, 70.0)
-_NOT_A_NUMBER = 9e37
+_SWEEPING_BIT = 8
+_LONGEST_SWEEP_S = 600
+_AUTO_TIME_FACTOR = 2.5  # the time that a filter needs is this x span / RBW², by the usual rule
+_MAX_DWELL = 5000
+_SLACK = {"center_hz": 1.0, "attenuation_db": 0.01, "reference_dbm": 0.06, "points": 0.0}
+# A new value of the first may make the analyzer change the second by itself.
+_COUPLED = {"center_hz": "span_hz", "attenuation_db": "reference_dbm"}
 
 
-def checked_sweep(link: Link, dialect: Dialect, wanted: Settings) -> Sweep:
-    """Raises ValueError for a reply that makes no sense, SettingError for one that is wrong."""
-    switches = (_SINGLE, *dialect.switches, *dialect.detectors[wanted.detector])
-    headers = _headers(dialect)
-    start, time_s = _set_up(link, dialect, wanted, switches, headers)
+@dataclass
+class Sweeps:
+    """Takes sweeps by a dialect that holds only what this analyzer is known to take."""
 
-    queries = [*(_query(switch) for switch in switches), *(f"{h}?" for h in headers.values())]
-    queries += [f"{_TIME}?", *_status_queries(dialect)]
-    # Processing can take as long again as the sweep.
-    exchange = _sweep_at_once if dialect.compound else _sweep_in_steps
-    answers, trace = exchange(link, dialect, start, queries, 2 * time_s)
+    session: Session
+    dialect: AnalyzerDialect
+    switches: list[Switch] = field(default_factory=list)  # that go with every sweep
+    fixed_points: bool = True  # False while the length of its trace is still to be found
+    # What the analyzer was last told and has read back, so that it need not be told again.
+    _sent: dict[str, str] = field(default_factory=dict)
+    _time_s: float = 0.0
 
-    _check_error_queue(answers)
-    for switch in switches:
-        _check_switch(switch, answers[_query(switch)])
-    actual = _read_settings(wanted, headers, answers)
-    overloaded = _overloaded(dialect, answers)
-    return Sweep(actual, _levels_dbm(trace, dialect, actual.points), overloaded)
+    def forget(self, setting: str = "") -> None:
+        """After this, the next sweep sends this setting again, or every one."""
+        self._sent = {name: sent for name, sent in self._sent.items() if setting not in ("", name)}
 
+    def take(self, wanted: Settings) -> Sweep:
+        """Raises ValueError for a reply that makes no sense, SettingError for one that is wrong."""
+        states = [*self.switches, *self.dialect.detectors[wanted.detector]]
+        headers = self._headers()
+        commands = {s.header: s.command for s in states if s.command}
+        commands |= {name: self._setting(name, header, wanted) for name, header in headers.items()}
+        commands["time"] = f"{wanted.sweep_time_s:.6g}"
+        sent, self._sent = self._sent, {}
+        start = self._set_up(wanted, commands, sent)
 
-def _headers(dialect: Dialect) -> dict[str, str]:
-    """In the order of setting: the centre limits the span, and attenuation the reference."""
-    headers = {
-        "center_hz": ":FREQ:CENT",
-        "span_hz": ":FREQ:SPAN",
-        "rbw_hz": dialect.rbw,
-        "vbw_hz": dialect.vbw,
-        "points": dialect.points,
-        "attenuation_db": dialect.attenuation,
-        "reference_dbm": dialect.reference,
-    }
-    return {field: header for field, header in headers.items() if header}
+        queries = [s.question for s in states if s.question] + [f"{h}?" for h in headers.values()]
+        queries += self._other_queries(wanted)
+        # Processing can take as long again as the sweep.
+        answers, trace = self._sweep(start, queries, 2 * self._time_s)
 
-
-def _query(switch: Switch) -> str:
-    return switch.query or f"{switch.header}?"
-
-
-def _status_queries(dialect: Dialect) -> list[str]:
-    register = dialect.overload.register if dialect.overload else None
-    overload = [f"{register}?", f"{register}:COND?"] if register else []
-    return [*overload, *([_ERROR] if dialect.error_queue else [])]
-
-
-def _set_up(
-    link: Link,
-    dialect: Dialect,
-    wanted: Settings,
-    switches: tuple[Switch, ...],
-    headers: dict[str, str],
-) -> tuple[list[str], float]:
-    """Send the settings. Returns the commands that start the sweep, and its time."""
-    commands = ["*CLS", *(f"{switch.header} {switch.value}" for switch in switches)]
-    for field, header in headers.items():
-        zero_span = field == "span_hz" and not wanted.span_hz
-        commands.append(
-            dialect.zero_span if zero_span else f"{header} {getattr(wanted, field):.12g}"
+        if error := error_in(answers.get(self.session.rules.error_query, "0")):
+            raise SettingError(f"the analyzer reports the error {error}")
+        for switch in states:
+            if switch.question:
+                switches.check(switch, answers[switch.question])
+        actual = self._read_settings(wanted, headers, answers)
+        levels_dbm = self._levels_dbm(trace, actual.points)
+        sweep = Sweep(
+            replace(actual, points=len(levels_dbm)), levels_dbm, self._overloaded(answers)
         )
-    manual = f"{_TIME} {wanted.sweep_time_s:.6g}"
-    commands.append(f"{_TIME}:AUTO ON" if wanted.span_hz else manual)
+        self._sent = commands
+        return sweep
 
-    if dialect.compound:
-        # Reading the event register clears an overload left from the last attenuation.
-        latched = [f"{dialect.overload.register}?"] if dialect.overload else []
-        reply = link.ask(";".join([*commands, *latched, f"{_TIME}?"]))
-        time_s = number(split_units(reply, len(latched))[1].decode("latin-1"))
-    else:
-        for command in commands:
-            link.write(command)
-        time_s = number(link.ask_text(f"{_TIME}?"))
-    if not 0 < time_s < 600:
-        raise SettingError(f"the analyzer would take {time_s:g} s for one sweep")
-    slower = wanted.span_hz > 0 and time_s < wanted.sweep_time_s
-    return [*([manual] if slower else []), ":INIT:IMM"], max(time_s, wanted.sweep_time_s)
+    def _headers(self) -> dict[str, str]:
+        """In the order of setting: the centre limits the span, and attenuation the reference."""
+        known = self.dialect.commands
+        headers = {
+            "center_hz": known.center,
+            "span_hz": known.span,
+            "rbw_hz": known.rbw,
+            "vbw_hz": known.vbw,
+            "points": known.points,
+            "attenuation_db": known.attenuation,
+            "reference_dbm": known.reference,
+        }
+        return {name: header for name, header in headers.items() if header}
 
+    def _setting(self, name: str, header: str, wanted: Settings) -> str:
+        if name == "span_hz" and not wanted.span_hz and self.dialect.commands.zero_span:
+            return self.dialect.commands.zero_span
+        return f"{header} {getattr(wanted, name):.12g}"
 
-def _sweep_at_once(
-    link: Link, dialect: Dialect, start: list[str], queries: list[str], busy_s: float
-) -> tuple[dict[str, str], bytes]:
-    # The trace goes last: nothing can be parsed safely after a block.
-    reply = link.ask(";".join([*start, "*WAI", "*OPC?", *queries, dialect.trace]), busy_s)
-    (complete, *units), trace = split_units(reply, 1 + len(queries))
-    if number(complete) != 1:
-        raise ValueError("the sweep did not complete")
-    return dict(zip(queries, units, strict=True)), trace
+    def _by_dwell(self, wanted: Settings) -> bool:
+        return bool(wanted.span_hz and self.dialect.commands.dwell)
 
+    def _other_queries(self, wanted: Settings) -> list[str]:
+        known, overload = self.dialect.commands, self.dialect.overload
+        queries = [f"{known.dwell if self._by_dwell(wanted) else known.sweep_time}?"]
+        queries += [overload.event_query, overload.query] if overload else []
+        return [query for query in (*queries, self.session.rules.error_query) if query]
 
-def _sweep_in_steps(
-    link: Link, dialect: Dialect, start: list[str], queries: list[str], busy_s: float
-) -> tuple[dict[str, str], bytes]:
-    for command in start:
-        link.write(command)
-    deadline = time.monotonic() + busy_s + link.timeout_s
-    while number(link.ask_text("*OPC?", busy_s)) != 1 or (
-        dialect.polls_sweeping and int(number(link.ask_text(":STAT:OPER:COND?"))) & 8
-    ):
-        if time.monotonic() > deadline:
+    def _set_up(
+        self, wanted: Settings, commands: dict[str, str], sent: dict[str, str]
+    ) -> list[str]:
+        """Send the settings, and return the commands that start the sweep."""
+        session, known = self.session, self.dialect.commands
+        if session.rules.messages == "single":  # each costs a message, so only changes are sent
+            changed = {name for name, command in commands.items() if sent.get(name) != command}
+            changed |= {_COUPLED[name] for name in changed & _COUPLED.keys()}
+            if not changed:
+                return [known.start]
+            commands = {name: command for name, command in commands.items() if name in changed}
+        settings = [command for name, command in commands.items() if name != "time"]
+        if self._by_dwell(wanted):
+            count = min(max(math.ceil(wanted.sweep_time_s / known.dwell_step_s), 1), _MAX_DWELL)
+            self._time_s = count * known.dwell_step_s
+            self._exchange([*settings, f"{known.dwell} {count}"], [])
+            return [known.start]
+        time_s, automatic = wanted.sweep_time_s, bool(wanted.span_hz and known.auto_sweep_time)
+        if wanted.span_hz and not automatic:
+            narrowest_hz = min(wanted.rbw_hz, wanted.vbw_hz)
+            time_s = max(time_s, _AUTO_TIME_FACTOR * wanted.span_hz / wanted.rbw_hz / narrowest_hz)
+        manual = f"{known.sweep_time} {time_s:.6g}"
+        # Reading the latch clears an overload that is left from the last attenuation.
+        latch = [self.dialect.overload.event_query] if self.dialect.overload else []
+        settings.append(known.auto_sweep_time if automatic else manual)
+        own_s = number(self._exchange(settings, [*filter(None, latch), f"{known.sweep_time}?"])[-1])
+        if not 0 < own_s < _LONGEST_SWEEP_S:
+            raise SettingError(f"the analyzer would take {own_s:g} s for one sweep")
+        self._time_s = max(own_s, time_s)
+        return [manual, known.start] if automatic and own_s < time_s else [known.start]
+
+    def _exchange(self, settings: list[str], queries: list[str]) -> list[str]:
+        """Send settings and then queries, in as few messages as the family takes."""
+        session, link = self.session, self.session.link
+        if session.rules.messages == "single":
+            for command in settings:
+                session.write(command)
+            return [link.ask_text(query) for query in queries]
+        if session.rules.messages == "settings-apart" or not queries:
+            link.write(";".join(settings))
+            settings = []
+        if not queries:
+            return []
+        return split_units(link.ask(";".join([*settings, *queries])) + b";", len(queries))[0]
+
+    def _sweep(
+        self, start: list[str], queries: list[str], busy_s: float
+    ) -> tuple[dict[str, str], bytes]:
+        """Run the sweep, and return the answers to the queries, and the trace."""
+        link, trace_query = self.session.link, self.dialect.commands.trace
+        style = self.session.rules.messages
+        if style == "compound":
+            first = [*start, "*WAI"]
+        else:
+            self._exchange(start, [])
+            self._wait(busy_s)
+            first = []
+        if style == "single":
+            trace = link.ask(trace_query)
+            # Read back after the trace, so that a reset at any moment before it shows.
+            return {query: link.ask_text(query) for query in queries}, trace
+        # The trace goes last: nothing can be parsed safely after a block.
+        reply = link.ask(";".join([*first, "*OPC?", *queries, trace_query]), busy_s)
+        (complete, *units), trace = split_units(reply, 1 + len(queries))
+        if number(complete) != 1:
             raise ValueError("the sweep did not complete")
-        time.sleep(0.005)
-    trace = link.ask(dialect.trace)
-    # Read back after the trace, so that a reset at any moment before it shows.
-    return {query: link.ask_text(query) for query in queries}, trace
+        return dict(zip(queries, units, strict=True)), trace
 
+    def _wait(self, busy_s: float) -> None:
+        link, busy_query = self.session.link, self.dialect.commands.busy_query
+        deadline = time.monotonic() + busy_s + link.timeout_s
+        while number(link.ask_text("*OPC?", busy_s)) != 1 or (
+            busy_query and int(number(link.ask_text(busy_query))) & _SWEEPING_BIT
+        ):
+            if time.monotonic() > deadline:
+                raise ValueError("the sweep did not complete")
+            time.sleep(0.005)
 
-def _check_error_queue(answers: dict[str, str]) -> None:
-    if _ERROR not in answers:
-        return
-    error = _ERROR_REPLY.fullmatch(answers[_ERROR])
-    if error is None:
-        raise ValueError("the reply of the error queue is garbled")
-    if int(error[1]):
-        raise SettingError(f"the analyzer reports the error {error[0]}")
-
-
-def _check_switch(switch: Switch, reply: str) -> None:
-    accepted = switch.replies or (switch.value,)
-    word = reply.strip("\"'").replace(" ", "").upper()
-    try:
-        took = f"{float(word) + 0:g}" in accepted
-    except ValueError:
-        took = word.startswith(tuple(start for start in accepted if not start.isdigit()))
-    if not took:
-        raise SettingError(
-            f"a setting did not take: {switch.header} reads {reply[:20]!r}, not {switch.value}"
+    def _read_settings(
+        self, wanted: Settings, headers: dict[str, str], answers: dict[str, str]
+    ) -> Settings:
+        read = {name: number(answers[f"{header}?"]) for name, header in headers.items()}
+        for name, value in read.items():
+            asked = getattr(wanted, name)
+            # The VBW has a ladder of its own, and any value will do that is wide enough.
+            wide_enough = name == "vbw_hz" and value >= 0.9 * min(asked, 3 * wanted.rbw_hz)
+            if not (
+                wide_enough or math.isclose(value, asked, abs_tol=_SLACK.get(name, asked * 1e-3))
+            ):
+                raise SettingError(
+                    f"a setting did not take: {headers[name]} reads {value:.10g}, not {asked:.10g}"
+                )
+        known = self.dialect.commands
+        header = known.dwell if self._by_dwell(wanted) else known.sweep_time
+        time_s = number(answers[f"{header}?"]) * (
+            known.dwell_step_s if self._by_dwell(wanted) else 1
+        )
+        if time_s < 0.9 * min(wanted.sweep_time_s, self._time_s):
+            raise SettingError(
+                f"a setting did not take: {header} gives {time_s:g} s, not {wanted.sweep_time_s:g}"
+            )
+        return replace(
+            wanted,
+            center_hz=read["center_hz"],
+            span_hz=read["span_hz"],
+            rbw_hz=read["rbw_hz"],
+            vbw_hz=read.get("vbw_hz", 0.0),
+            sweep_time_s=time_s,
+            reference_dbm=read["reference_dbm"],
+            attenuation_db=read["attenuation_db"],
         )
 
+    def _overloaded(self, answers: dict[str, str]) -> bool | None:
+        overload = self.dialect.overload
+        if overload is None:
+            return None
+        now = int(number(answers[overload.query]))
+        if now & overload.uncalibrated_mask:
+            raise SettingError("the analyzer marks the sweep as uncalibrated")
+        return bool((now | int(number(answers.get(overload.event_query, "0")))) & overload.mask)
 
-def _read_settings(wanted: Settings, headers: dict[str, str], answers: dict[str, str]) -> Settings:
-    read = {field: number(answers[f"{header}?"]) for field, header in headers.items()}
-    for field, value in read.items():
-        asked = getattr(wanted, field)
-        slack = {"center_hz": 1.0, "attenuation_db": 0.01, "reference_dbm": 0.06, "points": 0.0}
-        if not math.isclose(value, asked, abs_tol=slack.get(field, asked * 1e-3)):
-            raise SettingError(f"a setting did not take: {field} is {value:.10g}, not {asked:.10g}")
-    time_s = number(answers[f"{_TIME}?"])
-    if time_s < 0.9 * wanted.sweep_time_s:
-        raise SettingError(
-            f"a setting did not take: sweep_time_s is {time_s:g}, not {wanted.sweep_time_s:g}"
-        )
-    return replace(
-        wanted,
-        center_hz=read["center_hz"],
-        span_hz=read["span_hz"],
-        rbw_hz=read["rbw_hz"],
-        vbw_hz=read["vbw_hz"],
-        sweep_time_s=time_s,
-        reference_dbm=read["reference_dbm"],
-        attenuation_db=read["attenuation_db"],
-    )
-
-
-def _overloaded(dialect: Dialect, answers: dict[str, str]) -> bool | None:
-    if dialect.overload is None:
-        return None
-    register, mask, uncalibrated_mask = dialect.overload
-    now = int(number(answers[f"{register}:COND?"]))
-    if now & uncalibrated_mask:
-        raise SettingError("the analyzer marks the sweep as uncalibrated")
-    # The event register holds an overload that came and went during the sweep.
-    return bool((now | int(number(answers[f"{register}?"]))) & mask)
-
-
-def _levels_dbm(trace: bytes, dialect: Dialect, points: int) -> NDArray[np.float32]:
-    levels_dbm = trace_values(trace, dialect.trace_dtype)
-    if len(levels_dbm) != points:
-        raise ValueError(f"the trace has {len(levels_dbm)} points, not {points}")
-    low_dbm, high_dbm = float(levels_dbm.min()), float(levels_dbm.max())
-    if math.isnan(high_dbm) or high_dbm > _NOT_A_NUMBER:
-        raise SettingError("the trace holds the analyzer's not-a-number value")
-    if low_dbm < _PLAUSIBLE_DBM[0] or high_dbm > _PLAUSIBLE_DBM[1]:
-        raise SettingError(f"the trace holds impossible levels, {low_dbm:g} to {high_dbm:g} dBm")
-    return levels_dbm
+    def _levels_dbm(self, trace: bytes, points: int) -> NDArray[np.float32]:
+        levels_dbm = trace_values(trace, self.dialect.commands.trace_type)
+        if len(levels_dbm) != points and self.fixed_points:
+            raise ValueError(f"the trace has {len(levels_dbm)} points, not {points}")
+        low_dbm, high_dbm = float(levels_dbm.min()), float(levels_dbm.max())
+        if math.isnan(high_dbm) or high_dbm > NOT_A_NUMBER:
+            raise SettingError("the trace holds the analyzer's not-a-number value")
+        if low_dbm < _PLAUSIBLE_DBM[0] or high_dbm > _PLAUSIBLE_DBM[1]:
+            raise SettingError("the trace holds impossible levels")
+        return levels_dbm

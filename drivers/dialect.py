@@ -1,54 +1,222 @@
-"""The form in which a family of analyzers is described."""
+"""The form of a dialect file, which holds all that differs between families of instruments."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import re
+from typing import Annotated, Any, Literal
 
-from drivers.analyzer import Detector, Limits
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-OFF = ("0", "OFF")
-ZERO = ("0",)
-
-
-class Switch(NamedTuple):
-    """A state that each sweep sets and reads back."""
-
-    header: str
-    value: str
-    replies: tuple[str, ...] = ()  # how it may read back, if not as the start of `value`
-    query: str = ""  # if not the header's own
+from drivers.replies import number
 
 
-class Overload(NamedTuple):
-    register: str
+def _pattern(text: str) -> str:
+    try:
+        re.compile(text)
+    except re.error as error:
+        raise ValueError(f"is no regular expression ({error})") from None
+    return text
+
+
+# One command of printable ASCII. A semicolon would make it two, and hide which was refused.
+Command = Annotated[str, Field(pattern=r"^[ -:<-~]*$", max_length=200)]
+Pattern = Annotated[str, AfterValidator(_pattern)]
+Positive = Annotated[float, Field(gt=0, lt=1e13)]
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True
+    )
+
+
+class Switch(Keys):
+    """A state that is set, and read back with each measurement."""
+
+    header: Command
+    value: Command | None = None
+    """Without one, the state is only read."""
+    replies: list[str] = []
+    """How it may read back, if not as the value. Words match by their beginning."""
+    query: Command | None = None
+    """If it is not the header with a question mark. Empty if it cannot be read."""
+    guards: str = ""
+    """What could spoil the level if this cannot be checked, like "an external gain"."""
+    essential: bool = False
+    """No measurement is possible without it."""
+    cleared_by_preset: bool = False
+    """The maker says that *RST sets it, so the level is safe even if it is refused."""
+    may_be_absent: bool = False
+    """Only some models or options have it, and one that refuses it has nothing to switch."""
+    only_if: Command = ""
+    """A query. While its reply is empty, the switch is left alone."""
+    once: bool = False
+    """It is set and read when connecting, and not with each measurement."""
+
+    @property
+    def command(self) -> str:
+        return "" if self.value is None else f"{self.header} {self.value}"
+
+    @property
+    def question(self) -> str:
+        return f"{self.header}?" if self.query is None else self.query
+
+    def accepts(self, reply: str) -> bool:
+        """Return whether a reply shows the wanted state."""
+        value = self.value or ""
+        usual = {"OFF": ["0", "OFF"], "ON": ["1", "ON"]}.get(value.upper(), [value])
+        wanted = [_bare(each) for each in self.replies or usual]
+        try:
+            return f"{number(reply) + 0:g}" in wanted
+        except ValueError:
+            word = _bare(reply)
+            starts = tuple(each for each in wanted if each and not each.isdigit())
+            return word in wanted or word.startswith(starts)
+
+
+def _bare(text: str) -> str:
+    return text.strip("\"' ").replace(" ", "").upper()
+
+
+class LinkRules(Keys):
+    """How the family wants to be spoken to."""
+
+    messages: Literal["single", "compound", "settings-apart"] = "single"
+    """One command a message; several; or several, but never settings with queries."""
+    error_query: Command = ""
+    paced: bool = False
+    """It drops a command that follows another at once, so *OPC? is asked after each."""
+    hangs_if_unanswered: bool = False
+    """A query that it does not know hangs its raw socket, so only accepted headers are asked."""
+    local: Command = ""
+    """Gives the front panel back, on a link that has no such signal of its own."""
+
+
+class Preparation(Keys):
+    """What is done once when connecting, before any radio is keyed."""
+
+    mode: Switch | None = None
+    """The application to be in. It is selected only if it reads otherwise."""
+    mode_change_s: Positive = 15.0
+    commands: list[Command] = ["*RST"]
+
+
+class Dialect(Keys):
+    name: str
+    identity: Pattern
+    """Matched against the first two fields of *IDN?, in capitals, as MAKER,MODEL."""
+    link: LinkRules = Field(default_factory=LinkRules)
+    prepare: Preparation = Field(default_factory=Preparation)
+    switches: dict[str, Switch] = {}
+
+
+class StatusBits(Keys):
+    query: Command
     mask: int
+
+
+class Overload(StatusBits):
+    """The status register that shows an overload now."""
+
+    event_query: Command = ""
+    """The same register's latch, for an overload that came and went during a sweep."""
     uncalibrated_mask: int = 0
 
 
-@dataclass(frozen=True)
-class Dialect:
-    limits: Limits
-    compound: bool  # known to take several commands in one message
-    prepare: tuple[str, ...]  # once after each connection
-    switches: tuple[Switch, ...]
-    detectors: dict[Detector, tuple[Switch, ...]]
-    rbw: str
-    vbw: str
-    attenuation: str
-    reference: str
-    points: str | None  # None where the count is fixed
-    trace: str
-    trace_dtype: str | None  # None for text
-    error_queue: bool
+class ClaimedLimits(Keys):
+    """What the family is expected to do. Each is tried when connecting, and the reply counts."""
+
+    rbws_hz: list[Positive] = Field(min_length=1)
+    max_vbw_hz: Positive
+    points: list[Annotated[int, Field(ge=2, le=100_001)]] = Field(min_length=1)
+    """The trace lengths to choose from."""
+    attenuations_db: list[Annotated[float, Field(ge=0, le=99)]] = Field(min_length=2)
+    max_reference_dbm: float
+    reads_above_reference: bool = False
+    """Levels above the reference level stay accurate, and an overload is flagged."""
+    safe_input_dbm: float
+    noise_bandwidth_factor: Annotated[float, Field(ge=0.9, le=1.6)] = 1.0645
+    noise_bandwidth_confirmed: bool = False
+    rms_confirmed: bool = True
+    """If not, the RMS detector is tested on the analyzer's own noise when connecting."""
+    accurate_rbw_hz: Positive | None = None
+    wide_rbw_tolerance_db: Annotated[float, Field(ge=0, le=10)] = 0.0
+    """The level tolerance of the filters wider than accurate_rbw_hz."""
+    preselected_above_hz: Positive | None = None
+    ac_coupled_below_hz: Positive | None = None
+
+
+class Commands(Keys):
+    """Headers, which take a number and read back with a question mark, and whole commands."""
+
+    center: Command = ":FREQ:CENT"
+    span: Command = ":FREQ:SPAN"
+    zero_span: Command = ""
+    """A whole command, if a span of 0 is not taken."""
+    rbw: Command
+    vbw: Command
+    points: Command = ""
+    """Empty where the count is fixed."""
+    attenuation: Command
+    reference: Command
+    sweep_time: Command = ":SWE:TIME"
+    auto_sweep_time: Command = ":SWE:TIME:AUTO ON"
+    dwell: Command = ""
+    """Where the sweep time works only in zero span: a count that slows other sweeps."""
+    dwell_step_s: Positive = 0.02
+    """About what each such count adds."""
+    start: Command = ":INIT:IMM"
+    continuous: Command = ":INIT:CONT"
+    busy_query: Command = ""
+    """If *OPC? does not wait for a sweep: a status register, whose bit 3 is set while it runs."""
+    trace: Command
+    trace_type: Literal["text", "<f4", ">f4"] = "text"
+    """Text, or a block of 32-bit floats, little-endian or big-endian."""
+    text_format: Command = ":FORM ASC"
+    """Sent if a switch under [format] is refused."""
+
+
+class BandMarker(Keys):
+    """The analyzer's own band power, for `mpe qualify` to compare ours with."""
+
+    setup: list[Command]
+    """{center_hz} and {width_hz} are filled in."""
+    query: Command
+    off: list[Command] = []
+
+
+class AnalyzerDialect(Dialect):
+    """A family of spectrum analyzers."""
+
+    kind: Literal["analyzer"] = "analyzer"
+    limits: ClaimedLimits
+    commands: Commands
+    format: dict[str, Switch] = {}
+    """The switches that give the trace its type."""
+    detectors: dict[Literal["peak", "rms", "sample"], list[Switch]]
     overload: Overload | None = None
-    zero_span: str = ":FREQ:SPAN 0"
-    polls_sweeping: bool = False  # *OPC? alone is not known to wait for the sweep
+    alignment: StatusBits | None = None
+    """Set while the analyzer asks for an alignment."""
+    band_marker: BandMarker | None = None
 
 
-def ladder_hz(steps: tuple[float, ...], top_hz: float) -> tuple[float, ...]:
-    """From 1 kHz, the narrowest filter that every family has without an option."""
-    rungs = (float(round(step * 10**decade)) for decade in range(3, 8) for step in steps)
-    return tuple(rung for rung in rungs if rung <= top_hz)
+def for_model(document: dict[str, Any], model: str) -> dict[str, Any]:
+    """Return a dialect's keys, with each `[[variant]]` that fits this model laid over them.
+
+    A variant removes a table by setting it to false.
+    """
+    merged = {key: value for key, value in document.items() if key != "variant"}
+    for variant in document.get("variant", []):
+        if re.match(variant["model"], model):
+            merged = overlaid(merged, variant)
+    return merged
 
 
-def attenuations_db(top_db: int, step_db: int) -> tuple[float, ...]:
-    return tuple(float(value) for value in range(0, top_db + 1, step_db))
+def overlaid(base: dict[str, Any], variant: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in variant.items():
+        if isinstance(merged.get(key), dict) and value is False:
+            del merged[key]
+        elif isinstance(merged.get(key), dict) and isinstance(value, dict):
+            merged[key] = overlaid(merged[key], value)
+        elif key != "model":
+            merged[key] = value
+    return merged

@@ -9,6 +9,10 @@ class LinkError(InstrumentError):
     """An exchange failed or made no sense. The link must be reopened before its next use."""
 
 
+class NoReply(LinkError):
+    """The instrument stayed silent, though nothing says that the link is down."""
+
+
 class SettingError(InstrumentError):
     """The instrument answers, but did not do what it was told."""
 

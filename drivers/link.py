@@ -4,7 +4,6 @@ Any failure closes it, so that a late reply can never answer a later query.
 """
 
 import contextlib
-import io
 import select
 import socket
 import threading
@@ -14,32 +13,20 @@ from concurrent.futures import Future
 from typing import Any
 
 import pyvisa
-from pyvisa.constants import BufferOperation, ResourceAttribute, StatusCode
+from pyvisa.constants import BufferOperation, RENLineOperation, ResourceAttribute, StatusCode
 from pyvisa.resources import SerialInstrument, TCPIPSocket
 
-from drivers.backend import PURE_PYTHON, missing_support
-from drivers.errors import InstrumentError, LinkError
+from drivers import pyvisa_py_fixes
+from drivers.backend import PURE_PYTHON, in_capitals, missing_support
+from drivers.errors import InstrumentError, LinkError, NoReply
 from drivers.replies import block_bounds
 
 Log = Callable[[str], None]
 
 # Odd, and above any trace: pyvisa-py times out on a VXI-11 reply that is a multiple of it.
-_CHUNK_BYTES = 4_000_037
+_CHUNK_BYTES = 1_000_003
 _LOGGED_BYTES = 400
-
-
-class _GuardedSocket(socket.socket):
-    """pyvisa-py spins at full CPU on a closed peer, and waits for ever on one that trickles."""
-
-    deadline = float("inf")
-
-    def recv(self, size: int, flags: int = 0) -> bytes:
-        if time.monotonic() > self.deadline:
-            raise TimeoutError
-        data = super().recv(size, flags)
-        if size and not data:
-            raise ConnectionError("the instrument closed the connection")
-        return data
+_PADDING = b"\r\n\0 "  # instruments send any of these after a reply, or none after a block
 
 
 class Link:
@@ -51,12 +38,15 @@ class Link:
         log: Log | None = None,
         baud_rate: int | None = None,
     ) -> None:
-        self.address, self.timeout_s = address, timeout_s
+        self.address, self.timeout_s = in_capitals(address), timeout_s
         self.messages_sent = 0
+        self.blank_replies = False  # whether an empty line is a reply, and not padding
+        self.is_stream = False  # a socket or a serial port, where nothing marks a reply's end
         self._backend, self._log, self._baud_rate = backend, log, baud_rate
         self._resource: Any = None
-        self._socket: _GuardedSocket | None = None
-        self._is_stream = False
+        self._socket: pyvisa_py_fixes.GuardedSocket | None = None
+        self._unread = b""
+        self._deadline = 0.0
 
     @property
     def is_open(self) -> bool:
@@ -66,22 +56,25 @@ class Link:
         self.close()
         manager = self._manager()
         self._note("-", f"open {self.address}")
-        # pyvisa-py prints while it opens HiSLIP, which would corrupt piped results.
-        with self._exchange("opening the link"), contextlib.redirect_stdout(io.StringIO()):
-            resource = _open_within(manager, self.address, self.timeout_s)
-            self._resource = resource
-            self._is_stream = isinstance(resource, TCPIPSocket | SerialInstrument)
+        with self._exchange("opening the link"):
+            resource = self._resource = _open_within(manager, self.address, self.timeout_s)
+            self.is_stream = isinstance(resource, TCPIPSocket | SerialInstrument)
             resource.timeout, resource.chunk_size = _ms(self.timeout_s), _CHUNK_BYTES
-            resource.read_termination = "\n" if self._is_stream else None
+            resource.read_termination = "\n" if self.is_stream else None
+            self._socket = pyvisa_py_fixes.guard_socket(resource)
             if isinstance(resource, SerialInstrument):
                 resource.baud_rate = self._baud_rate or resource.baud_rate
                 resource.flush(BufferOperation.discard_read_buffer)
-            elif not self.address.upper().startswith("TCPIP"):
-                resource.clear()  # GPIB and USB keep unread output across connections
-            self._guard_socket()
+            elif isinstance(resource, TCPIPSocket):
+                self._set_up_socket()
+            elif not self.address.startswith("TCPIP"):
+                # GPIB and USB keep unread output across connections. Not every backend can clear
+                # it, but the instrument drops it too when the next command comes.
+                with contextlib.suppress(pyvisa.VisaIOError, NotImplementedError):
+                    resource.clear()
 
     def close(self) -> None:
-        resource, self._resource = self._resource, None
+        resource, self._resource, self._unread = self._resource, None, b""
         if resource is None:
             return
         self._note("-", "close")
@@ -95,12 +88,21 @@ class Link:
             self._socket.close()
             self._socket = None
 
+    def go_to_local(self) -> None:
+        """Give the front panel back, if this kind of link has a signal for it."""
+        if self.is_open and not self.is_stream:
+            self._note("-", "go to local")
+            self._set_deadline(self.timeout_s)
+            with contextlib.suppress(Exception):  # backends and instruments refuse in many ways
+                if not pyvisa_py_fixes.go_to_local(self._resource):
+                    self._resource.control_ren(RENLineOperation.address_gtl)
+
     def write(self, message: str) -> None:
         with self._exchange(message):
             self._send(message, self.timeout_s)
 
     def ask(self, message: str, busy_s: float = 0.0) -> bytes:
-        """The whole reply, less its terminator. `busy_s` is how long the work itself takes."""
+        """Return the whole reply, less its terminator. `busy_s` is how long the work takes."""
         with self._exchange(message):
             self._send(message, self.timeout_s + busy_s)
             reply = self._receive()
@@ -112,75 +114,123 @@ class Link:
     def ask_text(self, message: str, busy_s: float = 0.0) -> str:
         return self.ask(message, busy_s).decode("latin-1").strip()
 
-    def drop_if_closed(self) -> None:
-        """A write to a peer that has closed seems to succeed, so look first. Discards input."""
-        if self._socket is None:
-            return
-        self._socket.deadline = time.monotonic() + self.timeout_s
-        try:
-            while select.select([self._socket], [], [], 0)[0]:
-                self._socket.recv(4096)
-        except OSError:
-            self.close()
-
     def read_text(self) -> str:
-        """A further line of the last reply."""
+        """Return a further line of the last reply."""
         with self._exchange("reading"):
             text = self._receive().decode("latin-1").strip()
         self._note("<", text)
         return text
 
+    def discard_input(self, quiet_s: float = 0.0) -> bytes:
+        """Drop and return what a stream has sent unasked, until it is quiet for this long.
+
+        A write to a peer that has closed seems to succeed, so this also closes such a link.
+        """
+        dropped, self._unread = self._unread, b""
+        self._set_deadline(self.timeout_s + quiet_s)
+        try:
+            while self.is_open and self.is_stream and self._has_input(quiet_s):
+                dropped += self._read_some()
+        except (OSError, pyvisa.VisaIOError):
+            self.close()
+        return dropped
+
+    @contextlib.contextmanager
+    def waiting_at_most(self, timeout_s: float) -> Iterator[None]:
+        usual_s, self.timeout_s = self.timeout_s, min(timeout_s, self.timeout_s)
+        try:
+            yield
+        finally:
+            self.timeout_s = usual_s
+
     def _manager(self) -> pyvisa.ResourceManager:
         if missing := missing_support(self.address, self._backend):
             raise InstrumentError(f"{self.address}: {missing}")
         try:
-            return pyvisa.ResourceManager(self._backend)
+            manager = pyvisa.ResourceManager(self._backend)
         except Exception as error:
             raise InstrumentError(
                 f'The VISA backend "{self._backend}" cannot be loaded ({str(error).strip()}). '
                 'Install the vendor\'s VISA library, or set backend = "@py" in the bench file.'
             ) from error
+        pyvisa_py_fixes.silence_hislip()
+        return manager
 
-    def _guard_socket(self) -> None:
-        """Reaches into pyvisa-py, and does nothing under a backend that is built otherwise."""
-        session = getattr(self._resource.visalib, "sessions", {}).get(self._resource.session)
-        interface = getattr(session, "interface", None)
-        for owner, name in ((session, "interface"), (interface, "sock")):
-            plain = getattr(owner, name, None)
-            if isinstance(plain, socket.socket):
-                timeout_s = plain.gettimeout()
-                self._socket = _GuardedSocket(fileno=plain.detach())
-                self._socket.settimeout(timeout_s)
-                # Nagle's algorithm stalls each query that follows a write by 40 ms.
-                self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                setattr(owner, name, self._socket)
-        if session is not None and self._socket and self._is_stream:
-            session.max_recv_size = 1 << 18
+    def _set_up_socket(self) -> None:
+        if self._socket is None:  # a vendor's VISA: a read is to end when the data pauses
+            with contextlib.suppress(pyvisa.VisaIOError):
+                self._resource.set_visa_attribute(ResourceAttribute.suppress_end_enabled, False)
+        # pyvisa-py does not look whether the connection was refused.
+        elif code := self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+            raise ConnectionRefusedError(code, "refused")
+
+    def _set_deadline(self, timeout_s: float) -> None:
+        self._deadline = time.monotonic() + timeout_s
+        if self._socket:
+            self._socket.deadline = self._deadline + 1
 
     def _send(self, message: str, timeout_s: float) -> None:
         if self._resource is None:
             raise ConnectionError("the link is closed")
         self._note(">", message)
         self.messages_sent += 1
-        if self._socket:
-            self._socket.deadline = time.monotonic() + timeout_s + 1
-        self._resource.timeout = _ms(timeout_s)
-        self._resource.write_raw(message.encode() + b"\n")
+        self._set_deadline(timeout_s)
+        if self._socket and self.is_stream:
+            self._socket.settimeout(timeout_s)
+            self._socket.sendall(message.encode() + b"\n")
+        else:
+            self._resource.timeout = _ms(timeout_s)
+            self._resource.write_raw(message.encode() + b"\n")
 
     def _receive(self) -> bytes:
-        reply: bytes = self._resource.read_raw()
+        if self.is_stream:
+            return self._next_in_stream()
+        reply: bytes = self._resource.read_raw().lstrip(_PADDING)
         bounds = block_bounds(reply)
         if bounds is None:
-            return reply.rstrip(b"\r\n")
-        end = bounds[1]
-        if self._is_stream and len(reply) <= end:
-            # A newline inside the block ended that read, so the rest is read by count.
-            self._resource.set_visa_attribute(ResourceAttribute.termchar_enabled, False)
-            reply += self._resource.read_bytes(end + 1 - len(reply))
-            self._resource.set_visa_attribute(ResourceAttribute.termchar_enabled, True)
-        if len(reply) < end or reply[end:] not in (b"", b"\n", b"\r\n"):
+            return reply.rstrip(_PADDING)
+        if len(reply) < bounds[1] or reply[bounds[1] :].strip(_PADDING):
             raise ValueError("the data block is not of the length that it declares")
-        return reply[:end]
+        return reply[: bounds[1]]
+
+    def _next_in_stream(self) -> bytes:
+        """Return the next line, or the next reply that ends in a block, however that ends."""
+        while True:
+            data = self._unread if self.blank_replies else self._unread.lstrip(_PADDING)
+            bounds = block_bounds(data)
+            if bounds is None and (end := data.find(b"\n")) >= 0:
+                self._unread = data[end + 1 :]
+                return data[:end].strip(_PADDING)
+            if bounds and len(data) >= bounds[1]:
+                if data[bounds[1] :].strip(_PADDING):
+                    raise ValueError("the data block is not of the length that it declares")
+                self._unread = b""
+                return data[: bounds[1]]
+            self._unread = data + self._read_some()
+
+    def _has_input(self, wait_s: float) -> bool:
+        if self._socket:
+            return bool(select.select([self._socket], [], [], wait_s)[0])
+        time.sleep(wait_s)
+        return isinstance(self._resource, SerialInstrument) and self._resource.bytes_in_buffer > 0
+
+    def _read_some(self) -> bytes:
+        """Return at least one byte of a stream, and whatever else has come."""
+        left_s = self._deadline - time.monotonic()
+        if left_s <= 0:
+            raise TimeoutError
+        if self._socket:
+            self._socket.settimeout(left_s)
+            return self._socket.recv(_CHUNK_BYTES // 8)
+        resource = self._resource
+        resource.timeout = _ms(left_s)
+        count = (
+            max(resource.bytes_in_buffer, 1)
+            if isinstance(resource, SerialInstrument)
+            else _CHUNK_BYTES
+        )
+        with resource.ignore_warning(StatusCode.success_max_count_read):
+            return bytes(resource.visalib.read(resource.session, count)[0])
 
     @contextlib.contextmanager
     def _exchange(self, doing: str) -> Iterator[None]:
@@ -189,8 +239,9 @@ class Link:
         except Exception as error:  # pyvisa-py raises many kinds, bare Exception included
             self._note("!", _describe(error))
             self.close()
-            doing = doing if len(doing) < 50 else doing[:45] + "..."
-            raise LinkError(f"{self.address}: {_describe(error)} at {doing}") from error
+            doing = doing if len(doing) < 60 else doing[:55] + "..."
+            kind = NoReply if _is_timeout(error) else LinkError
+            raise kind(f"{self.address}: {_describe(error)} at {doing}") from error
         except BaseException:  # Ctrl-C leaves a reply on its way
             self.close()
             raise
@@ -228,10 +279,15 @@ def _ms(seconds: float) -> int:
     return max(1, round(seconds * 1000))
 
 
-def _describe(error: Exception) -> str:
+def _is_timeout(error: Exception) -> bool:
     code = getattr(error, "error_code", None)
-    if isinstance(error, TimeoutError) or code == StatusCode.error_timeout:
+    return isinstance(error, TimeoutError) or code == StatusCode.error_timeout
+
+
+def _describe(error: Exception) -> str:
+    if _is_timeout(error):
         return "no reply in time"
+    code = getattr(error, "error_code", None)
     if isinstance(error, ConnectionRefusedError) or code == StatusCode.error_resource_not_found:
         return "no connection"
     return " ".join(str(error).split()) or type(error).__name__

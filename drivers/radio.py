@@ -154,8 +154,9 @@ class VisaRadio:
             raise RadioError(str(error)) from error
 
     def _exchange(self, lines: list[str]) -> None:
+        self.link.blank_replies = self.expect == ""
         for line in lines:
-            self.link.drop_if_closed()
+            self.link.discard_input()
             if not self.link.is_open:
                 self.link.open()
             if self.expect is None:

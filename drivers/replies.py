@@ -6,25 +6,42 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-_BLOCK = re.compile(rb'(?:(?:[^";#]|"[^"]*+")*+;)*+#([1-9])')
+NOT_A_NUMBER = 9e37  # SCPI's 9.91E37, and its infinity, lie above this
+_BLOCK = re.compile(rb'(?:(?:[^";#\n]|"[^"\n]*+")*+;)*+#([1-9])')
 _UNIT = re.compile(r'((?:[^";]|"[^"]*+")*+);')
+_ERROR = re.compile(r'([+-]?\d+)\s*(?:,\s*[ -~]*)?|"?no error"?', re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(.*\d\.?)\s*([a-z]+)", re.IGNORECASE)
+_UNITS = {
+    "hz": 1,
+    "khz": 1e3,
+    "mhz": 1e6,
+    "ghz": 1e9,
+    "s": 1,
+    "ms": 1e-3,
+    "us": 1e-6,
+    "db": 1,
+    "dbm": 1,
+}
 _MAX_BLOCK_BYTES = 4_000_000
+_LEAST_LEVEL = 1e-20  # a float whose top byte is a line end is nearer to 0 than this
 
 
 def block_bounds(reply: bytes) -> tuple[int, int] | None:
-    """Where the data of a reply's closing definite-length block starts and ends."""
+    """Return where the data of a reply's closing definite-length block starts and ends."""
     found = _BLOCK.match(reply) if b"#" in reply else None
     if found is None:
         return None
     start = found.end() + int(found[1])
     digits = reply[found.end() : start]
+    if len(digits) < int(found[1]) and (digits.isdigit() or not digits):
+        return start, start  # the header is still on its way
     if not digits.isdigit() or int(digits) > _MAX_BLOCK_BYTES:
         raise ValueError("the header of a data block is garbled")
     return start, start + int(digits)
 
 
 def split_units(reply: bytes, count: int) -> tuple[list[str], bytes]:
-    """The first `count` answers of a compound reply, and the rest of it."""
+    """Return the first `count` answers of a compound reply, and the rest of it."""
     text, position, units = reply[:4096].decode("latin-1"), 0, []
     for _ in range(count):
         found = _UNIT.match(text, position)
@@ -36,8 +53,13 @@ def split_units(reply: bytes, count: int) -> tuple[list[str], bytes]:
 
 
 def number(text: str) -> float:
+    """Return a reply's number in its base unit. Some instruments put the unit after it."""
+    with_unit = _WITH_UNIT.fullmatch(text.strip())
+    digits, factor = (
+        (with_unit[1], _UNITS.get(with_unit[2].lower(), math.nan)) if with_unit else (text, 1)
+    )
     try:
-        value = float(text)
+        value = float(digits) * factor
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
@@ -45,15 +67,38 @@ def number(text: str) -> float:
     return value
 
 
-def trace_values(reply: bytes, dtype: str | None) -> NDArray[np.float32]:
-    """A binary block of `dtype`, or with None a list of numbers, with or without a header."""
+def error_in(reply: str) -> str:
+    """Return the reply of an error queue if it is an error, and otherwise nothing."""
+    found = _ERROR.fullmatch(reply)
+    if found is None:
+        raise ValueError("the reply of the error queue is garbled")
+    return reply[:120] if int(found[1] or 0) else ""
+
+
+def trace_values(reply: bytes, kind: str) -> NDArray[np.float32]:
+    """Return the numbers of a binary block, or of "text" with or without a block's header."""
     bounds = block_bounds(reply)
     data = reply if bounds is None else reply[bounds[0] : bounds[1]]
     try:
-        if dtype is None:
-            return np.array([float(cell) for cell in data.rstrip(b", ").split(b",")], np.float32)
-        if bounds is not None:
-            return np.frombuffer(data, dtype).astype(np.float32)
-    except ValueError:
+        if kind == "text":
+            cells = data.rstrip(b", \r\n").split(b",")
+            if not _is_cut_short(cells):
+                return np.array([float(cell) for cell in cells], np.float32)
+        elif bounds is not None:
+            values = np.frombuffer(data, kind).astype(np.float32)
+            if not 0 < abs(values[-1]) < _LEAST_LEVEL:
+                return values
+    except (ValueError, IndexError):
         pass
     raise ValueError("the trace is garbled")
+
+
+def _is_cut_short(cells: list[bytes]) -> bool:
+    """Return whether the last number lacks the exponent or the point that all before it have."""
+
+    def ending(cell: bytes) -> tuple[bool, int]:
+        return b"." in cell, len(cell.upper().partition(b"E")[2])
+
+    before = {ending(cell) for cell in cells[-100:-1]}
+    whole = ending(cells[-1]) in before or cells[-1].strip().upper() == b"NAN"
+    return len(cells) > 100 and len(before) == 1 and not whole

@@ -1,154 +1,267 @@
-"""An analyzer on a VISA link: identifies it, keeps others off it, and recovers from faults."""
+"""An analyzer on a VISA link: learns it when connecting, and then takes checked sweeps."""
 
-import contextlib
-import time
-from collections.abc import Callable
-from typing import Self, TypeVar
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Self
 
-from drivers import dialects
-from drivers.analyzer import SAFE_ATTENUATION_DB, Identity, Settings, Sweep
-from drivers.checked_sweep import checked_sweep
-from drivers.dialect import Dialect
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers import dialects, switches
+from drivers.analyzer import SAFE_ATTENUATION_DB, AnalyzerLimits, Detector, Settings, Sweep
+from drivers.checked_sweep import Sweeps
+from drivers.dialect import AnalyzerDialect, Switch
 from drivers.errors import InstrumentError, LinkError, SettingError
+from drivers.learning import learn
 from drivers.link import Link
-from drivers.lock import InstrumentLock, address_key
 from drivers.replies import number
+from drivers.session import Session
+from drivers.switches import Refusal, Trial
 
-T = TypeVar("T")
-
-# Before each attempt. Some instruments are slow to release their only connection.
-_PAUSES_S = (0.0, 0.0, 0.2, 1.0)
+_TRIAL_RBW_HZ, _TRIAL_S = 100e3, 0.05
+# A detector that averages volts reads noise 1.05 dB low, and one that averages dB, 2.51 dB.
+RMS_WITHIN_DB = 0.6
+_RMS_SAMPLES = 3000  # their mean power is then known to 0.08 dB
+_NOISE_SCATTER_DB = 4.0  # samples of noise scatter by 5.6 dB; less is a signal
 
 
 class ScpiAnalyzer:
-    """Use it in a `with` block, which leaves the analyzer sweeping."""
+    """Use it in a `with` block, which leaves the analyzer sweeping and its front panel free."""
 
-    identity: Identity
-    _dialect: Dialect
+    dialect: AnalyzerDialect  # without what this analyzer refuses
+    limits: AnalyzerLimits
 
-    def __init__(self, link: Link, dialect: str | None = None) -> None:
-        self._link, self._dialect_name = link, dialect
-        self._locks: list[InstrumentLock] = []
-        self._identified = self._protected = False
+    def __init__(self, link: Link, dialect: str | dialects.Document | None = None) -> None:
+        self._session, self._named = Session(link, "analyzer"), dialect
+        self._trial = Trial(self._session)
+        self._protected = self._learned = False
         self._last_trace = b""
 
+    @property
+    def identity(self) -> str:
+        """Its reply to *IDN?."""
+        return self._session.identity
+
+    @property
+    def refusals(self) -> list[Refusal]:
+        return self._trial.refusals
+
     def __enter__(self) -> Self:
+        leave = None
         try:
-            self._locks.append(InstrumentLock(address_key(self._link.address), self._link.address))
-            self._with_retries(lambda: None)
+            self._session.open()
+            self.dialect = dialects.analyzer(self.identity, self._named)
+            leave = self._leave
+            learned = learn(self._trial, self.dialect)
+            self.dialect, self.limits, self._quiet_hz = (
+                learned.dialect,
+                learned.limits,
+                learned.quiet_hz,
+            )
+            self._sweeps = Sweeps(self._session, self.dialect)
+            self._session.on_reconnect, self._learned = self._restore, True
+            self._session.retrying(self._restore)
+            self._try_sweeping()
         except BaseException:
-            self._release()
+            self._session.close(leave)
             raise
         return self
 
     def __exit__(self, *_: object) -> None:
-        try:
-            self._link.timeout_s = min(self._link.timeout_s, 2.0)
-            for _attempt in range(2):
-                with contextlib.suppress(InstrumentError, ValueError):
-                    if not self._link.is_open:
-                        self._link.open()
-                    self._link.write(":INIT:CONT ON")
-                    self._protect()
-                    if self._link.ask_text(":INIT:CONT?") in ("1", "ON"):
-                        break
-        finally:
-            self._release()
+        self._session.close(self._leave)
 
     def sweep(self, wanted: Settings) -> Sweep:
         """Raises SettingError if it will not take the settings, LinkError if it is lost."""
-        return self._with_retries(lambda: self._fresh_sweep(wanted))
+        if wanted.detector not in self.dialect.detectors:
+            raise SettingError(f"the analyzer has no {wanted.detector} detector")
+        wanted = replace(
+            wanted, sweep_time_s=max(wanted.sweep_time_s, self.limits.shortest_sweep_s)
+        )
+        return self._session.retrying(lambda: self._fresh_sweep(wanted))
 
     def protect(self) -> None:
         """Put the attenuation back to a safe value, before a signal of unknown level arrives."""
         if not self._protected:
-            self._with_retries(self._protect)
-
-    def _protect(self) -> None:
-        self._link.write(f"{self._dialect.attenuation} {SAFE_ATTENUATION_DB:g}")
-        if number(self._link.ask_text(f"{self._dialect.attenuation}?")) != SAFE_ATTENUATION_DB:
-            raise SettingError("a setting did not take: the attenuation is not at its safe value")
-        self._protected = True
+            self._session.retrying(self._protect)
 
     def tunes_to(self, frequency_hz: float) -> bool:
         """Models of one family differ in range, and no query for it is known on all."""
+        self._sweeps.forget()
+        read_hz = self._trial.number(self.dialect.commands.center, round(frequency_hz))
+        return not isinstance(read_hz, Refusal) and abs(read_hz - frequency_hz) < 10
 
-        def tunes() -> bool:
-            self._link.write(f":FREQ:CENT {round(frequency_hz)}")
-            return abs(number(self._link.ask_text(":FREQ:CENT?")) - frequency_hz) < 10
+    def needs_alignment(self) -> bool:
+        bits, link = self.dialect.alignment, self._session.link
+        if bits is None:
+            return False
+        return bool(
+            int(self._session.retrying(lambda: number(link.ask_text(bits.query)))) & bits.mask
+        )
 
-        return any(self._with_retries(tunes) for _ in range(3))  # a command may get lost
+    def rms_error_db(self, center_hz: float | None = None) -> float | None:
+        """Return how far the RMS detector reads the analyzer's own noise from its true power.
+
+        The truth is the mean power of single samples. None if there is no such detector, or if a
+        signal is in the way.
+        """
+        if not self.dialect.detectors.keys() >= {"rms", "sample"}:
+            return None
+        count = math.ceil(_RMS_SAMPLES / self.limits.points)
+        samples_dbm = np.concatenate([self._noise_dbm("sample", center_hz) for _ in range(count)])
+        if samples_dbm.std() < _NOISE_SCATTER_DB:
+            return None
+        rms_mw = np.mean(10 ** (self._noise_dbm("rms", center_hz) / 10))
+        return 10 * math.log10(rms_mw / np.mean(10 ** (samples_dbm / 10)))
+
+    def own_band_power_dbm(self, wanted: Settings, width_hz: float) -> tuple[Sweep, float] | None:
+        """Return a sweep and the analyzer's own band power of it; None if it has no such marker."""
+        marker, trial = self.dialect.band_marker, self._trial
+        if marker is None:
+            return None
+        self.sweep(wanted)  # a marker can be put only inside the span
+        values = {"{center_hz}": f"{wanted.center_hz:.12g}", "{width_hz}": f"{width_hz:.12g}"}
+        try:
+            for command in marker.setup:
+                for name, value in values.items():
+                    command = command.replace(name, value)
+                if not trial.command(command):
+                    return None
+            sweep, reply = self.sweep(wanted), trial.query(marker.query)
+            return None if reply is None else (sweep, number(reply))
+        except ValueError:
+            return None
+        finally:
+            for command in marker.off:
+                self._session.try_write(command)
+
+    def plant_offsets(self, offset_db: float) -> list[str]:
+        """Set each offset that the next sweep is to clear, and return their headers."""
+        planted = [
+            switch.header
+            for switch in self._sweeps.switches
+            if switch.guards
+            and switch.value == "0"
+            and not self._session.try_write(f"{switch.header} {offset_db:g}")
+        ]
+        self._sweeps.forget()
+        return planted
+
+    def avoid_filters(self, rbws_hz: Collection[float]) -> None:
+        """Leave these RBWs out of its limits."""
+        kept = [
+            own_hz
+            for own_hz in self.limits.rbws_hz
+            if not any(math.isclose(own_hz, hz, rel_tol=1e-3) for hz in rbws_hz)
+        ]
+        if not kept:
+            raise InstrumentError("avoid_rbw_mhz leaves the analyzer no filter. Shorten the list.")
+        self.limits = replace(self.limits, rbws_hz=tuple(kept))
+
+    def _noise_dbm(self, detector: Detector, center_hz: float | None = None) -> NDArray[np.float64]:
+        return self.sweep(self._trial_settings(detector, center_hz)).levels_dbm.astype(float)
+
+    def _trial_settings(self, detector: Detector, center_hz: float | None = None) -> Settings:
+        limits = self.limits
+        return Settings(
+            center_hz=center_hz or self._quiet_hz,
+            span_hz=0.0,
+            rbw_hz=min(limits.rbws_hz, key=lambda rbw_hz: abs(rbw_hz - _TRIAL_RBW_HZ)),
+            vbw_hz=limits.max_vbw_hz,
+            points=limits.points,
+            # Each point of an average needs many samples of the noise.
+            sweep_time_s=10 * _TRIAL_S if detector == "rms" else _TRIAL_S,
+            detector=detector,
+            reference_dbm=limits.reference_dbm(SAFE_ATTENUATION_DB)
+            - 30,  # so that noise is on scale
+            attenuation_db=SAFE_ATTENUATION_DB,
+        )
+
+    def _try_sweeping(self) -> None:
+        """Prove that whole sweeps work, find the length of a trace, and test a doubtful RMS."""
+        session, trial, known = self._session, self._trial, self.dialect.commands
+        if session.rules.messages == "compound" and not trial.command("*WAI"):
+            session.rules = session.rules.model_copy(update={"messages": "settings-apart"})
+        if session.rules.messages != "single" and trial.query("*OPC?;*OPC?") is None:
+            session.rules = session.rules.model_copy(update={"messages": "single"})
+        self._sweeps.fixed_points = False
+        wanted = replace(self._trial_settings("peak"), sweep_time_s=_TRIAL_S / 5)
+        try:
+            lengths = [self.sweep(wanted).settings.points for _ in range(2)]
+            if lengths != [self.limits.points] * 2:  # the longest, since a reply may be cut short
+                lengths += [self.sweep(wanted).settings.points for _ in range(2)]
+        except (LinkError, SettingError) as error:
+            raise self._failed_trial(error) from None
+        self._sweeps.fixed_points = True
+        if max(lengths) != self.limits.points:
+            self.limits = replace(self.limits, point_counts=(max(lengths),))
+            self.dialect = self.dialect.model_copy(
+                update={"commands": known.model_copy(update={"points": ""})}
+            )
+            self._sweeps.dialect = self.dialect
+        if not (self.limits.claimed.rms_confirmed or self.limits.no_rms):
+            error_db = self.rms_error_db() or 0.0
+            if abs(error_db) > RMS_WITHIN_DB and abs(self.rms_error_db() or 0.0) > RMS_WITHIN_DB:
+                commands = " and ".join(s.command for s in self.dialect.detectors["rms"])
+                why = (
+                    f"with {commands} it reads its own noise {error_db:+.1f} dB from the true power"
+                )
+                self.limits = replace(self.limits, no_rms=why)
+
+    def _failed_trial(self, error: InstrumentError) -> InstrumentError:
+        """Name the trace's query if that is what fails; in a compound message it is hidden."""
+        query = self.dialect.commands.trace
+        if isinstance(error, LinkError) and not self._session.hangs:
+            reply, refusal = self._session.try_ask(query, binary=True)
+            if reply is None:
+                return self._trial.cannot_do_without(Refusal(query, refusal))
+        refused = f" It refuses {', '.join(map(str, self.refusals))}." if self.refusals else ""
+        return InstrumentError(f"A trial sweep, read by {query}, failed: {error}.{refused}")
+
+    def _restore(self) -> None:
+        """After a reconnection nothing is assumed, since the analyzer may have restarted."""
+        session, mode = self._session, self.dialect.prepare.mode
+        self._sweeps.forget()
+        if mode and not mode.accepts(session.link.ask_text(mode.question)):
+            session.link.write(mode.command)
+            number(session.link.ask_text("*OPC?", self.dialect.prepare.mode_change_s))
+        self._protect()
+        usable = switches.in_force(session, self.dialect.switches.values())
+        for switch in usable:
+            if switch.once and switch.command:
+                session.write(switch.command)
+        self._sweeps.switches = [switch for switch in usable if not switch.once]
+        session.next_error()  # those of the fault
+
+    def _protect(self) -> None:
+        header = self.dialect.commands.attenuation
+        self._sweeps.forget("attenuation_db")
+        self._session.write(f"{header} {SAFE_ATTENUATION_DB:g}")
+        if number(self._session.link.ask_text(f"{header}?")) != SAFE_ATTENUATION_DB:
+            raise SettingError(f"a setting did not take: {header} is not at its safe value")
+        self._protected = True
+
+    def _leave(self) -> None:
+        session, known = self._session, self.dialect.commands
+        session.write(f"{known.attenuation} {SAFE_ATTENUATION_DB:g}")
+        session.write(f"{known.continuous} ON")
+        if not self._learned:  # it may have failed on these very commands
+            return
+        switches.check(
+            Switch(header=known.continuous, value="ON"),
+            session.link.ask_text(f"{known.continuous}?"),
+        )
+        self._protect()
 
     def _fresh_sweep(self, wanted: Settings) -> Sweep:
         self._protected = wanted.attenuation_db >= SAFE_ATTENUATION_DB
-        sweep = checked_sweep(self._link, self._dialect, wanted)
+        sweep = self._sweeps.take(wanted)
         trace = sweep.levels_dbm.tobytes()
         # Noise never repeats, unless the whole trace is clipped flat.
         if trace == self._last_trace and sweep.levels_dbm.min() < sweep.levels_dbm.max():
-            raise SettingError("the analyzer did not sweep: it sent the same trace again")
+            start = self.dialect.commands.start
+            raise SettingError(
+                f"the analyzer did not sweep on {start}: it sent the same trace again"
+            )
         self._last_trace = trace
         return sweep
-
-    def _with_retries(self, action: Callable[[], T]) -> T:
-        refusals, fault = 0, ""
-        deadline = time.monotonic() + self._link.timeout_s
-        for attempt, pause_s in enumerate(_PAUSES_S):
-            # An analyzer that has never answered gets one timeout for all its attempts.
-            left_s = deadline - time.monotonic() - pause_s
-            if attempt and not self._identified and left_s < 0.1 * self._link.timeout_s:
-                break
-            if pause_s:
-                time.sleep(pause_s)
-            try:
-                if not self._link.is_open:
-                    self._connect(self._link.timeout_s if self._identified else 0.6 * left_s)
-                return action()
-            except SettingError as error:
-                # A reset or a lost command looks the same, so it gets a second chance.
-                refusals, fault = refusals + 1, f"{self._link.address}: {error}"
-                if refusals == 2:
-                    raise
-            except ValueError as error:
-                fault = f"{self._link.address}: {error}"
-            except LinkError as error:
-                fault = str(error)
-            except BaseException:
-                self._link.close()
-                raise
-            self._link.close()
-        raise LinkError(
-            f"{fault}, after repeated attempts. Check the analyzer's power, cable and address, and "
-            "that no other program is connected to it"
-        )
-
-    def _identify(self, timeout_s: float) -> str:
-        usual_s, self._link.timeout_s = self._link.timeout_s, timeout_s
-        try:
-            self._link.open()
-            # Asking twice exposes a garbled reply, and one left over from before.
-            text = self._link.ask_text("*IDN?")
-            if text != self._link.ask_text("*IDN?"):
-                raise ValueError("the reply to *IDN? changes")
-        finally:
-            self._link.timeout_s = usual_s
-        return text
-
-    def _connect(self, timeout_s: float) -> None:
-        text = self._identify(timeout_s)
-        if not self._identified:
-            name, self._dialect = dialects.choose(text, self._dialect_name)
-            # One analyzer has several addresses, but only one serial number.
-            self._locks.append(InstrumentLock(text, self._link.address))
-            self.identity, self._identified = Identity(text, name, self._dialect.limits), True
-        elif text != self.identity.text:
-            raise LinkError(f"{self._link.address}: another instrument answers now, {text[:80]!r}")
-        for command in self._dialect.prepare:
-            self._link.write(command)
-            slow = command.startswith((":INST", "*RST"))
-            number(self._link.ask_text("*OPC?", self._link.timeout_s if slow else 0.0))
-        self._protect()  # a preset lowers it
-
-    def _release(self) -> None:
-        self._link.close()
-        while self._locks:
-            self._locks.pop().release()

@@ -39,3 +39,8 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    with atomic_write(path) as stream:
+        stream.write(data)

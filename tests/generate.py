@@ -12,6 +12,7 @@ import string
 from pydantic.json_schema import GenerateJsonSchema
 
 import ingest
+from drivers.dialect import AnalyzerDialect
 from ingest.columns import COLUMNS
 from ingest.exhibit.lab import LabFile
 from ingest.plan.bench import BenchFile
@@ -45,6 +46,13 @@ def schema_text(model):
     return json.dumps({"$schema": ForToml.schema_dialect} | schema, indent=1) + "\n"
 
 
+def dialect_schema_text(model):
+    """Variants are laid over a dialect before it is validated, so its model has no such key."""
+    schema = json.loads(schema_text(model))
+    schema["properties"]["variant"] = {"type": "array", "items": {"required": ["model"]}}
+    return json.dumps(schema, indent=1) + "\n"
+
+
 def reasons():
     found = {}
     for module in pkgutil.walk_packages(ingest.__path__, "ingest."):
@@ -72,6 +80,7 @@ def with_table(page, title, rows):
 
 def generated():
     files = {f"config/schemas/{name}.schema.json": schema_text(m) for name, m in FILES.items()}
+    files["config/schemas/dialect.schema.json"] = dialect_schema_text(AnalyzerDialect)
     columns = [(f"`{name}`", column.meaning) for name, column in COLUMNS.items()]
     codes = [(f"`{r.code}`", with_dots(r.message), with_dots(r.cure)) for r in reasons()]
     files["docs/results.md"] = with_table("results.md", "Column", columns)

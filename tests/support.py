@@ -103,6 +103,13 @@ def process(*arguments, **options):
             child.kill()
 
 
+def watch(simulator):
+    """Return a list that fills with each message that a simulator's analyzer is sent."""
+    messages = []
+    simulator.wire.fault = lambda _, message: messages.append(message)
+    return messages
+
+
 def half_unit(printed):
     return 0.5000001 * 10.0 ** Decimal(printed).as_tuple().exponent
 

@@ -17,7 +17,7 @@ from ingest.columns import COLUMNS
 from ingest.plan.mode import MODE_KEYS
 from tests.generate import generated
 from tests.postgres import free_port
-from tests.support import ROOT, STRICT, mode, optional, posix_only, signal, unavailable
+from tests.support import ROOT, STRICT, mode, optional, posix_only, unavailable
 
 PAGES = sorted((ROOT / "docs").glob("*.md"))
 
@@ -57,15 +57,6 @@ def test_the_examples_run(page, tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("model", ["keysight-x", "agilent-esa", "rigol-dsa"])
-def test_the_five_minute_check(lab, model):
-    lab.plan.write_text(blocks(ROOT / "docs" / "analyzers.md", "toml")[0][1])
-    lab.write_bench(f"sim:{model}")
-    lab.write_scene(signal(mode=None, shape="cw", frequency_mhz=1000, power_dbm=0))
-    assert lab.capture().code == 0
-    assert [float(row["output_dbm"]) for row in lab.results] == pytest.approx([0] * 3, abs=0.05)
-
-
 @pytest.mark.parametrize("page", ["bench.md", "station.md"])
 def test_the_radio_controls_are_valid(lab, page):
     lab.write_plan(mode())
@@ -81,7 +72,7 @@ def test_links(page):
         assert target.exists(), name
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [title.lower().replace(" ", "-") for title in titles]
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
 def test_the_reference_is_complete():

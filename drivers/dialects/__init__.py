@@ -1,38 +1,61 @@
-"""The analyzer families. Each module has `IDENTITY`, a pattern for *IDN?, and `dialect(model)`."""
+"""The built-in dialects, one TOML file each, and the choice of one for an instrument."""
 
 import re
+import tomllib
+from functools import cache
+from pathlib import Path
+from typing import Any
 
-from drivers.dialect import Dialect
-from drivers.dialects import agilent_esa, keysight_x, rigol_dsa, rigol_rsa, rohde_schwarz, siglent
+from drivers.dialect import AnalyzerDialect, for_model
 from drivers.errors import InstrumentError
 
-_FAMILIES = {
-    "keysight-x": (keysight_x.IDENTITY, keysight_x.dialect),
-    "agilent-esa": (agilent_esa.IDENTITY, agilent_esa.dialect),
-    "rohde-schwarz": (rohde_schwarz.IDENTITY, rohde_schwarz.dialect),
-    "rigol-dsa": (rigol_dsa.IDENTITY, rigol_dsa.dialect),
-    "rigol-rsa": (rigol_rsa.IDENTITY, rigol_rsa.dialect),
-    "siglent": (siglent.IDENTITY, siglent.dialect),
-}
-NAMES = tuple(_FAMILIES)
+Document = dict[str, Any]
+
+_FOLDER = Path(__file__).parent
+NAMES = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
 
 
-def choose(identity: str, name: str | None = None) -> tuple[str, Dialect]:
-    """The dialect of this name, or else the one for this reply to *IDN?."""
-    maker, model, *_ = [*(field.strip().upper() for field in identity.split(",")), ""]
-    for family, (pattern, dialect) in _FAMILIES.items():
-        if family == name or (name is None and re.match(pattern, f"{maker},{model}")):
-            return family, dialect(model)
-    raise InstrumentError(
-        f"No dialect is known for the analyzer {identity[:80]!r}. The dialects are "
-        f"{', '.join(NAMES)}. If it takes the commands of one, name that under [analyzer] in "
-        'the bench file: dialect = "...".'
-    )
+def text_of(name: str) -> str:
+    return (_FOLDER / f"{name}.toml").read_text("utf-8")
 
 
-def of_model(model: str) -> Dialect | None:
-    """For a saved trace, which names its analyzer's model but not the maker."""
-    for pattern, dialect in _FAMILIES.values():
-        if re.match(pattern.partition(",")[2], model.upper()):
-            return dialect(model.upper())
+@cache
+def _document(name: str) -> Document:
+    return tomllib.loads(text_of(name))
+
+
+def _fields(identity: str) -> tuple[str, str]:
+    maker, model, *_ = [*(field.strip(' "').upper() for field in identity.split(",")), ""]
+    return maker, model
+
+
+def names_of(kind: str) -> tuple[str, ...]:
+    """Return the names of the built-in dialects for one kind of instrument."""
+    return tuple(name for name in NAMES if _document(name).get("kind", "analyzer") == kind)
+
+
+def analyzer(identity: str, named: str | Document | None = None) -> AnalyzerDialect:
+    """Return the dialect for a reply to *IDN?: a built-in one, the one named, or a lab's own."""
+    return AnalyzerDialect.model_validate(_choose("analyzer", identity, named))
+
+
+def _choose(kind: str, identity: str, named: str | Document | None) -> Document:
+    (maker, model), known = _fields(identity), names_of(kind)
+    if named is None:
+        fits = (n for n in known if re.match(_document(n)["identity"], f"{maker},{model}"))
+        named = next(fits, None)
+    if named is None:
+        raise InstrumentError(
+            f"No dialect is known for the {kind} {identity[:80]!r}. The dialects are "
+            f"{', '.join(known)}. If it takes the commands of one, name that under [{kind}] in "
+            'the bench file: dialect = "...". Otherwise adapt the nearest, from mpe dialect NAME.'
+        )
+    return for_model(_document(named) if isinstance(named, str) else named, model)
+
+
+def of_model(model: str) -> AnalyzerDialect | None:
+    """Return the dialect for a saved trace, which names its analyzer's model but not the maker."""
+    for name in names_of("analyzer"):
+        if re.match(_document(name)["identity"].partition(",")[2], model.upper()):
+            return analyzer(f",{model}", name)
     return None

@@ -8,7 +8,7 @@ from drivers.sim.hislip import serve_hislip
 from drivers.sim.instrument import SimulatedAnalyzer
 from drivers.sim.models import MODELS
 from drivers.sim.scene import Scene, World
-from drivers.sim.server import HOST, Protocol, Responder, Server, serve_socket
+from drivers.sim.server import GO_TO_LOCAL, HOST, Protocol, Responder, Server, serve_socket
 from drivers.sim.sources import SimulatedGenerator, SimulatedRadio
 from drivers.sim.vxi11 import serve_vxi11
 
@@ -30,15 +30,20 @@ class SimulatedBench:
 
         def respond(message: str) -> bytes | None:
             ready.wait()
+            if message == GO_TO_LOCAL:
+                self.analyzer.remote = False
+                return None
             return self.wire.respond(message)
 
         self.address = self._serve(protocol, respond, port)
         self.port = self._servers[0].port
         # The port is its serial number, so that two simulators are two instruments.
         self.analyzer = SimulatedAnalyzer(MODELS[model], self.world, f"{self.port}", self._stopping)
+        self.analyzer.on_socket = protocol == "socket"
         self.wire = Wire(self.analyzer.respond, self._stopping)
         ready.set()
-        self.radio_address = self._serve("socket", SimulatedRadio(self.world).respond)
+        self.radio = SimulatedRadio(self.world)
+        self.radio_address = self._serve("socket", self.radio.respond)
         self.generator_address = self._serve("socket", SimulatedGenerator(self.world).respond)
 
     def _serve(self, protocol: str, respond: Responder, port: int = 0) -> str:

@@ -5,6 +5,7 @@ import struct
 from typing import BinaryIO
 
 from drivers.sim.server import (
+    GO_TO_LOCAL,
     MAX_MESSAGE_BYTES,
     HangUp,
     Responder,
@@ -14,6 +15,7 @@ from drivers.sim.server import (
 
 _HEADER = struct.Struct(">2sBBIQ")
 _DATA, _DATA_END, _STATUS_QUERY, _STATUS_RESPONSE = 6, 7, 21, 22
+_REMOTE_LOCAL = 10
 # Request type: the type, parameter and payload of its fixed answer.
 _ANSWERS = {
     0: (1, 0x0100_0001, b""),  # Initialize: protocol 1.0, session 1
@@ -46,4 +48,6 @@ def serve_hislip(stream: BinaryIO, client: socket.socket, respond: Responder) ->
         elif kind == _STATUS_QUERY:
             send(_STATUS_RESPONSE, 0, b"", control=int(respond("*STB?") or 0))
         else:
+            if kind == _REMOTE_LOCAL:
+                respond(GO_TO_LOCAL)
             send(*_ANSWERS.get(kind, _UNRECOGNISED))

@@ -1,6 +1,7 @@
 """A simulated analyzer: executes messages, and keeps the error queue and status registers."""
 
 import threading
+import time
 from collections import deque
 
 import numpy as np
@@ -21,7 +22,7 @@ from drivers.sim.scene import World
 from drivers.sim.state import State
 from drivers.sim.sweeper import Sweeper
 
-_WHOLE_NUMBERS = ("points", "count", "event_enable", "service_enable", "marker_trace")
+_WHOLE_NUMBERS = ("points", "count", "event_enable", "service_enable", "marker_trace", "dwell")
 _QUERIES = (
     "identify",
     "event_status",
@@ -35,7 +36,10 @@ _QUERIES = (
     "sweeps_done",
     "fetch_pairs",
     "read_pairs",
+    "alignment",
+    "active_transducer",
 )
+_UNIT_NAMES = {"HZ": "Hz", "S": "s", "DB": "dB", "DBM": "dBm"}
 _NOT_A_NUMBER = "9.91E37"
 _QUEUE_LENGTH = 30
 
@@ -50,25 +54,56 @@ class SimulatedAnalyzer:
         self._lock = threading.Lock()
         self._errors: deque[ScpiError] = deque()
         self._event_status, self._opc_armed = 0, False
+        self._lacking: list[str] = []
+        self._busy_until, self._unpaced = 0.0, False
+        self.on_socket, self.remote, self.hung = True, False, False
         self.state = State(model)
         self.sweeper = Sweeper(model, self.state, world)
 
     def respond(self, message: str) -> bytes | None:
         with self._lock:
+            self._stopping.wait(max(self._busy_until - time.perf_counter(), 0))
             units = split_message(message)
+            self.remote = message != "@LOC" or not self._model.queries_first
+            if self.hung or not self.remote:
+                return None
             if len(units) > 1 and not self._model.compound:
                 self._queue(ScpiError(-102, "Syntax error"))
                 return None
+            asks = any(unit.query for unit in units)
+            dropped, self._unpaced = (
+                self._unpaced and not asks,
+                self._model.needs_pacing and not asks,
+            )
+            if dropped:
+                return None
             replies = []
-            for unit in units:
+            for unit in self._in_order(units):
                 try:
                     reply = self._execute(unit)
                 except ScpiError as error:  # a query in error gets no reply at all
                     self._queue(error)
+                    self.hung = unit.query and self.on_socket and self._model.hangs_if_unanswered
                     continue
                 if reply is not None:
                     replies.append(reply.encode() if isinstance(reply, str) else reply)
             return b";".join(replies) + b"\n" if replies else None
+
+    def remove(self, header: str) -> None:
+        """Make this analyzer one that lacks a command, in every spelling and as a query."""
+        self._lacking.append(self._commands.pattern_of(split_message(header)[0].header))
+
+    def align(self, seconds: float) -> None:
+        """Answer nothing for this long, as during an automatic alignment."""
+        self._busy_until = time.perf_counter() + seconds
+
+    def _in_order(self, units: tuple[Unit, ...]) -> list[Unit]:
+        """Return a message's units as they take effect: for some, hardware settings come last."""
+        if not self._model.queries_first or any(u.header in ("*WAI", "*OPC") for u in units):
+            return list(units)
+        if not any(unit.query for unit in units):
+            return list(units)
+        return sorted(units, key=lambda unit: not unit.query and unit.argument[:1].isdigit())
 
     def _queue(self, error: ScpiError) -> None:
         self._event_status |= 32 if error.code > -200 else 16
@@ -77,16 +112,29 @@ class SimulatedAnalyzer:
 
     def _execute(self, unit: Unit) -> str | bytes | None:
         state = self.state
-        match self._commands.find(unit.header):
-            case Number(key, _) if unit.query:
+        if self._commands.pattern_of(unit.header) in self._lacking:
+            raise ScpiError(-113, "Undefined header")
+        command = self._commands.find(unit.header)
+        if state.word("mode") != "sa" and not unit.header.startswith(("*", ":INST", ":SYST")):
+            raise ScpiError(-113, "Undefined header")
+        if isinstance(command, Toggle) and command.needs and not state.values.get(command.needs):
+            raise ScpiError(-221, "Settings conflict")
+        match command:
+            case Number(key, suffix) if unit.query:
                 whole = key in _WHOLE_NUMBERS
-                return ("{:.0f}" if whole else self._model.number_format).format(state.number(key))
+                text = ("{:.0f}" if whole else self._model.number_format).format(state.number(key))
+                return (
+                    f"{text} {_UNIT_NAMES[suffix]}"
+                    if suffix and self._model.unit_in_replies
+                    else text
+                )
             case Number(key, suffix):
                 state.set_number(key, parse_number(unit.argument, suffix))
-            case Toggle(key) if unit.query:
+            case Toggle(key, _) if unit.query:
                 return "1" if state.number(key) else "0"
-            case Toggle(key):
+            case Toggle(key, _):
                 state.set_switch(key, parse_switch(unit.argument))
+                self.remote &= key != "remote" or bool(state.number(key))
             case Choice(key, options) if unit.query:
                 chosen = (word for word, value in options.items() if value == state.word(key))
                 return short_form(next(chosen, next(iter(options))))
@@ -94,7 +142,10 @@ class SimulatedAnalyzer:
                 self._choose(key, parse_keyword(unit.argument, options))
             case Reply(text) if unit.query:
                 return text
-            case Action(name) if name == "operation_complete" or unit.query == (name in _QUERIES):
+            case Action(name) if name in (
+                "operation_complete",
+                "select_transducer",
+            ) or unit.query == (name in _QUERIES):
                 reply: str | bytes | None = getattr(self, f"_do_{name}")(unit)
                 return reply
             case _:
@@ -104,6 +155,8 @@ class SimulatedAnalyzer:
     def _choose(self, key: str, value: str) -> None:
         if key == "trace_mode" and (value == "write" or self._model.hold == "restarts"):
             self.sweeper.clear_hold()
+        if key == "mode" and value != self.state.word(key):
+            self.align(self._model.mode_change_s * self._world.scene.time_scale)
         self.state.values[key] = value
 
     def _do_identify(self, _: Unit) -> str:
@@ -159,6 +212,19 @@ class SimulatedAnalyzer:
 
     def _do_questionable_condition(self, _: Unit) -> str:
         return str(self.sweeper.condition())
+
+    def _do_alignment(self, _: Unit) -> str:
+        return str(self._model.status_bits["alignment"] * int(self.state.number("needs_alignment")))
+
+    def _do_select_transducer(self, unit: Unit) -> str | None:
+        if unit.query:
+            return f"'{self.state.word('transducer')}'"
+        self.state.values["transducer"] = unit.argument.strip("'\"")
+        return None
+
+    def _do_active_transducer(self, _: Unit) -> str:
+        names = {"table1": self.state.word("transducer"), "table2": "ANTENNA"}
+        return f"'{','.join(name for key, name in names.items() if self.state.number(key))}'"
 
     def _do_initiate(self, _: Unit) -> None:
         if not self.state.number("continuous"):
@@ -220,11 +286,14 @@ class SimulatedAnalyzer:
         if not (state.number("marker_on") and -1e-9 <= position <= 1 + 1e-9):
             return _NOT_A_NUMBER
         level = levels[round(position * (len(levels) - 1))]
-        if state.word("marker_function") == "bpower":
+        if state.word("marker_function") == "bpower" or state.number("band_marker"):
             offset_hz = np.abs(self._axis_hz(len(levels)) - state.number("marker"))
             inside_mw = 10 ** (levels[offset_hz <= state.number("marker_span") / 2] / 10)
             share = (
-                state.number("span") / len(levels) / self._model.noise_factor / state.number("rbw")
+                state.number("span")
+                / (len(levels) - 1)
+                / self.sweeper.noise_factor
+                / state.number("rbw")
             )
             level = 10 * np.log10(inside_mw.sum() * share + 1e-30)
         return self._model.number_format.format(level)

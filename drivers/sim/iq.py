@@ -19,7 +19,7 @@ Powers = NDArray[np.float32]
 _TUNINGS_PER_RBW = 4  # a carrier between two of them reads 0.18 dB low at most
 _REACH_RBWS = 2.5  # the filter is 75 dB down here, and is cut off
 _MOST_SAMPLES = 1 << 18  # of one tuning; beyond it the noise, but never the signal, is thinned
-_NOISE_STEP_DB = 0.5  # noise levels this close share a result
+_NOISE_STEP_DB = 0.1  # noise levels this close share a result
 
 
 class _Filtered(NamedTuple):

@@ -12,6 +12,7 @@ class Number(NamedTuple):
 
 class Toggle(NamedTuple):
     key: str
+    needs: str = ""  # a state without which it is a settings conflict
 
 
 class Choice(NamedTuple):
@@ -58,7 +59,23 @@ class Model:
     clips_above_reference_db: float | None = None
     opc_waits: bool = True
     opc_lag_s: float = 0.0
-    reference_needs_attenuation: bool = False
+    # The highest reference level, less the attenuation. One above it is ignored, or else clipped.
+    reference_over_attenuation_db: float | None = None
+    clips_reference: bool = False
+    point_counts: tuple[int, ...] = ()  # if it has only some
+    shortest_sweep_s: float = 1e-5
+    mode_after_preset: str = ""  # if a preset leaves the spectrum analyzer application
+    mode_change_s: float = 0.0
+    needs_pacing: bool = False  # it drops a command that comes straight after another
+    hangs_if_unanswered: bool = False  # on its raw socket, for good
+    queries_first: bool = False  # it answers a message's queries before it applies its settings
+    unit_in_replies: bool = False
+    dwell_s: float = 0.0  # each count of SWEep:ACQuisition, where that sets a swept time
+
+
+def without(commands: Mapping[str, Command], *parts: str) -> dict[str, Command]:
+    """Return the commands whose headers hold none of these parts."""
+    return {header: c for header, c in commands.items() if not any(p in header for p in parts)}
 
 
 def one_three_ten(top_hz: float) -> tuple[float, ...]:

@@ -63,16 +63,19 @@ def short_form(keyword: str) -> str:
 class Table(Generic[T]):
     def __init__(self, entries: Mapping[str, T]) -> None:
         self._entries = entries
-        self._found: dict[str, T] = {}
+        self._patterns: dict[str, str] = {}
+
+    def pattern_of(self, header: str) -> str:
+        """Return the entry that a header is a spelling of."""
+        if header not in self._patterns:
+            pattern = next((key for key in self._entries if form(key).fullmatch(header)), None)
+            if pattern is None:
+                raise ScpiError(-113, "Undefined header")
+            self._patterns[header] = pattern
+        return self._patterns[header]
 
     def find(self, header: str) -> T:
-        if header not in self._found:
-            matches = (v for key, v in self._entries.items() if form(key).fullmatch(header))
-            entry = next(matches, None)
-            if entry is None:
-                raise ScpiError(-113, "Undefined header")
-            self._found[header] = entry
-        return self._found[header]
+        return self._entries[self.pattern_of(header)]
 
 
 @lru_cache(maxsize=1024)

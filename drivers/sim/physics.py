@@ -46,6 +46,9 @@ def sweep_mw(
     if not has_noise:
         # A peak detector rides about 6 dB up on the crests of the noise.
         crests = 4 + 3 * scatter if receiver.detector == "peak" else 1 + scatter
+        crests *= 10 ** (-_AVERAGING_ERROR_DB.get(receiver.detector, 0.0) / 10)
+        if receiver.detector == "sample":
+            crests = rng.exponential(size=receiver.points)
         levels_mw += 10 ** (noise_dbm_hz / 10) * receiver.noise_bandwidth_hz * crests
     return levels_mw
 

@@ -1,7 +1,7 @@
 """What the simulated world really does."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +9,6 @@ import numpy as np
 from drivers.sim.receiver import Array
 
 SHAPES = ("cw", "gfsk", "dsss", "ofdm")
-# The leads that stay in place for both halves of a path-loss measurement.
-_GENERATOR_LEAD_DB = 0.7
 
 
 @dataclass(frozen=True)
@@ -35,12 +33,23 @@ class Signal:
 
 
 @dataclass(frozen=True)
+class Flaws:
+    """Faults of the analyzer that no command shows, for `mpe qualify` to find."""
+
+    rbw_errors_db: Mapping[float, float] = field(default_factory=dict)  # by RBW in Hz
+    noise_bandwidth_factor: float | None = None
+    averages_logs: bool = False
+    offset_db: float = 0.0  # that stays, though it reads back as 0
+
+
+@dataclass(frozen=True)
 class Scene:
     signals: tuple[Signal, ...] = ()
     path_loss_db: Callable[[float], float] = lambda frequency_hz: 0.0
     seed: int = 1
     time_scale: float = 1.0
     attenuator_error_db: float = 0.0  # each step has its own error, up to this either way
+    flaws: Flaws = field(default_factory=Flaws)
 
 
 class Keyed(NamedTuple):
@@ -63,6 +72,7 @@ class World:
     keyed: Keyed | None = None
     generator: Signal | None = None
     path_bypassed: bool = False
+    generator_lead_db: float = 0.0
     # Since the radio was keyed. Only instruments advance it, so a run does not depend on the host.
     clock_s: float = 0.0
 
@@ -74,6 +84,6 @@ class World:
                 keyed and keyed.mode == signal.mode and signal.port in (None, keyed.port)
             ):
                 loss_db = 0.0 if self.path_bypassed else self.scene.path_loss_db(frequency_hz)
-                loss_db += _GENERATOR_LEAD_DB if signal is self.generator else 0.0
+                loss_db += self.generator_lead_db if signal is self.generator else 0.0
                 found.append(Arrival(signal, frequency_hz, signal.power_dbm - loss_db))
         return found

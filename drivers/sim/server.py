@@ -9,6 +9,7 @@ from typing import BinaryIO
 
 HOST = "127.0.0.1"
 MAX_MESSAGE_BYTES = 1 << 20
+GO_TO_LOCAL = "\n"  # stands for a protocol's signal of that name; no message can be a bare newline
 
 Responder = Callable[[str], bytes | None]
 Protocol = Callable[[BinaryIO, socket.socket, Responder], None]

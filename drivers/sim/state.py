@@ -12,6 +12,7 @@ _PRESET: dict[str, float | str] = {
     "format": "text",
     "unit": "dbm",
     "average_type": "log",
+    "mode": "sa",
 }
 
 
@@ -25,9 +26,10 @@ class State:
 
     def preset(self) -> None:
         model = self._model
-        lasting = ("event_enable", "service_enable", *model.survives_preset)
+        lasting = ("event_enable", "service_enable", "needs_alignment", *model.survives_preset)
         kept = {key: self.values[key] for key in lasting if key in self.values}
         whole_range = {"center": model.max_hz / 2, "span": model.max_hz}
+        kept |= {"mode": model.mode_after_preset} if model.mode_after_preset else {}
         self.values = {**_PRESET, **whole_range, **model.defaults, **kept}
 
     def word(self, key: str) -> str:
@@ -36,6 +38,8 @@ class State:
     def number(self, key: str) -> float:
         if key in ("start", "stop"):
             return self.number("center") + self.number("span") / (2 if key == "stop" else -2)
+        if key == "time" and self._model.dwell_s and self.number("span"):
+            return max(self._model.dwell_s * self.number("dwell"), self.coupled("time"))
         if self.values.get(f"{key}_auto"):
             return self.coupled(key)
         return float(self.values.get(key, 0.0))
@@ -50,7 +54,8 @@ class State:
         if key == "attenuation":
             return self._stepped_db(max(self.number("reference") + 10, 10))
         rbw_hz = self.number("rbw")
-        return max(2 * self.number("span") / rbw_hz / min(rbw_hz, self.number("vbw")), 1e-3)
+        settling_s = 2 * self.number("span") / rbw_hz / min(rbw_hz, self.number("vbw"))
+        return max(settling_s, 1e-3, model.shortest_sweep_s)
 
     def set_switch(self, key: str, on: bool) -> None:
         if key.endswith("_auto"):  # leaving auto keeps the present value
@@ -68,8 +73,12 @@ class State:
             self.values[key] = self._filter_hz(held, self._model.rbws_hz)
         elif key == "attenuation":
             self.values[key] = self._stepped_db(held)
+        elif key == "points" and self._model.point_counts:
+            self.values[key] = min(self._model.point_counts, key=lambda count: abs(count - held))
         elif key != "reference" or held <= self._highest_reference_dbm():
             self.values[key] = held
+        elif self._model.clips_reference:
+            self.values[key] = self._highest_reference_dbm()
         if f"{key}_auto" in self.values:
             self.values[f"{key}_auto"] = 0
         if key == "attenuation":
@@ -78,8 +87,9 @@ class State:
             raise ScpiError(-222, "Data out of range")
 
     def _highest_reference_dbm(self) -> float:
-        if self._model.reference_needs_attenuation and not self.values["attenuation_auto"]:
-            return self.number("attenuation") + self.number("offset")
+        over_db = self._model.reference_over_attenuation_db
+        if over_db is not None and not self.values["attenuation_auto"]:
+            return self.number("attenuation") + over_db + self.number("offset")
         return math.inf
 
     def _range(self, key: str) -> tuple[float, float]:
@@ -90,7 +100,7 @@ class State:
             "rbw": (model.rbws_hz[0], model.rbws_hz[-1]),
             "vbw": (1, model.max_vbw_hz),
             "points": model.points,
-            "time": (1e-5, 1000),
+            "time": (model.shortest_sweep_s, 1000),
             "count": (0, 10_000),
             "attenuation": (0, model.max_attenuation_db),
             "reference": (-130, model.max_reference_dbm + self.number("offset")),

@@ -11,6 +11,7 @@ from drivers.sim.scene import World
 from drivers.sim.state import State
 
 _TABLE_DB = 3.0  # what each correction table adds
+_OHM_75_DB = 1.76
 _UNIT_DB = {"dbm": 0.0, "dbmv": 46.99, "dbuv": 106.99}
 _MOST_SWEEPS_COMPUTED = 100
 _BETWEEN_SWEEPS_S = (0.02, 0.06)  # the radio goes on while the analyzer is set up
@@ -33,6 +34,10 @@ class Sweeper:
     @property
     def remaining_s(self) -> float:
         return max(self._ends_at - time.perf_counter(), 0.0)
+
+    @property
+    def noise_factor(self) -> float:
+        return self._world.scene.flaws.noise_bandwidth_factor or self._model.noise_factor
 
     def clear_hold(self) -> None:
         self._held_for = None
@@ -71,7 +76,11 @@ class Sweeper:
         if self._shown is None:
             return np.full(int(state.number("points")), -200.0)
         tables = sum(state.number(f"table{n}") for n in range(1, 9)) * state.number("tables")
+        tables += state.number("complex_table") * state.number("complex_tables")
         shift_db = state.number("offset") - state.number("external_gain") + tables * _TABLE_DB
+        shift_db += self._world.scene.flaws.offset_db + _OHM_75_DB * (
+            state.word("impedance") == "ohm75"
+        )
         return self._shown + (shift_db + _UNIT_DB[state.word("unit")])
 
     def condition(self) -> int:
@@ -83,7 +92,7 @@ class Sweeper:
             "underload": mixer < -70,
             "uncalibrated": state.number("span") > 0 and self._haste() > 1.01,
         }
-        return sum(bit for name, bit in self._model.status_bits.items() if holds[name])
+        return sum(bit for name, bit in self._model.status_bits.items() if holds.get(name))
 
     def _publish(self) -> None:
         if self._coming is not None and not self.remaining_s:
@@ -98,7 +107,9 @@ class Sweeper:
     def _receiver(self) -> Receiver:
         state = self._state
         detector = {"average": state.word("average_type"), "normal": "peak"}
-        width = self._model.noise_factor * (0.707 if state.word("filter_type") == "db6" else 1.0)
+        if self._world.scene.flaws.averages_logs:
+            detector |= {"average": "log", "rms": "log"}
+        width = self.noise_factor * (0.707 if state.word("filter_type") in ("db6", "emi") else 1.0)
         return Receiver(
             center_hz=state.number("center"),
             span_hz=state.number("span"),
@@ -118,6 +129,7 @@ class Sweeper:
         levels_dbm: Array = 10 * np.log10(sweep_mw(receiver, world.arrivals(), start_s, self._rng))
         step_error = self._step_errors[round(receiver.attenuation_db)]
         levels_dbm += world.scene.attenuator_error_db * step_error
+        levels_dbm += world.scene.flaws.rbw_errors_db.get(self._state.number("rbw"), 0.0)
         if receiver.span_hz and self._haste() > 1:  # the filter has no time to rise
             levels_dbm -= 5 * np.log10(self._haste())
         self._peak_dbm = float(levels_dbm.max())

@@ -4,9 +4,9 @@ import socket
 import struct
 from typing import BinaryIO
 
-from drivers.sim.server import HangUp, Responder, read_exactly, respond_to_lines
+from drivers.sim.server import GO_TO_LOCAL, HangUp, Responder, read_exactly, respond_to_lines
 
-_CREATE_LINK, _WRITE, _READ, _READ_STATUS, _CLEAR = 10, 11, 12, 13, 15
+_CREATE_LINK, _WRITE, _READ, _READ_STATUS, _CLEAR, _LOCAL = 10, 11, 12, 13, 15, 17
 _LAST_FRAGMENT = 1 << 31
 _END_FLAG = 8
 _REASON_COUNT, _REASON_END = 1, 4
@@ -56,6 +56,8 @@ class _Device:
             return self._read(struct.unpack_from(">I", arguments, 4)[0])
         if procedure == _READ_STATUS:
             return struct.pack(">2I", 0, int(self._respond("*STB?") or 0))
+        if procedure == _LOCAL:
+            self._respond(GO_TO_LOCAL)
         if procedure == _CLEAR:
             self._input = self._output = b""
         return struct.pack(">I", 0)

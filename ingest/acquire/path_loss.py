@@ -2,22 +2,19 @@
 
 from collections.abc import Callable, Sequence
 
-from drivers.channel import Channel
 from drivers.errors import InstrumentError
 from drivers.generator import Generator
-from drivers.link import Link
 from ingest.acquire.rig import Rig
+from ingest.acquire.spot import spot_reading
 from ingest.errors import InputError
 from ingest.methods.evidence import Band
-from ingest.methods.measurement import Measurement
-from ingest.methods.reading import assess_by, take
-from ingest.record.model import Reading, utc_now
 
 STEPS = (
     "Connect the generator straight to the analyzer",
     "Put the whole path (pads and test cable) between that generator lead and the analyzer",
 )
-_NO_GAIN_DB = -0.1
+_NO_GAIN_DB = -0.1  # less than this is no noise, but a mistake
+_SIMULATED_LEAD_DB = 0.7  # stays in place for both steps, and so must cancel
 
 
 def measure_path_loss(
@@ -28,20 +25,20 @@ def measure_path_loss(
     confirm: Callable[[str], None],
 ) -> list[float]:
     """`confirm` returns once the operator has done a step."""
-    if not power_dbm <= rig.analyzer.identity.limits.safe_input_dbm - 10:
+    if not power_dbm <= rig.safe_input_dbm - 10:
         raise InputError(
             f"--power-dbm is {power_dbm:g}, too near the analyzer's safe input. Lower it."
         )
-    setup, simulator = rig.bench.analyzer, rig.simulator
-    address = address or (simulator.generator_address if simulator else None)
-    if not address:
+    link, simulator = rig.generator_link(address), rig.simulator
+    if link is None:
         raise InputError("--generator is missing. Give the signal generator's VISA address.")
     levels_dbm = []
-    with Generator(Link(address, setup.backend, setup.timeout_s, rig.scpi_log)) as generator:
+    with Generator(link) as generator:
         for step in STEPS:
             confirm(step)
             if simulator:
                 simulator.world.path_bypassed = step == STEPS[0]
+                simulator.world.generator_lead_db = _SIMULATED_LEAD_DB
             levels_dbm.append([_level_dbm(rig, generator, f, power_dbm) for f in frequencies_mhz])
             generator.off()  # before anyone undoes a connector
     losses_db = [through - by_path for through, by_path in zip(*levels_dbm, strict=True)]
@@ -60,12 +57,7 @@ def measure_path_loss(
 def _level_dbm(rig: Rig, generator: Generator, frequency_mhz: float, power_dbm: float) -> float:
     rig.analyzer.protect()
     generator.emit(frequency_mhz * 1e6, power_dbm)
-    channel = Channel("carrier", frequency_mhz)
-    run = rig.new_run("")
-    measurement = Measurement(rig.analyzer, rig.bench.analyzer, run, Band.of(channel, 0.0))
-    take(measurement, "peak")
-    reading = Reading(channel, "peak", utc_now(), run, tuple(measurement.evidence.sweeps))
-    result = assess_by(reading, measurement.band, "peak", None)
+    result = spot_reading(rig, Band(frequency_mhz * 1e6, 0.0), "peak")
     if not result.valid:
         raise InstrumentError(
             f"No trustworthy level at {frequency_mhz:g} MHz ({result.notes[0].text}). Check the "

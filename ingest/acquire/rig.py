@@ -8,12 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from drivers import dialects
+from drivers.analyzer import AnalyzerLimits
 from drivers.backend import PURE_PYTHON
 from drivers.channel import Channel
 from drivers.errors import RadioError
 from drivers.link import Link, Log
 from drivers.radio import CommandRadio, NoRadio, Radio, VisaRadio
 from drivers.scpi_analyzer import ScpiAnalyzer
+from ingest.acquire import cautions
 from ingest.errors import InputError
 from ingest.files import cannot_write
 from ingest.plan.bench import Bench
@@ -47,22 +50,50 @@ class Rig:
             self.radio.off(self._keyed)
             self._keyed = None
 
+    @property
+    def safe_input_dbm(self) -> float:
+        return self.analyzer.limits.claimed.safe_input_dbm
+
+    def generator_link(self, address: str | None) -> Link | None:
+        """Return a link to the generator at this address, or else to a simulated bench's own."""
+        setup = self.bench.analyzer
+        address = address or (self.simulator.generator_address if self.simulator else None)
+        if not address:
+            return None
+        return Link(address, setup.backend, setup.timeout_s, _tagged(self.scpi_log, "generator"))
+
     def new_run(self, operator: str) -> Run:
-        identity = self.analyzer.identity
+        """Return a sitting that begins now."""
+        analyzer, claimed = self.analyzer, self.analyzer.limits.claimed
         return Run(
             time=utc_now(),
             software=__version__,
             operator=operator,
-            source="simulated" if SIMULATED in identity.text.upper() else "live",
+            source="simulated" if SIMULATED in analyzer.identity.upper() else "live",
             bench=self.bench,
-            analyzer=identity.text[:200],
-            dialect=identity.dialect,
-            noise_bandwidth_factor=identity.limits.noise_bandwidth_factor,
-            noise_bandwidth_confirmed=identity.limits.noise_bandwidth_confirmed,
-            safe_input_dbm=identity.limits.safe_input_dbm,
-            accurate_rbw_hz=identity.limits.accurate_rbw_hz,
-            wide_rbw_tolerance_db=identity.limits.wide_rbw_tolerance_db,
+            analyzer=analyzer.identity[:200],
+            dialect=analyzer.dialect.name,
+            noise_bandwidth_factor=claimed.noise_bandwidth_factor,
+            noise_bandwidth_confirmed=claimed.noise_bandwidth_confirmed,
+            safe_input_dbm=claimed.safe_input_dbm,
+            accurate_rbw_hz=claimed.accurate_rbw_hz,
+            wide_rbw_tolerance_db=claimed.wide_rbw_tolerance_db,
+            # Without its overload flag, the reference level is the only guard left.
+            reads_above_reference=claimed.reads_above_reference and bool(analyzer.dialect.overload),
+            notes=tuple(cautions.for_sitting(analyzer)),
         )
+
+
+def expected_limits(bench: Bench) -> AnalyzerLimits | None:
+    """Return what the bench's dialect claims, if the file alone says which that is."""
+    setup, identity = bench.analyzer, ""
+    if setup.simulated_model:
+        from drivers.sim.models import MODELS
+
+        identity = MODELS[setup.simulated_model].identity
+    if not (identity or setup.dialect):
+        return None
+    return AnalyzerLimits.of(dialects.analyzer(identity, setup.named_dialect).limits)
 
 
 @contextlib.contextmanager
@@ -81,7 +112,8 @@ def open_rig(bench: Bench, scpi_log: Path | None = None) -> Iterator[Rig]:
             note,
             setup.baud_rate,
         )
-        analyzer = stack.enter_context(ScpiAnalyzer(link, setup.dialect))
+        analyzer = stack.enter_context(ScpiAnalyzer(link, setup.named_dialect))
+        analyzer.avoid_filters([mhz * 1e6 for mhz in setup.avoid_rbw_mhz])
         rig = Rig(bench, analyzer, _radio(bench, simulator, note), note, simulator)
         stack.callback(rig.radio.close)
         stack.callback(_last_off, rig)
@@ -98,7 +130,7 @@ def _simulator(bench: Bench) -> "SimulatedBench":
 
 def _radio(bench: Bench, simulator: "SimulatedBench | None", note: Log | None) -> Radio:
     setup = bench.radio
-    tagged = (lambda text: note(f"radio {text}")) if note else None
+    tagged = _tagged(note, "radio")
     if setup.control == "command":
         return CommandRadio(
             setup.on, setup.off, setup.timeout_s, Path(bench.name).absolute().parent
@@ -112,6 +144,10 @@ def _radio(bench: Bench, simulator: "SimulatedBench | None", note: Log | None) -
         link = Link(simulator.radio_address, timeout_s=setup.timeout_s, log=tagged)
         return VisaRadio(link, ["KEY {mode_quoted},{frequency_mhz},{port_quoted}"], ["OFF"], "OK")
     return NoRadio()
+
+
+def _tagged(note: Log | None, instrument: str) -> Log | None:
+    return (lambda text: note(f"{instrument} {text}")) if note else None
 
 
 def _last_off(rig: Rig) -> None:

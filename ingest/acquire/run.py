@@ -9,10 +9,11 @@ from itertools import chain
 
 from drivers.channel import Channel
 from drivers.errors import InstrumentError, LinkError, RadioError, SettingError
+from ingest.acquire import cautions
 from ingest.acquire.rig import Rig
 from ingest.acquire.steps import Job, check_safe_input
 from ingest.errors import Faults, quoted
-from ingest.methods import channel_check
+from ingest.methods import channel_check, method_named
 from ingest.methods.evidence import Band
 from ingest.methods.measurement import Measurement, span_edges_hz
 from ingest.methods.reading import Assessment, assess, concluded, take
@@ -45,7 +46,7 @@ class Observer:
 def check_rig(rig: Rig, plan: Plan, channels: Sequence[Channel]) -> None:
     """Refuse, before anything is keyed, what this analyzer or radio control cannot do."""
     faults = Faults()
-    check_safe_input(plan, channels, rig.bench, rig.analyzer.identity.limits.safe_input_dbm, faults)
+    check_safe_input(plan, channels, rig.bench, rig.analyzer.limits.claimed.safe_input_dbm, faults)
     edges_hz = {
         channel: span_edges_hz(Band.of(channel, plan.channels[channel].bandwidth_mhz))
         for channel in channels
@@ -57,8 +58,11 @@ def check_rig(rig: Rig, plan: Plan, channels: Sequence[Channel]) -> None:
         if not (all_in_range or all(map(tunes_to, edges_hz[channel]))):
             faults.add(
                 f"{place}: frequency_mhz is {channel.frequency_mhz:.10g}, outside the range of the "
-                f"analyzer ({rig.analyzer.identity.text}). Correct it, or use another analyzer."
+                f"analyzer ({rig.analyzer.identity}). Correct it, or use another analyzer."
             )
+        method = plan.channels[channel].method
+        if obstacle := method_named(method).obstacle(rig.analyzer.limits):
+            faults.add(f"{place}: the method {method} {obstacle}, or another analyzer.")
         try:
             rig.radio.check(channel)
         except ValueError as error:
@@ -97,8 +101,9 @@ def _capture_channel(
         try:
             stuck = _switch_off(rig)
         finally:
+            notes = cautions.at_frequency(measurement.limits.claimed, measurement.band.center_hz)
             sweeps = tuple(measurement.evidence.sweeps)
-            reading = Reading(channel, mode.method, utc_now(), run, sweeps, _problem(fault))
+            reading = Reading(channel, mode.method, utc_now(), run, sweeps, _problem(fault), notes)
             result = assess(reading, mode, job.bench)
             writer.add_reading(concluded(reading, result))
         accepted = observer.accept(channel, result)

@@ -1,7 +1,8 @@
-"""The commands that look after a bench: doctor, path-loss and sim."""
+"""The commands that look after a bench: doctor, path-loss, qualify, dialect and sim."""
 
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -9,10 +10,15 @@ import typer
 from typer import Option
 
 from ingest.cli import options as o
-from ingest.cli.messages import Stopped, say, show
+from ingest.cli.messages import Stopped, say, show, standard_output
 from ingest.errors import InputError, quoted
 
 app = typer.Typer()
+
+_Generator = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="A SCPI generator's VISA address; a sim: bench has its own."),
+]
 
 
 @app.command()
@@ -32,9 +38,7 @@ def path_loss(
     start_mhz: Annotated[float, Option(min=0.1, max=1e6, help="The lowest frequency.")],
     stop_mhz: Annotated[float, Option(min=0.1, max=1e6, help="The highest frequency.")],
     points: Annotated[int, Option(min=2, max=2001, help="How many frequencies.")] = 11,
-    generator: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Its VISA address; a sim: bench has its own.")
-    ] = None,
+    generator: _Generator = None,
     power_dbm: Annotated[float, Option(help="The generator's level.")] = 0.0,
     scpi_log: o.ScpiLog = None,
 ) -> None:
@@ -52,15 +56,7 @@ def path_loss(
         raise InputError(f"--start-mhz is {start_mhz:g}. Give one below --stop-mhz.")
     if out.exists() or out.suffix.lower() != ".csv":
         raise InputError(f"{out}: exists, or is no .csv name. Name a new CSV file.")
-    attended = sys.stdin.isatty()
-    if not (attended or setup.analyzer.simulated_model):
-        raise InputError("There is no terminal to ask the operator at. Run path-loss in one.")
-
-    def confirm(step: str) -> None:
-        say(f"{step}, then press Enter." if attended else f"{step} (simulated).")
-        if attended and not sys.stdin.readline():
-            raise InputError("The input ended before the step was confirmed. Run it again.")
-
+    confirm = _confirmation("path-loss", setup.is_simulated)
     frequency_mhz = np.linspace(start_mhz, stop_mhz, points).round(3)
     with open_rig(setup, scpi_log) as rig:
         loss_db = measure_path_loss(rig, generator, frequency_mhz.tolist(), power_dbm, confirm)
@@ -69,9 +65,61 @@ def path_loss(
 
 
 @app.command()
+def qualify(
+    bench: o.Bench,
+    out: Annotated[Path, Option("--out", metavar="DIR", help="The folder for the result.")],
+    generator: _Generator = None,
+    frequency_mhz: Annotated[
+        list[float] | None, Option(min=0.1, max=1e6, help="The carrier's; repeat it for more.")
+    ] = None,
+    power_dbm: Annotated[
+        float | None, Option(help="The carrier's level. A generator is set to 0 without it.")
+    ] = None,
+) -> None:
+    """Prove the bench against a signal generator, or any steady carrier."""
+    from ingest.jobs import qualify as job
+    from ingest.plan.bench import load_bench
+
+    setup = load_bench(bench)
+    # With a generator there is one step, which a station may have wired up already.
+    confirm = _confirmation("qualify", setup.is_simulated or bool(generator))
+    outcome = job.qualify(setup, out, frequency_mhz or (), power_dbm, generator, confirm)
+    show(outcome.page())
+    say(f"Wrote {out / job.PAGE} and {job.SCPI_LOG}. Add {job.BENCH_LINES} to the bench file.")
+    raise typer.Exit(0 if outcome.holds else 1)
+
+
+def _confirmation(command: str, can_run_alone: bool) -> Callable[[str], None]:
+    """Return a function that asks the operator to do a step, and waits for it."""
+    attended = sys.stdin.isatty()
+    if not (attended or can_run_alone):
+        raise InputError(f"There is no terminal to ask the operator at. Run {command} in one.")
+
+    def confirm(step: str) -> None:
+        say(f"{step}, then press Enter." if attended else f"{step} (taken as done).")
+        if attended and not sys.stdin.readline():
+            raise InputError("The input ended before the step was confirmed. Run it again.")
+
+    return confirm
+
+
+@app.command()
+def dialect(name: Annotated[str, typer.Argument(help="Like keysight-x.")]) -> None:
+    """Print a built-in dialect, to correct it or to add a model."""
+    from drivers import dialects
+
+    if name.lower() not in dialects.NAMES:
+        raise InputError(
+            f"There is no dialect {quoted(name)}. Use one of: {', '.join(dialects.NAMES)}."
+        )
+    with standard_output() as stream:
+        stream.write(dialects.text_of(name.lower()).encode())
+
+
+@app.command()
 def sim(
     scene: Annotated[Path, Option("--scene", metavar="FILE", help="What the world really does.")],
-    model: Annotated[str, Option(help="A dialect's name.")] = "keysight-x",
+    model: Annotated[str, Option(help="A dialect's name, or a variant's.")] = "keysight-x",
     port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 0,
     protocol: Annotated[str, Option(metavar="socket|vxi11|hislip", help="The link.")] = "socket",
     delay_ms: Annotated[float, Option(min=0, max=1e5, help="Added to each message.")] = 0.0,

@@ -114,6 +114,8 @@ def _measure(job: "Job", scpi_log: Path | None) -> "Table":
 
 def _show_steps(job: "Job") -> None:
     from drivers import dialects
+    from drivers.analyzer import AnalyzerLimits
+    from ingest.acquire.rig import expected_limits
     from ingest.acquire.steps import check_safe_input, earlier_record
     from ingest.cli.display import show_grid
     from ingest.cli.progress import duration
@@ -121,12 +123,12 @@ def _show_steps(job: "Job") -> None:
     from ingest.methods.evidence import Band
     from ingest.methods.reading import expected
 
-    name = job.bench.analyzer.dialect or job.bench.analyzer.simulated_model
-    limits = dialects.choose("", name or dialects.NAMES[0])[1].limits
+    known = expected_limits(job.bench)
+    limits = known or AnalyzerLimits.of(dialects.analyzer("", "keysight-x").limits)
     channels = steps_of(job, earlier_record(job))
-    if name:
+    if known:
         faults = Faults()
-        check_safe_input(job.plan, channels, job.bench, limits.safe_input_dbm, faults)
+        check_safe_input(job.plan, channels, job.bench, limits.claimed.safe_input_dbm, faults)
         faults.check()
     rows, total_s = [], 0.0
     for channel in channels:
@@ -136,7 +138,7 @@ def _show_steps(job: "Job") -> None:
         time_s += job.bench.radio.settle_s
         total_s += time_s
         loss = f"{job.bench.path_loss.at(channel.frequency_mhz):.2f}"
-        rows.append([str(channel), method if name else mode.method, loss, f"{time_s:.2f}"])
+        rows.append([str(channel), method if known else mode.method, loss, f"{time_s:.2f}"])
     total = (
         f"{len(rows)} steps, about {duration(total_s)} for steady signals. Ranging, bursts and "
         "the operator add to that. Nothing was measured or written."

@@ -25,6 +25,7 @@ def equipment(subject: Subject) -> Iterator[Block]:
             yield Heading(f"Bench {number} of {len(measured.benches)}", 2)
             yield Text(f"Used for {'; '.join(str(each.channel) for each in own)}.")
         yield Grid(("Item", "Identity", "Calibrated", "Due"), _items(bench, own), (1.4, 3, 1, 1))
+        yield from _qualification(bench, own)
         yield from _path(bench, own)
         yield from _uncertainty(bench)
     record, corrections = measured.record, measured.corrections
@@ -35,6 +36,22 @@ def equipment(subject: Subject) -> Iterator[Block]:
         f" It was evaluated with a corrected {' and '.join(replaced)} file." if replaced else ""
     )
     yield Text(f"Capture record {record.id}, last hash {record.hashes[-1]}.{corrected}", "note")
+
+
+def _qualification(bench: Bench, own: list[Judged]) -> Iterator[Block]:
+    proof = bench.qualification
+    if proof is None:
+        return
+    runs = [each.reading.run for each in own if each.reading and not each.reading.run.simulated]
+    other = any(run.analyzer not in proof.instrument for run in runs)
+    yield Text(
+        f"Qualification against a steady carrier, {proof.date or 'undated'}, of "
+        f"{proof.instrument or 'an unnamed instrument'}: "
+        f"the bench {proof.result or 'has no stated result'}"
+        f"{f' ({proof.report})' if proof.report else ''}."
+        f"{' It is not of the instrument that was used here.' * other}",
+        "warning" if other or proof.result.startswith("fails") else "body",
+    )
 
 
 def _uncertainty(bench: Bench) -> Iterator[Block]:

@@ -32,9 +32,23 @@ def check_bench(path: Path, scpi_log: Path | None) -> Iterator[tuple[str, str]]:
     libraries = f"pyvisa {version('pyvisa')}, pyvisa-py {version('pyvisa-py')}"
     yield "VISA", f"backend {bench.analyzer.backend} ({libraries})"
     with open_rig(bench, scpi_log) as rig:
-        identity = rig.analyzer.identity
-        yield "analyzer", f"{identity.text} (dialect {identity.dialect})"
-        trial = Measurement(rig.analyzer, bench.analyzer, rig.new_run(""), Band(1e9, 10e6))
+        analyzer, limits = rig.analyzer, rig.analyzer.limits
+        yield "analyzer", f"{analyzer.identity} (dialect {analyzer.dialect.name})"
+        yield (
+            "limits",
+            (
+                f"RBW to {limits.rbws_hz[-1] / 1e6:g} MHz, VBW to {limits.max_vbw_hz / 1e6:g} MHz, "
+                f"{limits.points} points, attenuation to {limits.attenuations_db[-1]:g} dB, "
+                f"reference to {limits.max_reference_dbm:g} dBm"
+            ),
+        )
+        for refusal in analyzer.refusals:
+            yield "refused", str(refusal)
+        if limits.no_rms:
+            yield "WARNING", f"average cannot be measured, with no true RMS: {limits.no_rms}"
+        for note in rig.new_run("").notes:
+            yield "WARNING", note.text
+        trial = Measurement(rig.analyzer, bench.analyzer, rig.new_run(""), Band(300e6, 10e6))
         channel_check.sweep(trial, "")
         yield "sweep", "every setting was read back, and the trace is whole"
     yield "radio", _radio(bench)

@@ -4,7 +4,7 @@ import contextlib
 from pathlib import Path
 
 from ingest.errors import InputError
-from ingest.files import atomic_write, cannot_write
+from ingest.files import cannot_write, write_whole
 from ingest.record.model import FILE_NAME, RESULTS_NAME
 from ingest.record.reader import NotStarted, load_record
 
@@ -25,8 +25,7 @@ def write_starter(folder: Path) -> list[Path]:
         if path.exists():
             raise InputError(f"{path}: exists, and is not overwritten. Choose another folder.")
     for name in (*_STARTER, *_SCHEMAS):
-        with atomic_write(folder / name) as stream:
-            stream.write((config_folder() / name).read_bytes())
+        write_whole(folder / name, (config_folder() / name).read_bytes())
     return paths
 
 

@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from ingest.errors import InputError
-from ingest.files import atomic_write
+from ingest.files import write_whole
 from ingest.record.model import RESULTS_NAME, Filing, Record
 from ingest.record.reader import load_record
 from ingest.record.salvage import sound_part
@@ -99,8 +99,6 @@ def _write_results(folder: Path, data: bytes, record: Record) -> None:
     if before != data and before not in sealed:
         names = (folder / f"results.filed-{number}.csv" for number in count(1))
         kept = next(name for name in names if not name.exists())
-        with atomic_write(kept) as stream:
-            stream.write(before)
+        write_whole(kept, before)
         log.info(f"The earlier {RESULTS_NAME} is kept as {kept}.")
-    with atomic_write(path) as stream:
-        stream.write(data)
+    write_whole(path, data)

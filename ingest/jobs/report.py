@@ -7,7 +7,7 @@ from ingest.errors import InputError
 from ingest.exhibit import renderer
 from ingest.exhibit.lab import Lab, load_lab
 from ingest.exhibit.subject import Subject
-from ingest.files import atomic_write
+from ingest.files import write_whole
 from ingest.jobs.tables import TableJob
 from ingest.record.reader import load_record
 from ingest.results.replay import load_corrections
@@ -33,6 +33,5 @@ def write_report(
     else:
         subject = Subject(job.evaluate(), source.name)
     document = render(subject, load_lab(lab) if lab else Lab())
-    with atomic_write(out) as stream:
-        stream.write(document)
+    write_whole(out, document)
     return subject.results

@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
+from drivers.analyzer import AnalyzerLimits
 from ingest.methods import filters, level_check, noise, on_time
 from ingest.methods.band_peak import noise_bandwidth_notes
-from ingest.methods.channel_check import OVERLOAD, UNSETTLED, is_overloaded
+from ingest.methods.channel_check import OVERLOAD, UNSETTLED
 from ingest.methods.evidence import Evidence, Untrusted
 from ingest.methods.measurement import Measurement
 from ingest.methods.method import Figure, Method, Power
@@ -81,7 +82,7 @@ def take(measurement: Measurement, survey: Survey) -> None:
 def judge(evidence: Evidence, survey: Survey) -> Power:
     if not evidence.of("duty"):
         raise Untrusted(filters.NEEDS_OTHER_TRACES(method="average"))
-    if any(map(is_overloaded, evidence.of("duty", "mean", "rms"))):
+    if any(map(evidence.is_overloaded, evidence.of("duty", "mean", "rms"))):
         raise Untrusted(OVERLOAD())
     timing = on_time.judge(evidence)
     sweep = timing.sweeps[0]
@@ -276,6 +277,12 @@ def _statistics(error_db: float) -> tuple[list[Note], tuple[float, ...]]:
     return ([IRREGULAR(error_db=error_db)], (error_db,)) if error_db > _NOTED_ERROR_DB else ([], ())
 
 
+def _obstacle(limits: AnalyzerLimits) -> str:
+    if not limits.no_rms:
+        return ""
+    return f"needs a true RMS detector, and the analyzer has none: {limits.no_rms}. Use auto"
+
+
 METHOD = Method(
     take,
     judge,
@@ -283,4 +290,5 @@ METHOD = Method(
     "span where one filter holds the signal, and otherwise integrated over the channel and "
     "divided by the duty cycle in test mode",
     usual_s=0.13 + _MEAN_S + 2 * _RMS_S,
+    obstacle=_obstacle,
 )

@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 
 from ingest.methods import filters, noise
-from ingest.methods.channel_check import OVERLOAD, UNSETTLED, is_overloaded
+from ingest.methods.channel_check import OVERLOAD, UNSETTLED
 from ingest.methods.evidence import Evidence, Untrusted, total_time_s
 from ingest.methods.measurement import MAX_SWEEPS, Measurement
 from ingest.methods.method import Figure, Method, Power
@@ -81,7 +81,7 @@ def judge(evidence: Evidence, survey: Survey) -> Power:
     # After a correction of the plan's method, the channel check is all that there is.
     sweeps = evidence.of("band") or evidence.of("spectrum")
     held, band = hold_of(evidence, sweeps), evidence.band
-    if any(map(is_overloaded, sweeps)):
+    if any(map(evidence.is_overloaded, sweeps)):
         raise Untrusted(OVERLOAD())
     if not is_settled(evidence, sweeps, held):
         measured = sweeps[0].role == "band"

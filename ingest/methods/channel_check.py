@@ -5,12 +5,11 @@ puts all of its power into each part of its band in turn.
 """
 
 import contextlib
-import math
 from collections.abc import Sequence
 
+from drivers.analyzer import MAX_MIXER_DBM
 from ingest.methods.evidence import Evidence, Untrusted, total_time_s
 from ingest.methods.measurement import (
-    MAX_MIXER_DBM,
     MAX_SWEEPS,
     POINTS_PER_RBW,
     SPAN_RATIO,
@@ -35,6 +34,7 @@ _VISIBLE_DB = 10.0  # noise alone scatters by less
 _MAX_SHARE_OUTSIDE = 0.05
 _WANTED_SNR_DB = 45.0  # noise then adds 0.05 dB on the peak detector
 _WANTED_MIXER_DBM = -20.0
+_HEADROOM_DB = 3.0  # under the reference level, where an analyzer holds that lower still
 _BLIND_ATTENUATION_DB = 10.0  # the least, until a signal has been seen
 _WORTHWHILE_DB = 10.0  # a smaller gain in range does not pay for starting the hold again
 _MAX_RANGES = 8
@@ -70,8 +70,8 @@ def take(measurement: Measurement) -> None:
         sweep(measurement, "spectrum", time_s)
         evidence = measurement.evidence
         sweeps = evidence.of("spectrum")
-        held, overloaded = _envelope(evidence, sweeps), any(map(is_overloaded, sweeps))
-        if held.peak_dbm > measurement.limits.safe_input_dbm:
+        held, overloaded = _envelope(evidence, sweeps), any(map(evidence.is_overloaded, sweeps))
+        if held.peak_dbm > measurement.limits.claimed.safe_input_dbm:
             return
         if overloaded:  # such an attenuation is never tried again
             least_db = measurement.attenuation_db + 1
@@ -102,7 +102,7 @@ def judge(evidence: Evidence) -> Survey:
         raise Untrusted(NO_TRACE())
     held = _envelope(evidence, sweeps)
     check_safe_input(evidence, held.peak_dbm)
-    if any(map(is_overloaded, sweeps)):
+    if any(map(evidence.is_overloaded, sweeps)):
         raise Untrusted(OVERLOAD())
     if _has_gaps(held):
         raise Untrusted(UNSETTLED())
@@ -110,12 +110,6 @@ def judge(evidence: Evidence) -> Survey:
     if not _is_settled(evidence, sweeps, held):
         raise Untrusted(UNSETTLED())
     return survey
-
-
-def is_overloaded(sweep: StoredSweep) -> bool:
-    """Return whether the analyzer flagged this sweep, or the trace went over the reference."""
-    reference_dbm = math.inf if sweep.reference_dbm is None else sweep.reference_dbm
-    return bool(sweep.overloaded or sweep.peak_dbm > reference_dbm)
 
 
 def check_safe_input(evidence: Evidence, input_dbm: float) -> None:
@@ -153,10 +147,13 @@ def _better_attenuation_db(measurement: Measurement, held: Spectrum, least_db: f
     now_db, band = measurement.attenuation_db, measurement.band
     # A trace with gaps understates the total.
     whole_dbm = held.peak_dbm + to_dbm(band.width_hz / held.rbw_hz)
-    needed_db = (whole_dbm if _has_gaps(held) else held.total_dbm) - _WANTED_MIXER_DBM
+    at_mixer_dbm = min(
+        _WANTED_MIXER_DBM, measurement.limits.max_reference_at_mixer_dbm - _HEADROOM_DB
+    )
+    needed_db = (whole_dbm if _has_gaps(held) else held.total_dbm) - at_mixer_dbm
     # Rare bursts may so far have shown only their skirts, but zero span may have met one.
     opening_dbm = max(sweep.peak_dbm for sweep in measurement.evidence.of("opening"))
-    least_db = max(least_db, min(opening_dbm - _WANTED_MIXER_DBM, now_db))
+    least_db = max(least_db, min(opening_dbm - at_mixer_dbm, now_db))
     if least_db > now_db or held.total_dbm > now_db + MAX_MIXER_DBM:
         return measurement.attenuation_step_db(max(needed_db, least_db))
     if not _is_seen(held, now_db):

@@ -63,6 +63,12 @@ class Evidence:
         """Return the sweeps that were taken for these purposes, in order."""
         return [sweep for sweep in self.sweeps if sweep.role in roles]
 
+    def is_overloaded(self, sweep: StoredSweep) -> bool:
+        """Return whether the analyzer flagged a sweep, or its trace went over the reference."""
+        if sweep.reference_dbm is None or self.run.reads_above_reference:
+            return bool(sweep.overloaded)
+        return bool(sweep.overloaded or sweep.peak_dbm > sweep.reference_dbm)
+
     def is_consistent(self) -> bool:
         """Return whether sweeps that are combined point by point can be. Damage can prevent it."""
         # Format 1 swept where today's readings take zero span.

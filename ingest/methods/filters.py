@@ -81,7 +81,7 @@ def choose(measurement: Measurement, survey: Survey, max_rejected_db: float, pea
 
 def take_shape(measurement: Measurement, survey: Survey, rbw_hz: float) -> None:
     """Take the mean spectrum, if the filter rejects enough of the signal to need a correction."""
-    if survey.rejected_db(rbw_hz) <= HOLDS_DB:
+    if survey.rejected_db(rbw_hz) <= HOLDS_DB or measurement.limits.no_rms:
         return
     check, time_s = measurement.evidence.of("spectrum")[-1], _SHAPE_S
     if (check.sweep_time_s or 0.0) > 2 * channel_check.FIRST_SWEEP_S:  # bursts, or a slow chirp

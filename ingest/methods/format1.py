@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from drivers.analyzer import MAX_MIXER_DBM
 from ingest.methods import band_peak, filters
 from ingest.methods.average import ABOVE_PEAK, DUTY, OTHER_SIGNAL
-from ingest.methods.channel_check import OVERLOAD, UNSETTLED, check_safe_input, is_overloaded
+from ingest.methods.channel_check import OVERLOAD, UNSETTLED, check_safe_input
 from ingest.methods.evidence import Evidence, Untrusted
 from ingest.methods.format1_bursts import has_gaps, measure_bursts
 from ingest.methods.level_check import COMPRESSED, LEVEL_FELL, LEVEL_ROSE, LINEARITY_UNKNOWN
-from ingest.methods.measurement import MAX_MIXER_DBM
 from ingest.methods.method import Figure, Power
 from ingest.methods.on_time import UNRESOLVED
 from ingest.methods.peak import TOO_WIDE
@@ -70,7 +70,7 @@ def _is_settled(evidence: Evidence, sweeps: list[StoredSweep], held: Spectrum) -
 def _check_hold(evidence: Evidence, sweeps: list[StoredSweep], held: Spectrum) -> Survey:
     attenuation_db = sweeps[-1].attenuation_db or 0.0
     check_safe_input(evidence, held.total_dbm)
-    if any(map(is_overloaded, sweeps)) or held.total_dbm > attenuation_db + MAX_MIXER_DBM:
+    if any(map(evidence.is_overloaded, sweeps)) or held.total_dbm > attenuation_db + MAX_MIXER_DBM:
         raise Untrusted(OVERLOAD())
     if held.cliffs:
         raise Untrusted(UNSETTLED())
@@ -134,7 +134,7 @@ def _average(evidence: Evidence, survey: Survey) -> Power:
     duty = measure_bursts(timed.levels_dbm)
     if not sweeps or (duty is None and has_gaps(timed.levels_dbm)):
         raise Untrusted(UNRESOLVED())
-    if any(map(is_overloaded, (timed, *sweeps))):
+    if any(map(evidence.is_overloaded, (timed, *sweeps))):
         raise Untrusted(OVERLOAD())
     mean = evidence.power_average([replace(sweep, sweep_time_s=None) for sweep in sweeps])
     edges_hz = band.edges_hz(mean.rbw_hz)

@@ -11,10 +11,11 @@ from itertools import combinations
 
 import numpy as np
 
+from drivers.analyzer import MAX_MIXER_DBM
 from ingest.methods import noise
-from ingest.methods.channel_check import OVERLOAD, check_safe_input, is_overloaded
+from ingest.methods.channel_check import OVERLOAD, check_safe_input
 from ingest.methods.evidence import Evidence, Untrusted
-from ingest.methods.measurement import MAX_MIXER_DBM, Measurement
+from ingest.methods.measurement import Measurement
 from ingest.methods.survey import Survey
 from ingest.reasons import Reason
 from ingest.record.model import StoredSweep
@@ -31,6 +32,7 @@ _ON_WITHIN_DB = 10.0  # of a sweep's highest point; what is lower fell between b
 _HIGHEST_POINTS = 5  # averaged, since the one highest crest of OFDM scatters by 0.5 dB
 _MISSED_DB = 6.0  # a sweep this far below the expected level fell between bursts
 _CLEAR_OF_NOISE_DB = 10.0
+_HEADROOM_DB = 2.0
 _NOISE_SCATTER_DB = 1.0  # of the crests of noise, from one sweep to the next
 _TRIES, _LONGER = 6, 3.0  # for a sweep that fell between bursts
 _ROLES = ("opening", "level", "linearity", "closing")
@@ -99,9 +101,14 @@ def take_before(measurement: Measurement, survey: Survey) -> None:
     while True:
         level, now_db = _look(measurement, survey, "level", time_s), measurement.attenuation_db
         time_s, more_db = level.sweep_time_s or time_s, measurement.attenuation_step_db(now_db + 1)
-        too_high = is_overloaded(level) or _input_dbm(survey, level) > now_db + MAX_MIXER_DBM
-        if not too_high and level.overloaded is None:
-            too_high = _seems_compressed(measurement, survey, level)
+        # Later sweeps may meet a higher crest, and must still stay under the reference level.
+        too_high = (
+            measurement.evidence.is_overloaded(level)
+            or _input_dbm(survey, level) > now_db + MAX_MIXER_DBM
+            or level.peak_dbm > measurement.highest_input_dbm - _HEADROOM_DB
+        )
+        if level.overloaded is None and (not too_high or more_db == now_db):
+            too_high |= _seems_compressed(measurement, survey, level)
         if not too_high or more_db == now_db:
             return
         measurement.set_aside(*measurement.evidence.of("level", "linearity", "linearity-rms"))
@@ -117,7 +124,7 @@ def _seems_compressed(measurement: Measurement, survey: Survey, level: StoredSwe
     measurement.attenuation_db = other_db
     other = _look(measurement, survey, "linearity", time_s)
     rise_db, noisier_db = _rise_db(measurement.evidence, survey, level, other)
-    if _COMPRESSION_DB < rise_db <= _COMPRESSION_DB + noisier_db:
+    if _COMPRESSION_DB < rise_db <= _COMPRESSION_DB + noisier_db and not measurement.limits.no_rms:
         # Noise could explain that. On the RMS detector it adds in power, and so far less.
         for measurement.attenuation_db in (other_db, now_db):
             measurement.sweep(
@@ -154,7 +161,7 @@ def check_range(evidence: Evidence, survey: Survey) -> None:
     level = reference(evidence).sweep
     input_dbm = _input_dbm(survey, level)
     check_safe_input(evidence, input_dbm)
-    if is_overloaded(level) or input_dbm > (level.attenuation_db or 0.0) + MAX_MIXER_DBM:
+    if evidence.is_overloaded(level) or input_dbm > (level.attenuation_db or 0.0) + MAX_MIXER_DBM:
         raise Untrusted(OVERLOAD())
     if _missed(survey, level):
         raise Untrusted(LEVEL_FELL(by=""))
@@ -163,6 +170,8 @@ def check_range(evidence: Evidence, survey: Survey) -> None:
     others = evidence.of("linearity")
     if not others or _missed(survey, others[-1]):
         raise Untrusted(LINEARITY_UNKNOWN())
+    if evidence.is_overloaded(others[-1]) and others[-1].peak_dbm < level.peak_dbm - STEP_ERROR_DB:
+        raise Untrusted(OVERLOAD())  # at the top step, and the one below it clips the trace
     compression_db = _compression_db(evidence, survey)
     if compression_db > STEP_ERROR_DB + _COMPRESSION_DB:
         raise Untrusted(COMPRESSED(change_db=compression_db))
@@ -173,7 +182,7 @@ def check_steady(evidence: Evidence, survey: Survey) -> None:
     closing = evidence.of("closing")
     if not closing or _missed(survey, closing[-1]):
         raise Untrusted(LEVEL_FELL(by=""))
-    if is_overloaded(closing[-1]):
+    if evidence.is_overloaded(closing[-1]):
         raise Untrusted(LEVEL_ROSE(by=""))
     for first, later in combinations(comparable_levels(evidence, survey), 2):
         change_db = first.change_db(later)
@@ -197,7 +206,7 @@ def comparable_levels(evidence: Evidence, survey: Survey) -> list[Level]:
         for sweep in evidence.of(*_ROLES)
         if (sweep.center_hz, sweep.rbw_hz) == (level.center_hz, level.rbw_hz)
         and (sweep.attenuation_db or 0.0) >= (level.attenuation_db or 0.0)
-        and not (is_overloaded(sweep) or _missed(survey, sweep))
+        and not (evidence.is_overloaded(sweep) or _missed(survey, sweep))
         and (
             sweep.role != "opening" or _over_noise_db(evidence, survey, sweep) > _CLEAR_OF_NOISE_DB
         )

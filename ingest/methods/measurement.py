@@ -3,13 +3,12 @@
 import math
 from dataclasses import replace
 
-from drivers.analyzer import SAFE_ATTENUATION_DB, Analyzer, Detector, Settings
+from drivers.analyzer import MAX_MIXER_DBM, SAFE_ATTENUATION_DB, Analyzer, Detector, Settings, Sweep
 from ingest.methods.evidence import Band, Evidence
 from ingest.plan.bench import AnalyzerSetup
 from ingest.record.model import Run, StoredSweep, utc_now
 from mpecore.units import floats
 
-MAX_MIXER_DBM = -10.0  # above it, an analyzer's first mixer begins to compress
 VBW_RATIO = 3.0  # a narrower video filter lowers the crests of a signal like noise
 SPAN_RATIO = 2.5  # of the bandwidth: the signal, its skirts, and noise on both sides
 POINTS_PER_RBW = 15  # so that gaps between bursts can be told from the shape of the spectrum
@@ -21,7 +20,7 @@ class Measurement:
     """It only gathers sweeps. What they show is judged from `evidence`, as on replay."""
 
     def __init__(self, analyzer: Analyzer, setup: AnalyzerSetup, run: Run, band: Band) -> None:
-        self.limits, self.setup, self.band = analyzer.identity.limits, setup, band
+        self.limits, self.setup, self.band = analyzer.limits, setup, band
         self.attenuation_db = self.attenuation_step_db(SAFE_ATTENUATION_DB)
         self._analyzer, self._run = analyzer, run
         self._sweeps: list[StoredSweep] = []
@@ -36,6 +35,14 @@ class Measurement:
         """The most that one sweep may take, so that several fit into `max_hold_s`."""
         return self.setup.max_hold_s / 4
 
+    @property
+    def highest_input_dbm(self) -> float:
+        """The most that the analyzer reads truly at the present attenuation."""
+        at_mixer_dbm = self.attenuation_db + MAX_MIXER_DBM
+        if self._run.reads_above_reference:
+            return at_mixer_dbm
+        return min(at_mixer_dbm, self.limits.reference_dbm(self.attenuation_db))
+
     def sweep(
         self,
         role: str,
@@ -47,26 +54,39 @@ class Measurement:
         center_hz: float | None = None,
         points: int | None = None,
     ) -> StoredSweep:
-        """Take a sweep, in zero span unless told otherwise, and keep it unless `role` is empty.
+        """Take a sweep, in zero span unless told otherwise, and keep it unless `role` is empty."""
+        wanted = self.settings(rbw_hz, time_s, span_hz, detector, center_hz, points)
+        return self.stored(role, self._analyzer.sweep(wanted))
 
-        A trace is no longer than its RBW needs, or than `points`, where the analyzer allows.
-        """
+    def settings(
+        self,
+        rbw_hz: float,
+        time_s: float,
+        span_hz: float = 0.0,
+        detector: Detector = "peak",
+        center_hz: float | None = None,
+        points: int | None = None,
+    ) -> Settings:
+        """Return a sweep's settings, with no more points than its RBW needs, or than `points`."""
         limits = self.limits
         if span_hz and not points:
-            points = 100 * math.ceil(POINTS_PER_RBW * span_hz / rbw_hz / 100) + 1
-        wanted = Settings(
+            points = math.ceil(POINTS_PER_RBW * span_hz / rbw_hz)
+        return Settings(
             center_hz=float(round(center_hz or self.band.center_hz)),
             span_hz=float(round(span_hz, -3)),
             rbw_hz=rbw_hz,
             vbw_hz=self.vbw_hz(rbw_hz),
-            points=min(max(points or limits.points, limits.least_points), limits.points),
+            points=next((n for n in limits.point_counts if points and n >= points), limits.points),
             sweep_time_s=float(f"{time_s:.2g}"),
             detector=detector,
-            reference_dbm=min(self.attenuation_db + MAX_MIXER_DBM, limits.max_reference_dbm),
+            reference_dbm=limits.reference_dbm(self.attenuation_db),
             attenuation_db=self.attenuation_db,
         )
-        taken = self._analyzer.sweep(wanted)
+
+    def stored(self, role: str, taken: Sweep) -> StoredSweep:
+        """Return a sweep as the record holds it, and keep it unless `role` is empty."""
         settings = {key: value for key, value in vars(taken.settings).items() if key != "points"}
+        settings["vbw_hz"] = settings["vbw_hz"] or None
         levels_dbm = floats(taken.levels_dbm).round(3)
         stored = StoredSweep(
             role, levels_dbm=levels_dbm, overloaded=taken.overloaded, time=utc_now(), **settings

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drivers.analyzer import AnalyzerLimits
 from ingest.methods.evidence import Evidence
 from ingest.methods.measurement import Measurement
 from ingest.methods.survey import Survey
@@ -50,3 +51,5 @@ class Method:
     judge: Callable[[Evidence, Survey], Power]
     description: str  # for the exhibit
     usual_s: float  # its own sweep time on a steady signal
+    # Returns why this analyzer cannot measure by it, if it cannot. Asked before a radio is keyed.
+    obstacle: Callable[[AnalyzerLimits], str] = lambda _: ""

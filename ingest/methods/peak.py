@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ingest.methods import filters, level_check, noise
-from ingest.methods.channel_check import OVERLOAD, check_safe_input, is_overloaded
+from ingest.methods.channel_check import OVERLOAD, check_safe_input
 from ingest.methods.evidence import Evidence, Untrusted, total_time_s
 from ingest.methods.level_check import Level
 from ingest.methods.measurement import MAX_SWEEPS, Measurement
@@ -71,7 +71,7 @@ def judge(evidence: Evidence, survey: Survey) -> Power:
     highest = max(sweeps, key=lambda sweep: sweep.peak_dbm)
     marker_dbm, rbw_hz = highest.peak_dbm, highest.rbw_hz
     check_safe_input(evidence, marker_dbm)
-    if any(map(is_overloaded, sweeps)):
+    if any(map(evidence.is_overloaded, sweeps)):
         raise Untrusted(OVERLOAD())
     if _shortfall_db(evidence, survey, sweeps) > 0:
         raise Untrusted(level_check.LEVEL_FELL(by=""))

@@ -7,7 +7,7 @@ import contextlib
 import math
 from dataclasses import dataclass, replace
 
-from drivers.analyzer import Limits
+from drivers.analyzer import AnalyzerLimits
 from ingest.methods import channel_check, format1, level_check, method_named, saved_trace
 from ingest.methods.band_peak import hold_title
 from ingest.methods.evidence import Band, Evidence, Untrusted
@@ -84,7 +84,7 @@ def assess_by(reading: Reading, band: Band, method: str, stated_factor: float | 
     figures = power.figures
     if not any(figure.sweeps[0].role in ("spectrum", "band", "rms") for figure in figures):
         figures += (Figure(f"channel check, {hold_title(checks)}", checks, survey.held.levels_dbm),)
-    notes = (*survey.notes, *power.notes, *reading.notes)
+    notes = (*survey.notes, *power.notes, *reading.notes, *reading.run.notes)
     return Assessment(
         power.method, power.reading_dbm, survey.occupied_hz, notes, power.uncertainties_db, figures
     )
@@ -109,7 +109,7 @@ def concluded(reading: Reading, result: Assessment) -> Reading:
     return replace(reading, conclusion=conclusion)
 
 
-def expected(limits: Limits, band: Band, method: str) -> tuple[str, float]:
+def expected(limits: AnalyzerLimits, band: Band, method: str) -> tuple[str, float]:
     """Return the likely method, and the sweep time of a steady signal as wide as the plan says."""
     if method == "auto":
         widest_hz = limits.rbws_hz[-1]

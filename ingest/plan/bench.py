@@ -1,15 +1,16 @@
 """bench.toml: the test set-up."""
 
 import datetime
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import Field
 
-from drivers import dialects
 from drivers.channel import COMMAND_FIELDS, PLACEHOLDER, VISA_FIELDS
 from ingest.errors import Faults, suggestion
+from ingest.plan.dialect import named_dialect
 from ingest.plan.document import Document, read_document
 from ingest.plan.fields import Date, OneOf, Several, Table, Text, Within
 from ingest.plan.loss import Loss, LossPart, Opener, files_beside, loss_of
@@ -39,8 +40,8 @@ class AnalyzerKeys(_Calibrated):
 
     resource: Text = ""
     """Its VISA address, or sim: and a model. A bench that only imports traces needs none."""
-    dialect: Annotated[str | None, OneOf(dialects.NAMES)] = None
-    """Its family of commands, if *IDN? does not tell."""
+    dialect: Text | None = None
+    """A built-in family of commands, if *IDN? does not tell; or the lab's own .toml file."""
     backend: Text = "@py"
     """@ivi, or a library's path, for a vendor's VISA."""
     scene: Text = ""
@@ -54,6 +55,8 @@ class AnalyzerKeys(_Calibrated):
     baud_rate: _BaudRate = None
     noise_bandwidth_factor: Annotated[float | None, Within(0.9, 1.6)] = None
     """The RBW filter's noise bandwidth over its 3 dB width."""
+    avoid_rbw_mhz: Several[Annotated[float, Within(1e-6, 100)]] = []
+    """Filters not to use, since mpe qualify found their level wrong."""
 
 
 class PathKeys(Table):
@@ -97,6 +100,17 @@ class UncertaintyKeys(Table):
     distribution: Annotated[str, OneOf(DIVISORS)] = ""
 
 
+class QualificationKeys(Table):
+    """The bench's proof against a signal generator, as mpe qualify gives it."""
+
+    date: Date = None
+    instrument: Text = ""
+    """The reply to *IDN? of the one that was qualified."""
+    result: Text = ""
+    report: Text = ""
+    """Where its page is kept."""
+
+
 class BenchFile(Table):
     """A test set-up."""
 
@@ -107,6 +121,7 @@ class BenchFile(Table):
     dut: RadioKeys = Field(default_factory=RadioKeys)
     equipment: list[EquipmentKeys] = []
     uncertainty: list[UncertaintyKeys] = []
+    qualification: QualificationKeys | None = None
 
 
 @dataclass(frozen=True)
@@ -120,6 +135,12 @@ class AnalyzerSetup:
     max_hold_s: float
     baud_rate: int | None
     noise_bandwidth_factor: float | None
+    dialect_text: str = ""  # the file that `dialect` names, if it is the lab's own
+    avoid_rbw_mhz: tuple[float, ...] = ()
+
+    @property
+    def named_dialect(self) -> str | Document | None:
+        return tomllib.loads(self.dialect_text) if self.dialect_text else self.dialect
 
     @property
     def simulated_model(self) -> str:
@@ -154,6 +175,14 @@ class UncertaintyTerm:
     distribution: str
 
 
+@dataclass(frozen=True)
+class Qualification:
+    date: datetime.date | None
+    instrument: str
+    result: str
+    report: str
+
+
 @dataclass(frozen=True, eq=False)
 class Bench:
     name: str  # of its file, for messages
@@ -163,6 +192,11 @@ class Bench:
     radio: RadioSetup
     equipment: tuple[Equipment, ...]
     uncertainty: tuple[UncertaintyTerm, ...]
+    qualification: Qualification | None = None
+
+    @property
+    def is_simulated(self) -> bool:
+        return bool(self.analyzer.simulated_model)
 
     @property
     def uncertainty_db(self) -> float | None:
@@ -195,7 +229,7 @@ def parse_bench(document: Document, name: str, opener: Opener, faults: Faults) -
     keys, path = validate(BenchFile, root), root.table("path")
     cure = "Give the loss from radio port to analyzer; enter 0 if there is none."
     path.require(keys.path, "loss_db", cure)
-    analyzer = _analyzer(keys.analyzer, root.table("analyzer"))
+    analyzer = _analyzer(keys.analyzer, root.table("analyzer"), Path(name))
     for item, place in zip(keys.equipment, root.tables("equipment"), strict=True):
         place.require(item, "name", "Say what it is.")
     for term, place in zip(keys.uncertainty, root.tables("uncertainty"), strict=True):
@@ -214,16 +248,19 @@ def parse_bench(document: Document, name: str, opener: Opener, faults: Faults) -
         path_loss=loss_of(keys.path.loss_db, path, "loss_db", opener),
         radio=_radio(keys.dut, root.table("dut"), bool(analyzer.simulated_model)),
         equipment=tuple(equipment),
+        qualification=Qualification(**dict(keys.qualification)) if keys.qualification else None,
         uncertainty=tuple(
             UncertaintyTerm(t.name, t.bound_db, t.distribution) for t in keys.uncertainty
         ),
     )
 
 
-def _analyzer(keys: AnalyzerKeys, place: Place) -> AnalyzerSetup:
+def _analyzer(keys: AnalyzerKeys, place: Place, path: Path) -> AnalyzerSetup:
+    dialect, dialect_text = named_dialect(keys.dialect, place, path)
     setup = AnalyzerSetup(
         resource=keys.resource,
-        dialect=keys.dialect,
+        dialect=dialect,
+        dialect_text=dialect_text,
         backend=keys.backend,
         scene=keys.scene,
         timeout_s=keys.timeout_s,
@@ -231,10 +268,13 @@ def _analyzer(keys: AnalyzerKeys, place: Place) -> AnalyzerSetup:
         max_hold_s=keys.max_hold_s,
         baud_rate=int(keys.baud_rate or 0) or None,
         noise_bandwidth_factor=keys.noise_bandwidth_factor,
+        avoid_rbw_mhz=tuple(keys.avoid_rbw_mhz),
     )
     if setup.resource.startswith("sim:"):
-        if setup.simulated_model not in dialects.NAMES:
-            place.wrong("resource", f"After sim: use one of: {', '.join(dialects.NAMES)}.")
+        from drivers.sim.models import MODELS
+
+        if setup.simulated_model not in MODELS:
+            place.wrong("resource", f"After sim: use one of: {', '.join(MODELS)}.")
         place.require(keys, "scene", "A simulated analyzer needs a scene file.")
     elif setup.scene:
         place.fault("scene is for a sim: resource only. Remove it.")

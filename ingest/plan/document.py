@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ingest.errors import quoted
-from ingest.readers.text import read_file
+from ingest.readers.text import File, read_file
 
 Document = dict[str, Any]
 
@@ -23,7 +23,10 @@ _HINTS = (
 
 
 def read_document(path: Path) -> Document:
-    file = read_file(path, LIMIT_MB)
+    return parse_document(read_file(path, LIMIT_MB))
+
+
+def parse_document(file: File) -> Document:
     try:
         # Text that was pasted from a web page brings no-break spaces.
         return tomllib.loads(file.text.replace("\xa0", " "))

@@ -50,6 +50,12 @@ LossPart = Annotated[
 class Loss:
     parts: tuple[float | LossTable, ...] = ()
 
+    @property
+    def middles_mhz(self) -> list[float]:
+        """The middle frequency of each of its tables."""
+        tables = (part.frequency_mhz for part in self.parts if isinstance(part, LossTable))
+        return [round(float(mhz[0] + mhz[-1]) / 2, 1) for mhz in tables]
+
     def at(self, frequency_mhz: float) -> float:
         return sum(
             (

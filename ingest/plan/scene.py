@@ -4,7 +4,9 @@ import contextlib
 from pathlib import Path
 from typing import Annotated
 
-from drivers.sim.scene import SHAPES, Scene, Signal
+from pydantic import Field
+
+from drivers.sim.scene import SHAPES, Flaws, Scene, Signal
 from drivers.sim.waveforms import WAVEFORMS, waveform
 from ingest.errors import Faults, InputError
 from ingest.plan.document import read_document
@@ -53,6 +55,19 @@ class SignalKeys(Table):
     """The time constant of that."""
 
 
+class FlawKeys(Table):
+    """Faults of the analyzer that no command shows, for trying mpe qualify."""
+
+    rbw_mhz: Annotated[float, Within(0, 100)] = 0.0
+    rbw_error_db: Annotated[float, Within(-20, 20)] = 0.0
+    """The level error of that one filter."""
+    noise_bandwidth_factor: Annotated[float | None, Within(0.9, 1.6)] = None
+    averages_logs: bool = False
+    """Its RMS detector averages dB."""
+    offset_db: Annotated[float, Within(-100, 100)] = 0.0
+    """An offset that stays, though it reads back as 0."""
+
+
 class SceneFile(Table):
     """What the simulated world really does."""
 
@@ -62,6 +77,7 @@ class SceneFile(Table):
     """0 makes sweeps instant."""
     attenuator_error_db: Annotated[float, Within(0, 3)] = 0.0
     """Each step of the analyzer's attenuator is off by up to this."""
+    flaws: FlawKeys = Field(default_factory=FlawKeys)
     signal: list[SignalKeys] = []
 
 
@@ -81,6 +97,12 @@ def load_scene(path: Path) -> Scene:
         seed=int(keys.seed),
         time_scale=keys.time_scale,
         attenuator_error_db=keys.attenuator_error_db,
+        flaws=Flaws(
+            {round(keys.flaws.rbw_mhz * 1e6): keys.flaws.rbw_error_db},
+            keys.flaws.noise_bandwidth_factor,
+            keys.flaws.averages_logs,
+            keys.flaws.offset_db,
+        ),
     )
     root.faults.check()
     return scene

@@ -27,6 +27,8 @@ def run_line(run: Run) -> stored.Run:
             "safe_input_dbm": run.safe_input_dbm,
             "accurate_rbw_hz": run.accurate_rbw_hz,
             "wide_rbw_tolerance_db": run.wide_rbw_tolerance_db,
+            "reads_above_reference": run.reads_above_reference,
+            "notes": list(map(_stored_note, run.notes)),
         }
     )
 
@@ -45,6 +47,8 @@ def run_from(line: stored.Run) -> Run:
         safe_input_dbm=line.safe_input_dbm,
         accurate_rbw_hz=line.accurate_rbw_hz,
         wide_rbw_tolerance_db=line.wide_rbw_tolerance_db,
+        reads_above_reference=line.reads_above_reference,
+        notes=tuple(map(_note, line.notes)),
         format_version=line.version,
     )
 

@@ -110,6 +110,8 @@ class Analyzer(Stored):
     max_hold_s: Number
     baud_rate: int | None
     noise_bandwidth_factor: Annotated[float, Field(ge=0.5, le=2)] | None
+    dialect_text: Text = ""  # the whole file, if the dialect is the lab's own
+    avoid_rbw_mhz: list[Positive] = []
 
 
 class Path(Stored):
@@ -141,6 +143,13 @@ class UncertaintyTerm(Stored):
     distribution: Literal["rectangular", "triangular", "u-shaped", "normal-k1", "normal-k2"]
 
 
+class Qualification(Stored):
+    date: datetime.date | None
+    instrument: Text
+    result: Text
+    report: Text
+
+
 class Bench(Stored):
     name: Text
     analyzer: Analyzer
@@ -148,6 +157,12 @@ class Bench(Stored):
     dut: Radio
     equipment: list[Equipment]
     uncertainty: list[UncertaintyTerm]
+    qualification: Qualification | None = None
+
+
+class Note(Stored):
+    code: Annotated[str, Field(pattern="^[a-z0-9-]+$")]
+    text: Text
 
 
 class Header(Stored):
@@ -178,6 +193,8 @@ class Run(Stored):
     safe_input_dbm: Decibels | None
     accurate_rbw_hz: Positive | None
     wide_rbw_tolerance_db: Decibels
+    reads_above_reference: bool = False
+    notes: list[Note] = []
 
 
 class Sweep(Stored):
@@ -205,11 +222,6 @@ class Sweep(Stored):
         ):
             raise ValueError("impossible frequencies")
         return self
-
-
-class Note(Stored):
-    code: Annotated[str, Field(pattern="^[a-z0-9-]+$")]
-    text: Text
 
 
 class Conclusion(Stored):

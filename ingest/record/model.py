@@ -77,6 +77,8 @@ class Run:
     safe_input_dbm: float | None
     accurate_rbw_hz: float | None = None  # wider filters have the tolerance below
     wide_rbw_tolerance_db: float = 0.0
+    reads_above_reference: bool = False
+    notes: tuple[Note, ...] = ()  # what holds for every reading of the sitting
     format_version: int = VERSION  # that it was written in, which decides what sweeps it took
 
     def filter_tolerance_db(self, rbw_hz: float) -> float:

@@ -6,7 +6,14 @@ from typing import Any
 
 import orjson
 
-from ingest.plan.bench import AnalyzerSetup, Bench, Equipment, RadioSetup, UncertaintyTerm
+from ingest.plan.bench import (
+    AnalyzerSetup,
+    Bench,
+    Equipment,
+    Qualification,
+    RadioSetup,
+    UncertaintyTerm,
+)
 from ingest.plan.loss import Loss
 from ingest.plan.mode import METHODS, Mode
 from ingest.plan.plan import Plan
@@ -129,7 +136,7 @@ def plan_from(text: bytes) -> Plan:
 
 @lru_cache(maxsize=32)
 def stored_bench(bench: Bench) -> dict[str, Any]:
-    analyzer, radio = bench.analyzer, bench.radio
+    analyzer, radio, proof = bench.analyzer, bench.radio, bench.qualification
     return as_json(
         stored.Bench(
             name=bench.title,
@@ -143,6 +150,16 @@ def stored_bench(bench: Bench) -> dict[str, Any]:
                 max_hold_s=analyzer.max_hold_s,
                 baud_rate=analyzer.baud_rate,
                 noise_bandwidth_factor=analyzer.noise_bandwidth_factor,
+                dialect_text=analyzer.dialect_text,
+                avoid_rbw_mhz=list(analyzer.avoid_rbw_mhz),
+            ),
+            qualification=None
+            if proof is None
+            else stored.Qualification(
+                date=proof.date,
+                instrument=proof.instrument,
+                result=proof.result,
+                report=proof.report,
             ),
             path=stored.Path(loss_db=_stored_loss(bench.path_loss)),
             dut=stored.Radio(
@@ -186,7 +203,7 @@ def bench_from(text: bytes) -> Bench:
     if any(isinstance(part, str) for part in values["path"]["loss_db"]):
         raise ValueError("a record must hold its loss tables, not name them")
     bench = stored.Bench.model_validate(values)
-    analyzer, dut = bench.analyzer, bench.dut
+    analyzer, dut, proof = bench.analyzer, bench.dut, bench.qualification
     return Bench(
         name="the recorded bench",
         title=bench.name,
@@ -200,7 +217,12 @@ def bench_from(text: bytes) -> Bench:
             max_hold_s=analyzer.max_hold_s,
             baud_rate=analyzer.baud_rate,
             noise_bandwidth_factor=analyzer.noise_bandwidth_factor,
+            dialect_text=analyzer.dialect_text,
+            avoid_rbw_mhz=tuple(analyzer.avoid_rbw_mhz),
         ),
+        qualification=None
+        if proof is None
+        else Qualification(proof.date, proof.instrument, proof.result, proof.report),
         path_loss=_loss(bench.path.loss_db),
         radio=RadioSetup(
             control=dut.control,

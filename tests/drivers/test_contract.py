@@ -12,16 +12,17 @@ from drivers.link import Link
 from drivers.scpi_analyzer import ScpiAnalyzer
 from drivers.sim.bench import SimulatedBench
 from drivers.sim.scene import Scene, Signal
-from tests.support import REFERENCE_DBM, mode, signal
+from tests.support import REFERENCE_DBM, mode, signal, watch
 
-TARGETS = [(name, "socket") for name in dialects.NAMES]
+TARGETS = [(name, "socket") for name in dialects.names_of("analyzer")]
 TARGETS += [(name, link) for name in ("keysight-x", "siglent") for link in ("vxi11", "hislip")]
 CARRIER = Scene((Signal("cw", -12.0, frequency_hz=2441e6),), time_scale=0)
 # What someone at the front panel left behind, in each family's own words.
 LEFT_BEHIND = {
     "keysight-x": [":CORR:SA:GAIN -7", ":CORR:CSET1 ON", ":CORR:CSET:ALL ON"],
     "agilent-esa": [":CORR:OFFS:MAGN -7", ":CORR:CSET2 ON"],
-    "rohde-schwarz": [":CORR:TRAN ON"],
+    "rohde-schwarz": [":CORR:TRAN:SEL 'CABLE'", ":CORR:TRAN ON"],
+    "keysight-fieldfox": [":POW:EXTG -7"],
     "rigol-dsa": [":CORR:CSET1 ON", ":CORR:CSET:ALL ON"],
     "rigol-rsa": [":CORR:SA:GAIN -7"],
     "siglent": [":CORR:CSET1 ON", ":CORR:CSET:ALL ON"],
@@ -41,32 +42,33 @@ def simulator(target):
 
 @pytest.fixture
 def analyzer(simulator):
-    with ScpiAnalyzer(Link(simulator.address, timeout_s=5)) as opened:
+    with ScpiAnalyzer(Link(simulator.address, timeout_s=1)) as opened:
         yield opened
 
 
 def settings(analyzer, **changes):
-    points = analyzer.identity.limits.points
-    return replace(Settings(2440e6, 10e6, 300e3, 1e6, points, 0.05, "peak", 10, 20), **changes)
+    points = analyzer.limits.points
+    return replace(Settings(2440e6, 10e6, 300e3, 1e6, points, 0.05, "peak", 0, 20), **changes)
 
 
 def test_identifies_sets_and_sweeps(analyzer, target):
     wanted = settings(analyzer)
     sweep = analyzer.sweep(wanted)
-    assert analyzer.identity.dialect == target[0]
-    assert sweep.settings == wanted
+    assert analyzer.dialect.name == target[0]
+    assert replace(sweep.settings, sweep_time_s=0.05) == wanted
+    assert 0.05 <= sweep.settings.sweep_time_s < 0.07
     assert sweep.levels_dbm.max() == pytest.approx(-12, abs=0.05)
     assert sweep.levels_dbm.argmax() == pytest.approx(0.6 * (wanted.points - 1), abs=2)
     assert sweep.overloaded is (False if target[0] in ("keysight-x", "rohde-schwarz") else None)
 
 
 def test_every_limit_that_a_dialect_claims_is_real(analyzer):
-    limits = analyzer.identity.limits
+    limits = analyzer.limits
     for rbw_hz in limits.rbws_hz:
         wanted = settings(analyzer, rbw_hz=rbw_hz, span_hz=20 * rbw_hz, vbw_hz=limits.max_vbw_hz)
         assert analyzer.sweep(wanted).settings.rbw_hz == rbw_hz
     for attenuation_db in limits.attenuations_db:
-        reference_dbm = min(attenuation_db - 10, limits.max_reference_dbm)
+        reference_dbm = limits.reference_dbm(attenuation_db)
         wanted = settings(analyzer, attenuation_db=attenuation_db, reference_dbm=reference_dbm)
         assert analyzer.sweep(wanted).settings.attenuation_db == attenuation_db
 
@@ -86,8 +88,10 @@ def test_a_setting_that_does_not_take_is_an_error(analyzer, change):
 def test_offsets_and_modes_set_at_the_front_panel_change_nothing(analyzer, simulator, target):
     for command in LEFT_BEHIND[target[0]]:
         simulator.analyzer.respond(command)
-    simulator.analyzer.state.values.update(offset=11.0, unit="dbuv", trace_mode="maxhold")
-    assert simulator.analyzer.sweeper.levels().max() > 100  # they do reach the trace
+        simulator.analyzer.respond("*OPC?")
+    offset_db = 0.0 if "fieldfox" in target[0] else 11.0  # it has only an external gain
+    simulator.analyzer.state.values.update(offset=offset_db, unit="dbuv", trace_mode="maxhold")
+    assert simulator.analyzer.sweeper.levels().max() > 50  # they do reach the trace
     assert analyzer.sweep(settings(analyzer)).levels_dbm.max() == pytest.approx(-12, abs=0.05)
 
 
@@ -99,13 +103,17 @@ def test_offsets_that_survive_a_preset_change_no_result(lab, serve, target):
 
 
 def test_round_trips_and_message_form(analyzer, simulator, target):
-    messages = []
-    simulator.wire.fault = lambda _, message: messages.append(message)
     analyzer.sweep(settings(analyzer))
-    if target[0] in ("keysight-x", "agilent-esa", "rohde-schwarz"):
+    messages = watch(simulator)
+    analyzer.sweep(settings(analyzer))
+    if target[0] in ("keysight-x", "agilent-esa"):
         assert len(messages) == 2
-    else:
+    elif target[0] != "rohde-schwarz":
+        assert [message for message in messages if "?" not in message] == [":INIT:IMM"]
         assert not any(";" in message for message in messages)
+        assert analyzer.dialect.commands.attenuation + "?" in messages
+    if target[0] == "siglent":
+        assert len(messages) <= 0.6 * 38  # what sending every setting took
 
 
 def test_the_analyzer_is_left_sweeping(simulator):
@@ -139,36 +147,9 @@ def test_average_of_a_bursty_signal(lab, serve, target):
     assert float(row["duty_cycle_pct"]) == 100  # the test's duty never lowers exposure
 
 
-@pytest.mark.parametrize("name", dialects.NAMES)
+@pytest.mark.parametrize("name", dialects.names_of("analyzer"))
 def test_waits_for_a_sweep_that_takes_time(name):
-    scene = replace(CARRIER, time_scale=0.5)
+    scene = replace(CARRIER, time_scale=0.1 if name == "rigol-rsa" else 0.5)
     with SimulatedBench(name, scene) as bench, ScpiAnalyzer(Link(bench.address)) as analyzer:
         analyzer.sweep(settings(analyzer, center_hz=1e9))
         assert analyzer.sweep(settings(analyzer)).levels_dbm.max() == pytest.approx(-12, abs=0.05)
-
-
-@pytest.mark.parametrize(
-    ("identity", "name"),
-    [
-        ("Agilent Technologies,N9030A,US53310156,A.14.04", "keysight-x"),
-        ("Agilent Technologies, E4440A, MY00000001, A.11.21", "agilent-esa"),
-        ("Hewlett-Packard, E4407B, SG44210622, A.14.01", "agilent-esa"),
-        ("Rohde&Schwarz,FSVA3044,1330.5000K44/101122,1.50SP1", "rohde-schwarz"),
-        ("Rohde&Schwarz,FSW-26,1331.5003K26/104358,6.20SP1", "rohde-schwarz"),
-        ("Rigol Technologies,DSA815,DSA8A194601374,00.01.18.00.02", "rigol-dsa"),
-        ("RIGOL TECHNOLOGIES,RSA3045,RSA3A200100001,00.01.00", "rigol-rsa"),
-        ("Siglent Technologies,SSA3032X Plus,1,3.2", "siglent"),
-        ("Siglent,SVA1015,1,1", "siglent"),
-    ],
-)
-def test_dialect_from_a_real_identity(identity, name):
-    assert dialects.choose(identity)[0] == name
-
-
-@pytest.mark.parametrize(
-    "identity", ["Rohde&Schwarz,FSWP8,1,1", "ANRITSU,MS2830A,6200847105,4.09.01", "", "hello"]
-)
-def test_an_unknown_analyzer_lists_the_dialects(identity):
-    with pytest.raises(InstrumentError, match=", ".join(dialects.NAMES)):
-        dialects.choose(identity)
-    assert dialects.choose(identity, "siglent")[0] == "siglent"

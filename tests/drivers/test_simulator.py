@@ -17,9 +17,14 @@ def simulated(model, time_scale=0):
     analyzer = SimulatedAnalyzer(MODELS[model], world, "1", threading.Event())
 
     def send(*messages):
-        replies = [analyzer.respond(message) for message in messages]
+        replies = []
+        for message in messages:
+            if model == "rigol-rsa":
+                analyzer.respond("*OPC?")  # it drops a command that is not paced
+            replies.append(analyzer.respond(message))
         return replies[-1] and replies[-1][:-1]
 
+    send(":INST:SEL SA")
     send(":FREQ:CENT 2437 MHz", ":FREQ:SPAN 40 MHz", ":POW:ATT 20", ":INP:ATT 20", "*CLS")
     send(":INIT:CONT OFF")
     return send, analyzer
@@ -62,7 +67,7 @@ def test_rounding_of_the_rbw(model, hz):
         ("siglent", ":SWE:POIN?"),
         ("rigol-dsa", ":SWE:POIN?"),
         ("rigol-dsa", "*IDN?;*IDN?"),
-        ("rigol-rsa", ":DISP:WIND:TRAC:Y:RLEV?"),
+        ("agilent-esa-l", ":SWE:POIN?"),
         ("rohde-schwarz", ":FORM:BORD?"),
         ("keysight-x", ":INP:ATT?"),
     ],

@@ -167,7 +167,7 @@ def test_a_writer_that_ignored_the_lock_is_not_written_after(lab, serve):
     simulator = serve()
 
     def append(*_):
-        if simulator.analyzer.sweeper.sweep_count == 3:
+        if simulator.world.keyed and not lab.record.read_bytes().endswith(b"\n\n"):
             lab.record.write_bytes(lab.record.read_bytes() + b"\n")
 
     simulator.wire.fault = append

@@ -30,7 +30,9 @@ def test_a_copy_replays_byte_for_byte_with_no_other_file(reference, tmp_path):
 )
 def test_frozen_captures_still_replay(folder):
     then = read_rows(folder / "results.csv")
-    for options in ([], ["--plan", folder / "plan.toml", "--bench", folder / "bench.toml"]):
+    last_sitting = (folder / "capture.jsonl").read_text().count('"type":"run"')
+    typed = ["--plan", folder / "plan.toml", "--bench", folder / "bench.toml"]
+    for options in ([], [*typed, "--sitting", last_sitting]):
         now = mpe("replay", folder, *options).rows
         names = [name for name in then[0] if name not in ("notes", "reasons")]
         assert [[row[n] for n in names] for row in now] == [[row[n] for n in names] for row in then]

@@ -1,5 +1,7 @@
 """An E4407B. Analogue filters, log averaging by default, and a hold that INIT does not clear."""
 
+from dataclasses import replace
+
 from drivers.sim import model as m
 from drivers.sim.model import Action, Choice, Number, Toggle, keywords
 
@@ -55,5 +57,19 @@ MODEL = m.Model(
         ":FORMat:BORDer": m.BYTE_ORDER,
         m.MARKER + ":MODE": keywords("marker_mode", "POSition"),
         m.MARKER + ":MAXimum": Action("marker_to_peak"),
+    },
+)
+
+# Before firmware A.08: a fixed trace length, and no average detector.
+ESA_L = replace(
+    MODEL,
+    identity="Hewlett-Packard, E4403B, SIMULATED{serial}, A.07.05",
+    max_hz=3e9,
+    shortest_sweep_s=4e-3,
+    commands={
+        **m.without(MODEL.commands, "POINts", "AVERage:TYPE", "DETector"),
+        "[:SENSe]:DETector[:FUNCtion]": Choice(
+            "detector", {"POSitive": "peak", "NEGative": "negative", "SAMPle": "sample"}
+        ),
     },
 )

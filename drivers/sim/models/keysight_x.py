@@ -1,4 +1,6 @@
-"""An N9020B. External gain and correction tables survive a preset; max hold takes 100 sweeps."""
+"""An MXA and an EXA. External gain and correction tables survive a preset."""
+
+from dataclasses import replace
 
 from drivers.sim import model as m
 from drivers.sim.model import Action, Choice, Number, Toggle, keywords
@@ -20,9 +22,15 @@ MODEL = m.Model(
     noise_dbm_hz=-155,
     defaults={"points": 1001, "count": 100, "byte_order": ">", "average_type": "log"},
     hold="restarts",
-    survives_preset=("external_gain", "tables", *(f"table{n}" for n in range(1, 9))),
+    survives_preset=(
+        "external_gain",
+        "tables",
+        "complex_table",
+        "complex_tables",
+        *(f"table{n}" for n in range(1, 9)),
+    ),
     no_error='+0,"No error"',
-    status_bits={"rf_overload": 16, "uncalibrated": 8},
+    status_bits={"rf_overload": 16, "uncalibrated": 8, "alignment": 1 << 14},
     commands={
         **m.COMMON,
         **m.POINTS,
@@ -44,6 +52,9 @@ MODEL = m.Model(
         ":CONFigure": m.Reply("SAN"),
         "[:SENSe]:CORRection:SA[:RF]:GAIN": Number("external_gain", "DB"),
         "[:SENSe]:CORRection:CSET:ALL[:STATe]": Toggle("tables"),
+        "[:SENSe]:CCORrection:CSET[:STATe]": Toggle("complex_table"),
+        "[:SENSe]:CCORrection:CSET:ALL[:STATe]": Toggle("complex_tables"),
+        ":STATus:QUEStionable:CALibration:CONDition": Action("alignment"),
         "[:SENSe]:(BANDwidth|BWIDth):SHAPe": keywords("filter_shape", "GAUSsian", "FLATtop"),
         "[:SENSe]:(BANDwidth|BWIDth):TYPE": keywords("filter_type", "DB3", "DB6"),
         "[:SENSe]:SWEep:TYPE": keywords("sweep_type", "SWEep", "FFT"),
@@ -79,4 +90,14 @@ MODEL = m.Model(
         ":STATus:QUEStionable:INTegrity[:EVENt]": Action("questionable_event"),
         ":STATus:QUEStionable:INTegrity:CONDition": Action("questionable_condition"),
     },
+)
+
+# Its reference level stops early, and its firmware has no complex corrections.
+EXA = replace(
+    MODEL,
+    identity="Agilent Technologies,N9010A,SIMULATED{serial},A.14.16",
+    max_attenuation_db=60,
+    attenuation_step_db=10,
+    max_reference_dbm=23,
+    commands=m.without(MODEL.commands, "CCORrection"),
 )

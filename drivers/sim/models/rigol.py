@@ -1,4 +1,6 @@
-"""A DSA832E and an RSA3045. Neither takes compound messages or has an overload flag."""
+"""A DSA832E, a DSA815 and an RSA3045. None takes compound messages or has an overload flag."""
+
+from dataclasses import replace
 
 from drivers.sim import model as m
 from drivers.sim.model import Action, Choice, Number, Toggle, keywords
@@ -7,7 +9,7 @@ _DETECTORS = {"POSitive": "peak", "NEGative": "negative", "SAMPle": "sample", "N
 _SHARED = {
     **m.COMMON,
     **m.POWER,
-    **m.reference_level(":WINdow"),
+    **m.ERROR_QUEUE,
     **m.correction_tables(4),
     "[:SENSe]:CORRection:CSET:ALL[:STATe]": Toggle("tables"),
     ":FORMat:BORDer": m.BYTE_ORDER,
@@ -38,7 +40,8 @@ DSA = m.Model(
     opc_lag_s=0.25,
     commands={
         **_SHARED,
-        **m.ERROR_QUEUE,
+        **m.reference_level(":WINdow"),
+        ":SYSTem:COMMunicate:BRMT": Toggle("remote"),
         "[:SENSe]:DETector[:FUNCtion]": Choice(
             "detector", {**_DETECTORS, "RMS": "rms", "VAVerage": "voltage"}
         ),
@@ -70,10 +73,14 @@ RSA = m.Model(
     block_digits=9,
     clips_above_reference_db=2,
     opc_waits=False,
+    mode_after_preset="rtsa",
+    mode_change_s=8,
+    needs_pacing=True,
     commands={
         **_SHARED,
         **m.POINTS,
-        ":INSTrument[:SELect]": keywords("mode", "SA"),
+        **m.reference_level(":WINDow"),
+        ":INSTrument[:SELect]": keywords("mode", "SA", "RTSA"),
         "[:SENSe]:CORRection:SA[:RF]:GAIN": Number("external_gain", "DB"),
         "[:SENSe]:DETector[:FUNCtion|:TRACe[1]]": Choice(
             "detector", {**_DETECTORS, "AVERage": "voltage", "RAVerage": "rms", "RMS": "rms"}
@@ -91,4 +98,11 @@ RSA = m.Model(
             },
         ),
     },
+)
+
+DSA815 = replace(
+    DSA,
+    identity="Rigol Technologies,DSA815,SIMULATED{serial},00.01.19.00.02",
+    max_hz=1.5e9,
+    hangs_if_unanswered=True,
 )

@@ -1,4 +1,6 @@
-"""An FSV-7. Little-endian with no byte-order command, and a transducer that survives a preset."""
+"""An FSV and its kin. Always little-endian, with a transducer that survives a preset."""
+
+from dataclasses import replace
 
 from drivers.sim import model as m
 from drivers.sim.model import Action, Choice, Number, Toggle, keywords
@@ -17,23 +19,25 @@ MODEL = m.Model(
     noise_dbm_hz=-154,
     defaults={"points": 691, "count": 0, "byte_order": "<", "average_type": "log", "tables": 1},
     hold="restarts",
-    survives_preset=("table1",),
+    survives_preset=("table1", "table2", "transducer"),
     number_format="{:.12g}",
-    status_bits={"rf_overload": 1, "underload": 2, "if_overload": 4},
+    status_bits={"rf_overload": 1, "underload": 2, "if_overload": 4, "alignment": 1 << 8},
     clips_above_reference_db=6,
-    reference_needs_attenuation=True,
+    reference_over_attenuation_db=0,
+    queries_first=True,
     commands={
         **m.COMMON,
         **m.POINTS,
         **m.ERROR_QUEUE,
         **m.reference_level("[:WINDow[1]]"),
-        ":INSTrument[:SELect]": keywords("mode", "SANalyzer"),
+        ":INSTrument[:SELect]": Choice("mode", {"SANalyzer": "sa"}),
         ":SYSTem:DISPlay:UPDate": Toggle("display"),
         ":INPut:ATTenuation": Number("attenuation", "DB"),
         ":INPut:ATTenuation:AUTO": Toggle("attenuation_auto"),
         ":CALCulate[1]:UNIT:POWer": m.UNITS,
-        "[:SENSe]:CORRection:TRANsducer:SELect": Action("abort"),
-        "[:SENSe]:CORRection:TRANsducer[:STATe]": Toggle("table1"),
+        "[:SENSe]:CORRection:TRANsducer:SELect": Action("select_transducer"),
+        "[:SENSe]:CORRection:TRANsducer:ACTive": Action("active_transducer"),
+        "[:SENSe]:CORRection:TRANsducer[:STATe]": Toggle("table1", needs="transducer"),
         "[:SENSe]:DETector[1][:FUNCtion]": Choice(
             "detector",
             {
@@ -59,9 +63,52 @@ MODEL = m.Model(
         ":INITiate[1]:CONMeas": Action("continue_hold"),
         ":FORMat[:DATA]": Choice("format", {"ASCii,0": "text", "ASCii": "text", "REAL,32": "f4"}),
         m.MARKER + ":MAXimum[:PEAK]": Action("marker_to_peak"),
+        m.MARKER + ":FUNCtion:BPOWer[:STATe]": Toggle("band_marker"),
+        m.MARKER + ":FUNCtion:BPOWer:SPAN": Number("marker_span", "HZ"),
+        m.MARKER + ":FUNCtion:BPOWer:RESult": Action("marker_level"),
+        ":STATus:QUEStionable:CONDition": Action("alignment"),
         m.MARKER + ":TRACe": Number("marker_trace"),
         ":STATus:OPERation:CONDition": Action("operation_condition"),
         ":STATus:QUEStionable:POWer[:EVENt]": Action("questionable_event"),
         ":STATus:QUEStionable:POWer:CONDition": Action("questionable_condition"),
     },
+)
+
+FSW = replace(
+    MODEL,
+    identity="Rohde&Schwarz,FSW-26,1331.5003K26/SIMULATED{serial},6.20SP1",
+    max_hz=26.5e9,
+    commands={
+        **MODEL.commands,
+        ":INPut:EGAin[:STATe]": Toggle("egain", needs="preamplifier_fitted"),
+    },
+)
+FPL = replace(
+    MODEL,
+    identity="Rohde&Schwarz,FPL1003,1304.0004K03/SIMULATED{serial},1.90",
+    max_hz=3e9,
+    max_attenuation_db=45,
+    reference_over_attenuation_db=-13,
+    clips_reference=True,
+)
+_OLDER = replace(
+    MODEL,
+    rbws_hz=m.one_three_ten(10e6),
+    commands=m.without(MODEL.commands, "SWEep:TYPE", "BPOWer"),
+)
+FSU = replace(
+    _OLDER,
+    identity="Rohde&Schwarz,FSU-26,SIMULATED{serial}/026,4.71",
+    max_hz=26.5e9,
+    point_counts=(155, 313, 625, 1251, 1999, 2501, 5001, 10001),
+    defaults={**MODEL.defaults, "points": 625},
+)
+FSL = replace(
+    _OLDER,
+    identity="Rohde&Schwarz,FSL-6,SIMULATED{serial}/016,2.30",
+    max_hz=6e9,
+    max_attenuation_db=30,
+    max_reference_dbm=20,
+    noise_dbm_hz=-142,
+    defaults={**MODEL.defaults, "points": 501},
 )

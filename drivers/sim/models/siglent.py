@@ -1,5 +1,7 @@
 """An SSA3032X. It has no error queue and no point count to ask for: those queries get silence."""
 
+from dataclasses import replace
+
 from drivers.sim import model as m
 from drivers.sim.model import Action, Choice, Number, Toggle, keywords
 
@@ -17,19 +19,23 @@ MODEL = m.Model(
     noise_dbm_hz=-143,
     defaults={"points": 751, "count": 1, "byte_order": "<", "average_type": "log"},
     hold="adds",
-    survives_preset=("tables", *(f"table{n}" for n in range(1, 5))),
+    survives_preset=("impedance", "filter_type", "tables", *(f"table{n}" for n in range(1, 5))),
     compound=False,
     number_format="{:+.10E}",
     text_trace="trailing-comma",
     trace_names="1",
     clips_above_reference_db=2,
-    reference_needs_attenuation=True,
+    reference_over_attenuation_db=-20,
     commands={
         **m.COMMON,
         **m.POWER,
         **m.reference_level(":WINDow"),
         **m.correction_tables(4),
-        ":INSTrument[:SELect]": keywords("mode", "SA"),
+        ":INSTrument[:SELect]": keywords("mode", "SA", "MA"),
+        "[:SENSe]:CORRection:IMPedance[:INPut][:MAGNitude]": keywords(
+            "impedance", "OHM50", "OHM75"
+        ),
+        "[:SENSe]:FILTer:TYPE": keywords("filter_type", "GAUSS", "EMI"),
         "[:SENSe]:CORRection:CSET:ALL[:STATe]": Toggle("tables"),
         "[:SENSe]:FREQuency:SPAN:ZERO": Action("zero_span"),
         "[:SENSe]:SWEep:MODE": keywords("sweep_type", "AUTO", "SWEep", "FFT"),
@@ -56,4 +62,17 @@ MODEL = m.Model(
         ":FORMat[:TRACe][:DATA]": Choice("format", {"ASCii": "text", "REAL": "f8"}),
         m.MARKER + ":MAXimum": Action("marker_to_peak"),
     },
+)
+
+# It was left in another application, which a preset does not leave.
+PLUS = replace(
+    MODEL,
+    identity="Siglent Technologies,SSA3021X Plus,SIMULATED{serial},3.2.2.5.0",
+    max_hz=2.1e9,
+    max_attenuation_db=31,
+    points=(1001, 1001),
+    defaults={**MODEL.defaults, "points": 1001, "mode": "ma"},
+    survives_preset=("mode", *MODEL.survives_preset),
+    mode_change_s=5,
+    unit_in_replies=True,
 )

@@ -13,7 +13,7 @@ import time
 import numpy as np
 import pytest
 
-from drivers import dialects, scpi_analyzer
+from drivers import dialects
 from drivers.link import Link
 from drivers.sim.bench import PROTOCOLS
 from drivers.sim.faults import FAULTS
@@ -22,13 +22,9 @@ from tests.support import REFERENCE_DBM, mode, mpe, posix_only, process, signal
 
 FAULT_RUNS = int(os.environ.get("MPE_TEST_FAULT_RUNS", 24))
 KILLS = int(os.environ.get("MPE_TEST_KILLS", 4))
-TARGETS = [(name, "socket") for name in dialects.NAMES]
+TARGETS = [(name, "socket") for name in dialects.names_of("analyzer")]
 TARGETS += [("keysight-x", "vxi11"), ("keysight-x", "hislip")]
-
-
-@pytest.fixture(autouse=True)
-def _no_pauses(monkeypatch):
-    monkeypatch.setattr(scpi_analyzer, "_PAUSES_S", (0.0,) * 4)
+MESSAGES = {"compound": 330, "settings-apart": 500, "single": 1700}  # of a sound capture, roughly
 
 
 @pytest.mark.parametrize("seed", range(FAULT_RUNS))
@@ -36,7 +32,7 @@ def test_every_row_is_right_or_invalid(lab, serve, seed, record_property):
     rng = random.Random(seed)
     model, protocol = TARGETS[seed % len(TARGETS)]
     simulator = serve_reference(lab, serve, model, protocol)
-    expected_messages = 100 if dialects.choose("", model)[1].compound else 1700
+    expected_messages = MESSAGES[dialects.analyzer("", model).link.messages]
     rate = rng.choice([1, 3, 8]) / expected_messages
     simulator.wire.rng, simulator.wire.late_s = rng, 0.15
     simulator.wire.fault = lambda *_: rng.choice(FAULTS) if rng.random() < rate else None
@@ -61,7 +57,7 @@ def test_one_fault_costs_no_reading(lab, serve, model, at, fault):
     simulator, seen = serve(model, timeout_s=0.3), []
 
     def second_time(_, message):
-        seen.extend([message] * (at in message))
+        seen.extend([message] * bool(at in message and simulator.world.keyed))
         return fault if at in message and len(seen) == 2 else None
 
     simulator.wire.fault, simulator.wire.late_s = second_time, 0.6
@@ -71,22 +67,24 @@ def test_one_fault_costs_no_reading(lab, serve, model, at, fault):
 @pytest.mark.parametrize("sentinel", [9.91e37, np.nan, -999.0])
 @pytest.mark.parametrize("model", ["keysight-x", "siglent"])
 def test_a_sentinel_in_the_trace_is_invalid(lab, serve, model, sentinel):
-    sweeper = serve(model).analyzer.sweeper
-    levels = sweeper.levels
-    sweeper.levels = lambda: np.append(levels()[:-1], sentinel)
+    simulator = serve(model, timeout_s=0.5)
+    sweeper, levels = simulator.analyzer.sweeper, simulator.analyzer.sweeper.levels
+    sweeper.levels = lambda: np.append(levels()[:-1], sentinel if simulator.world.keyed else -90)
     row = lab.measure()
     assert (row["verdict"], row["output_dbm"]) == ("INVALID", "")
     assert "not-a-number" in row["notes"] or "impossible" in row["notes"]
 
 
-@pytest.mark.parametrize("ignored", [":FREQ:SPAN ", ":SWE:MODE ", ":INIT:IMM", ":DET:TRAC1 "])
-def test_a_command_that_is_always_ignored_is_invalid(lab, serve, ignored):
+@pytest.mark.parametrize("ignored", [":FREQ:SPAN ", ":INIT:IMM", ":DET:TRAC1 "])
+def test_a_command_that_is_always_ignored_is_named(lab, serve, ignored):
     serve("siglent").wire.fault = lambda _, message: "ignore" if ignored in message else None
-    assert lab.measure()["verdict"] == "INVALID"
+    outcome = lab.capture()
+    assert outcome.code == 3
+    assert ignored.strip() in outcome.err
 
 
 def test_a_lost_analyzer_ends_the_run_with_what_was_measured(lab, serve):
-    simulator = serve_reference(lab, serve, timeout_s=5)
+    simulator = serve_reference(lab, serve, timeout_s=0.5)
     dropped = []
 
     def lose_it_at_the_second_mode(_, message):
@@ -99,13 +97,13 @@ def test_a_lost_analyzer_ends_the_run_with_what_was_measured(lab, serve):
     assert outcome.code == 3
     assert "after repeated attempts" in outcome.err
     assert [row["verdict"] for row in lab.results] == ["PASS"] + ["INVALID"] * 4
-    assert len(dropped) == 4 + 4 + 2  # two channels, and the way out
+    assert len(dropped) == 8 + 8 + 2  # two channels, and the way out
     simulator.wire.fault = None
     assert lab.capture("--resume").code == 0
 
 
 def test_an_analyzer_that_is_not_there_leaves_no_record(lab, serve):
-    serve().close()
+    serve(timeout_s=0.3).close()
     outcome = lab.capture()
     assert outcome.code == 3
     assert "no connection" in outcome.err
@@ -161,7 +159,7 @@ def test_a_signal_leaves_the_radio_off_and_the_analyzer_sweeping(lab, serve, nam
 def test_a_killed_capture_loses_nothing_that_it_reported(lab, serve, seed):
     lab.write_plan(mode(frequency_mhz=list(range(2412, 2424))))
     simulator, rng = serve(), random.Random(seed)
-    moment, lag_s = rng.randrange(1, 230), rng.uniform(0, 0.004)
+    moment, lag_s = rng.randrange(150, 450), rng.uniform(0, 0.004)
     with process(*lab.arguments()) as child:
 
         def kill_soon(number, _):

@@ -47,7 +47,7 @@ def test_init_writes_files_that_run_and_overwrites_nothing(tmp_path):
 
 
 def test_doctor_names_the_fault(lab, serve):
-    serve().close()
+    serve(timeout_s=0.3).close()
     outcome = mpe("doctor", "--bench", lab.bench)
     assert (outcome.code, "no connection" in outcome.err) == (3, True)
     lab.write_bench("TCPIP::127.0.0.1::1::SOCKET", analyzer={"backend": "@none"})

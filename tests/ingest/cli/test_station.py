@@ -47,7 +47,7 @@ def test_verdicts_reach_the_exit_code_and_junit(lab):
 def test_it_answers_each_unit_at_once_and_outlives_a_restart_of_the_analyzer(lab, serve):
     lab.write_scene({"shape": "cw", "frequency_mhz": 2437, "power_dbm": 10})
     simulator = serve()
-    lab.write_bench(simulator.address, dut={"control": "none"})
+    lab.write_bench(simulator.address, analyzer={"timeout_s": 1}, dut={"control": "none"})
     with process(*lab.arguments("station")) as child:
 
         def test(serial):
@@ -74,7 +74,7 @@ def test_a_unit_that_is_cut_short_gets_its_line(lab, serve):
     simulator = serve()
     with process(*lab.arguments("station"), "--junit", "j.xml") as child:
         simulator.wire.fault = lambda _, text: (
-            (child.terminate() or "ignore") if "INIT:IMM" in text else None
+            (child.terminate() or "ignore") if simulator.world.keyed else None
         )
         (line,) = child.communicate("A\n", 60)[0].splitlines()
     assert (child.returncode, json.loads(line)["verdict"]) == (143, "INVALID")

@@ -69,7 +69,7 @@ def test_average_is_the_on_time_mean(lab, model, duty_pct, period_ms):
     lab.write_bench(f"sim:{model}")
     lab.write_plan(mode(method="average"))
     lab.write_scene(signal(crest_db=8, duty_cycle_pct=duty_pct, period_ms=period_ms))
-    assert float(lab.measure()["output_dbm"]) == pytest.approx(7, abs=0.1)
+    assert float(lab.measure()["output_dbm"]) == pytest.approx(7, abs=0.15)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -147,7 +147,9 @@ def change_scene(lab, serve, model, first, later, after_sweeps):
     simulator = serve(model)
 
     def change(*_):
-        if after_sweeps(simulator.analyzer):
+        if not simulator.world.keyed:
+            simulator.analyzer.sweeper.sweep_count = 0
+        elif after_sweeps(simulator.analyzer):
             simulator.world.scene = later_scene
 
     simulator.wire.fault = change
@@ -179,7 +181,7 @@ def test_droop_is_allowed_and_a_sag_is_not(lab, name, droop_db, verdict):
 
 def test_a_radio_that_stops_before_the_second_attenuation_is_invalid(lab, serve):
     lab.write_plan(mode(**BLE))
-    scenes = [radio("ble-1m", power_dbm=30)], []
+    scenes = [radio("ble-1m", power_dbm=20)], []
     row = change_scene(lab, serve, "siglent", *scenes, lambda a: a.state.number("attenuation") > 30)
     assert row["reasons"].startswith("linearity-unknown")
 

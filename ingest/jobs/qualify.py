@@ -1,0 +1,98 @@
+"""Runs a bench's qualification, and writes its three files."""
+
+import contextlib
+import datetime
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from drivers.generator import Generator
+from ingest.acquire.rig import Rig, open_rig
+from ingest.errors import InputError
+from ingest.files import write_whole
+from ingest.plan.bench import Bench
+from ingest.qualify import analyzer as analyzer_checks
+from ingest.qualify.check import Carrier, Check
+from ingest.qualify.page import Outcome
+
+PAGE, BENCH_LINES, SCPI_LOG = "qualification.txt", "bench-lines.toml", "scpi.log"
+# The commonest radio band; or, for an analyzer that stops below it, a usual calibration point.
+_USUAL_MHZ = (2440.0, 1000.0, 300.0)
+_GENERATOR_DBM = 0.0
+_MARGIN_DB = 10.0  # under the safe input, even if the stated path is not there
+
+
+def qualify(
+    bench: Bench,
+    out: Path,
+    frequencies_mhz: Sequence[float],
+    power_dbm: float | None,
+    generator_address: str | None,
+    confirm: Callable[[str], None],
+) -> Outcome:
+    """Return what was found. With no generator, `confirm` asks the operator for a carrier."""
+    if (out / PAGE).exists():
+        raise InputError(f"{out / PAGE}: exists, and may be cited. Name a new folder.")
+    with open_rig(bench, out / SCPI_LOG) as rig, contextlib.ExitStack() as stack:
+        link = rig.generator_link(generator_address)
+        generator = stack.enter_context(Generator(link)) if link else None
+        if generator and power_dbm is None:
+            power_dbm = _GENERATOR_DBM
+        frequencies_mhz = _frequencies_mhz(rig, frequencies_mhz)
+        if power_dbm is not None and not power_dbm <= rig.safe_input_dbm - _MARGIN_DB:
+            raise InputError(f"--power-dbm is {power_dbm:g}, too near the safe input. Lower it.")
+        confirm("Connect the carrier's source, switched off, in place of the radio")
+        sections = {"With no signal": _without_signal(rig)}
+        for frequency_mhz in frequencies_mhz:
+            carrier = Carrier(frequency_mhz * 1e6, power_dbm, generator, confirm)
+            sections[f"{frequency_mhz:g} MHz"] = _on_carrier(rig, carrier)
+        level = "of unknown level" if power_dbm is None else f"{power_dbm:g} dBm"
+        outcome = Outcome(
+            date=datetime.date.today(),
+            bench=bench.title or bench.name,
+            instruments=[rig.analyzer.identity],
+            source=f"{level}, from {generator.identity if generator else 'the operator'}",
+            simulated=rig.new_run("").simulated,
+            sections=sections,
+        )
+    write_whole(out / PAGE, outcome.page().encode())
+    write_whole(out / BENCH_LINES, outcome.bench_lines(f"{out.resolve().name}/{PAGE}").encode())
+    return outcome
+
+
+def _frequencies_mhz(rig: Rig, asked_mhz: Sequence[float]) -> list[float]:
+    """Return the frequencies asked for, or else one that the analyzer and the loss files cover."""
+    fault = None
+    usable_mhz = []
+    for frequency_mhz in asked_mhz or (*_USUAL_MHZ, *rig.bench.path_loss.middles_mhz):
+        try:
+            rig.bench.path_loss.at(frequency_mhz)
+            if not rig.analyzer.tunes_to(frequency_mhz * 1e6):
+                raise InputError(
+                    f"The analyzer does not tune to {frequency_mhz:g} MHz. Give a --frequency-mhz "
+                    "in its range."
+                )
+            usable_mhz.append(frequency_mhz)
+        except InputError as error:
+            fault = fault or error
+    if fault and (asked_mhz or not usable_mhz):
+        raise fault
+    return usable_mhz if asked_mhz else usable_mhz[:1]
+
+
+def _without_signal(rig: Rig) -> list[Check]:
+    checks = [analyzer_checks.check_rms(rig.analyzer)]
+    if rig.analyzer.dialect.alignment:
+        needed = rig.analyzer.needs_alignment()
+        found = "the analyzer asks for one" if needed else "none is needed"
+        checks.append(Check("Alignment", found, not needed, "Run it, and repeat."))
+    refusals = [str(refusal) for refusal in rig.analyzer.refusals if not refusal.expected]
+    found = f"refused: {', '.join(refusals)}" if refusals else "all were taken"
+    return [*checks, Check("Commands", found, None if refusals else True)]
+
+
+def _on_carrier(rig: Rig, carrier: Carrier) -> list[Check]:
+    rig.analyzer.protect()
+    carrier.on()
+    checks = list(analyzer_checks.check_on_carrier(rig, rig.analyzer, carrier))
+    carrier.off()
+    return checks

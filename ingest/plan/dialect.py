@@ -1,0 +1,62 @@
+"""The dialect that a bench names: a built-in one, or a file of the lab's own."""
+
+import re
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from drivers import dialects
+from drivers.dialect import AnalyzerDialect, overlaid
+from ingest.errors import Faults, quoted
+from ingest.plan.document import Document, parse_document
+from ingest.plan.loss import resolve
+from ingest.plan.validation import Place
+from ingest.readers.text import read_file
+
+_LIMIT_MB = 1
+_CURES = {
+    "missing": "is missing. Add it, as in a dialect from mpe dialect NAME.",
+    "extra_forbidden": "is no key of a dialect. Check its spelling.",
+    "string_pattern_mismatch": "must be one command in plain ASCII, with no semicolon.",
+}
+
+
+def named_dialect(name: str | None, place: Place, bench: Path) -> tuple[str | None, str]:
+    """Return the dialect's name, and its text if it is a file. Its faults are noted."""
+    if name is None or name.lower() in dialects.NAMES:
+        return name and name.lower(), ""
+    if not name.lower().endswith(".toml"):
+        place.wrong("dialect", f"Use one of: {', '.join(dialects.NAMES)}; or name a .toml file.")
+        return None, ""
+    with place.faults.caught():
+        file = read_file(resolve(bench, name), _LIMIT_MB)
+        _check(parse_document(file), file.name, place.faults)
+        return name, file.text.replace("\xa0", " ")
+    return None, ""
+
+
+def _check(document: Document, name: str, faults: Faults) -> None:
+    """Check a dialect alone, and with each of its variants."""
+    base = {key: value for key, value in document.items() if key != "variant"}
+    if not _is_valid(base, name, faults):
+        return
+    variants = document.get("variant", [])
+    for number, variant in enumerate(variants if isinstance(variants, list) else [None], 1):
+        try:
+            re.compile(variant["model"])  # type: ignore[index]
+        except (TypeError, KeyError, re.error):
+            faults.add(f"{name}: [[variant]] {number}: model must be a pattern, like 'FSW'.")
+        else:
+            _is_valid(overlaid(base, variant), f"{name}: [[variant]] {number}", faults)  # type: ignore[arg-type]
+
+
+def _is_valid(document: Document, place: str, faults: Faults) -> bool:
+    try:
+        AnalyzerDialect.model_validate(document)
+    except ValidationError as error:
+        for details in error.errors():
+            key = ".".join(map(str, details["loc"]))
+            usual = f"is {quoted(details['input'])}. {details['msg']}."
+            faults.add(f"{place}: {key} {_CURES.get(details['type'], usual)}")
+        return False
+    return True

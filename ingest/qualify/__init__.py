@@ -1,0 +1,1 @@
+"""Proves a bench against a steady carrier, for `mpe qualify`."""
