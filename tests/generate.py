@@ -15,7 +15,7 @@ import ingest
 from drivers.dialect import AnalyzerDialect
 from ingest.columns import COLUMNS
 from ingest.exhibit.lab import LabFile
-from ingest.plan.bench import BenchFile
+from ingest.plan.bench_keys import BenchFile
 from ingest.plan.plan import PlanFile
 from ingest.plan.scene import SceneFile
 from ingest.reasons import Reason

@@ -4,124 +4,22 @@ import datetime
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
-
-from pydantic import Field
 
 from drivers.channel import COMMAND_FIELDS, PLACEHOLDER, VISA_FIELDS
 from ingest.errors import Faults, suggestion
+from ingest.plan.bench_keys import AnalyzerKeys, BenchFile, RadioKeys
 from ingest.plan.dialect import named_dialect
 from ingest.plan.document import Document, read_document
-from ingest.plan.fields import Date, OneOf, Several, Table, Text, Within
-from ingest.plan.loss import Loss, LossPart, Opener, files_beside, loss_of
+from ingest.plan.loss import Loss, Opener, files_beside, loss_of
 from ingest.plan.plan import Plan
 from ingest.plan.validation import Place, validate
 from ingest.reasons import Note, Reason
 from mpecore.uncertainty import DIVISORS, expanded_db
 
 ANALYZER = "the analyzer"  # its name among the equipment
-CONTROLS = ("none", "prompt", "command", "visa")
 _SETTLE_S = 0.5  # after a command that keys a radio
 
 OVERDUE = Reason("calibration-overdue", "calibration of {name} was due on {due}")
-
-_Timeout = Annotated[float, Within(0.01, 600)]
-_BaudRate = Annotated[float | None, Within(50, 1e8)]
-
-
-class _Calibrated(Table):
-    calibrated: Date = None
-    calibration_due: Date = None
-    """An overdue calibration is a warning, and a note on each row."""
-
-
-class AnalyzerKeys(_Calibrated):
-    """The spectrum analyzer."""
-
-    resource: Text = ""
-    """Its VISA address, or sim: and a model. A bench that only imports traces needs none."""
-    dialect: Text | None = None
-    """A built-in family of commands, if *IDN? does not tell; or the lab's own .toml file."""
-    backend: Text = "@py"
-    """@ivi, or a library's path, for a vendor's VISA."""
-    scene: Text = ""
-    """With sim:, the scene file."""
-    timeout_s: _Timeout = 10.0
-    """On top of the expected sweep time."""
-    min_hold_s: Annotated[float, Within(0, 600)] = 0.0
-    """The least sweep time to hold a peak for."""
-    max_hold_s: Annotated[float, Within(0.5, 600)] = 60.0
-    """The sweep time after which a trace that has not settled is INVALID."""
-    baud_rate: _BaudRate = None
-    noise_bandwidth_factor: Annotated[float | None, Within(0.9, 1.6)] = None
-    """The RBW filter's noise bandwidth over its 3 dB width."""
-    avoid_rbw_mhz: Several[Annotated[float, Within(1e-6, 100)]] = []
-    """Filters not to use, since mpe qualify found their level wrong."""
-
-
-class PathKeys(Table):
-    """From the radio's port to the analyzer."""
-
-    loss_db: Several[LossPart] = []
-    """In positive dB: numbers and loss files, in series."""
-
-
-class RadioKeys(Table):
-    """How the radio under test is keyed."""
-
-    control: Annotated[str, OneOf(CONTROLS)] = ""
-    on: Several[Text] = []
-    """The program's arguments, or the lines to send."""
-    off: Several[Text] = []
-    settle_s: Annotated[float | None, Within(0, 600)] = None
-    """The wait between keying and measuring."""
-    timeout_s: _Timeout = 10.0
-    resource: Text = ""
-    """The VISA address of the radio's control port."""
-    expect: Text | None = None
-    """The reply to each line."""
-    baud_rate: _BaudRate = None
-
-
-class EquipmentKeys(_Calibrated):
-    """An item to list in the exhibit."""
-
-    name: Text = ""
-    model: Text = ""
-    serial: Text = ""
-
-
-class UncertaintyKeys(Table):
-    """A term of the uncertainty budget."""
-
-    name: Text = ""
-    bound_db: Annotated[float, Within(0, 20)] = 0.0
-    """The term's half-width."""
-    distribution: Annotated[str, OneOf(DIVISORS)] = ""
-
-
-class QualificationKeys(Table):
-    """The bench's proof against a signal generator, as mpe qualify gives it."""
-
-    date: Date = None
-    instrument: Text = ""
-    """The reply to *IDN? of the one that was qualified."""
-    result: Text = ""
-    report: Text = ""
-    """Where its page is kept."""
-
-
-class BenchFile(Table):
-    """A test set-up."""
-
-    name: Text = ""
-    """For the exhibit."""
-    analyzer: AnalyzerKeys = Field(default_factory=AnalyzerKeys)
-    path: PathKeys = Field(default_factory=PathKeys)
-    dut: RadioKeys = Field(default_factory=RadioKeys)
-    equipment: list[EquipmentKeys] = []
-    uncertainty: list[UncertaintyKeys] = []
-    qualification: QualificationKeys | None = None
 
 
 @dataclass(frozen=True)
