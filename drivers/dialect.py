@@ -198,6 +198,72 @@ class AnalyzerDialect(Dialect):
     band_marker: BandMarker | None = None
 
 
+Function = Literal["mean", "peak", "trace"]
+
+
+class SensorLimits(Keys):
+    max_dbm: Annotated[float, Field(ge=-60, le=70)]
+    """The most that it reads truly, at the crests."""
+    noise_dbm: Annotated[float, Field(ge=-120, le=30)]
+    """What noise and a fresh zero may add to a mean."""
+    video_bandwidth_hz: Annotated[float, Field(ge=0, lt=1e13)] = 0.0
+    """The widest signal whose peak it can follow."""
+    peak_noise_dbm: Annotated[float, Field(ge=-120, le=30)] = -24.0
+    """What its peak reads with no signal."""
+
+
+class SensorCommands(Keys):
+    frequency: Command
+    zero: Command
+    head: Command = ""
+    """A meter's query for its sensor. Variants then match MODEL/SENSOR."""
+    set_offset: list[Command] = []
+    """Switch an offset of {db} on, for `mpe qualify` to see it cleared."""
+    leave: list[Command] = []
+    """Sent last, so that its display runs again."""
+
+
+class SensorFunction(Keys):
+    """How to take one kind of reading, in watts."""
+
+    switches: list[Switch] = []
+    time: Command = ""
+    """The header for how long it lasts, if that can be set."""
+    count_s: Positive | None = None
+    """If that header takes a count of readings: the length of one."""
+    longest_s: Positive
+    start: list[Command] = []
+    query: Command
+    repeat_query: Command = ""
+    """Gives the same result again, if `query` would measure anew."""
+    reply_type: Literal["text", "<f4", ">f4"] = "text"
+
+
+def _has_mean(functions: dict[Function, SensorFunction]) -> dict[Function, SensorFunction]:
+    if "mean" not in functions:
+        raise ValueError("has no mean")
+    return functions
+
+
+class SensorDialect(Dialect):
+    """A family of power sensors or meters."""
+
+    kind: Literal["sensor"]
+    limits: SensorLimits
+    commands: SensorCommands
+    functions: Annotated[dict[Function, SensorFunction], AfterValidator(_has_mean)]
+    """The mean over time, the peak, and a trace of power against time."""
+    busy: StatusBits | None = None
+    """Set while it measures, if *OPC? may not wait for that."""
+    doubtful: StatusBits | None = None
+    """Set for a reading that is overloaded, corrupt or in need of zeroing."""
+    caution: str = ""
+    """A note for every row."""
+
+
+DIALECT_KINDS: dict[str, type[Dialect]] = {"analyzer": AnalyzerDialect, "sensor": SensorDialect}
+
+
 def for_model(document: dict[str, Any], model: str) -> dict[str, Any]:
     """Return a dialect's keys, with each `[[variant]]` that fits this model laid over them.
 

@@ -12,7 +12,7 @@ import string
 from pydantic.json_schema import GenerateJsonSchema
 
 import ingest
-from drivers.dialect import AnalyzerDialect
+from drivers.dialect import AnalyzerDialect, SensorDialect
 from ingest.columns import COLUMNS
 from ingest.exhibit.lab import LabFile
 from ingest.plan.bench_keys import BenchFile
@@ -81,6 +81,7 @@ def with_table(page, title, rows):
 def generated():
     files = {f"config/schemas/{name}.schema.json": schema_text(m) for name, m in FILES.items()}
     files["config/schemas/dialect.schema.json"] = dialect_schema_text(AnalyzerDialect)
+    files["config/schemas/sensor-dialect.schema.json"] = dialect_schema_text(SensorDialect)
     columns = [(f"`{name}`", column.meaning) for name, column in COLUMNS.items()]
     codes = [(f"`{r.code}`", with_dots(r.message), with_dots(r.cure)) for r in reasons()]
     files["docs/results.md"] = with_table("results.md", "Column", columns)

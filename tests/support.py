@@ -104,7 +104,7 @@ def process(*arguments, **options):
 
 
 def watch(simulator):
-    """Return a list that fills with each message that a simulator's analyzer is sent."""
+    """Return a list that fills with each message that a simulator's instrument is sent."""
     messages = []
     simulator.wire.fault = lambda _, message: messages.append(message)
     return messages
@@ -170,6 +170,17 @@ class Lab:
         document = {"analyzer": section, "path": {"loss_db": loss_db}} | tables
         self.bench.write_text(toml(document), encoding="utf-8")
 
+    def write_sensor_bench(
+        self, resource="sim:nrp", loss_db=20.0, analyzer=None, sensor=None, **tables
+    ):
+        """With `analyzer`, a model, both instruments share the scene; the sensor has `loss_db`."""
+        scene = {"scene": "scene.toml"} if resource.startswith("sim:") else {}
+        own = {"resource": resource, "loss_db": loss_db, **scene, **(sensor or {})}
+        if analyzer:
+            self.write_bench(f"sim:{analyzer}", sensor=own, **tables)
+        else:
+            self.bench.write_text(toml({"sensor": own} | tables), encoding="utf-8")
+
     def write_scene(self, *signals, loss_db=20.0, time_scale=0, **top):
         document = {
             "path_loss_db": loss_db,
@@ -195,7 +206,10 @@ class Lab:
             "expect": "OK",
             "settle_s": 0,
         }
-        self.write_bench(simulator.address, loss_db, analyzer, dut=radio)
+        if hasattr(simulator, "sensor"):
+            self.write_sensor_bench(simulator.address, loss_db, sensor=analyzer, dut=radio)
+        else:
+            self.write_bench(simulator.address, loss_db, analyzer, dut=radio)
 
     def arguments(self, command="capture"):
         return [command, self.plan, "--bench", self.bench, "--out", self.out]

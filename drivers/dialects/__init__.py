@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from drivers.dialect import AnalyzerDialect, for_model
+from drivers.dialect import AnalyzerDialect, SensorDialect, for_model
 from drivers.errors import InstrumentError
 
 Document = dict[str, Any]
@@ -39,7 +39,12 @@ def analyzer(identity: str, named: str | Document | None = None) -> AnalyzerDial
     return AnalyzerDialect.model_validate(_choose("analyzer", identity, named))
 
 
-def _choose(kind: str, identity: str, named: str | Document | None) -> Document:
+def sensor(identity: str, named: str | Document | None = None, head: str = "") -> SensorDialect:
+    """The same for a power sensor, or for a meter with the sensor `head` on it."""
+    return SensorDialect.model_validate(_choose("sensor", identity, named, head))
+
+
+def _choose(kind: str, identity: str, named: str | Document | None, head: str = "") -> Document:
     (maker, model), known = _fields(identity), names_of(kind)
     if named is None:
         fits = (n for n in known if re.match(_document(n)["identity"], f"{maker},{model}"))
@@ -50,6 +55,7 @@ def _choose(kind: str, identity: str, named: str | Document | None) -> Document:
             f"{', '.join(known)}. If it takes the commands of one, name that under [{kind}] in "
             'the bench file: dialect = "...". Otherwise adapt the nearest, from mpe dialect NAME.'
         )
+    model += f"/{head.upper()}" * bool(head)
     return for_model(_document(named) if isinstance(named, str) else named, model)
 
 

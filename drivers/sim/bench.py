@@ -1,13 +1,15 @@
 """The simulated instruments, served together."""
 
 import threading
+from dataclasses import replace
 from typing import Self
 
 from drivers.sim.faults import Wire
 from drivers.sim.hislip import serve_hislip
 from drivers.sim.instrument import SimulatedAnalyzer
-from drivers.sim.models import MODELS
+from drivers.sim.models import MODELS, SENSORS
 from drivers.sim.scene import Scene, World
+from drivers.sim.sensor import SimulatedSensor
 from drivers.sim.server import GO_TO_LOCAL, HOST, Protocol, Responder, Server, serve_socket
 from drivers.sim.sources import SimulatedGenerator, SimulatedRadio
 from drivers.sim.vxi11 import serve_vxi11
@@ -20,31 +22,53 @@ PROTOCOLS: dict[str, tuple[Protocol, str]] = {
 
 
 class SimulatedBench:
-    """Serves from the moment it is made until it is closed. Raises OSError if the port is taken."""
+    """An analyzer or a sensor, with a radio and a generator, served until it is closed.
+
+    `address`, `port` and `wire` are those of that instrument. Raises OSError if the port is taken.
+    """
+
+    analyzer: SimulatedAnalyzer
+    sensor: SimulatedSensor
 
     def __init__(self, model: str, scene: Scene, protocol: str = "socket", port: int = 0) -> None:
         self.world = World(scene)
         self._stopping = threading.Event()
         self._servers: list[Server] = []
+        self.address, self.wire = self.add(model, scene, protocol, port)
+        self.port = self._servers[0].port
+        self.radio = SimulatedRadio(self.world)
+        self.radio_address = self._serve("socket", self.radio.respond)
+        self.generator_address = self._serve("socket", SimulatedGenerator(self.world).respond)
+
+    def add(
+        self, model: str, scene: Scene, protocol: str = "socket", port: int = 0
+    ) -> tuple[str, Wire]:
+        """Serve an instrument on the same radio, and return its address and its wire."""
         ready = threading.Event()
 
         def respond(message: str) -> bytes | None:
             ready.wait()
             if message == GO_TO_LOCAL:
-                self.analyzer.remote = False
+                instrument.remote = False
                 return None
-            return self.wire.respond(message)
+            return wire.respond(message)
 
-        self.address = self._serve(protocol, respond, port)
-        self.port = self._servers[0].port
-        # The port is its serial number, so that two simulators are two instruments.
-        self.analyzer = SimulatedAnalyzer(MODELS[model], self.world, f"{self.port}", self._stopping)
-        self.analyzer.on_socket = protocol == "socket"
-        self.wire = Wire(self.analyzer.respond, self._stopping)
+        address = self._serve(protocol, respond, port)
+        serial = f"{self._servers[-1].port}"  # so that two simulators are two instruments
+        instrument: SimulatedAnalyzer | SimulatedSensor
+        if model in SENSORS:
+            scene = replace(scene, path_loss_db=scene.sensor_path_loss_db or scene.path_loss_db)
+            instrument = self.sensor = SimulatedSensor(
+                SENSORS[model], self.world, scene, serial, self._stopping
+            )
+        else:
+            instrument = self.analyzer = SimulatedAnalyzer(
+                MODELS[model], self.world, serial, self._stopping
+            )
+            self.analyzer.on_socket = protocol == "socket"
+        wire = Wire(instrument.respond, self._stopping)
         ready.set()
-        self.radio = SimulatedRadio(self.world)
-        self.radio_address = self._serve("socket", self.radio.respond)
-        self.generator_address = self._serve("socket", SimulatedGenerator(self.world).respond)
+        return address, wire
 
     def _serve(self, protocol: str, respond: Responder, port: int = 0) -> str:
         serve, address = PROTOCOLS[protocol]

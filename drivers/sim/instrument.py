@@ -1,15 +1,13 @@
-"""A simulated analyzer: executes messages, and keeps the error queue and status registers."""
+"""A simulated analyzer: executes messages, and keeps its status registers."""
 
 import threading
 import time
-from collections import deque
 
 import numpy as np
 
 from drivers.sim.model import Action, Choice, Model, Number, Reply, Toggle
 from drivers.sim.parser import (
     ScpiError,
-    Table,
     Unit,
     parse_keyword,
     parse_number,
@@ -19,6 +17,7 @@ from drivers.sim.parser import (
 )
 from drivers.sim.receiver import Array
 from drivers.sim.scene import World
+from drivers.sim.scpi import ScpiInstrument, block
 from drivers.sim.state import State
 from drivers.sim.sweeper import Sweeper
 
@@ -41,22 +40,14 @@ _QUERIES = (
 )
 _UNIT_NAMES = {"HZ": "Hz", "S": "s", "DB": "dB", "DBM": "dBm"}
 _NOT_A_NUMBER = "9.91E37"
-_QUEUE_LENGTH = 30
 
 
-class SimulatedAnalyzer:
-    """Each `Action` of a model names one of the `_do_` methods."""
-
+class SimulatedAnalyzer(ScpiInstrument):
     def __init__(self, model: Model, world: World, serial: str, stopping: threading.Event) -> None:
+        super().__init__(model.identity.format(serial=serial), model.commands, model.no_error)
         self._model, self._world, self._stopping = model, world, stopping
-        self._identity = model.identity.format(serial=serial)
-        self._commands = Table(model.commands)
-        self._lock = threading.Lock()
-        self._errors: deque[ScpiError] = deque()
-        self._event_status, self._opc_armed = 0, False
-        self._lacking: list[str] = []
-        self._busy_until, self._unpaced = 0.0, False
-        self.on_socket, self.remote, self.hung = True, False, False
+        self._busy_until, self._unpaced, self._opc_armed = 0.0, False, False
+        self.on_socket, self.hung = True, False
         self.state = State(model)
         self.sweeper = Sweeper(model, self.state, world)
 
@@ -89,10 +80,6 @@ class SimulatedAnalyzer:
                     replies.append(reply.encode() if isinstance(reply, str) else reply)
             return b";".join(replies) + b"\n" if replies else None
 
-    def remove(self, header: str) -> None:
-        """Make this analyzer one that lacks a command, in every spelling and as a query."""
-        self._lacking.append(self._commands.pattern_of(split_message(header)[0].header))
-
     def align(self, seconds: float) -> None:
         """Answer nothing for this long, as during an automatic alignment."""
         self._busy_until = time.perf_counter() + seconds
@@ -105,16 +92,9 @@ class SimulatedAnalyzer:
             return list(units)
         return sorted(units, key=lambda unit: not unit.query and unit.argument[:1].isdigit())
 
-    def _queue(self, error: ScpiError) -> None:
-        self._event_status |= 32 if error.code > -200 else 16
-        if len(self._errors) < _QUEUE_LENGTH:
-            self._errors.append(error)
-
     def _execute(self, unit: Unit) -> str | bytes | None:
         state = self.state
-        if self._commands.pattern_of(unit.header) in self._lacking:
-            raise ScpiError(-113, "Undefined header")
-        command = self._commands.find(unit.header)
+        command = self._find(unit)
         if state.word("mode") != "sa" and not unit.header.startswith(("*", ":INST", ":SYST")):
             raise ScpiError(-113, "Undefined header")
         if isinstance(command, Toggle) and command.needs and not state.values.get(command.needs):
@@ -159,17 +139,14 @@ class SimulatedAnalyzer:
             self.align(self._model.mode_change_s * self._world.scene.time_scale)
         self.state.values[key] = value
 
-    def _do_identify(self, _: Unit) -> str:
-        return self._identity
-
     def _do_preset(self, _: Unit) -> None:
         self.state.preset()
         self.sweeper.abort()
         self.sweeper.clear_hold()
 
-    def _do_clear_status(self, _: Unit) -> None:
-        self._errors.clear()
-        self._event_status, self._opc_armed, self.sweeper.latched = 0, False, 0
+    def _do_clear_status(self, unit: Unit) -> None:
+        super()._do_clear_status(unit)
+        self._opc_armed, self.sweeper.latched = False, 0
 
     def _do_wait(self, _: Unit) -> None:
         lag_s = self._model.opc_lag_s * self._world.scene.time_scale
@@ -189,19 +166,9 @@ class SimulatedAnalyzer:
             self._event_status, self._opc_armed = self._event_status | 1, False
         return self._event_status
 
-    def _do_event_status(self, _: Unit) -> str:
-        events, self._event_status = self._events(), 0
-        return str(events)
-
     def _do_status_byte(self, _: Unit) -> str:
         summary = self._events() & int(self.state.number("event_enable"))
         return str(4 * bool(self._errors) + 32 * bool(summary))
-
-    def _do_next_error(self, _: Unit) -> str:
-        if not self._errors:
-            return self._model.no_error
-        error = self._errors.popleft()
-        return f'{error.code},"{error.text}"'
 
     def _do_operation_condition(self, _: Unit) -> str:
         return "8" if self.sweeper.remaining_s or self.state.number("continuous") else "0"
@@ -272,8 +239,7 @@ class SimulatedAnalyzer:
         return ",".join(cells + [""] * (self._model.text_trace == "trailing-comma")).encode()
 
     def _block(self, data: bytes) -> bytes:
-        length = str(len(data)).zfill(self._model.block_digits or 1)
-        return f"#{len(length)}{length}".encode() + data
+        return block(data, self._model.block_digits)
 
     def _do_marker_to_peak(self, _: Unit) -> None:
         levels = self.sweeper.levels()

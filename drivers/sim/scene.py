@@ -50,6 +50,7 @@ class Scene:
     time_scale: float = 1.0
     attenuator_error_db: float = 0.0  # each step has its own error, up to this either way
     flaws: Flaws = field(default_factory=Flaws)
+    sensor_path_loss_db: Callable[[float], float] | None = None  # if a sensor's is another
 
 
 class Keyed(NamedTuple):
@@ -59,7 +60,7 @@ class Keyed(NamedTuple):
 
 
 class Arrival(NamedTuple):
-    """A signal at the analyzer's input."""
+    """A signal at an instrument's input."""
 
     signal: Signal
     frequency_hz: float
@@ -76,14 +77,15 @@ class World:
     # Since the radio was keyed. Only instruments advance it, so a run does not depend on the host.
     clock_s: float = 0.0
 
-    def arrivals(self) -> list[Arrival]:
-        keyed, found = self.keyed, []
-        for signal in (*self.scene.signals, *([self.generator] if self.generator else [])):
+    def arrivals(self, scene: Scene | None = None) -> list[Arrival]:
+        """Return what reaches the analyzer, or an instrument that has a scene of its own."""
+        scene, keyed, found = scene or self.scene, self.keyed, []
+        for signal in (*scene.signals, *([self.generator] if self.generator else [])):
             frequency_hz = signal.frequency_hz or (keyed.frequency_hz if keyed else 0.0)
             if signal.mode is None or (
                 keyed and keyed.mode == signal.mode and signal.port in (None, keyed.port)
             ):
-                loss_db = 0.0 if self.path_bypassed else self.scene.path_loss_db(frequency_hz)
+                loss_db = 0.0 if self.path_bypassed else scene.path_loss_db(frequency_hz)
                 loss_db += self.generator_lead_db if signal is self.generator else 0.0
                 found.append(Arrival(signal, frequency_hz, signal.power_dbm - loss_db))
         return found

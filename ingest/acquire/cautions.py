@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from drivers.dialect import ClaimedLimits
 from drivers.scpi_analyzer import ScpiAnalyzer
+from drivers.scpi_sensor import ScpiSensor
 from drivers.switches import Refusal
 from ingest.reasons import Note, Reason
 
@@ -25,6 +26,12 @@ AC_COUPLED = Reason(
     "under {mhz:g} MHz an AC-coupled input reads low",
     "run mpe qualify at this frequency",
 )
+NOT_ZEROED = Reason(
+    "sensor-not-zeroed",
+    "the sensor was not zeroed, since it saw a signal or refused",
+    "begin with the radio off",
+)
+SENSOR_CAUTION = Reason("sensor-caution", "{text}")
 
 
 def unchecked(instrument: str, refusals: Iterable[Refusal]) -> list[Note]:
@@ -38,6 +45,12 @@ def unchecked(instrument: str, refusals: Iterable[Refusal]) -> list[Note]:
 def for_sitting(analyzer: ScpiAnalyzer) -> list[Note]:
     aligned = [ALIGNMENT()] if analyzer.needs_alignment() else []
     return [*unchecked("analyzer", analyzer.refusals), *aligned]
+
+
+def for_sensor(sensor: ScpiSensor) -> list[Note]:
+    notes = unchecked("sensor", sensor.refusals)
+    notes += [SENSOR_CAUTION(text=sensor.dialect.caution)] * bool(sensor.dialect.caution)
+    return notes + [NOT_ZEROED()] * (not sensor.is_zeroed)
 
 
 def at_frequency(limits: ClaimedLimits, frequency_hz: float) -> tuple[Note, ...]:

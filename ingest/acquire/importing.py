@@ -17,7 +17,7 @@ from ingest.acquire.steps import Job
 from ingest.errors import InputError, quoted
 from ingest.methods.reading import assess, concluded
 from ingest.methods.saved_trace import suits_marker
-from ingest.plan.mode import Mode
+from ingest.plan.mode import SENSOR_METHODS, Mode
 from ingest.readers.text import read_file
 from ingest.readers.traces import LIMIT_MB, read_trace
 from ingest.readers.traces.trace import Trace
@@ -118,6 +118,11 @@ def _read(path: Path, stated: Stated) -> Trace:
 
 def _reading(job: Job, run: Run, channel: Channel, trace: Trace, stated: Stated) -> Reading:
     mode = job.plan.channels[channel]
+    if mode.method in SENSOR_METHODS:
+        raise InputError(
+            f"{job.plan.name}: mode {quoted(mode.name)}: the method {mode.method} cannot be taken "
+            f"from the analyzer trace {trace.file}. Use auto, peak, band-peak or average."
+        )
     rbw_hz = _rbw_hz(trace, mode, stated)
     offset_db = _offset_db(trace, stated, job.bench.path_loss.at(channel.frequency_mhz), job)
     method = mode.method

@@ -4,14 +4,15 @@ from collections.abc import Callable, Sequence
 
 from drivers.errors import InstrumentError
 from drivers.generator import Generator
+from ingest.acquire import zeroing
 from ingest.acquire.rig import Rig
 from ingest.acquire.spot import spot_reading
 from ingest.errors import InputError
 from ingest.methods.evidence import Band
 
 STEPS = (
-    "Connect the generator straight to the analyzer",
-    "Put the whole path (pads and test cable) between that generator lead and the analyzer",
+    "Connect the generator straight to the {kind}",
+    "Put the whole path (pads and test cable) between that generator lead and the {kind}",
 )
 _NO_GAIN_DB = -0.1  # less than this is no noise, but a mistake
 _SIMULATED_LEAD_DB = 0.7  # stays in place for both steps, and so must cancel
@@ -19,15 +20,16 @@ _SIMULATED_LEAD_DB = 0.7  # stays in place for both steps, and so must cancel
 
 def measure_path_loss(
     rig: Rig,
+    kind: str,
     address: str | None,
     frequencies_mhz: Sequence[float],
     power_dbm: float,
     confirm: Callable[[str], None],
 ) -> list[float]:
-    """`confirm` returns once the operator has done a step."""
-    if not power_dbm <= rig.safe_input_dbm - 10:
+    """Return the loss to one kind of instrument. `confirm` returns once a step is done."""
+    if not power_dbm <= rig.safe_inputs_dbm[kind] - 10:
         raise InputError(
-            f"--power-dbm is {power_dbm:g}, too near the analyzer's safe input. Lower it."
+            f"--power-dbm is {power_dbm:g}, too near the {kind}'s safe input. Lower it."
         )
     link, simulator = rig.generator_link(address), rig.simulator
     if link is None:
@@ -35,11 +37,15 @@ def measure_path_loss(
     levels_dbm = []
     with Generator(link) as generator:
         for step in STEPS:
-            confirm(step)
+            confirm(step.format(kind=kind))
+            if kind == "sensor" and rig.sensor:
+                zeroing.zero_if_quiet(rig.sensor, frequencies_mhz[0] * 1e6, radio_is_off=True)
             if simulator:
                 simulator.world.path_bypassed = step == STEPS[0]
                 simulator.world.generator_lead_db = _SIMULATED_LEAD_DB
-            levels_dbm.append([_level_dbm(rig, generator, f, power_dbm) for f in frequencies_mhz])
+            levels_dbm.append(
+                [_level_dbm(rig, kind, generator, f, power_dbm) for f in frequencies_mhz]
+            )
             generator.off()  # before anyone undoes a connector
     losses_db = [through - by_path for through, by_path in zip(*levels_dbm, strict=True)]
     if max(losses_db) < 0.05:
@@ -54,10 +60,13 @@ def measure_path_loss(
     return [max(loss_db, 0.0) for loss_db in losses_db]
 
 
-def _level_dbm(rig: Rig, generator: Generator, frequency_mhz: float, power_dbm: float) -> float:
-    rig.analyzer.protect()
+def _level_dbm(
+    rig: Rig, kind: str, generator: Generator, frequency_mhz: float, power_dbm: float
+) -> float:
+    rig.protect()
     generator.emit(frequency_mhz * 1e6, power_dbm)
-    result = spot_reading(rig, Band(frequency_mhz * 1e6, 0.0), "peak")
+    method = "sensor-average" if kind == "sensor" else "peak"
+    result = spot_reading(rig, Band(frequency_mhz * 1e6, 0.0), method)
     if not result.valid:
         raise InstrumentError(
             f"No trustworthy level at {frequency_mhz:g} MHz ({result.notes[0].text}). Check the "

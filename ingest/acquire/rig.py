@@ -4,25 +4,32 @@ import contextlib
 import logging
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from drivers import dialects
-from drivers.analyzer import AnalyzerLimits
 from drivers.backend import PURE_PYTHON
 from drivers.channel import Channel
+from drivers.dialect import AnalyzerDialect, SensorDialect
 from drivers.errors import RadioError
 from drivers.link import Link, Log
 from drivers.radio import CommandRadio, NoRadio, Radio, VisaRadio
 from drivers.scpi_analyzer import ScpiAnalyzer
-from ingest.acquire import cautions
+from drivers.scpi_sensor import ScpiSensor
+from ingest.acquire import cautions, zeroing
 from ingest.errors import InputError
 from ingest.files import cannot_write
-from ingest.plan.bench import Bench
+from ingest.methods.evidence import Band
+from ingest.methods.measurement import Measurement
+from ingest.methods.reading import Gathering
+from ingest.methods.sensing import Sensing
+from ingest.plan.bench import Bench, InstrumentSetup
 from ingest.plan.loss import resolve
-from ingest.record.model import SIMULATED, Run, utc_now
+from ingest.reasons import Note
+from ingest.record.model import SIMULATED, Run, SensorRun, utc_now
 from ingest.version import __version__
+from mpecore.spectrum import GAUSSIAN_NOISE_FACTOR
 
 if TYPE_CHECKING:
     from drivers.sim.bench import SimulatedBench
@@ -32,15 +39,39 @@ log = logging.getLogger("ingest")
 
 @dataclass
 class Rig:
+    """A bench with its instruments open. It has an analyzer, a sensor or both."""
+
     bench: Bench
-    analyzer: ScpiAnalyzer
+    analyzer: ScpiAnalyzer | None
+    sensor: ScpiSensor | None
     radio: Radio
     scpi_log: Log | None
     simulator: "SimulatedBench | None"
     _keyed: Channel | None = None
 
+    @property
+    def instruments(self) -> dict[str, ScpiAnalyzer | ScpiSensor]:
+        """Those that it has, by the name of their table in the bench file."""
+        both = {"analyzer": self.analyzer, "sensor": self.sensor}
+        return {kind: instrument for kind, instrument in both.items() if instrument}
+
+    def with_only(self, kind: str) -> "Rig":
+        """Return a view of it without the other instrument."""
+        return replace(self, sensor=None) if kind == "analyzer" else replace(self, analyzer=None)
+
+    def protect(self) -> None:
+        """Make the analyzer safe for a signal of unknown level."""
+        if self.analyzer:
+            self.analyzer.protect()
+
+    def zero_sensor(self, frequency_hz: float) -> None:
+        """Zero the sensor if it needs it. Call it before keying."""
+        if self.sensor:
+            commanded = self.bench.radio.control not in ("none", "prompt")
+            zeroing.zero_if_quiet(self.sensor, frequency_hz, commanded and self._keyed is None)
+
     def key(self, channel: Channel) -> None:
-        self.analyzer.protect()
+        self.protect()
         self._keyed = channel  # first: a command that fails may still have keyed it
         self.radio.key(channel)
         time.sleep(self.bench.radio.settle_s)
@@ -51,26 +82,49 @@ class Rig:
             self._keyed = None
 
     @property
-    def safe_input_dbm(self) -> float:
-        return self.analyzer.limits.claimed.safe_input_dbm
+    def safe_inputs_dbm(self) -> dict[str, float]:
+        """The most that may reach each instrument."""
+        return {kind: safe_input_dbm(each.dialect) for kind, each in self.instruments.items()}
 
     def generator_link(self, address: str | None) -> Link | None:
         """Return a link to the generator at this address, or else to a simulated bench's own."""
-        setup = self.bench.analyzer
         address = address or (self.simulator.generator_address if self.simulator else None)
         if not address:
             return None
-        return Link(address, setup.backend, setup.timeout_s, _tagged(self.scpi_log, "generator"))
+        return Link(address, self.bench.backend, log=_tagged(self.scpi_log, "generator"))
+
+    def gathering(self, run: Run, band: Band) -> Gathering:
+        """Return what takes one channel's evidence from the instruments."""
+        analyzer, sensor, bench = self.analyzer, self.sensor, self.bench
+        measurement = Measurement(analyzer, bench.analyzer, run, band) if analyzer else None
+        if not (sensor and run.sensor and bench.sensor):
+            return Gathering(measurement, None)
+        return Gathering(measurement, Sensing(sensor, run.sensor, band, bench.sensor.min_hold_s))
 
     def new_run(self, operator: str) -> Run:
         """Return a sitting that begins now."""
-        analyzer, claimed = self.analyzer, self.analyzer.limits.claimed
-        return Run(
+        analyzer, sensor = self.analyzer, self.sensor
+        simulated = any(SIMULATED in each.identity.upper() for each in self.instruments.values())
+        run = Run(
             time=utc_now(),
             software=__version__,
             operator=operator,
-            source="simulated" if SIMULATED in analyzer.identity.upper() else "live",
+            source="simulated" if simulated else "live",
             bench=self.bench,
+            analyzer="",
+            dialect="",
+            noise_bandwidth_factor=GAUSSIAN_NOISE_FACTOR,
+            noise_bandwidth_confirmed=False,
+            safe_input_dbm=None,
+        )
+        if sensor:
+            notes = tuple(cautions.for_sensor(sensor))
+            run = replace(run, sensor=sensor_run(sensor.identity, sensor.dialect, notes))
+        if analyzer is None:
+            return run
+        claimed = analyzer.limits.claimed
+        return replace(
+            run,
             analyzer=analyzer.identity[:200],
             dialect=analyzer.dialect.name,
             noise_bandwidth_factor=claimed.noise_bandwidth_factor,
@@ -84,48 +138,90 @@ class Rig:
         )
 
 
-def expected_limits(bench: Bench) -> AnalyzerLimits | None:
-    """Return what the bench's dialect claims, if the file alone says which that is."""
-    setup, identity = bench.analyzer, ""
-    if setup.simulated_model:
-        from drivers.sim.models import MODELS
+def sensor_run(identity: str, dialect: SensorDialect, notes: tuple[Note, ...] = ()) -> SensorRun:
+    """Return what a record keeps of a sensor."""
+    return SensorRun(
+        identity=identity[:200],
+        dialect=dialect.name,
+        functions=tuple(dialect.functions),
+        max_dbm=dialect.limits.max_dbm,
+        noise_dbm=dialect.limits.noise_dbm,
+        peak_noise_dbm=dialect.limits.peak_noise_dbm,
+        video_bandwidth_hz=dialect.limits.video_bandwidth_hz,
+        notes=notes,
+    )
 
-        identity = MODELS[setup.simulated_model].identity
-    if not (identity or setup.dialect):
-        return None
-    return AnalyzerLimits.of(dialects.analyzer(identity, setup.named_dialect).limits)
+
+def safe_input_dbm(dialect: AnalyzerDialect | SensorDialect) -> float:
+    """A sensor's damage level is not known to us, so the top of its range stands for it."""
+    if isinstance(dialect, SensorDialect):
+        return dialect.limits.max_dbm
+    return dialect.limits.safe_input_dbm
+
+
+def expected_dialects(bench: Bench) -> dict[str, AnalyzerDialect | SensorDialect]:
+    """Return the dialect of each instrument for which the bench file alone says which it is."""
+    from drivers.sim.models import MODELS, SENSORS
+
+    identities = {name: model.identity for name, model in MODELS.items()}
+    identities |= {name: model.identity for name, model in SENSORS.items()}
+    found: dict[str, AnalyzerDialect | SensorDialect] = {}
+    for kind, setup in bench.instruments.items():
+        identity = identities.get(setup.simulated_model, "")
+        if kind == "analyzer" and (identity or setup.dialect):
+            found[kind] = dialects.analyzer(identity, setup.named_dialect)
+        elif identity:  # a sensor's limits depend too much on its model
+            found[kind] = dialects.sensor(identity, setup.named_dialect)
+    return found
 
 
 @contextlib.contextmanager
 def open_rig(bench: Bench, scpi_log: Path | None = None) -> Iterator[Rig]:
-    setup = bench.analyzer
-    if not setup.resource:
+    """Open the instruments and the radio's control. On leaving, the radio is switched off first."""
+    if not bench.instruments:
         raise InputError(f"{bench.name}: [analyzer]: resource is missing. Give its VISA address.")
     with contextlib.ExitStack() as stack:
-        simulator = stack.enter_context(_simulator(bench)) if setup.simulated_model else None
+        simulator, addresses = _simulate(bench, stack)
         note = stack.enter_context(_timed_log(scpi_log)) if scpi_log else None
-        address = simulator.address if simulator else setup.resource
-        link = Link(
-            address,
-            PURE_PYTHON if simulator else setup.backend,
-            setup.timeout_s,
-            note,
-            setup.baud_rate,
-        )
-        analyzer = stack.enter_context(ScpiAnalyzer(link, setup.named_dialect))
-        analyzer.avoid_filters([mhz * 1e6 for mhz in setup.avoid_rbw_mhz])
-        rig = Rig(bench, analyzer, _radio(bench, simulator, note), note, simulator)
+
+        def link(kind: str, setup: InstrumentSetup, log: Log | None) -> Link:
+            backend = PURE_PYTHON if kind in addresses else setup.backend
+            address = addresses.get(kind, setup.resource)
+            return Link(address, backend, setup.timeout_s, log, setup.baud_rate)
+
+        analyzer = sensor = None
+        if bench.analyzer.resource:
+            own = link("analyzer", bench.analyzer, note)
+            analyzer = stack.enter_context(ScpiAnalyzer(own, bench.analyzer.named_dialect))
+            analyzer.avoid_filters([mhz * 1e6 for mhz in bench.analyzer.avoid_rbw_mhz])
+        if bench.sensor:
+            own = link("sensor", bench.sensor, _tagged(note, "sensor"))
+            sensor = stack.enter_context(ScpiSensor(own, bench.sensor.named_dialect))
+        rig = Rig(bench, analyzer, sensor, _radio(bench, simulator, note), note, simulator)
         stack.callback(rig.radio.close)
         stack.callback(_last_off, rig)
         yield rig
 
 
-def _simulator(bench: Bench) -> "SimulatedBench":
+def _simulate(
+    bench: Bench, stack: contextlib.ExitStack
+) -> tuple["SimulatedBench | None", dict[str, str]]:
+    """Start the bench's `sim:` instruments on one radio, and return their addresses."""
+    if not bench.is_simulated:
+        return None, {}
     from drivers.sim.bench import SimulatedBench
     from ingest.plan.scene import load_scene
 
-    scene = load_scene(resolve(Path(bench.name), bench.analyzer.scene))
-    return SimulatedBench(bench.analyzer.simulated_model, scene)
+    simulator, addresses = None, {}
+    for kind, setup in bench.instruments.items():
+        if setup.simulated_model:
+            scene = load_scene(resolve(Path(bench.name), setup.scene))
+            if simulator:
+                addresses[kind] = simulator.add(setup.simulated_model, scene)[0]
+            else:
+                simulator = stack.enter_context(SimulatedBench(setup.simulated_model, scene))
+                addresses[kind] = simulator.address
+    return simulator, addresses
 
 
 def _radio(bench: Bench, simulator: "SimulatedBench | None", note: Log | None) -> Radio:
@@ -136,9 +232,7 @@ def _radio(bench: Bench, simulator: "SimulatedBench | None", note: Log | None) -
             setup.on, setup.off, setup.timeout_s, Path(bench.name).absolute().parent
         )
     if setup.control == "visa":
-        link = Link(
-            setup.resource, bench.analyzer.backend, setup.timeout_s, tagged, setup.baud_rate
-        )
+        link = Link(setup.resource, bench.backend, setup.timeout_s, tagged, setup.baud_rate)
         return VisaRadio(link, setup.on, setup.off, setup.expect)
     if simulator and setup.control != "none":
         link = Link(simulator.radio_address, timeout_s=setup.timeout_s, log=tagged)

@@ -4,24 +4,29 @@ import contextlib
 import datetime
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache
 from itertools import chain
 
 from drivers.channel import Channel
+from drivers.dialect import Function
 from drivers.errors import InstrumentError, LinkError, RadioError, SettingError
 from ingest.acquire import cautions
-from ingest.acquire.rig import Rig
-from ingest.acquire.steps import Job, check_safe_input
+from ingest.acquire.rig import Rig, sensor_run
+from ingest.acquire.steps import Job, check_instruments, check_safe_inputs
 from ingest.errors import Faults, quoted
-from ingest.methods import channel_check, method_named
+from ingest.methods import channel_check, method_named, sensor_method_named
 from ingest.methods.evidence import Band
 from ingest.methods.measurement import Measurement, span_edges_hz
-from ingest.methods.reading import Assessment, assess, concluded, take
+from ingest.methods.method import Assessment
+from ingest.methods.reading import Gathering, assess, concluded
+from ingest.methods.sensing import FIRST_S, SEEN_DB
+from ingest.plan.mode import SENSOR_METHODS
 from ingest.plan.plan import Plan
 from ingest.reasons import Note, Reason
 from ingest.record.model import Reading, Run, utc_now
 from ingest.record.writer import RecordWriter
-from mpecore.spectrum import Spectrum
+from mpecore.spectrum import Spectrum, to_dbm
 
 log = logging.getLogger("ingest")
 
@@ -29,13 +34,26 @@ NOT_KEYED = Reason("not-keyed", "the radio did not key: {fault}")
 INSTRUMENT_FAULT = Reason("instrument-fault", "{fault}")
 
 
+@dataclass(frozen=True)
+class Glance:
+    """What the instruments see now, while the operator sets the radio."""
+
+    spectrum: Spectrum | None
+    # The sensor's levels at its input; each is None if it sees no signal, or cannot give it.
+    mean_dbm: float | None = None
+    peak_dbm: float | None = None
+
+
 class Observer:
     """Follows a capture. The terminal's versions show progress, and ask the operator."""
 
     def begin(self, channels: Sequence[Channel]) -> None: ...
 
-    def ready(self, channel: Channel, glance: Callable[[], Spectrum]) -> bool:
-        """False skips the channel."""
+    def radio_off(self) -> None:
+        """Return once an operator has switched the radio off, for the sensor to be zeroed."""
+
+    def ready(self, channel: Channel, glance: Callable[[], Glance]) -> bool:
+        """Return whether to measure the channel, and not to skip it."""
         return True
 
     def accept(self, channel: Channel, result: Assessment) -> bool:
@@ -44,25 +62,22 @@ class Observer:
 
 
 def check_rig(rig: Rig, plan: Plan, channels: Sequence[Channel]) -> None:
-    """Refuse, before anything is keyed, what this analyzer or radio control cannot do."""
+    """Refuse, before anything is keyed, what these instruments or the radio control cannot do."""
     faults = Faults()
-    check_safe_input(plan, channels, rig.bench, rig.analyzer.limits.claimed.safe_input_dbm, faults)
-    edges_hz = {
-        channel: span_edges_hz(Band.of(channel, plan.channels[channel].bandwidth_mhz))
-        for channel in channels
-    }
-    tunes_to = cache(rig.analyzer.tunes_to)
-    all_in_range = all(tunes_to(end(chain(*edges_hz.values()))) for end in (min, max))
+    check_instruments(plan, channels, rig.bench, faults)
+    check_safe_inputs(plan, channels, rig.bench, rig.safe_inputs_dbm, faults)
+    bands = {each: Band.of(each, plan.channels[each].bandwidth_mhz) for each in channels}
+    out_of_range = _out_of_range(rig, bands)
     for channel in channels:
         place = f"{plan.name}: mode {quoted(channel.mode)}"
-        if not (all_in_range or all(map(tunes_to, edges_hz[channel]))):
+        if kind := out_of_range.get(channel):
             faults.add(
                 f"{place}: frequency_mhz is {channel.frequency_mhz:.10g}, outside the range of the "
-                f"analyzer ({rig.analyzer.identity}). Correct it, or use another analyzer."
+                f"{kind} ({rig.instruments[kind].identity}). Correct it, or use another {kind}."
             )
-        method = plan.channels[channel].method
-        if obstacle := method_named(method).obstacle(rig.analyzer.limits):
-            faults.add(f"{place}: the method {method} {obstacle}, or another analyzer.")
+        method = rig.bench.method_for(plan.channels[channel].method)
+        if obstacle := _obstacle(rig, method, bands[channel]):
+            faults.add(f"{place}: the method {method} {obstacle}.")
         try:
             rig.radio.check(channel)
         except ValueError as error:
@@ -72,10 +87,36 @@ def check_rig(rig: Rig, plan: Plan, channels: Sequence[Channel]) -> None:
         log.warning(f"{rig.bench.name}: {warning.text}.")
 
 
+def _out_of_range(rig: Rig, bands: dict[Channel, Band]) -> dict[Channel, str]:
+    """Return the channels that an instrument does not tune to, each with that instrument."""
+    found: dict[Channel, str] = {}
+    for kind, instrument in rig.instruments.items():
+        edges_hz = {
+            channel: span_edges_hz(band) if kind == "analyzer" else (band.center_hz,)
+            for channel, band in bands.items()
+        }
+        tunes_to = cache(instrument.tunes_to)
+        if not all(tunes_to(end(chain(*edges_hz.values()))) for end in (min, max)):
+            found |= {each: kind for each in bands if not all(map(tunes_to, edges_hz[each]))}
+    return found
+
+
+def _obstacle(rig: Rig, method: str, band: Band) -> str:
+    if method in SENSOR_METHODS:
+        sensor = rig.sensor and sensor_run(rig.sensor.identity, rig.sensor.dialect)
+        return sensor_method_named(method).obstacle(sensor, band) if sensor else ""
+    obstacle = rig.analyzer and method_named(method).obstacle(rig.analyzer.limits)
+    return f"{obstacle}, or another analyzer" if obstacle else ""
+
+
 def run_capture(
     job: Job, rig: Rig, writer: RecordWriter, observer: Observer, channels: Sequence[Channel]
 ) -> None:
-    """Measure these channels as one sitting. Losing the analyzer twice in a row ends it."""
+    """Measure these channels as one sitting. Losing an instrument twice in a row ends it."""
+    if rig.sensor and not rig.sensor.is_zeroed:
+        observer.radio_off()
+        with contextlib.suppress(LinkError, SettingError):  # the first channel will meet it too
+            rig.zero_sensor(channels[0].frequency_mhz * 1e6)
     run = rig.new_run(job.operator)
     writer.add_run(run)
     observer.begin(channels)
@@ -90,20 +131,31 @@ def run_capture(
 def _capture_channel(
     job: Job, rig: Rig, run: Run, writer: RecordWriter, observer: Observer, channel: Channel
 ) -> LinkError | None:
-    """Returns the error, if the analyzer was lost."""
-    mode, setup = job.plan.channels[channel], job.bench.analyzer
+    """Returns the error, if an instrument was lost."""
+    mode = job.plan.channels[channel]
+    band, method = Band.of(channel, mode.bandwidth_mhz), job.bench.method_for(mode.method)
+    notes = (
+        cautions.at_frequency(rig.analyzer.limits.claimed, band.center_hz) if rig.analyzer else ()
+    )
     while True:
-        measurement = Measurement(rig.analyzer, setup, run, Band.of(channel, mode.bandwidth_mhz))
-        fault = _key_and_measure(rig, observer, channel, measurement, mode.method)
+        gathering = rig.gathering(run, band)
+        fault = _key_and_measure(rig, observer, channel, gathering, method)
         if isinstance(fault, _Skipped):
             rig.off()
             return None
         try:
             stuck = _switch_off(rig)
         finally:
-            notes = cautions.at_frequency(measurement.limits.claimed, measurement.band.center_hz)
-            sweeps = tuple(measurement.evidence.sweeps)
-            reading = Reading(channel, mode.method, utc_now(), run, sweeps, _problem(fault), notes)
+            reading = Reading(
+                channel,
+                mode.method,
+                utc_now(),
+                run,
+                gathering.sweeps,
+                _problem(fault),
+                notes,
+                acquisitions=gathering.acquisitions,
+            )
             result = assess(reading, mode, job.bench)
             writer.add_reading(concluded(reading, result))
         accepted = observer.accept(channel, result)
@@ -118,18 +170,29 @@ class _Skipped(InstrumentError):
     pass
 
 
-def _key_and_measure(
-    rig: Rig, observer: Observer, channel: Channel, measurement: Measurement, method: str
-) -> InstrumentError | None:
-    def glance() -> Spectrum:
-        return measurement.evidence.spectrum(channel_check.sweep(measurement, ""))
+def _glance(rig: Rig, channel: Channel, measurement: Measurement | None) -> Glance:
+    if measurement:
+        return Glance(measurement.evidence.spectrum(channel_check.sweep(measurement, "")))
+    assert rig.sensor
+    levels_dbm, limits = [], rig.sensor.limits
+    noise_dbm: dict[Function, float] = {"mean": limits.noise_dbm, "peak": limits.peak_noise_dbm}
+    for function in filter(rig.sensor.functions.__contains__, noise_dbm):
+        taken = rig.sensor.acquire(function, channel.frequency_mhz * 1e6, FIRST_S / 2)
+        level_dbm = to_dbm(float(taken.powers_mw.max()))
+        levels_dbm.append(level_dbm if level_dbm > noise_dbm[function] + SEEN_DB else None)
+    return Glance(None, *levels_dbm)
 
+
+def _key_and_measure(
+    rig: Rig, observer: Observer, channel: Channel, gathering: Gathering, method: str
+) -> InstrumentError | None:
     try:
+        rig.zero_sensor(channel.frequency_mhz * 1e6)
         rig.key(channel)
-        if not observer.ready(channel, glance):
+        if not observer.ready(channel, lambda: _glance(rig, channel, gathering.measurement)):
             return _Skipped()
-        take(measurement, method)
-        rig.analyzer.protect()  # an operator may set the next mode at any moment
+        gathering.take(method)
+        rig.protect()  # an operator may set the next mode at any moment
     except (RadioError, SettingError, LinkError) as error:
         return error
     except BaseException:

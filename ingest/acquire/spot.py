@@ -3,17 +3,21 @@
 from drivers.channel import Channel
 from ingest.acquire.rig import Rig
 from ingest.methods.evidence import Band
-from ingest.methods.measurement import Measurement
-from ingest.methods.reading import Assessment, assess_by, take
+from ingest.methods.method import Assessment
+from ingest.methods.reading import assess_by
+from ingest.plan.mode import SENSOR_METHODS
 from ingest.record.model import Reading, utc_now
 
 
 def spot_reading(rig: Rig, band: Band, method: str) -> Assessment:
-    """Return the level at the instrument's input, measured and judged as in a capture."""
-    run, setup = rig.new_run(""), rig.bench.analyzer
-    measurement = Measurement(rig.analyzer, setup, run, band)
-    take(measurement, method)
-    rig.analyzer.protect()
+    """Return a steady carrier's level at one instrument's input, measured as in a capture."""
+    alone = rig.with_only("sensor" if method in SENSOR_METHODS else "analyzer")
+    run = alone.new_run("")
+    gathering = alone.gathering(run, band)
+    gathering.take(method)
+    rig.protect()
     channel = Channel("carrier", band.center_hz / 1e6)
-    reading = Reading(channel, method, utc_now(), run, tuple(measurement.evidence.sweeps))
-    return assess_by(reading, band, method, setup.noise_bandwidth_factor)
+    reading = Reading(
+        channel, method, utc_now(), run, gathering.sweeps, acquisitions=gathering.acquisitions
+    )
+    return assess_by(reading, band, method, rig.bench, duty_pct=100.0)

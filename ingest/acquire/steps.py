@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 from drivers.channel import Channel
@@ -11,6 +12,7 @@ from ingest.methods.capture import judge_record
 from ingest.plan.bench import Bench, parse_bench
 from ingest.plan.document import MAX_TEXT, read_document
 from ingest.plan.loss import files_beside
+from ingest.plan.mode import METHODS, instrument_of
 from ingest.plan.plan import Plan, parse_plan
 from ingest.record.changes import changes
 from ingest.record.model import FILE_NAME, Record
@@ -119,18 +121,37 @@ def channels_to_measure(
     ]
 
 
-def check_safe_input(
-    plan: Plan, channels: Sequence[Channel], bench: Bench, safe_input_dbm: float, faults: Faults
+def check_safe_inputs(
+    plan: Plan,
+    channels: Sequence[Channel],
+    bench: Bench,
+    safe_inputs_dbm: dict[str, float],
+    faults: Faults,
 ) -> None:
-    for channel in channels:
+    """Add a fault for each declared power that is too much for the analyzer or the sensor."""
+    for channel, (kind, safe_input_dbm) in product(channels, safe_inputs_dbm.items()):
         mode = plan.channels[channel]
         if mode.target_dbm is None:
             continue
-        loss_db = bench.path_loss.at(channel.frequency_mhz)
+        loss_db = bench.path_to(kind).at(channel.frequency_mhz)
         input_dbm = mode.target_dbm + (mode.tune_up_db or 0) - loss_db
         if input_dbm > safe_input_dbm:
             faults.add(
                 f"{plan.name}: mode {quoted(mode.name)}: target_dbm, with its tune-up and less "
-                f"{loss_db:.1f} dB of path loss, puts {input_dbm:.1f} dBm on the analyzer. Its "
+                f"{loss_db:.1f} dB of path loss, puts {input_dbm:.1f} dBm on the {kind}. Its "
                 f"safe input is {safe_input_dbm:g} dBm. Add a pad, and enter it in {bench.name}."
+            )
+
+
+def check_instruments(
+    plan: Plan, channels: Sequence[Channel], bench: Bench, faults: Faults
+) -> None:
+    """Add a fault for each method whose instrument the bench does not have."""
+    for mode in (plan.channels[channel] for channel in channels if bench.instruments):
+        kind = instrument_of(bench.method_for(mode.method))
+        if kind not in bench.instruments:
+            others = [m for m in METHODS if m != "auto" and instrument_of(m) != kind]
+            faults.add(
+                f"{plan.name}: mode {quoted(mode.name)}: the method {mode.method} needs "
+                f"[{kind}] in {bench.name}. Add it, or use one of: {', '.join(others)}."
             )

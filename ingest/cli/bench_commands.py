@@ -23,7 +23,7 @@ _Generator = Annotated[
 
 @app.command()
 def doctor(bench: o.Bench, scpi_log: o.ScpiLog = None) -> None:
-    """Check the VISA backend, the analyzer and the loss files."""
+    """Check the VISA backend, the instruments and the loss files."""
     from ingest.jobs.doctor import check_bench
 
     for subject, finding in check_bench(bench, scpi_log):
@@ -40,6 +40,9 @@ def path_loss(
     points: Annotated[int, Option(min=2, max=2001, help="How many frequencies.")] = 11,
     generator: _Generator = None,
     power_dbm: Annotated[float, Option(help="The generator's level.")] = 0.0,
+    sensor: Annotated[
+        bool, Option("--sensor", help="The path to the sensor, on a bench with both instruments.")
+    ] = False,
     scpi_log: o.ScpiLog = None,
 ) -> None:
     """Measure the bench's loss table with a signal generator."""
@@ -52,6 +55,9 @@ def path_loss(
     from ingest.results.table import Table
 
     setup = load_bench(bench, without_losses=True)  # it may name the file that this will write
+    if sensor and not setup.sensor:
+        raise InputError(f"{bench}: has no [sensor]. Add it, or leave out --sensor.")
+    kind = "sensor" if sensor or (setup.sensor and not setup.analyzer.resource) else "analyzer"
     if not start_mhz < stop_mhz:
         raise InputError(f"--start-mhz is {start_mhz:g}. Give one below --stop-mhz.")
     if out.exists() or out.suffix.lower() != ".csv":
@@ -59,9 +65,12 @@ def path_loss(
     confirm = _confirmation("path-loss", setup.is_simulated)
     frequency_mhz = np.linspace(start_mhz, stop_mhz, points).round(3)
     with open_rig(setup, scpi_log) as rig:
-        loss_db = measure_path_loss(rig, generator, frequency_mhz.tolist(), power_dbm, confirm)
+        loss_db = measure_path_loss(
+            rig, kind, generator, frequency_mhz.tolist(), power_dbm, confirm
+        )
     save(Table({"frequency_mhz": frequency_mhz, "loss_db": np.round(loss_db, 3)}), out)
-    say(f"Wrote {out}: {min(loss_db):.2f} to {max(loss_db):.2f} dB. Name it as [path] loss_db.")
+    key = "[sensor] loss_db" if len(setup.instruments) > 1 and sensor else "[path] loss_db"
+    say(f"Wrote {out}: {min(loss_db):.2f} to {max(loss_db):.2f} dB. Name it as {key}.")
 
 
 @app.command()
@@ -124,12 +133,15 @@ def sim(
     protocol: Annotated[str, Option(metavar="socket|vxi11|hislip", help="The link.")] = "socket",
     delay_ms: Annotated[float, Option(min=0, max=1e5, help="Added to each message.")] = 0.0,
 ) -> None:
-    """Serve a simulated analyzer on 127.0.0.1."""
+    """Serve a simulated analyzer or power sensor on 127.0.0.1."""
     from drivers.sim.bench import PROTOCOLS, SimulatedBench
-    from drivers.sim.models import MODELS
+    from drivers.sim.models import MODELS, SENSORS
     from ingest.plan.scene import load_scene
 
-    for flag, value, known in (("--model", model, MODELS), ("--protocol", protocol, PROTOCOLS)):
+    for flag, value, known in (
+        ("--model", model, [*MODELS, *SENSORS]),
+        ("--protocol", protocol, PROTOCOLS),
+    ):
         if value not in known:
             raise InputError(f"{flag} is {quoted(value)}. Use one of: {', '.join(known)}.")
     try:

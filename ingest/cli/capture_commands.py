@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from ingest.cli import options as o
 from ingest.cli.messages import Stopped, say, standard_output
-from ingest.errors import Faults, InputError
+from ingest.errors import InputError
 
 if TYPE_CHECKING:
     from ingest.acquire.steps import Job
@@ -113,32 +113,13 @@ def _measure(job: "Job", scpi_log: Path | None) -> "Table":
 
 
 def _show_steps(job: "Job") -> None:
-    from drivers import dialects
-    from drivers.analyzer import AnalyzerLimits
-    from ingest.acquire.rig import expected_limits
-    from ingest.acquire.steps import check_safe_input, earlier_record
     from ingest.cli.display import show_grid
     from ingest.cli.progress import duration
-    from ingest.jobs.capture import steps_of
-    from ingest.methods.evidence import Band
-    from ingest.methods.reading import expected
+    from ingest.jobs.dry_run import dry_run
 
-    known = expected_limits(job.bench)
-    limits = known or AnalyzerLimits.of(dialects.analyzer("", "keysight-x").limits)
-    channels = steps_of(job, earlier_record(job))
-    if known:
-        faults = Faults()
-        check_safe_input(job.plan, channels, job.bench, limits.claimed.safe_input_dbm, faults)
-        faults.check()
-    rows, total_s = [], 0.0
-    for channel in channels:
-        mode = job.plan.channels[channel]
-        band = Band.of(channel, mode.bandwidth_mhz)
-        method, time_s = expected(limits, band, mode.method)
-        time_s += job.bench.radio.settle_s
-        total_s += time_s
-        loss = f"{job.bench.path_loss.at(channel.frequency_mhz):.2f}"
-        rows.append([str(channel), method if known else mode.method, loss, f"{time_s:.2f}"])
+    steps = dry_run(job)
+    rows = [[str(s.channel), s.method, f"{s.path_loss_db:.2f}", f"{s.time_s:.2f}"] for s in steps]
+    total_s = sum(step.time_s for step in steps)
     total = (
         f"{len(rows)} steps, about {duration(total_s)} for steady signals. Ranging, bursts and "
         "the operator add to that. Nothing was measured or written."

@@ -5,14 +5,14 @@ import time
 from collections.abc import Callable, Sequence
 
 from drivers.channel import Channel
-from ingest.acquire.run import Observer
+from ingest.acquire.run import Glance, Observer
 from ingest.acquire.steps import Job
 from ingest.cli import keys
 from ingest.cli.messages import Stopped, say
 from ingest.cli.plot import plot
 from ingest.methods.evidence import Band
 from ingest.methods.filters import WIDE_SIGNAL_HZ
-from ingest.methods.reading import Assessment
+from ingest.methods.method import Assessment
 from ingest.methods.survey import snr_db
 from mpecore.spectrum import Spectrum
 
@@ -38,8 +38,9 @@ class Progress(Observer):
         done, total = self._positions[channel], len(self._positions)
         left_s = (time.monotonic() - self._started) / done * (total - done)
         if result.valid:
-            output_dbm = result.reading_dbm + self._job.bench.path_loss.at(channel.frequency_mhz)
-            outcome = f"{output_dbm:.2f} dBm by {result.method}"
+            loss_db = self._job.bench.loss_db(result.method, channel.frequency_mhz)
+            outcome = f"{result.reading_dbm + loss_db:.2f} dBm by {result.method}"
+            outcome += "".join(f"; REVIEW: {doubt.text}" for doubt in result.doubts)
         else:
             outcome = f"INVALID: {result.notes[0].text}"
         left = f" ({duration(left_s)} left)" if done < total else ""
@@ -50,7 +51,17 @@ class Progress(Observer):
 class Prompt(Progress):
     """Needs `keys.single_keys()` around the capture."""
 
-    def ready(self, channel: Channel, glance: Callable[[], Spectrum]) -> bool:
+    def radio_off(self) -> None:
+        keys.discard_typed()
+        say("\nSwitch the radio off, so that the power sensor can be zeroed.")
+        say("[Enter] it is off   [q] quit")
+        while (key := keys.read_key(0.5)) not in (*_GO, "q"):
+            pass
+        if key == "q":
+            raise Stopped(signal.SIGINT)
+        say("Zeroing...")
+
+    def ready(self, channel: Channel, glance: Callable[[], Glance]) -> bool:
         from rich.console import Console
         from rich.live import Live
         from rich.text import Text
@@ -85,7 +96,19 @@ class Prompt(Progress):
             raise Stopped(signal.SIGINT)
         return key != "r"
 
-    def _view(self, channel: Channel, spectrum: Spectrum) -> list[str]:
+    def _view(self, channel: Channel, glance: Glance) -> list[str]:
+        if glance.spectrum is not None:
+            return self._spectrum_view(channel, glance.spectrum)
+        loss_db = self._job.bench.path_to("sensor").at(channel.frequency_mhz)
+        levels_dbm = {"mean over time": glance.mean_dbm, "peak": glance.peak_dbm}
+        seen = [
+            f"{name} {dbm + loss_db:.1f}" for name, dbm in levels_dbm.items() if dbm is not None
+        ]
+        return [
+            f"Level: {', '.join(seen)} dBm at the radio port" if seen else "Level: no signal yet"
+        ]
+
+    def _spectrum_view(self, channel: Channel, spectrum: Spectrum) -> list[str]:
         band = Band.of(channel, self._job.plan.channels[channel].bandwidth_mhz)
         loss_db = self._job.bench.path_loss.at(channel.frequency_mhz)
         # FM shows its whole power at the trace's peak, and OFDM only in the integral.

@@ -7,9 +7,8 @@ from ingest.exhibit import pictures
 from ingest.exhibit.document import Block, Grid, Heading, Text, fixed, short
 from ingest.exhibit.subject import Subject
 from ingest.methods.capture import Judged
-from ingest.methods.method import Figure
-from ingest.methods.reading import Assessment
-from ingest.plan.bench import ANALYZER, Bench
+from ingest.methods.method import Assessment, Figure
+from ingest.plan.bench import ANALYZER, SENSOR, Bench
 from ingest.readers.losses.table import LossTable
 from ingest.record.model import StoredSweep
 from mpecore.uncertainty import standard_db
@@ -26,7 +25,8 @@ def equipment(subject: Subject) -> Iterator[Block]:
             yield Text(f"Used for {'; '.join(str(each.channel) for each in own)}.")
         yield Grid(("Item", "Identity", "Calibrated", "Due"), _items(bench, own), (1.4, 3, 1, 1))
         yield from _qualification(bench, own)
-        yield from _path(bench, own)
+        for kind in bench.instruments or ["analyzer"]:
+            yield from _path(bench, kind, own)
         yield from _uncertainty(bench)
     record, corrections = measured.record, measured.corrections
     replaced = [
@@ -43,7 +43,7 @@ def _qualification(bench: Bench, own: list[Judged]) -> Iterator[Block]:
     if proof is None:
         return
     runs = [each.reading.run for each in own if each.reading and not each.reading.run.simulated]
-    other = any(run.analyzer not in proof.instrument for run in runs)
+    other = any(each not in proof.instrument for run in runs for each in run.instruments)
     yield Text(
         f"Qualification against a steady carrier, {proof.date or 'undated'}, of "
         f"{proof.instrument or 'an unnamed instrument'}: "
@@ -75,21 +75,30 @@ def _uncertainty(bench: Bench) -> Iterator[Block]:
 
 
 def _items(bench: Bench, own: list[Judged]) -> list[list[str]]:
-    analyzers = dict.fromkeys(each.reading.run.analyzer for each in own if each.reading)
-    rows = [["Spectrum analyzer", "; ".join(analyzers) or "–", "not given", "not given"]]
+    runs = [each.reading.run for each in own if each.reading]
+    identities = {
+        ANALYZER: ("Spectrum analyzer", [run.analyzer for run in runs if run.analyzer]),
+        SENSOR: ("Power sensor", [run.sensor.identity for run in runs if run.sensor]),
+    }
+    rows = {
+        name: [title, "; ".join(dict.fromkeys(used)), "not given", "not given"]
+        for name, (title, used) in identities.items()
+        if used
+    }
+    others = []
     for item in bench.equipment:
         dates = [str(day or "not given") for day in (item.calibrated, item.calibration_due)]
-        if item.name == ANALYZER:
-            rows[0][2:] = dates
-        else:
-            rows.append([item.name, ", ".join(filter(None, [item.model, item.serial])), *dates])
-    return rows
+        if item.name in rows:
+            rows[item.name][2:] = dates
+        elif item.name not in identities:
+            others.append([item.name, ", ".join(filter(None, [item.model, item.serial])), *dates])
+    return [*rows.values(), *others] or [["–"] * 4]
 
 
-def _path(bench: Bench, own: list[Judged]) -> Iterator[Block]:
-    yield Heading("Path loss", 2)
+def _path(bench: Bench, kind: str, own: list[Judged]) -> Iterator[Block]:
+    yield Heading(f"Path loss to the {kind}", 2)
     rows = []
-    for part in bench.path_loss.parts:
+    for part in bench.path_to(kind).parts:
         if isinstance(part, LossTable):
             losses_db = [part.at(each.channel.frequency_mhz) for each in own]
             ends = dict.fromkeys(fixed(end(losses_db)) for end in (min, max))
@@ -101,10 +110,10 @@ def _path(bench: Bench, own: list[Judged]) -> Iterator[Block]:
 
 
 def traces(subject: Subject) -> Iterator[Block]:
-    if subject.measured is None or not subject.measured.record.readings:
+    if subject.measured is None or not any(e.result.figures for e in subject.measured.judged):
         return
     yield Heading("Traces", new_page=True)
-    yield Text("Levels are at the analyzer's input. Shading marks the band that was integrated.")
+    yield Text("Levels are at the instrument's input. Shading marks the band that was integrated.")
     for each in subject.measured.judged:
         for number, figure in enumerate(each.result.figures):
             outcome = "" if number else f"{_outcome(each.result)}; "
@@ -121,10 +130,10 @@ def _outcome(result: Assessment) -> str:
 
 
 def _picture(figure: Figure, caption: str) -> Block:
-    sweep, band_hz = figure.sweeps[-1], figure.integrated_hz
+    band_hz, settings = figure.integrated_hz, "".join(map(_settings, figure.sweeps[-1:]))
     shaded = (band_hz[0] / 1e6, band_hz[1] / 1e6) if band_hz else None
     x, label = figure.axis
-    return pictures.trace(x, figure.levels_dbm, label, shaded, f"{caption} {_settings(sweep)}")
+    return pictures.trace(x, figure.levels_dbm, label, shaded, f"{caption} {settings}".strip())
 
 
 def _settings(sweep: StoredSweep) -> str:

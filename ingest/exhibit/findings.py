@@ -9,7 +9,7 @@ from ingest.exhibit.document import Block, Grid, Heading, Text, digits, fixed, s
 from ingest.exhibit.rules import rule_title
 from ingest.exhibit.subject import Subject
 from ingest.footnotes import Footnotes
-from ingest.methods import method_named
+from ingest.methods import description_of
 from mpecore.farfield import GROUND_REFLECTION
 from mpecore.sources import PORTABLE_BELOW_CM, SAR_UP_TO_MHZ
 from mpecore.verdicts import Reason, code
@@ -112,7 +112,7 @@ def powers(subject: Subject) -> Iterator[Block]:
     ]
     titles = ["Mode", ">MHz", *["Method"] * measured, *columns.values()]
     yield Grid(titles, _once(rows), [1.8, 0.9, *[1.25] * measured, *[1.0] * len(columns)])
-    methods = "; ".join(method_named(method).description for method in subject.distinct("method"))
+    methods = "; ".join(description_of(method) for method in subject.distinct("method"))
     origin = (
         f"Power is conducted, at the radio's port{'. Methods: ' + methods if methods else ''}."
         if measured

@@ -8,7 +8,10 @@ from pathlib import Path
 
 from drivers.backend import missing_support
 from drivers.errors import InstrumentError
-from ingest.acquire.rig import open_rig
+from drivers.scpi_analyzer import ScpiAnalyzer
+from drivers.scpi_sensor import ScpiSensor
+from ingest.acquire import cautions
+from ingest.acquire.rig import Rig, open_rig
 from ingest.methods import channel_check
 from ingest.methods.evidence import Band
 from ingest.methods.measurement import Measurement
@@ -20,38 +23,59 @@ def check_bench(path: Path, scpi_log: Path | None) -> Iterator[tuple[str, str]]:
     """What was checked, and what was found. The first fault is raised."""
     bench = load_bench(path)
     yield "bench", f"{path} is valid"
-    for part in bench.path_loss.parts:
-        if isinstance(part, LossTable):
-            covered = f"{part.frequency_mhz[0]:g} to {part.frequency_mhz[-1]:g} MHz"
-            losses = f"{part.loss_db.min():.2f} to {part.loss_db.max():.2f} dB"
-            yield "path loss", f"{part.name}: {losses}, {covered}"
-        else:
-            yield "path loss", f"{part:g} dB"
+    for kind in bench.instruments or ["analyzer"]:
+        to = f", to the {kind}" * (len(bench.instruments) > 1)
+        yield from (("path loss", _loss(part) + to) for part in bench.path_to(kind).parts)
     for warning in bench.overdue(datetime.datetime.now(datetime.UTC).date()):
         yield "WARNING", warning.text
     libraries = f"pyvisa {version('pyvisa')}, pyvisa-py {version('pyvisa-py')}"
-    yield "VISA", f"backend {bench.analyzer.backend} ({libraries})"
+    yield "VISA", f"backend {bench.backend} ({libraries})"
     with open_rig(bench, scpi_log) as rig:
-        analyzer, limits = rig.analyzer, rig.analyzer.limits
-        yield "analyzer", f"{analyzer.identity} (dialect {analyzer.dialect.name})"
-        yield (
-            "limits",
-            (
-                f"RBW to {limits.rbws_hz[-1] / 1e6:g} MHz, VBW to {limits.max_vbw_hz / 1e6:g} MHz, "
-                f"{limits.points} points, attenuation to {limits.attenuations_db[-1]:g} dB, "
-                f"reference to {limits.max_reference_dbm:g} dBm"
-            ),
-        )
-        for refusal in analyzer.refusals:
-            yield "refused", str(refusal)
-        if limits.no_rms:
-            yield "WARNING", f"average cannot be measured, with no true RMS: {limits.no_rms}"
-        for note in rig.new_run("").notes:
-            yield "WARNING", note.text
-        trial = Measurement(rig.analyzer, bench.analyzer, rig.new_run(""), Band(300e6, 10e6))
-        channel_check.sweep(trial, "")
-        yield "sweep", "every setting was read back, and the trace is whole"
+        for kind, instrument in rig.instruments.items():
+            yield kind, f"{instrument.identity} (dialect {instrument.dialect.name})"
+            yield from (("refused", str(refusal)) for refusal in instrument.refusals)
+            if isinstance(instrument, ScpiSensor):
+                yield from _sensor(instrument)
+            else:
+                yield from _analyzer(rig, instrument)
     yield "radio", _radio(bench)
+
+
+def _loss(part: float | LossTable) -> str:
+    if not isinstance(part, LossTable):
+        return f"{part:g} dB"
+    covered = f"{part.frequency_mhz[0]:g} to {part.frequency_mhz[-1]:g} MHz"
+    return f"{part.name}: {part.loss_db.min():.2f} to {part.loss_db.max():.2f} dB, {covered}"
+
+
+def _analyzer(rig: Rig, analyzer: ScpiAnalyzer) -> Iterator[tuple[str, str]]:
+    limits, run = analyzer.limits, rig.new_run("")
+    filters = f"RBW to {limits.rbws_hz[-1] / 1e6:g} MHz, VBW to {limits.max_vbw_hz / 1e6:g} MHz"
+    levels = (
+        f"attenuation to {limits.attenuations_db[-1]:g} dB, "
+        f"reference to {limits.max_reference_dbm:g} dBm"
+    )
+    yield "limits", f"{filters}, {limits.points} points, {levels}"
+    if limits.no_rms:
+        yield "WARNING", f"average cannot be measured, with no true RMS: {limits.no_rms}"
+    yield from (("WARNING", note.text) for note in run.notes)
+    channel_check.sweep(Measurement(analyzer, rig.bench.analyzer, run, Band(300e6, 10e6)), "")
+    yield "sweep", "every setting was read back, and the trace is whole"
+
+
+def _sensor(sensor: ScpiSensor) -> Iterator[tuple[str, str]]:
+    limits = sensor.limits
+    peaks = f"peaks of signals up to {limits.video_bandwidth_hz / 1e6:g} MHz wide"
+    abilities = [
+        f"up to {limits.max_dbm:g} dBm",
+        peaks if "peak" in sensor.functions else "no peaks",
+        "it sees bursts" if "trace" in sensor.functions else "it cannot see bursts",
+    ]
+    yield "limits", ", ".join(abilities)
+    for note in cautions.for_sensor(sensor):
+        if note.code != cautions.NOT_ZEROED.code:
+            yield "WARNING", note.text
+    yield "reading", "every setting was read back; a capture zeroes it first"
 
 
 def _radio(bench: Bench) -> str:
@@ -62,8 +86,6 @@ def _radio(bench: Bench) -> str:
                 raise InstrumentError(
                     f"{bench.name}: [dut]: the program {program} is not found. Give its full path."
                 )
-    if setup.control == "visa" and (
-        lack := missing_support(setup.resource, bench.analyzer.backend)
-    ):
+    if setup.control == "visa" and (lack := missing_support(setup.resource, bench.backend)):
         raise InstrumentError(f"{setup.resource}: {lack}")
     return f"control is {setup.control or 'simulated'}; the radio was not keyed"

@@ -11,6 +11,7 @@ from ingest.errors import InputError
 from ingest.files import write_whole
 from ingest.plan.bench import Bench
 from ingest.qualify import analyzer as analyzer_checks
+from ingest.qualify import sensor as sensor_checks
 from ingest.qualify.check import Carrier, Check
 from ingest.qualify.page import Outcome
 
@@ -38,10 +39,13 @@ def qualify(
         if generator and power_dbm is None:
             power_dbm = _GENERATOR_DBM
         frequencies_mhz = _frequencies_mhz(rig, frequencies_mhz)
-        if power_dbm is not None and not power_dbm <= rig.safe_input_dbm - _MARGIN_DB:
+        if (
+            power_dbm is not None
+            and not power_dbm <= min(rig.safe_inputs_dbm.values()) - _MARGIN_DB
+        ):
             raise InputError(f"--power-dbm is {power_dbm:g}, too near the safe input. Lower it.")
         confirm("Connect the carrier's source, switched off, in place of the radio")
-        sections = {"With no signal": _without_signal(rig)}
+        sections = {"With no signal": _without_signal(rig, frequencies_mhz[0] * 1e6)}
         for frequency_mhz in frequencies_mhz:
             carrier = Carrier(frequency_mhz * 1e6, power_dbm, generator, confirm)
             sections[f"{frequency_mhz:g} MHz"] = _on_carrier(rig, carrier)
@@ -49,7 +53,7 @@ def qualify(
         outcome = Outcome(
             date=datetime.date.today(),
             bench=bench.title or bench.name,
-            instruments=[rig.analyzer.identity],
+            instruments=[instrument.identity for instrument in rig.instruments.values()],
             source=f"{level}, from {generator.identity if generator else 'the operator'}",
             simulated=rig.new_run("").simulated,
             sections=sections,
@@ -60,17 +64,18 @@ def qualify(
 
 
 def _frequencies_mhz(rig: Rig, asked_mhz: Sequence[float]) -> list[float]:
-    """Return the frequencies asked for, or else one that the analyzer and the loss files cover."""
+    """Return the frequencies asked for, or else one that the instruments and loss files cover."""
     fault = None
     usable_mhz = []
     for frequency_mhz in asked_mhz or (*_USUAL_MHZ, *rig.bench.path_loss.middles_mhz):
         try:
-            rig.bench.path_loss.at(frequency_mhz)
-            if not rig.analyzer.tunes_to(frequency_mhz * 1e6):
-                raise InputError(
-                    f"The analyzer does not tune to {frequency_mhz:g} MHz. Give a --frequency-mhz "
-                    "in its range."
-                )
+            for kind, instrument in rig.instruments.items():
+                rig.bench.path_to(kind).at(frequency_mhz)
+                if not instrument.tunes_to(frequency_mhz * 1e6):
+                    raise InputError(
+                        f"The {kind} does not tune to {frequency_mhz:g} MHz. Give a "
+                        "--frequency-mhz in its range."
+                    )
             usable_mhz.append(frequency_mhz)
         except InputError as error:
             fault = fault or error
@@ -79,20 +84,29 @@ def _frequencies_mhz(rig: Rig, asked_mhz: Sequence[float]) -> list[float]:
     return usable_mhz if asked_mhz else usable_mhz[:1]
 
 
-def _without_signal(rig: Rig) -> list[Check]:
-    checks = [analyzer_checks.check_rms(rig.analyzer)]
-    if rig.analyzer.dialect.alignment:
+def _without_signal(rig: Rig, frequency_hz: float) -> list[Check]:
+    checks = [analyzer_checks.check_rms(rig.analyzer)] if rig.analyzer else []
+    if rig.analyzer and rig.analyzer.dialect.alignment:
         needed = rig.analyzer.needs_alignment()
         found = "the analyzer asks for one" if needed else "none is needed"
         checks.append(Check("Alignment", found, not needed, "Run it, and repeat."))
-    refusals = [str(refusal) for refusal in rig.analyzer.refusals if not refusal.expected]
+    if rig.sensor:
+        checks.append(sensor_checks.check_zero(rig.sensor, frequency_hz))
+    refusals = [
+        str(refusal)
+        for instrument in rig.instruments.values()
+        for refusal in instrument.refusals
+        if not refusal.expected
+    ]
     found = f"refused: {', '.join(refusals)}" if refusals else "all were taken"
     return [*checks, Check("Commands", found, None if refusals else True)]
 
 
 def _on_carrier(rig: Rig, carrier: Carrier) -> list[Check]:
-    rig.analyzer.protect()
+    rig.protect()
     carrier.on()
-    checks = list(analyzer_checks.check_on_carrier(rig, rig.analyzer, carrier))
+    checks = list(sensor_checks.check_on_carrier(rig, rig.sensor, carrier)) if rig.sensor else []
+    if rig.analyzer:
+        checks += analyzer_checks.check_on_carrier(rig, rig.analyzer, carrier)
     carrier.off()
     return checks

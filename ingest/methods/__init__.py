@@ -1,17 +1,33 @@
 """The measurement methods, and all other analysis of signals.
 
 Each name in `ingest.plan.mode.METHODS` is a module here that defines `METHOD`. `reading` runs the
-steps that they share: check the channel, check the level, and then the method's own part.
+steps that they share, such as checking the channel and the level, and then the method's own part.
 """
 
-from functools import cache
 from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-from ingest.methods.method import Method
+if TYPE_CHECKING:
+    from ingest.methods.method import Method
+    from ingest.methods.sensing import SensorMethod
 
 
-@cache
-def method_named(name: str) -> Method:
-    """Return the method that a plan calls by this name."""
-    method: Method = import_module(f"{__name__}.{name.replace('-', '_')}").METHOD
+def _method(name: str) -> Any:
+    return import_module(f"{__name__}.{name.replace('-', '_')}").METHOD
+
+
+def method_named(name: str) -> "Method":
+    """Return the analyzer's method that a plan calls by this name."""
+    method: Method = _method(name)
     return method
+
+
+def sensor_method_named(name: str) -> "SensorMethod":
+    """The same for one of `SENSOR_METHODS`."""
+    method: SensorMethod = _method(name)
+    return method
+
+
+def description_of(name: str) -> str:
+    """Return the exhibit's sentence on a method of either kind."""
+    return str(_method(name).description)

@@ -6,6 +6,7 @@ which zero span gives as its long-term mean over that same level.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -108,26 +109,28 @@ def judge(evidence: Evidence, survey: Survey) -> Power:
     if timing.has_gaps or crest_db < _NOTED_CREST_DB:
         return power
     note = CONTINUOUS(resolution_us=2e6 * timing.resolution_s, crest_db=crest_db)
-    return Power(
-        "average", power.reading_dbm, power.figures, (note, *power.notes), power.uncertainties_db
-    )
+    return replace(power, notes=(note, *power.notes))
 
 
 def _in_one_filter(evidence: Evidence, survey: Survey, timing: OnTime) -> Power:
     sweep = timing.sweeps[0]
     rejected_db, shape_error_db = filters.correction(evidence, survey, sweep.rbw_hz)
     notes, uncertainties_db = filters.tolerance(evidence, sweep)
+    duty = 1.0
     if timing.has_gaps:
         looks = evidence.of("duty")
         means_mw = [_mean_mw(look) for look in looks]
         mean_mw = np.average(means_mw, weights=[look.sweep_time_s or 1.0 for look in looks])
-        notes.append(DUTY(duty_pct=100 * _duty(float(mean_mw), timing)))
+        duty = _duty(float(mean_mw), timing)
+        notes.append(DUTY(duty_pct=100 * duty))
     notes += filters.correction_notes(rejected_db, sweep.rbw_hz)
     notes += filters.leak_notes(evidence, survey, sweep.rbw_hz, peak=False)
-    doubt, error_db = _statistics(math.hypot(timing.error_db, shape_error_db))
+    doubt, error_db = statistics(math.hypot(timing.error_db, shape_error_db))
     figure = Figure("the points that are on are averaged", [sweep], sweep.levels_dbm)
     reading_dbm = to_dbm(timing.on_mw) + rejected_db
-    return Power("average", reading_dbm, (figure,), (*notes, *doubt), uncertainties_db + error_db)
+    return Power(
+        "average", reading_dbm, (figure,), (*notes, *doubt), uncertainties_db + error_db, duty=duty
+    )
 
 
 def _by_band_power(evidence: Evidence, survey: Survey, timing: OnTime) -> Power:
@@ -156,14 +159,19 @@ def _by_band_power(evidence: Evidence, survey: Survey, timing: OnTime) -> Power:
         allowed_db = _OTHER_SIGNAL_DB + evidence.run.filter_tolerance_db(zero_span.rbw_hz)
         if to_dbm(timing.on_mw) > mean_dbm - rejected_db + allowed_db:
             raise Untrusted(OTHER_SIGNAL())
-    doubt, error_db = _statistics(math.hypot(*errors_db))
+    doubt, error_db = statistics(math.hypot(*errors_db))
     figures = (
         Figure(f"power average of {len(sweeps)} sweeps", sweeps, mean.levels_dbm, edges_hz),
         Figure("bursts in test mode", timing.sweeps[:1], timing.sweeps[0].levels_dbm),
     )
     notes += doubt + noise_bandwidth_notes(evidence)
     return Power(
-        "average", mean_dbm - to_dbm(duty), figures, tuple(notes), uncertainties_db + error_db
+        "average",
+        mean_dbm - to_dbm(duty),
+        figures,
+        tuple(notes),
+        uncertainties_db + error_db,
+        duty=None if timing.has_gaps and not by_duty else duty,
     )
 
 
@@ -270,7 +278,7 @@ def _check_stationary(evidence: Evidence, survey: Survey) -> None:
         raise Untrusted(SWEEPING())
 
 
-def _statistics(error_db: float) -> tuple[list[Note], tuple[float, ...]]:
+def statistics(error_db: float) -> tuple[list[Note], tuple[float, ...]]:
     """Return the note and the uncertainty for a standard error that is large enough to matter."""
     if error_db > _MAX_ERROR_DB:
         raise Untrusted(UNSETTLED())

@@ -1,18 +1,21 @@
 """Judges a whole record: each channel by its newest reading, on the bench that was in force."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
 from drivers.channel import Channel
 from ingest.errors import InputError
 from ingest.methods import channel_check, level_check
-from ingest.methods.reading import MISSING, Assessment, assess
+from ingest.methods.method import Assessment
+from ingest.methods.reading import MISSING, assess
 from ingest.plan.bench import Bench
-from ingest.plan.mode import Mode
+from ingest.plan.mode import SENSOR_METHODS, Mode
 from ingest.plan.plan import Plan
 from ingest.reasons import Note, Reason
 from ingest.record.model import Reading, Record, Run
 from ingest.record.setups import stored_bench
+from mpecore.spectrum import to_dbm
 
 _OVERLOADS = {
     r.code for r in (channel_check.OVERLOAD, channel_check.OVER_SAFE_INPUT, level_check.COMPRESSED)
@@ -54,6 +57,14 @@ class Judged:
     result: Assessment
     doubts: tuple[Note, ...] = ()  # any makes a valid reading REVIEW
 
+    @property
+    def path_loss_db(self) -> float:
+        """The loss on the way to the instrument that the reading comes from."""
+        taken_on = self.reading.run.bench if self.reading else self.bench
+        imported = self.reading and self.reading.run.source == "import"
+        method = self.mode.method if imported else taken_on.method_for(self.mode.method)
+        return self.bench.loss_db(method, self.channel.frequency_mhz)
+
 
 def judge_record(record: Record, corrections: Corrections = AS_RECORDED) -> list[Judged]:
     """Return each channel of the plan. Raises InputError if a corrected bench is ambiguous."""
@@ -70,7 +81,7 @@ def judge_record(record: Record, corrections: Corrections = AS_RECORDED) -> list
         bench = corrections.bench_of(record, reading.run)
         result = assess(reading, mode, bench)
         doubts = (suspects[reading],) if reading in suspects and result.valid else ()
-        judged.append(Judged(channel, mode, reading, bench, result, doubts))
+        judged.append(Judged(channel, mode, reading, bench, result, doubts + result.doubts))
     return judged
 
 
@@ -90,12 +101,13 @@ def _after_undeclared_pad(
         result = assess(earlier, plan.channels[channel], earlier.run.bench)
         if result.valid or result.notes[0].code not in _OVERLOADS:
             continue
+        method = earlier.run.bench.method_for(earlier.method)
         same_loss = [
             reading
             for reading in later
             if abs(
-                corrections.bench_of(record, reading.run).path_loss.at(channel.frequency_mhz)
-                - earlier.run.bench.path_loss.at(channel.frequency_mhz)
+                corrections.bench_of(record, reading.run).loss_db(method, channel.frequency_mhz)
+                - earlier.run.bench.loss_db(method, channel.frequency_mhz)
             )
             < _SAME_LOSS_DB
         ]
@@ -117,7 +129,9 @@ def _is_valid(reading: Reading, plan: Plan) -> bool:
 
 def _level_dbm(reading: Reading) -> float:
     """Return the top of the channel check, which every reading of a channel takes alike."""
-    return max(sweep.peak_dbm for sweep in reading.sweeps if sweep.role == "spectrum")
+    if reading.run.bench.method_for(reading.method) in SENSOR_METHODS:  # or the sensor's top
+        return to_dbm(max((float(a.powers_mw.max()) for a in reading.acquisitions), default=0.0))
+    return max((s.peak_dbm for s in reading.sweeps if s.role == "spectrum"), default=-math.inf)
 
 
 def _check_correction(
@@ -154,4 +168,5 @@ def what_counts(bench: Bench) -> str:
     """Return the parts of a bench that results or the exhibit depend on, in a form to compare."""
     stored = stored_bench(bench)
     parts = [stored[key] for key in ("path", "equipment", "uncertainty")]
+    parts.append(stored["sensor"] and stored["sensor"]["loss_db"])
     return repr((parts, bench.analyzer.noise_bandwidth_factor))

@@ -25,6 +25,10 @@ class Measurement:
         self._analyzer, self._run = analyzer, run
         self._sweeps: list[StoredSweep] = []
 
+    def afresh(self) -> "Measurement":
+        """Return another measurement of the same channel, with no sweeps yet."""
+        return Measurement(self._analyzer, self.setup, self._run, self.band)
+
     @property
     def evidence(self) -> Evidence:
         stated_factor = self.setup.noise_bandwidth_factor

@@ -1,5 +1,6 @@
 """What a measurement method consists of, and what it concludes."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -22,25 +23,46 @@ class Figure:
     sweeps: Sequence[StoredSweep]
     levels_dbm: Floats
     integrated_hz: tuple[float, float] | None = None
+    time_s: float = 0.0  # of a power sensor's trace, which has no sweeps
 
     @property
     def axis(self) -> tuple[Floats, str]:
         """The position of each point, and the axis's title."""
-        sweep = self.sweeps[-1]
-        if sweep.span_hz:
-            return sweep.spectrum(1.0).frequency_hz / 1e6, "Frequency (MHz)"
-        return np.linspace(0, 1e3 * (sweep.sweep_time_s or 1), len(self.levels_dbm)), "Time (ms)"
+        if self.sweeps and self.sweeps[-1].span_hz:
+            return self.sweeps[-1].spectrum(1.0).frequency_hz / 1e6, "Frequency (MHz)"
+        time_s = self.time_s or self.sweeps[-1].sweep_time_s or 1.0
+        return np.linspace(0, 1e3 * time_s, len(self.levels_dbm)), "Time (ms)"
 
 
 @dataclass(frozen=True)
 class Power:
-    """A method's result, at the analyzer's input."""
+    """A method's result, at the instrument's input."""
 
     method: str
     reading_dbm: float
     figures: tuple[Figure, ...]  # the first is the one that the reading comes from
     notes: tuple[Note, ...] = ()
     uncertainties_db: tuple[float, ...] = ()  # standard; beyond those of the bench's budget
+    doubts: tuple[Note, ...] = ()  # any makes the row REVIEW
+    duty: float | None = None  # the share of time on, where the method measured it
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """What a reading shows: its method's `Power` with the shared checks, or why it has none."""
+
+    method: str  # empty where `auto` came to no choice
+    reading_dbm: float = math.nan  # NaN is INVALID, and the first note says why
+    occupied_hz: float = math.nan
+    notes: tuple[Note, ...] = ()
+    uncertainties_db: tuple[float, ...] = ()
+    figures: tuple[Figure, ...] = ()
+    doubts: tuple[Note, ...] = ()
+    duty: float | None = None
+
+    @property
+    def valid(self) -> bool:
+        return not math.isnan(self.reading_dbm)
 
 
 @dataclass(frozen=True)

@@ -4,37 +4,36 @@ import datetime
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from drivers.channel import COMMAND_FIELDS, PLACEHOLDER, VISA_FIELDS
 from ingest.errors import Faults, suggestion
-from ingest.plan.bench_keys import AnalyzerKeys, BenchFile, RadioKeys
+from ingest.plan.bench_keys import AnalyzerKeys, BenchFile, InstrumentKeys, RadioKeys
 from ingest.plan.dialect import named_dialect
 from ingest.plan.document import Document, read_document
 from ingest.plan.loss import Loss, Opener, files_beside, loss_of
+from ingest.plan.mode import instrument_of
 from ingest.plan.plan import Plan
 from ingest.plan.validation import Place, validate
 from ingest.reasons import Note, Reason
 from mpecore.uncertainty import DIVISORS, expanded_db
 
-ANALYZER = "the analyzer"  # its name among the equipment
+ANALYZER, SENSOR = "the analyzer", "the sensor"  # their names among the equipment
 _SETTLE_S = 0.5  # after a command that keys a radio
 
 OVERDUE = Reason("calibration-overdue", "calibration of {name} was due on {due}")
 
 
-@dataclass(frozen=True)
-class AnalyzerSetup:
-    resource: str  # empty on a bench that only imports traces
+@dataclass(frozen=True, kw_only=True)
+class InstrumentSetup:
+    resource: str  # empty on a bench that lacks it
     dialect: str | None
     backend: str
     scene: str
     timeout_s: float
     min_hold_s: float
-    max_hold_s: float
     baud_rate: int | None
-    noise_bandwidth_factor: float | None
     dialect_text: str = ""  # the file that `dialect` names, if it is the lab's own
-    avoid_rbw_mhz: tuple[float, ...] = ()
 
     @property
     def named_dialect(self) -> str | Document | None:
@@ -43,6 +42,18 @@ class AnalyzerSetup:
     @property
     def simulated_model(self) -> str:
         return self.resource[4:] if self.resource.startswith("sim:") else ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalyzerSetup(InstrumentSetup):
+    max_hold_s: float
+    noise_bandwidth_factor: float | None
+    avoid_rbw_mhz: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensorSetup(InstrumentSetup):
+    path_loss: Loss
 
 
 @dataclass(frozen=True)
@@ -86,15 +97,40 @@ class Bench:
     name: str  # of its file, for messages
     title: str
     analyzer: AnalyzerSetup
-    path_loss: Loss
+    path_loss: Loss  # to the analyzer; the sensor's, where that is alone
     radio: RadioSetup
     equipment: tuple[Equipment, ...]
     uncertainty: tuple[UncertaintyTerm, ...]
     qualification: Qualification | None = None
+    sensor: SensorSetup | None = None
+
+    @property
+    def instruments(self) -> dict[str, InstrumentSetup]:
+        """Those that it has, by the name of their table."""
+        both = {"analyzer": self.analyzer, "sensor": self.sensor}
+        return {kind: setup for kind, setup in both.items() if setup and setup.resource}
+
+    @property
+    def backend(self) -> str:
+        """The VISA backend for its radio and generator."""
+        return next(iter(self.instruments.values()), self.analyzer).backend
+
+    def method_for(self, method: str) -> str:
+        """Return a plan's method as this bench takes it. With a sensor alone, auto is its peak."""
+        alone = self.sensor and not self.analyzer.resource
+        return "sensor-peak" if alone and method == "auto" else method
+
+    def path_to(self, kind: str) -> Loss:
+        """Return the loss from the radio's port to the "analyzer" or the "sensor"."""
+        return self.sensor.path_loss if self.sensor and kind == "sensor" else self.path_loss
+
+    def loss_db(self, method: str, frequency_mhz: float) -> float:
+        """Return the loss on the way to the instrument that a method reads."""
+        return self.path_to(instrument_of(method)).at(frequency_mhz)
 
     @property
     def is_simulated(self) -> bool:
-        return bool(self.analyzer.simulated_model)
+        return any(setup.simulated_model for setup in self.instruments.values())
 
     @property
     def uncertainty_db(self) -> float | None:
@@ -112,11 +148,21 @@ class Bench:
         for channel in plan.channels:
             with faults.caught(f"{self.name}: [path]: loss_db"):
                 self.path_loss.at(channel.frequency_mhz)
+            if self.sensor and self.sensor.path_loss is not self.path_loss:
+                with faults.caught(f"{self.name}: [sensor]: loss_db"):
+                    self.sensor.path_loss.at(channel.frequency_mhz)
 
 
 def load_bench(path: Path, without_losses: bool = False) -> Bench:
-    faults, changed = Faults(), {"path": {"loss_db": 0}} if without_losses else {}
-    bench = parse_bench(read_document(path) | changed, str(path), files_beside(path), faults)
+    """Return a bench from its file. `without_losses` is for measuring what those will be."""
+    faults, document = Faults(), read_document(path)
+    if without_losses:
+        sensor = document.get("sensor")
+        document["path"] = {"loss_db": 0}
+        if isinstance(sensor, dict):
+            sensor.pop("loss_db", None)
+            sensor |= {"loss_db": 0} if "analyzer" in document else {}
+    bench = parse_bench(document, str(path), files_beside(path), faults)
     faults.check()
     return bench
 
@@ -124,17 +170,20 @@ def load_bench(path: Path, without_losses: bool = False) -> Bench:
 def parse_bench(document: Document, name: str, opener: Opener, faults: Faults) -> Bench:
     """Return the bench, which is sound only if no fault was added."""
     root = Place(name, document, faults)
-    keys, path = validate(BenchFile, root), root.table("path")
-    cure = "Give the loss from radio port to analyzer; enter 0 if there is none."
-    path.require(keys.path, "loss_db", cure)
+    keys = validate(BenchFile, root)
     analyzer = _analyzer(keys.analyzer, root.table("analyzer"), Path(name))
+    path_loss, sensor = _paths(keys, root, opener)
+    simulated = any(setup and setup.simulated_model for setup in (analyzer, sensor))
     for item, place in zip(keys.equipment, root.tables("equipment"), strict=True):
         place.require(item, "name", "Say what it is.")
     for term, place in zip(keys.uncertainty, root.tables("uncertainty"), strict=True):
         place.require(term, "bound_db", "Give the term's half-width in dB.")
         place.require(term, "distribution", f"Use one of: {', '.join(DIVISORS)}.")
-    dates = keys.analyzer.calibrated, keys.analyzer.calibration_due
-    equipment = [Equipment(ANALYZER, "", "", *dates)] if any(dates) else []
+    equipment = [
+        Equipment(noun, "", "", item.calibrated, item.calibration_due)
+        for noun, item in ((ANALYZER, keys.analyzer), (SENSOR, keys.sensor))
+        if item and (item.calibrated or item.calibration_due)
+    ]
     equipment += [
         Equipment(item.name, item.model, item.serial, item.calibrated, item.calibration_due)
         for item in keys.equipment
@@ -143,8 +192,9 @@ def parse_bench(document: Document, name: str, opener: Opener, faults: Faults) -
         name=name,
         title=keys.name,
         analyzer=analyzer,
-        path_loss=loss_of(keys.path.loss_db, path, "loss_db", opener),
-        radio=_radio(keys.dut, root.table("dut"), bool(analyzer.simulated_model)),
+        sensor=sensor,
+        path_loss=path_loss,
+        radio=_radio(keys.dut, root.table("dut"), simulated),
         equipment=tuple(equipment),
         qualification=Qualification(**dict(keys.qualification)) if keys.qualification else None,
         uncertainty=tuple(
@@ -153,9 +203,51 @@ def parse_bench(document: Document, name: str, opener: Opener, faults: Faults) -
     )
 
 
+def _paths(keys: BenchFile, root: Place, opener: Opener) -> tuple[Loss, SensorSetup | None]:
+    """Return the loss of [path], and the sensor with its own. No loss is ever assumed."""
+    path, place = root.table("path"), root.table("sensor")
+    alone = keys.sensor is not None and not keys.analyzer.resource
+    if not (alone and "loss_db" in place):
+        cure = "Give the loss from radio port to instrument; enter 0 if there is none."
+        path.require(keys.path, "loss_db", cure)
+    path_loss = loss_of(keys.path.loss_db, path, "loss_db", opener)
+    if keys.sensor is None:
+        return path_loss, None
+    place.require(keys.sensor, "resource", "Give its VISA address.")
+    if not alone:
+        cure = "Give the loss from radio port to sensor. [path] is that to the analyzer."
+        place.require(keys.sensor, "loss_db", cure)
+    elif "loss_db" in place and "loss_db" in path and "analyzer" not in root:
+        place.fault("loss_db is also given in [path]. With a sensor alone, give one of them.")
+    own = (
+        loss_of(keys.sensor.loss_db, place, "loss_db", opener) if "loss_db" in place else path_loss
+    )
+    common = _instrument("sensor", keys.sensor, place, Path(root.text))
+    return path_loss if "loss_db" in path else own, SensorSetup(**common, path_loss=own)
+
+
 def _analyzer(keys: AnalyzerKeys, place: Place, path: Path) -> AnalyzerSetup:
-    dialect, dialect_text = named_dialect(keys.dialect, place, path)
-    setup = AnalyzerSetup(
+    return AnalyzerSetup(
+        **_instrument("analyzer", keys, place, path),
+        max_hold_s=keys.max_hold_s,
+        noise_bandwidth_factor=keys.noise_bandwidth_factor,
+        avoid_rbw_mhz=tuple(keys.avoid_rbw_mhz),
+    )
+
+
+def _instrument(kind: str, keys: InstrumentKeys, place: Place, path: Path) -> dict[str, Any]:
+    """Return the fields of an `InstrumentSetup`."""
+    dialect, dialect_text = named_dialect(kind, keys.dialect, place, path)
+    if keys.resource.startswith("sim:"):
+        from drivers.sim.models import MODELS, SENSORS
+
+        models = SENSORS if kind == "sensor" else MODELS
+        if keys.resource.removeprefix("sim:") not in models:
+            place.wrong("resource", f"After sim: use one of: {', '.join(models)}.")
+        place.require(keys, "scene", f"A simulated {kind} needs a scene file.")
+    elif keys.scene:
+        place.fault("scene is for a sim: resource only. Remove it.")
+    setup = InstrumentSetup(
         resource=keys.resource,
         dialect=dialect,
         dialect_text=dialect_text,
@@ -163,20 +255,9 @@ def _analyzer(keys: AnalyzerKeys, place: Place, path: Path) -> AnalyzerSetup:
         scene=keys.scene,
         timeout_s=keys.timeout_s,
         min_hold_s=keys.min_hold_s,
-        max_hold_s=keys.max_hold_s,
         baud_rate=int(keys.baud_rate or 0) or None,
-        noise_bandwidth_factor=keys.noise_bandwidth_factor,
-        avoid_rbw_mhz=tuple(keys.avoid_rbw_mhz),
     )
-    if setup.resource.startswith("sim:"):
-        from drivers.sim.models import MODELS
-
-        if setup.simulated_model not in MODELS:
-            place.wrong("resource", f"After sim: use one of: {', '.join(MODELS)}.")
-        place.require(keys, "scene", "A simulated analyzer needs a scene file.")
-    elif setup.scene:
-        place.fault("scene is for a sim: resource only. Remove it.")
-    return setup
+    return vars(setup)
 
 
 def _radio(keys: RadioKeys, place: Place, simulated: bool) -> RadioSetup:

@@ -20,9 +20,7 @@ class _Calibrated(Table):
     """An overdue calibration is a warning, and a note on each row."""
 
 
-class AnalyzerKeys(_Calibrated):
-    """The spectrum analyzer."""
-
+class InstrumentKeys(_Calibrated):
     resource: Text = ""
     """Its VISA address, or sim: and a model. A bench that only imports traces needs none."""
     dialect: Text | None = None
@@ -32,12 +30,24 @@ class AnalyzerKeys(_Calibrated):
     scene: Text = ""
     """With sim:, the scene file."""
     timeout_s: _Timeout = 10.0
-    """On top of the expected sweep time."""
+    """On top of the time that a measurement is expected to take."""
     min_hold_s: Annotated[float, Within(0, 600)] = 0.0
-    """The least sweep time to hold a peak for."""
+    """The least time to hold a peak for."""
+    baud_rate: _BaudRate = None
+
+
+class SensorKeys(InstrumentKeys):
+    """The power sensor or meter."""
+
+    loss_db: Several[LossPart] = []
+    """From the radio's port to the sensor. Without an analyzer, [path] may give it instead."""
+
+
+class AnalyzerKeys(InstrumentKeys):
+    """The spectrum analyzer."""
+
     max_hold_s: Annotated[float, Within(0.5, 600)] = 60.0
     """The sweep time after which a trace that has not settled is INVALID."""
-    baud_rate: _BaudRate = None
     noise_bandwidth_factor: Annotated[float | None, Within(0.9, 1.6)] = None
     """The RBW filter's noise bandwidth over its 3 dB width."""
     avoid_rbw_mhz: Several[Annotated[float, Within(1e-6, 100)]] = []
@@ -45,7 +55,7 @@ class AnalyzerKeys(_Calibrated):
 
 
 class PathKeys(Table):
-    """From the radio's port to the analyzer."""
+    """From the radio's port to the analyzer, or to a sensor that is alone."""
 
     loss_db: Several[LossPart] = []
     """In positive dB: numbers and loss files, in series."""
@@ -102,6 +112,7 @@ class BenchFile(Table):
     name: Text = ""
     """For the exhibit."""
     analyzer: AnalyzerKeys = Field(default_factory=AnalyzerKeys)
+    sensor: SensorKeys | None = None
     path: PathKeys = Field(default_factory=PathKeys)
     dut: RadioKeys = Field(default_factory=RadioKeys)
     equipment: list[EquipmentKeys] = []

@@ -6,7 +6,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from drivers import dialects
-from drivers.dialect import AnalyzerDialect, overlaid
+from drivers.dialect import DIALECT_KINDS, overlaid
 from ingest.errors import Faults, quoted
 from ingest.plan.document import Document, parse_document
 from ingest.plan.loss import resolve
@@ -21,38 +21,43 @@ _CURES = {
 }
 
 
-def named_dialect(name: str | None, place: Place, bench: Path) -> tuple[str | None, str]:
+def named_dialect(kind: str, name: str | None, place: Place, bench: Path) -> tuple[str | None, str]:
     """Return the dialect's name, and its text if it is a file. Its faults are noted."""
-    if name is None or name.lower() in dialects.NAMES:
+    known = dialects.names_of(kind)
+    if name is None or name.lower() in known:
         return name and name.lower(), ""
     if not name.lower().endswith(".toml"):
-        place.wrong("dialect", f"Use one of: {', '.join(dialects.NAMES)}; or name a .toml file.")
+        place.wrong("dialect", f"Use one of: {', '.join(known)}; or name a .toml file.")
         return None, ""
     with place.faults.caught():
         file = read_file(resolve(bench, name), _LIMIT_MB)
-        _check(parse_document(file), file.name, place.faults)
+        _check(kind, parse_document(file), file.name, place.faults)
         return name, file.text.replace("\xa0", " ")
     return None, ""
 
 
-def _check(document: Document, name: str, faults: Faults) -> None:
+def _check(kind: str, document: Document, name: str, faults: Faults) -> None:
     """Check a dialect alone, and with each of its variants."""
     base = {key: value for key, value in document.items() if key != "variant"}
-    if not _is_valid(base, name, faults):
+    if not _is_valid(kind, base, name, faults):
         return
-    variants = document.get("variant", [])
-    for number, variant in enumerate(variants if isinstance(variants, list) else [None], 1):
+    variants, stacked = document.get("variant", []), base
+    for number, variant in enumerate(variants if isinstance(variants, list) else [variants], 1):
+        place = f"{name}: [[variant]] {number}"
         try:
-            re.compile(variant["model"])  # type: ignore[index]
+            re.compile(variant["model"])
         except (TypeError, KeyError, re.error):
-            faults.add(f"{name}: [[variant]] {number}: model must be a pattern, like 'FSW'.")
-        else:
-            _is_valid(overlaid(base, variant), f"{name}: [[variant]] {number}", faults)  # type: ignore[arg-type]
+            faults.add(f"{place}: model must be a pattern, like 'FSW'.")
+            continue
+        # A variant may build on earlier ones, or restore what one of them removes.
+        stacked = overlaid(stacked, variant)
+        if not _is_valid(kind, overlaid(base, variant), place, Faults()):
+            _is_valid(kind, stacked, place, faults)
 
 
-def _is_valid(document: Document, place: str, faults: Faults) -> bool:
+def _is_valid(kind: str, document: Document, place: str, faults: Faults) -> bool:
     try:
-        AnalyzerDialect.model_validate(document)
+        DIALECT_KINDS[kind].model_validate(document)
     except ValidationError as error:
         for details in error.errors():
             key = ".".join(map(str, details["loc"]))

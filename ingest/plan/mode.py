@@ -14,7 +14,8 @@ from ingest.plan.validation import Place
 from mpecore.units import DIPOLE_GAIN_DBI
 
 # Each is a module of ingest.methods. Records hold these names, so none is ever removed.
-METHODS = ("auto", "peak", "band-peak", "average")
+SENSOR_METHODS = ("sensor-peak", "sensor-average")
+METHODS = ("auto", "peak", "band-peak", "average", *SENSOR_METHODS)
 _GAIN_KEYS = ("gain_dbi", "gain_dbd", "gain_linear")
 _IN_MHZ = "Enter it in MHz, above 0."
 
@@ -26,6 +27,11 @@ _Port = Annotated[
         lambda port: str(port) if type(port) is int else port, json_schema_input_type=str | int
     ),
 ]
+
+
+def instrument_of(method: str) -> str:
+    """Return the kind of instrument that a method reads, as the bench file names it."""
+    return "sensor" if method in SENSOR_METHODS else "analyzer"
 
 
 class DefaultKeys(Table):
@@ -59,6 +65,10 @@ class DefaultKeys(Table):
         float, Within(1e-9, 100, "Enter a percentage above 0, up to 100.")
     ] = 100.0
     """Declared and source-based, for the product in use."""
+    test_duty_cycle_pct: Annotated[
+        float | None, Within(1e-3, 100, "Enter a percentage above 0, up to 100.")
+    ] = None
+    """During the test, for a power sensor that cannot see bursts; 100 is continuous."""
     distance_cm: Distance | None = None
     """From antenna to person, if not that of [exposure]."""
     ports: Several[_Port] = []
@@ -98,6 +108,7 @@ class Mode:
     distance_cm: float
     trace_files: tuple[str, ...]  # for import
     rbw_mhz: float | None  # for import
+    test_duty_cycle_pct: float | None = None
 
     def channels(self) -> Iterator[Channel]:
         for frequency_mhz in self.frequencies_mhz:
@@ -148,6 +159,7 @@ def mode_of(keys: ModeKeys, place: Place, distance_cm: float, opener: Opener) ->
         distance_cm=distance_cm if keys.distance_cm is None else keys.distance_cm,
         trace_files=tuple(keys.trace_file),
         rbw_mhz=keys.rbw_mhz,
+        test_duty_cycle_pct=keys.test_duty_cycle_pct,
     )
     for edge_mhz in (edge for mhz in mode.frequencies_mhz for edge in mode.range_mhz(mhz)):
         with place.faults.caught(f"{place.text}: cable_loss_db"):

@@ -1,6 +1,7 @@
 """scene.toml: what the simulated world really does."""
 
 import contextlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -72,6 +73,8 @@ class SceneFile(Table):
     """What the simulated world really does."""
 
     path_loss_db: Several[LossPart] = []
+    sensor_path_loss_db: Several[LossPart] = []
+    """To a power sensor, if that is another path."""
     seed: Annotated[float, Within(0, 2**63)] = 1
     time_scale: Annotated[float, Within(0, 1000)] = 1.0
     """0 makes sweeps instant."""
@@ -84,16 +87,21 @@ class SceneFile(Table):
 def load_scene(path: Path) -> Scene:
     root = Place(str(path), read_document(path), Faults())
     keys = validate(SceneFile, root)
-    loss = loss_of(keys.path_loss_db, root, "path_loss_db", files_beside(path))
 
-    def path_loss_db(frequency_hz: float) -> float:
-        with contextlib.suppress(InputError):
-            return loss.at(frequency_hz / 1e6)
-        return _OPEN_CIRCUIT_DB  # nothing passes outside the scene's loss table
+    def path_loss(key: str) -> Callable[[float], float]:
+        loss = loss_of(getattr(keys, key), root, key, files_beside(path))
+
+        def at_db(frequency_hz: float) -> float:
+            with contextlib.suppress(InputError):
+                return loss.at(frequency_hz / 1e6)
+            return _OPEN_CIRCUIT_DB  # nothing passes outside the scene's loss table
+
+        return at_db
 
     scene = Scene(
         signals=tuple(map(_signal, keys.signal, root.tables("signal"))),
-        path_loss_db=path_loss_db,
+        path_loss_db=path_loss("path_loss_db"),
+        sensor_path_loss_db=path_loss("sensor_path_loss_db") if keys.sensor_path_loss_db else None,
         seed=int(keys.seed),
         time_scale=keys.time_scale,
         attenuator_error_db=keys.attenuator_error_db,

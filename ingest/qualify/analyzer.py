@@ -16,23 +16,26 @@ from ingest.methods import method_named
 from ingest.methods.evidence import Band
 from ingest.methods.level_check import STEP_ERROR_DB
 from ingest.methods.measurement import Measurement
-from ingest.qualify.check import Carrier, Check, within
+from ingest.qualify.check import (
+    METHOD_ERROR_DB,
+    PLANTED_OFFSET_DB,
+    Carrier,
+    Check,
+    level_check,
+    offsets_check,
+    within,
+)
 from mpecore.spectrum import to_dbm
 from mpecore.units import dbm_to_mw
 
-GENERATOR_ERROR_DB = 0.6  # a usual level accuracy of a signal generator, with its mismatch
-_USUAL_BENCH_ERROR_DB = 0.8  # of analyzer and path, where the bench file gives no budget
 _FILTER_ERROR_DB = 0.5  # makers allow their filters 0.1 to 0.3 dB, and more only for the widest
 _INTEGRAL_ERROR_DB = 0.15  # half of what lies between the usual filter shapes
-_METHOD_ERROR_DB = 0.3
-_SAME_LEVEL_DB = 0.2  # two sweeps of a steady carrier
 _CLEAR_OF_NOISE_DB = 20.0  # noise then adds 0.04 dB
 _HEADROOM_DB = 5.0  # under the reference level and the mixer's limit
 _WEAK_DBM = -30.0  # at the input; safe with no attenuation
 _SEARCH_HZ, _QUIET_RBW_HZ = 1e6, 30e3  # the filters in which a carrier is found, and compared
 _SPAN_RBWS = 10  # a four-pole filter is 40 dB down at the ends of such a span
 _SWEEP_S = 0.05
-_PLANTED_OFFSET_DB = 5.0
 
 
 class _Meter:
@@ -98,7 +101,8 @@ def check_on_carrier(rig: Rig, analyzer: ScpiAnalyzer, carrier: Carrier) -> Iter
             integrals_mw[rbw_hz] = meter.tune(rbw_hz)
         levels_dbm[rbw_hz] = meter.level_dbm(rbw_hz)
     typical_dbm = median(levels_dbm.values())
-    yield _absolute(rig, carrier, meter.level_dbm(quiet_hz) - levels_dbm[quiet_hz] + typical_dbm)
+    output_dbm = typical_dbm + rig.bench.path_loss.at(carrier.frequency_hz / 1e6)
+    yield level_check("Level", output_dbm, carrier, rig.bench.uncertainty_db)
     yield _offsets(meter, quiet_hz)
     yield _filters(rig, {hz: dbm - typical_dbm for hz, dbm in sorted(levels_dbm.items())})
     widest_hz = max(integrals_mw)  # the filter in which wide signals are integrated
@@ -144,38 +148,10 @@ def _find_carrier(meter: _Meter, quiet_hz: float) -> float:
     return input_dbm
 
 
-def level_tolerance_db(uncertainty_db: float | None) -> float:
-    """Return how far a sound bench may read from a sound generator."""
-    return math.hypot(GENERATOR_ERROR_DB, max(uncertainty_db or 0.0, _USUAL_BENCH_ERROR_DB))
-
-
-def _absolute(rig: Rig, carrier: Carrier, input_dbm: float) -> Check:
-    output_dbm = input_dbm + rig.bench.path_loss.at(carrier.frequency_hz / 1e6)
-    if carrier.power_dbm is None:
-        return Check("Level", f"{output_dbm:.2f} dBm; give --power-dbm to compare it", None)
-    return within(
-        "Level",
-        output_dbm - carrier.power_dbm,
-        level_tolerance_db(rig.bench.uncertainty_db),
-        "An offset or a correction survives in the analyzer, or the stated path loss is wrong.",
-        " from the carrier's, with the path loss added",
-    )
-
-
 def _offsets(meter: _Meter, rbw_hz: float) -> Check:
-    """Leave each offset on, as an operator might, and see whether the next sweep clears it."""
     before_dbm = meter.level_dbm(rbw_hz)
-    planted = meter.analyzer.plant_offsets(_PLANTED_OFFSET_DB)
-    if not planted:
-        return Check("Offsets cleared", "the analyzer has none that can be set", None)
-    return within(
-        "Offsets cleared",
-        meter.level_dbm(rbw_hz) - before_dbm,
-        _SAME_LEVEL_DB,
-        "An offset survives the command that clears it. Clear it at the front panel, and correct "
-        "a copy of the dialect.",
-        f" after setting {' and '.join(planted)}",
-    )
+    planted = meter.analyzer.plant_offsets(PLANTED_OFFSET_DB)
+    return offsets_check("Offsets cleared", planted, meter.level_dbm(rbw_hz) - before_dbm)
 
 
 def _filters(rig: Rig, errors_db: dict[float, float]) -> Check:
@@ -237,7 +213,7 @@ def _methods(rig: Rig, meter: _Meter, marker_dbm: float) -> Iterator[Check]:
         cure = "Mend what the other lines show. If they hold, report this with the SCPI log."
         if result.valid:
             error_db = result.reading_dbm - marker_dbm
-            yield within(subject, error_db, _METHOD_ERROR_DB, cure, " from the carrier's level")
+            yield within(subject, error_db, METHOD_ERROR_DB, cure, " from the carrier's level")
         else:
             yield Check(subject, f"INVALID: {result.notes[0].text}", False, cure)
 

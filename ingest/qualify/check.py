@@ -1,9 +1,16 @@
 """One line of a qualification, and the carrier that it is measured on."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from drivers.generator import Generator
+
+METHOD_ERROR_DB = 0.3  # of a method, from the same instrument's plain reading of a carrier
+PLANTED_OFFSET_DB = 5.0
+_GENERATOR_ERROR_DB = 0.6  # a usual level accuracy of a signal generator, with its mismatch
+_USUAL_BENCH_ERROR_DB = 0.8  # of instrument and path, where the bench file gives no budget
+_SAME_LEVEL_DB = 0.2  # two readings of a steady carrier
 
 
 @dataclass(frozen=True)
@@ -43,3 +50,32 @@ class Carrier:
             self.generator.off()
         else:
             self.confirm("Switch the carrier off")
+
+
+def level_check(
+    subject: str, output_dbm: float, carrier: Carrier, budget_db: float | None
+) -> Check:
+    """Return the check of a level, with the path loss added, against the carrier's own."""
+    if carrier.power_dbm is None:
+        return Check(subject, f"{output_dbm:.2f} dBm; give --power-dbm to compare it", None)
+    return within(
+        subject,
+        output_dbm - carrier.power_dbm,
+        math.hypot(_GENERATOR_ERROR_DB, max(budget_db or 0.0, _USUAL_BENCH_ERROR_DB)),
+        "An offset or a correction survives in the instrument, or the stated path loss is wrong.",
+        " from the carrier's",
+    )
+
+
+def offsets_check(subject: str, planted: Sequence[str], change_db: float) -> Check:
+    """Return the check that offsets which were left on, as an operator might, changed nothing."""
+    if not planted:
+        return Check(subject, "the instrument has none that can be set", None)
+    return within(
+        subject,
+        change_db,
+        _SAME_LEVEL_DB,
+        "An offset survives the command that clears it. Clear it at the front panel, and correct "
+        "a copy of the dialect.",
+        f" after setting {' and '.join(planted)}",
+    )

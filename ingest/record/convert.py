@@ -3,9 +3,10 @@
 import orjson
 
 from drivers.channel import Channel
+from drivers.sensor import Acquisition
 from ingest.reasons import Note
 from ingest.record import format2 as stored
-from ingest.record.model import VERSION, Conclusion, Reading, Run, StoredSweep
+from ingest.record.model import VERSION, Conclusion, Reading, Run, SensorRun, StoredSweep
 from ingest.record.setups import bench_from, stored_bench
 
 _MAX_NOTE = 1000  # characters; an instrument's garbled reply can be of any length
@@ -29,6 +30,7 @@ def run_line(run: Run) -> stored.Run:
             "wide_rbw_tolerance_db": run.wide_rbw_tolerance_db,
             "reads_above_reference": run.reads_above_reference,
             "notes": list(map(_stored_note, run.notes)),
+            "sensor": _stored_sensor(run.sensor) if run.sensor else None,
         }
     )
 
@@ -50,6 +52,7 @@ def run_from(line: stored.Run) -> Run:
         reads_above_reference=line.reads_above_reference,
         notes=tuple(map(_note, line.notes)),
         format_version=line.version,
+        sensor=_sensor(line.sensor) if line.sensor else None,
     )
 
 
@@ -73,6 +76,7 @@ def reading_line(reading: Reading) -> stored.Reading:
             reasons=list(map(_stored_note, concluded.notes)),
         ),
         sweeps=list(map(_stored_sweep, reading.sweeps)),
+        acquisitions=list(map(_stored_acquisition, reading.acquisitions)),
     )
 
 
@@ -84,6 +88,10 @@ def reading_from(line: stored.Reading, run: Run) -> Reading:
         time=line.time,
         run=run,
         sweeps=tuple(map(_sweep, line.sweeps)),
+        acquisitions=tuple(
+            Acquisition(each.function, each.frequency_hz, each.time_s, each.powers_mw, each.doubt)
+            for each in line.acquisitions
+        ),
         problem=_note(line.problem) if line.problem else None,
         notes=tuple(map(_note, line.notes)),
         test_duty_cycle_pct=line.test_duty_cycle_pct,
@@ -95,6 +103,42 @@ def reading_from(line: stored.Reading, run: Run) -> Reading:
             concluded.reading_dbm,
             tuple(map(_note, concluded.reasons)),
         ),
+    )
+
+
+def _stored_sensor(sensor: SensorRun) -> stored.SensorRun:
+    return stored.SensorRun(
+        identity=sensor.identity.replace("\0", ""),
+        dialect=sensor.dialect,
+        functions=list(sensor.functions),
+        max_dbm=sensor.max_dbm,
+        noise_dbm=sensor.noise_dbm,
+        peak_noise_dbm=sensor.peak_noise_dbm,
+        video_bandwidth_hz=sensor.video_bandwidth_hz,
+        notes=list(map(_stored_note, sensor.notes)),
+    )
+
+
+def _sensor(sensor: stored.SensorRun) -> SensorRun:
+    return SensorRun(
+        identity=sensor.identity,
+        dialect=sensor.dialect,
+        functions=tuple(sensor.functions),
+        max_dbm=sensor.max_dbm,
+        noise_dbm=sensor.noise_dbm,
+        peak_noise_dbm=sensor.peak_noise_dbm,
+        video_bandwidth_hz=sensor.video_bandwidth_hz,
+        notes=tuple(map(_note, sensor.notes)),
+    )
+
+
+def _stored_acquisition(taken: Acquisition) -> stored.Acquisition:
+    return stored.Acquisition.model_construct(
+        function=taken.function,
+        frequency_hz=taken.frequency_hz,
+        time_s=taken.time_s,
+        powers_mw=taken.powers_mw,
+        doubt=taken.doubt.replace("\0", ""),
     )
 
 

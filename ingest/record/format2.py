@@ -75,6 +75,7 @@ class Mode(Stored):
     distance_cm: Positive
     trace_file: list[Text]
     rbw_mhz: Positive | None
+    test_duty_cycle_pct: Positive | None = None
 
     @model_validator(mode="after")
     def _has_a_gain_for_each_port(self) -> Self:
@@ -100,18 +101,25 @@ class Plan(Stored):
     mode: list[Mode] = Field(min_length=1)
 
 
-class Analyzer(Stored):
+class Instrument(Stored):
     resource: Text
     dialect: Text | None
     backend: Text
     scene: Text
     timeout_s: Number
     min_hold_s: Number
-    max_hold_s: Number
     baud_rate: int | None
-    noise_bandwidth_factor: Annotated[float, Field(ge=0.5, le=2)] | None
     dialect_text: Text = ""  # the whole file, if the dialect is the lab's own
+
+
+class Analyzer(Instrument):
+    max_hold_s: Number
+    noise_bandwidth_factor: Annotated[float, Field(ge=0.5, le=2)] | None
     avoid_rbw_mhz: list[Positive] = []
+
+
+class Sensor(Instrument):
+    loss_db: Loss
 
 
 class Path(Stored):
@@ -158,6 +166,7 @@ class Bench(Stored):
     equipment: list[Equipment]
     uncertainty: list[UncertaintyTerm]
     qualification: Qualification | None = None
+    sensor: Sensor | None = None
 
 
 class Note(Stored):
@@ -174,6 +183,17 @@ class Header(Stored):
     serial: Text
     plan: dict[str, Any]  # a Plan; a station's records all hold the same, so it is parsed apart
     bench: dict[str, Any]  # a Bench
+
+
+class SensorRun(Stored):
+    identity: Text
+    dialect: Text
+    functions: list[Text]
+    max_dbm: Decibels
+    noise_dbm: Decibels
+    peak_noise_dbm: Decibels
+    video_bandwidth_hz: Number
+    notes: list[Note]
 
 
 class Run(Stored):
@@ -195,6 +215,7 @@ class Run(Stored):
     wide_rbw_tolerance_db: Decibels
     reads_above_reference: bool = False
     notes: list[Note] = []
+    sensor: SensorRun | None = None
 
 
 class Sweep(Stored):
@@ -224,6 +245,20 @@ class Sweep(Stored):
         return self
 
 
+class Acquisition(Stored):
+    function: Literal["mean", "peak", "trace"]
+    frequency_hz: Number
+    time_s: Positive
+    powers_mw: Array
+    doubt: Text
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if self.function == "trace" and len(self.powers_mw) < 20:
+            raise ValueError("impossible trace")
+        return self
+
+
 class Conclusion(Stored):
     analysis_version: int
     method: Text
@@ -243,6 +278,7 @@ class Reading(Stored):
     test_duty_cycle_pct: Positive | None
     conclusion: Conclusion | None
     sweeps: list[Sweep]
+    acquisitions: list[Acquisition] = []
 
 
 class Results(Stored):

@@ -10,6 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from drivers.channel import Channel
+from drivers.sensor import Acquisition
 from ingest.plan.bench import Bench
 from ingest.plan.plan import Plan
 from ingest.reasons import Note
@@ -61,6 +62,20 @@ class StoredSweep:
         return Spectrum(axis_hz, levels_dbm, self.rbw_hz, noise_bandwidth_factor)
 
 
+@dataclass(frozen=True)
+class SensorRun:
+    """A sitting's power sensor, and the limits that its readings are judged by."""
+
+    identity: str
+    dialect: str
+    functions: tuple[str, ...]
+    max_dbm: float
+    noise_dbm: float
+    peak_noise_dbm: float
+    video_bandwidth_hz: float
+    notes: tuple[Note, ...] = ()  # what holds for each of its readings
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     """One sitting at the bench. A resumed capture has several."""
@@ -70,7 +85,7 @@ class Run:
     operator: str
     source: str  # live, simulated or import
     bench: Bench
-    analyzer: str  # its reply to *IDN?
+    analyzer: str  # its reply to *IDN?; empty where a sensor was alone
     dialect: str
     noise_bandwidth_factor: float
     noise_bandwidth_confirmed: bool
@@ -80,6 +95,11 @@ class Run:
     reads_above_reference: bool = False
     notes: tuple[Note, ...] = ()  # what holds for every reading of the sitting
     format_version: int = VERSION  # that it was written in, which decides what sweeps it took
+    sensor: SensorRun | None = None
+
+    @property
+    def instruments(self) -> list[str]:
+        return list(filter(None, [self.analyzer, self.sensor.identity if self.sensor else ""]))
 
     def filter_tolerance_db(self, rbw_hz: float) -> float:
         """Return the level tolerance that this filter has beyond that of the narrow ones."""
@@ -113,6 +133,7 @@ class Reading:
     notes: tuple[Note, ...] = ()
     test_duty_cycle_pct: float | None = None  # stated for an imported average
     conclusion: Conclusion | None = None  # format 1 kept none
+    acquisitions: tuple[Acquisition, ...] = ()  # of a power sensor
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,10 @@ from ingest.plan.bench import (
     AnalyzerSetup,
     Bench,
     Equipment,
+    InstrumentSetup,
     Qualification,
     RadioSetup,
+    SensorSetup,
     UncertaintyTerm,
 )
 from ingest.plan.loss import Loss
@@ -84,6 +86,7 @@ def stored_plan(plan: Plan) -> dict[str, Any]:
             distance_cm=mode.distance_cm,
             trace_file=list(mode.trace_files),
             rbw_mhz=mode.rbw_mhz,
+            test_duty_cycle_pct=mode.test_duty_cycle_pct,
         )
         for mode in plan.modes
     ]
@@ -117,6 +120,7 @@ def plan_from(text: bytes) -> Plan:
             distance_cm=mode.distance_cm,
             trace_files=tuple(mode.trace_file),
             rbw_mhz=mode.rbw_mhz,
+            test_duty_cycle_pct=mode.test_duty_cycle_pct,
         )
         for mode in plan.mode
     )
@@ -134,6 +138,20 @@ def plan_from(text: bytes) -> Plan:
     )
 
 
+def _connection(setup: InstrumentSetup | stored.Instrument) -> dict[str, Any]:
+    """Return the fields that every instrument has, which are named alike in both forms."""
+    return {
+        "resource": setup.resource,
+        "dialect": setup.dialect,
+        "backend": setup.backend,
+        "scene": setup.scene,
+        "timeout_s": setup.timeout_s,
+        "min_hold_s": setup.min_hold_s,
+        "baud_rate": setup.baud_rate,
+        "dialect_text": setup.dialect_text,
+    }
+
+
 @lru_cache(maxsize=32)
 def stored_bench(bench: Bench) -> dict[str, Any]:
     analyzer, radio, proof = bench.analyzer, bench.radio, bench.qualification
@@ -141,17 +159,15 @@ def stored_bench(bench: Bench) -> dict[str, Any]:
         stored.Bench(
             name=bench.title,
             analyzer=stored.Analyzer(
-                resource=analyzer.resource,
-                dialect=analyzer.dialect,
-                backend=analyzer.backend,
-                scene=analyzer.scene,
-                timeout_s=analyzer.timeout_s,
-                min_hold_s=analyzer.min_hold_s,
+                **_connection(analyzer),
                 max_hold_s=analyzer.max_hold_s,
-                baud_rate=analyzer.baud_rate,
                 noise_bandwidth_factor=analyzer.noise_bandwidth_factor,
-                dialect_text=analyzer.dialect_text,
                 avoid_rbw_mhz=list(analyzer.avoid_rbw_mhz),
+            ),
+            sensor=None
+            if bench.sensor is None
+            else stored.Sensor(
+                **_connection(bench.sensor), loss_db=_stored_loss(bench.sensor.path_loss)
             ),
             qualification=None
             if proof is None
@@ -208,18 +224,14 @@ def bench_from(text: bytes) -> Bench:
         name="the recorded bench",
         title=bench.name,
         analyzer=AnalyzerSetup(
-            resource=analyzer.resource,
-            dialect=analyzer.dialect,
-            backend=analyzer.backend,
-            scene=analyzer.scene,
-            timeout_s=analyzer.timeout_s,
-            min_hold_s=analyzer.min_hold_s,
+            **_connection(analyzer),
             max_hold_s=analyzer.max_hold_s,
-            baud_rate=analyzer.baud_rate,
             noise_bandwidth_factor=analyzer.noise_bandwidth_factor,
-            dialect_text=analyzer.dialect_text,
             avoid_rbw_mhz=tuple(analyzer.avoid_rbw_mhz),
         ),
+        sensor=None
+        if bench.sensor is None
+        else SensorSetup(**_connection(bench.sensor), path_loss=_loss(bench.sensor.loss_db)),
         qualification=None
         if proof is None
         else Qualification(proof.date, proof.instrument, proof.result, proof.report),

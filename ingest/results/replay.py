@@ -65,7 +65,11 @@ def replay(records: Iterable[Record], corrections: Corrections = AS_RECORDED) ->
             combinations[number] = plan.simultaneous
         rows += _port_rows(record, plan, judge_record(record, corrections), number)
         # Without their traces, so that a thousand records fit in memory.
-        outlines.append(replace(record, readings=[replace(r, sweeps=()) for r in record.readings]))
+        outlines.append(
+            replace(
+                record, readings=[replace(r, sweeps=(), acquisitions=()) for r in record.readings]
+            )
+        )
     if not rows:
         raise InputError("No capture was named. Give at least one capture folder.")
     table, capture = results_by_capture(for_each_standard(_inputs(rows, combinations)))
@@ -155,7 +159,7 @@ def _port_rows(
             "reading_dbm": result.reading_dbm,
             "in_doubt": bool(each.doubts),
             "occupied_bandwidth_mhz": result.occupied_hz / 1e6,
-            "path_loss_db": each.bench.path_loss.at(channel.frequency_mhz),
+            "path_loss_db": each.path_loss_db,
             "uncertainty_db": expanded_with_db(each.bench.uncertainty_db, result.uncertainties_db),
             "cable_loss_db": mode.cable_loss.least(low_mhz, high_mhz),
             "gain_dbi": mode.gains_dbi[port],
@@ -172,7 +176,7 @@ def _changed_conclusion(each: Judged) -> Note | None:
     concluded = each.reading.conclusion if each.reading else None
     if each.reading is None or concluded is None:
         return None
-    loss_db = each.reading.run.bench.path_loss.at(each.channel.frequency_mhz)
+    loss_db = replace(each, bench=each.reading.run.bench).path_loss_db
     then, now = (
         {"verdict": "INVALID"}
         if math.isnan(dbm)

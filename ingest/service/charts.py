@@ -68,7 +68,7 @@ def lines(
 def trace(x: Floats, x_label: str, levels_dbm: Floats) -> Chart:
     starts = np.arange(0, len(levels_dbm), math.ceil(len(levels_dbm) / _MAX_POINTS))
     peaks_dbm = np.maximum.reduceat(levels_dbm, starts)  # thinned so that no peak is lost
-    return lines([("", x[starts], peaks_dbm)], x_label, "dBm at the analyzer")
+    return lines([("", x[starts], peaks_dbm)], x_label, "dBm at the instrument")
 
 
 def histogram(values: Floats, x_label: str) -> Chart:

@@ -78,7 +78,8 @@ def capture(engine: Database, capture_id: str) -> Response:
     measured, traces = subject.measured, []
     for each in measured.judged[:_MAX_TRACES] if measured else ():
         for figure in each.result.figures[:1]:
-            caption = f"{each.channel}, RBW {short(figure.sweeps[-1].rbw_hz / 1e6)} MHz"
+            how = [f"RBW {short(sweep.rbw_hz / 1e6)} MHz" for sweep in figure.sweeps[-1:]]
+            caption = f"{each.channel}, {how[0] if how else 'power sensor'}"
             traces.append((caption, charts.trace(*figure.axis, figure.levels_dbm)))
     with engine.connect() as connection:
         senders = [stored.station, *queries.stations_of(connection, capture_id).values()]

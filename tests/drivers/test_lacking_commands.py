@@ -1,12 +1,13 @@
 """An instrument that lacks any one command gives the right power, or a message that names it."""
 
+import contextlib
 import random
 import shutil
 
 import pytest
 
 from drivers import dialects
-from drivers.sim.parser import split_message
+from drivers.sim.parser import ScpiError, split_message
 from tests.support import STRICT, mode, signal, watch
 
 SAMPLE = 3  # commands of each dialect, unless MPE_TEST_ALL is set
@@ -25,7 +26,8 @@ def check_without_each(lab, start, instrument, right_dbm, within_db):
     assert len(headers) > 10
     for header in headers if STRICT else random.Random(1).sample(headers, SAMPLE):
         simulator = start()
-        getattr(simulator, instrument).remove(header)
+        with contextlib.suppress(ScpiError):  # it may lack that one already
+            getattr(simulator, instrument).remove(header)
         outcome = lab.capture()
         rows = lab.modes if lab.record.exists() else []
         measured = {row["mode"]: float(row["output_dbm"]) for row in rows if row["output_dbm"]}
@@ -43,3 +45,11 @@ def test_an_analyzer_without_each_command(lab, serve, model):
     lab.write_scene(signal(), signal(mode="mean", crest_db=5))
     right_dbm = {"m": 15, "mean": 10}
     check_without_each(lab, lambda: serve(model, timeout_s=0.1), "analyzer", right_dbm, 0.15)
+
+
+@pytest.mark.parametrize("model", dialects.names_of("sensor"))
+def test_a_sensor_without_each_command(lab, serve, model):
+    lab.write_plan(mode(method="sensor-peak"), mode(name="mean", method="sensor-average"))
+    lab.write_scene(signal(), signal(mode="mean", crest_db=5))
+    right_dbm = {"m": 15, "mean": 10}
+    check_without_each(lab, lambda: serve(model, timeout_s=0.1), "sensor", right_dbm, 0.15)

@@ -54,3 +54,17 @@ def test_rsinstrument_in_socket_mode():
         fsv.close()
     assert max(levels_dbm) == pytest.approx(-12, abs=0.1)
     assert peak_hz == pytest.approx(2441e6, abs=30e3)
+
+
+def test_rsinstrument_reads_a_sensor():
+    driver = optional("RsInstrument").RsInstrument
+    with SimulatedBench("nrp", CARRIER) as bench:
+        nrp = driver(bench.address, reset=True, options="SelectVisa=socket")
+        for command in ("INIT:CONT OFF", 'SENS:FUNC "POW:AVG"', "SENS:FREQ 2.441e9"):
+            nrp.write_str(command)
+        nrp.write_str("SENS:POW:AVG:APER 5e-3")
+        nrp.write_str("INIT:IMM")
+        assert not nrp.query_int("STAT:OPER:COND?") & 16
+        power_w = nrp.query_float("FETCH?")
+        nrp.close()
+    assert power_w == pytest.approx(63.1e-6, rel=0.01)  # -12 dBm

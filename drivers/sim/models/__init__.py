@@ -1,6 +1,9 @@
-"""The simulated analyzers: one for each dialect, and the models that differ from it."""
+"""The simulated instruments: one for each dialect, and the models that differ from it."""
 
 from drivers.sim.models import agilent_esa, fieldfox, keysight_x, rigol, rohde_schwarz, siglent
+from drivers.sim.models.sensors import SENSORS
+
+__all__ = ["MODELS", "SENSORS"]
 
 MODELS = {
     "keysight-x": keysight_x.MODEL,

@@ -46,6 +46,24 @@ def test_every_row_is_right_or_invalid(lab, serve, seed, record_property):
     assert simulator.world.keyed is None
 
 
+@pytest.mark.parametrize("seed", range(FAULT_RUNS // 2))
+def test_every_sensor_row_is_right_or_invalid(lab, serve, seed, record_property):
+    rng, right_dbm = random.Random(seed), {"m": 15, "mean": 10}
+    lab.write_plan(mode(method="sensor-peak"), mode(name="mean", method="sensor-average"))
+    lab.write_scene(signal(), signal(mode="mean", crest_db=5, duty_cycle_pct=50))
+    protocol = list(PROTOCOLS)[seed % 3]
+    simulator = serve(dialects.names_of("sensor")[seed % 2], protocol, timeout_s=0.1)
+    rate = rng.choice([1, 3, 8]) / 700
+    simulator.wire.rng, simulator.wire.late_s = rng, 0.15
+    simulator.wire.fault = lambda *_: rng.choice(FAULTS) if rng.random() < rate else None
+    lab.capture()
+    valid = [row for row in lab.modes if row["verdict"] == "PASS"] if lab.record.exists() else []
+    record_property("valid_rows", len(valid))
+    for row in valid:
+        assert float(row["output_dbm"]) == pytest.approx(right_dbm[row["mode"]], abs=0.1)
+    assert simulator.world.keyed is None
+
+
 def serve_reference(lab, serve, *target, timeout_s=0.1):
     lab.use_reference()
     return serve(*target, loss_db=[20.0, "cable.csv"], timeout_s=timeout_s)

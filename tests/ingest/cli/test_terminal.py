@@ -83,3 +83,14 @@ def test_a_terminal_gets_a_table_and_names_cannot_drive_it(tmp_path):
     terminal = Terminal(["evaluate", "t.csv", "--arithmetic", "rounded"], "utf-8")
     terminal.wait_for("Verdict: PASS")
     assert re.search(r"\[red\]a\?\[2J +2437 +14\.70 +0\.00928 .* 1\.926 ", terminal.text)
+
+
+def test_a_sensor_is_zeroed_first_and_shows_a_live_level(lab):
+    lab.write_scene(signal(crest_db=5))
+    lab.write_sensor_bench(dut={"control": "prompt"})
+    terminal = Terminal(lab.arguments(), "utf-8")
+    terminal.press("\r", "Switch the radio off, so that the power sensor can be zeroed")
+    terminal.press("\r", r"mean over time 10\.0, peak 15\.0 dBm")
+    terminal.press("\r", r"15\.0\d dBm by sensor-peak.*redo")
+    terminal.wait_for("Verdict: PASS")
+    assert "not-zeroed" not in lab.results[0]["reasons"]

@@ -1,0 +1,62 @@
+"""What every simulated instrument has: an identity, an error queue and the IEEE 488.2 status."""
+
+import threading
+from collections import deque
+from collections.abc import Mapping
+
+from drivers.sim.model import Command
+from drivers.sim.parser import ScpiError, Table, Unit, split_message
+
+_QUEUE_LENGTH = 30
+
+
+class ScpiInstrument:
+    """Each `Action` of a model names one of the `_do_` methods."""
+
+    def __init__(self, identity: str, commands: Mapping[str, Command], no_error: str) -> None:
+        self._identity, self._commands, self._no_error = identity, Table(commands), no_error
+        self._lock = threading.Lock()
+        self._errors: deque[ScpiError] = deque()
+        self._event_status = 0
+        self._lacking: list[str] = []
+        self.remote = False
+
+    def remove(self, header: str) -> None:
+        """Make this an instrument that lacks a command, in every spelling and as a query."""
+        self._lacking.append(self._commands.pattern_of(split_message(header)[0].header))
+
+    def _find(self, unit: Unit) -> Command:
+        if self._commands.pattern_of(unit.header) in self._lacking:
+            raise ScpiError(-113, "Undefined header")
+        return self._commands.find(unit.header)
+
+    def _queue(self, error: ScpiError) -> None:
+        self._event_status |= 32 if error.code > -200 else 16
+        if len(self._errors) < _QUEUE_LENGTH:
+            self._errors.append(error)
+
+    def _events(self) -> int:
+        return self._event_status
+
+    def _do_identify(self, _: Unit) -> str:
+        return self._identity
+
+    def _do_clear_status(self, _: Unit) -> None:
+        self._errors.clear()
+        self._event_status = 0
+
+    def _do_event_status(self, _: Unit) -> str:
+        events, self._event_status = self._events(), 0
+        return str(events)
+
+    def _do_next_error(self, _: Unit) -> str:
+        if not self._errors:
+            return self._no_error
+        error = self._errors.popleft()
+        return f'{error.code},"{error.text}"'
+
+
+def block(data: bytes, digits: int | None = None) -> bytes:
+    """Return data as a block of definite length. `digits` pads that length with zeros."""
+    length = str(len(data)).zfill(digits or 1)
+    return f"#{len(length)}{length}".encode() + data
