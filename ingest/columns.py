@@ -7,6 +7,9 @@ follow from `Row`. Programs depend on it: add at the end, and never rename.
 from dataclasses import dataclass
 from typing import Annotated, TypedDict, get_args, get_type_hints
 
+from mpecore.sources import PORTABLE_BELOW_CM
+from mpecore.verdicts import Finding, code
+
 Text = str | None
 Number = float | None
 
@@ -52,7 +55,11 @@ class Row(TypedDict):
     cable_loss_db: Annotated[Number, Column("The loss of the antenna's feed", "cable_loss")]
     antenna_input_dbm: Annotated[Number, Column("The power after that loss", "antenna_input")]
     gain_dbi: Annotated[
-        Number, Column("The antenna's gain; with several ports, the directional gain", "gain")
+        Number,
+        Column(
+            "The antenna's gain; with [several ports](rules.md#several-ports), their combined gain",
+            "gain",
+        ),
     ]
     gain_linear: Annotated[Number, Column("The same as a factor", "gain")]
     duty_cycle_pct: Annotated[Number, Column("The declared duty cycle", "duty")]
@@ -70,7 +77,14 @@ class Row(TypedDict):
     safe_distance_cm: Annotated[
         Number, Column("The distance at which the ratio is 1", "safe_distance")
     ]
-    max_gain_dbi: Annotated[Number, Column("The gain at which the ratio is 1", "max_gain")]
+    max_gain_dbi: Annotated[
+        Number,
+        Column(
+            "The gain at which the ratio is 1, or less if a limit on the output is given. "
+            "By exposure alone it may be an unlawful gain",
+            "max_gain",
+        ),
+    ]
     exemption: Annotated[Text, Column("The first [exemption](rules.md#exemptions) that is met")]
     verdict: Annotated[str, Column("See [verdicts](#verdicts)", "verdict")]
     notes: Annotated[Text, Column("In words: why a row is no plain pass, and what else to know")]
@@ -100,6 +114,27 @@ class Row(TypedDict):
     kdb_447498: Annotated[
         Text, Column("`1g` or `10g`, where that SAR exclusion was asked for", "kdb_447498")
     ]
+    e_limit_v_m: Annotated[Number, Column("The limit of field strength, where there is one")]
+    max_gain_by: Annotated[
+        Text, Column("What sets `max_gain_dbi`: `exposure alone`, `EIRP limit` or `power rule`")
+    ]
+    power_rule: Annotated[
+        Text, Column("The [output limit](rules.md#output-limits) that was checked", "power_rule")
+    ]
+    power_limit_dbm: Annotated[Number, Column("That limit, reduced for the antenna's gain")]
+    power_margin_db: Annotated[Number, Column("That limit less `antenna_input_dbm`")]
+    bandwidth_mhz: Annotated[
+        Number, Column("The declared bandwidth, where a power rule is given", "bandwidth")
+    ]
+    eirp_limit_dbm: Annotated[
+        Number, Column("The mode's own limit on EIRP, if it gives one", "eirp_limit")
+    ]
+    ised_threshold_mw: Annotated[
+        Number, Column("The lab's own threshold for ISED's SAR exemption", "ised_threshold")
+    ]
+    ised_threshold_citation: Annotated[
+        Text, Column("Where the lab took that from", "ised_threshold_citation")
+    ]
 
 
 _HINTS = get_type_hints(Row, include_extras=True)
@@ -107,8 +142,15 @@ COLUMNS: dict[str, Column] = {name: get_args(hint)[1] for name, hint in _HINTS.i
 TEXT_COLUMNS = frozenset(name for name, hint in _HINTS.items() if get_args(hint)[0] != Number)
 
 
-def has_reason(row: Row, code: str) -> bool:
-    return code in (row["reasons"] or "").split()
+def has_reason(row: Row, reason_code: str) -> bool:
+    return reason_code in (row["reasons"] or "").split()
+
+
+def rests_on_exemption(row: Row) -> bool:
+    """Return whether a row's verdict comes from an exemption, and not from its ratio."""
+    if row["reasons"] is None and row["notes"]:  # a row that was stored before there were codes
+        return bool(row["exemption"]) and (row["distance_cm"] or 0.0) < PORTABLE_BELOW_CM
+    return any(has_reason(row, code(each)) for each in (Finding.PORTABLE_EXEMPT, Finding.EXEMPT))
 
 
 def number(row: Row, name: str) -> Number:

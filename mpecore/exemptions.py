@@ -1,20 +1,19 @@
-"""Which exemption, if any, each single source meets."""
+"""The exemptions from routine evaluation. Each standard lists those that it offers."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from mpecore import thresholds
-from mpecore.curve import lowest
+from mpecore.curve import Curve, lowest
 from mpecore.farfield import reactive_radius_cm
 from mpecore.sources import PORTABLE_BELOW_CM, Sources
-from mpecore.standards import STANDARD_NAMES
 from mpecore.units import (
     DIPOLE_GAIN_DBI,
     Bools,
     Floats,
-    Ints,
     at_most,
     db_to_linear,
     dbm_to_mw,
@@ -22,82 +21,77 @@ from mpecore.units import (
 )
 
 
-class Exemption(IntEnum):
-    NONE = 0
-    ONE_MW = 1
-    PTH = 2
-    ERP = 3
-    ISED_EIRP = 4
-    KDB = 5
-    ONE_MW_SUM = 6
-    THRESHOLD_SUM = 7
+@dataclass(frozen=True)
+class Powers:
+    """What the exemptions compare. Each is averaged over the duty cycle, and has its tune-up."""
+
+    sources: Sources
+    eirp_mw: Floats
+
+    @property
+    def available_mw(self) -> Floats:
+        """Taken ahead of the feed cable, the cautious reading. NaN where only EIRP is known."""
+        sources = self.sources
+        peak_mw = dbm_to_mw(sources.output_dbm + sources.tune_up_db)
+        return np.where(sources.radiated_only, np.nan, peak_mw * sources.duty_cycle_pct / 100)
+
+    @property
+    def erp_mw(self) -> Floats:
+        return self.eirp_mw / db_to_linear(DIPOLE_GAIN_DBI)
+
+    def least(self, threshold: Curve) -> Floats:
+        """Return a threshold at the worst point of each source's range."""
+        return threshold.lowest(self.sources.low_mhz, self.sources.high_mhz)[0]
 
 
-NAMES = {
-    Exemption.NONE: "",
-    Exemption.ONE_MW: "FCC 1 mW",
-    Exemption.PTH: "FCC SAR-based Pth",
-    Exemption.ERP: "FCC ERP threshold",
-    Exemption.ISED_EIRP: "ISED EIRP",
-    Exemption.KDB: "KDB 447498 D01 SAR exclusion",
-    Exemption.ONE_MW_SUM: "FCC 1 mW, multiple sources",
-    Exemption.THRESHOLD_SUM: "FCC threshold sum, multiple sources",
-}
+class Comparison(NamedTuple):
+    power_mw: Floats
+    threshold_mw: Floats  # NaN where the rule does not apply
+    met: Bools | None = None  # only for a rule that does not simply compare the two
 
 
 @dataclass(frozen=True)
-class Exemptions:
-    met: Ints  # an Exemption
-    power_mw: Floats  # what the rule that was met compares ...
-    threshold_mw: Floats  # ... and with what
-    kdb_value: Floats  # the rounded (P/d)·√f, where that test was asked for and applies
-    # Terms of the FCC's multiple-source sums; NaN under other standards.
-    available_mw: Floats
-    fcc_fraction: Floats
+class Exemption:
+    name: str  # in the `exemption` column; released names never change
+    citation: str
+    compares: str
+    compare: Callable[[Powers], Comparison]
+    in_sums: bool = True  # its share of the threshold may be added to other sources'
+    caution: str = ""  # a note for each row whose verdict rests on it
 
 
-def find_exemptions(sources: Sources, eirp_mw: Floats) -> Exemptions:
-    low_mhz, high_mhz, distance_cm = sources.low_mhz, sources.high_mhz, sources.distance_cm
-    fcc = sources.standard == STANDARD_NAMES.index("fcc")
-    ised = sources.standard == STANDARD_NAMES.index("ised")
-    # Available power is taken ahead of the feed cable, the cautious reading of the rule.
-    available_mw = dbm_to_mw(sources.output_dbm + sources.tune_up_db) * sources.duty_cycle_pct / 100
-    available_mw[~fcc | sources.radiated_only] = np.nan
-    erp_mw = np.where(fcc, eirp_mw / db_to_linear(DIPOLE_GAIN_DBI), np.nan)
-    greater_mw = np.maximum(available_mw, erp_mw)
+def _fcc_one_mw(powers: Powers) -> Comparison:
+    return Comparison(powers.available_mw, np.full(len(powers.eirp_mw), thresholds.FCC_ANY_MW))
 
-    pth_mw, _ = lowest(lambda f: thresholds.fcc_pth_mw(f, distance_cm), low_mhz, high_mhz, [1500])
-    erp_limit_mw = thresholds.FCC_ERP_W_AT_1_M.lowest(low_mhz, high_mhz)[0] * distance_cm**2 / 10
-    erp_limit_mw[distance_cm < reactive_radius_cm(low_mhz)] = np.nan
-    ised_limit_mw = thresholds.ISED_EIRP_W.lowest(low_mhz, high_mhz)[0] * 1000
-    ised_limit_mw[~ised | (distance_cm < PORTABLE_BELOW_CM)] = np.nan
-    kdb_met, kdb_limit_mw, kdb_value = _kdb_exclusion(sources, available_mw)
 
-    # The KDB exclusion is named first, since it is only tried on request.
-    rules = {
-        Exemption.KDB: (kdb_met, available_mw, kdb_limit_mw),
-        Exemption.ONE_MW: (at_most(available_mw, 1), available_mw, np.ones_like(eirp_mw)),
-        Exemption.PTH: (at_most(greater_mw, pth_mw), greater_mw, pth_mw),
-        Exemption.ERP: (at_most(erp_mw, erp_limit_mw), erp_mw, erp_limit_mw),
-        Exemption.ISED_EIRP: (at_most(eirp_mw, ised_limit_mw), eirp_mw, ised_limit_mw),
-    }
-    met, powers_mw, limits_mw = zip(*rules.values(), strict=True)
-    return Exemptions(
-        met=np.select(met, list(rules), Exemption.NONE).astype(np.int64),
-        power_mw=np.select(met, powers_mw, np.nan),
-        threshold_mw=np.select(met, limits_mw, np.nan),
-        kdb_value=kdb_value,
-        available_mw=available_mw,
-        fcc_fraction=np.fmin(greater_mw / pth_mw, erp_mw / erp_limit_mw),
+def _fcc_pth(powers: Powers) -> Comparison:
+    sources = powers.sources
+    distance_cm = np.maximum(sources.distance_cm, thresholds.LEAST_DISTANCE_CM)
+    threshold_mw, _ = lowest(
+        lambda mhz: thresholds.fcc_pth_mw(mhz, distance_cm),
+        sources.low_mhz,
+        sources.high_mhz,
+        [thresholds.PTH_KNEE_MHZ],
     )
+    return Comparison(np.maximum(powers.available_mw, powers.erp_mw), threshold_mw)
 
 
-def _kdb_exclusion(sources: Sources, power_mw: Floats) -> tuple[Bools, Floats, Floats]:
+def _fcc_erp(powers: Powers) -> Comparison:
+    """The rule has its own least distance, λ/2π, so 5 mm never stands in for the real one."""
+    distance_cm = powers.sources.distance_cm
+    threshold_mw = 1000 * powers.least(thresholds.FCC_ERP_W_AT_1_M) * (distance_cm / 100) ** 2
+    too_close = distance_cm < reactive_radius_cm(powers.sources.low_mhz)
+    return Comparison(powers.erp_mw, np.where(too_close, np.nan, threshold_mw))
+
+
+def kdb_exclusion(powers: Powers) -> tuple[Comparison, Floats]:
+    """Return the comparison, and the rounded (P/d)·√f where that is the test."""
+    sources, power_mw = powers.sources, powers.available_mw
     limit, distance_cm = sources.kdb_numeric_limit, sources.distance_cm
     if np.isnan(limit).all():
-        return np.zeros(len(limit), dtype=bool), limit, limit
+        return Comparison(power_mw, limit), limit
     threshold_mw, _ = lowest(
-        lambda f: thresholds.kdb_threshold_mw(f, distance_cm, limit),
+        lambda mhz: thresholds.kdb_threshold_mw(mhz, distance_cm, limit),
         sources.low_mhz,
         sources.high_mhz,
         [100 - 1e-9, 100, thresholds.kdb_dip_mhz(distance_cm, limit), 1500],
@@ -107,4 +101,94 @@ def _kdb_exclusion(sources: Sources, power_mw: Floats) -> tuple[Bools, Floats, F
     value = round_half_up(thresholds.kdb_value(power_mw, sources.high_mhz, distance_cm), 1)
     value[~numeric | np.isnan(threshold_mw)] = np.nan
     met = np.where(numeric, at_most(value, limit), at_most(round_half_up(power_mw), threshold_mw))
-    return met, threshold_mw, value
+    return Comparison(power_mw, threshold_mw, met), value
+
+
+def _ised_eirp(powers: Powers) -> Comparison:
+    threshold_mw = 1000 * powers.least(thresholds.ISED_EIRP_W)
+    too_close = powers.sources.distance_cm < PORTABLE_BELOW_CM
+    return Comparison(powers.eirp_mw, np.where(too_close, np.nan, threshold_mw))
+
+
+def _ised_local(powers: Powers) -> Comparison:
+    threshold_mw = np.where(powers.sources.portable, powers.least(thresholds.ISED_LOCAL_MW), np.nan)
+    return Comparison(np.maximum(powers.available_mw, powers.eirp_mw), threshold_mw)
+
+
+def _ised_stated(powers: Powers) -> Comparison:
+    threshold_mw = np.where(powers.sources.portable, powers.sources.ised_threshold_mw, np.nan)
+    return Comparison(np.maximum(powers.available_mw, powers.eirp_mw), threshold_mw)
+
+
+def _low_power(powers: Powers) -> Comparison:
+    """The standard takes either power. Where both are known, the greater is the cautious one."""
+    by_tier = [powers.least(threshold) for threshold in thresholds.EN_62479_MW]
+    power_mw = np.fmax(powers.available_mw, powers.eirp_mw)
+    return Comparison(power_mw, np.choose(powers.sources.tier, by_tier))
+
+
+KDB = Exemption(
+    "KDB 447498 D01 SAR exclusion",
+    "KDB 447498 D01 v06, 4.3.1, as filings restate it",
+    "the conducted power, by (P/d)·√f with the KDB's rounding",
+    lambda powers: kdb_exclusion(powers)[0],
+    in_sums=False,
+)
+FCC_ONE_MW = Exemption(
+    "FCC 1 mW", "47 CFR 1.1307(b)(3)(i)(A)", "the conducted power", _fcc_one_mw, in_sums=False
+)
+FCC_PTH = Exemption(
+    "FCC SAR-based Pth",
+    "47 CFR 1.1307(b)(3)(i)(B)",
+    "the greater of conducted power and ERP",
+    _fcc_pth,
+)
+FCC_ERP = Exemption("FCC ERP threshold", "47 CFR 1.1307(b)(3)(i)(C)", "the ERP", _fcc_erp)
+ISED_EIRP = Exemption(
+    "ISED EIRP",
+    "RSS-102 Issue 5, 2.5.2, from a secondary source",
+    "the EIRP",
+    _ised_eirp,
+    caution="this threshold is of RSS-102 Issue 5, which Issue 6 has replaced: check it there",
+)
+ISED_STATED = Exemption(
+    "ISED threshold stated by the lab",
+    "the laboratory's own citation, given in the notes",
+    "the greater of conducted power and EIRP",
+    _ised_stated,
+)
+ISED_LOCAL = Exemption(
+    "ISED 1 mW above 6 GHz",
+    "ISED notice 2021-DRS0005",
+    "the greater of conducted power and EIRP",
+    _ised_local,
+    caution="this threshold is of an ISED notice of 2021: check it against RSS-102 Issue 6",
+)
+LOW_POWER = Exemption(
+    "EN 62479 low-power exclusion",
+    "EN 62479:2010, 4.2 and Annex A, for head and trunk, as test reports restate it",
+    "the greater of conducted power and EIRP",
+    _low_power,
+)
+
+
+class Found(NamedTuple):
+    """For each source, the first exemption that it meets."""
+
+    number: Floats  # its place in the list that was tried; NaN for none
+    power_mw: Floats
+    threshold_mw: Floats
+    share: Floats  # the least share of a threshold with which it can enter a sum
+
+
+def first_met(exemptions: Sequence[Exemption], powers: Powers) -> Found:
+    found = Found(*np.full((len(Found._fields), len(powers.eirp_mw)), np.nan))
+    for number, exemption in reversed(list(enumerate(exemptions))):
+        power_mw, threshold_mw, met = exemption.compare(powers)
+        met = at_most(power_mw, threshold_mw) if met is None else met
+        found.number[met] = number
+        np.copyto(found.power_mw, power_mw, where=met)
+        np.copyto(found.threshold_mw, threshold_mw, where=met)
+        if exemption.in_sums:
+            np.fmin(found.share, power_mw / threshold_mw, out=found.share)
+    return found

@@ -6,11 +6,13 @@ from typing import Literal
 import numpy as np
 
 from mpecore import farfield
-from mpecore.exemptions import Exemption, Exemptions, find_exemptions
+from mpecore.output_check import OutputCheck, check_output
+from mpecore.rule_lookup import Applicable, look_up
 from mpecore.sources import Sources
-from mpecore.standards import STANDARDS, TIERS
+from mpecore.thresholds import LEAST_DISTANCE_CM
 from mpecore.units import (
     EQUAL_WITHIN,
+    Bools,
     Floats,
     Ints,
     db_to_linear,
@@ -18,9 +20,10 @@ from mpecore.units import (
     linear_to_db,
     round_half_up,
 )
-from mpecore.verdicts import Reason, Verdict, collect, decide
+from mpecore.verdicts import Finding, Verdict, collect, decide
 
 Arithmetic = Literal["exact", "rounded"]
+_MISLEADING = 0.01  # a change of the EIRP by rounding that a reader would not expect
 
 
 @dataclass(frozen=True)
@@ -31,105 +34,115 @@ class Exposure:
     gain_linear: Floats
     eirp_mw: Floats
     e_field_v_m: Floats
+    e_limit_v_m: Floats
     power_density_mw_cm2: Floats
     limit_mw_cm2: Floats
     ratio: Floats
     exact_ratio: Floats  # verdicts rest on this, whatever the arithmetic
     margin_db: Floats
     safe_distance_cm: Floats
-    max_gain_dbi: Floats
-    exemptions: Exemptions
+    rules: Applicable
+    output: OutputCheck
+    formula_holds: Bools
+    rests_on_exemption: Bools
     verdict: Ints
-    reasons: Ints
+    findings: Ints
+
+    @property
+    def max_gain_dbi(self) -> Floats:
+        return self.output.max_gain_dbi
 
 
 def evaluate(sources: Sources, arithmetic: Arithmetic = "exact") -> Exposure:
-    limit_mw_cm2, limit_at_mhz = _limits(sources)
-    distance_cm, duty = sources.distance_cm, sources.duty_cycle_pct / 100
+    """Return each source's exposure and verdict. At a distance of 0 it has no density or ratio."""
+    distance_cm = np.where(sources.distance_cm > 0, sources.distance_cm, np.nan)
+    duty = sources.duty_cycle_pct / 100
     reflection = np.where(sources.ground_reflection, farfield.GROUND_REFLECTION, 1.0)
     antenna_input_dbm = sources.output_dbm + sources.tune_up_db - sources.cable_loss_db
     output_mw, gain_linear = dbm_to_mw(sources.output_dbm), db_to_linear(sources.gain_dbi)
 
-    eirp_mw = dbm_to_mw(antenna_input_dbm + sources.gain_dbi) * duty
+    eirp_mw = exact_eirp_mw = dbm_to_mw(antenna_input_dbm + sources.gain_dbi) * duty
+    rules = look_up(sources, eirp_mw)
+    limit_mw_cm2 = rules.limit_mw_cm2
     density_mw_cm2 = farfield.power_density_mw_cm2(reflection * eirp_mw, distance_cm)
     safe_distance_cm = farfield.safe_distance_cm(reflection * eirp_mw, limit_mw_cm2)
-    exact_eirp_mw, exact_ratio = eirp_mw, density_mw_cm2 / limit_mw_cm2
-    exemptions = find_exemptions(sources, eirp_mw)
+    e_field_v_m = exact_v_m = farfield.e_field_v_m(reflection * eirp_mw, distance_cm)
+    exact_ratio = density_mw_cm2 / limit_mw_cm2
 
     if arithmetic == "rounded":
         output_mw, gain_linear = _by_hand(output_mw), _by_hand(gain_linear)
         eirp_mw = _by_hand(dbm_to_mw(antenna_input_dbm)) * gain_linear * duty
         density_mw_cm2 = reflection * eirp_mw / (4 * 3.14 * distance_cm**2)
         safe_distance_cm = 0.282 * np.sqrt(reflection * eirp_mw / limit_mw_cm2)
+        e_field_v_m = farfield.e_field_v_m(reflection * eirp_mw, distance_cm)
 
     ratio = density_mw_cm2 / limit_mw_cm2
     margin_db = -linear_to_db(ratio)
-    misleading = (np.abs(eirp_mw / exact_eirp_mw - 1) > 0.01) | ((ratio > 1) != (exact_ratio > 1))
-    verdict, reasons = _judge(sources, exact_ratio, exemptions)
+    output = check_output(sources, antenna_input_dbm, sources.gain_dbi + margin_db)
+    misleading = np.abs(eirp_mw / exact_eirp_mw - 1) > _MISLEADING
+    misleading |= (ratio > 1) != (exact_ratio > 1)
+    over_field = rules.judged_by_field & (exact_v_m > rules.e_limit_v_m * (1 + EQUAL_WITHIN))
+    verdict, findings, formula_holds = _judge(sources, exact_ratio, over_field, rules, output)
+    invalid = verdict == Verdict.INVALID
     return Exposure(
-        limit_at_mhz=limit_at_mhz,
+        limit_at_mhz=rules.limit_at_mhz,
         output_mw=output_mw,
         antenna_input_dbm=antenna_input_dbm,
         gain_linear=gain_linear,
         eirp_mw=eirp_mw,
-        e_field_v_m=farfield.e_field_v_m(reflection * eirp_mw, distance_cm),
+        e_field_v_m=e_field_v_m,
+        e_limit_v_m=np.where(invalid, np.nan, rules.e_limit_v_m),
         power_density_mw_cm2=density_mw_cm2,
-        limit_mw_cm2=np.where(verdict == Verdict.INVALID, np.nan, limit_mw_cm2),
+        limit_mw_cm2=np.where(invalid, np.nan, limit_mw_cm2),
         ratio=ratio,
         exact_ratio=exact_ratio,
         margin_db=margin_db,
         safe_distance_cm=safe_distance_cm,
-        max_gain_dbi=sources.gain_dbi + margin_db,
-        exemptions=exemptions,
+        rules=rules,
+        output=output,
+        formula_holds=formula_holds,
+        rests_on_exemption=~formula_holds & (rules.exemption > 0),
         verdict=verdict,
-        reasons=reasons | collect({Reason.ROUNDING: misleading}),
+        findings=findings | collect({Finding.ROUNDING: misleading}),
     )
 
 
 def _by_hand(values: Floats) -> Floats:
-    """Two decimals, except where that would turn a small value into nothing."""
+    """Round to two decimals, except where that would turn a small value into nothing."""
     rounded = round_half_up(values, 2)
     return np.where(rounded > 0, rounded, values)
 
 
-def _limits(sources: Sources) -> tuple[Floats, Floats]:
-    limit_mw_cm2, at_mhz = np.full((2, len(sources.low_mhz)), np.nan)
-    for number, standard in enumerate(STANDARDS.values()):
-        for tier_number, tier in enumerate(TIERS):
-            rows = (sources.standard == number) & (sources.tier == tier_number)
-            if rows.any():
-                limit_mw_cm2[rows], at_mhz[rows] = standard.tier(tier).s_mw_cm2.lowest(
-                    sources.low_mhz[rows], sources.high_mhz[rows]
-                )
-    return limit_mw_cm2, at_mhz
-
-
-def _judge(sources: Sources, ratio: Floats, exemptions: Exemptions) -> tuple[Ints, Ints]:
-    invalid = np.isnan(sources.output_dbm)
-    portable, exempt = sources.portable, exemptions.met != Exemption.NONE
-    over = (ratio > 1 + EQUAL_WITHIN) & ~portable
-    no_limit = np.isnan(ratio) & ~portable
+def _judge(
+    sources: Sources, ratio: Floats, over_field: Bools, rules: Applicable, output: OutputCheck
+) -> tuple[Ints, Ints, Bools]:
+    """Return the verdicts, the findings behind them, and where the far-field formula holds."""
+    invalid, portable = np.isnan(sources.output_dbm), sources.portable
+    no_limit = np.isnan(rules.limit_mw_cm2) & ~portable
     near_field = (sources.distance_cm < farfield.reactive_radius_cm(sources.low_mhz)) & ~portable
-    verdict = decide(
-        invalid=invalid,
-        portable=portable,
-        exempt=exempt,
-        over=over,
-        open_=no_limit | near_field | sources.outside_declared | sources.in_doubt,
-    )
-    used = np.where(portable, exemptions.power_mw / exemptions.threshold_mw, ratio)
+    formula_holds = ~(portable | no_limit | near_field)
+    exempt = ~formula_holds & (rules.exemption > 0)
+    over = (ratio > 1 + EQUAL_WITHIN) & ~portable & ~exempt
+    over_field = over_field & formula_holds & ~over
+    unsettled = ~formula_holds & ~exempt
+    doubted = sources.outside_declared | sources.in_doubt | over_field | output.needs_review
+    verdict = decide(invalid=invalid, over=over, needs_review=unsettled | doubted)
+    used = np.where(exempt, rules.exemption_power_mw / rules.exemption_threshold_mw, ratio)
     marginal = used * db_to_linear(sources.uncertainty_db) > 1
-    reasons = collect(
+    findings = collect(
         {
-            Reason.PORTABLE_EXEMPT: portable & exempt,
-            Reason.PORTABLE: portable & ~exempt,
-            Reason.RADIATED_ONLY: portable & ~exempt & sources.radiated_only,
-            Reason.OVER_LIMIT: over,
-            Reason.NO_LIMIT: no_limit,
-            Reason.NEAR_FIELD: near_field,
-            Reason.OUTSIDE_DECLARED: sources.outside_declared,
-            Reason.WITHIN_UNCERTAINTY: marginal & (verdict == Verdict.PASS),
-            Reason.GROUND_REFLECTION: sources.ground_reflection,
+            Finding.PORTABLE_EXEMPT: portable & exempt,
+            Finding.EXEMPT: exempt & ~portable,
+            Finding.PORTABLE: portable & unsettled,
+            Finding.RADIATED_ONLY: unsettled & sources.radiated_only & ~over,
+            Finding.AT_5_MM: sources.distance_cm < LEAST_DISTANCE_CM,
+            Finding.OVER_LIMIT: over,
+            Finding.OVER_FIELD_LIMIT: over_field,
+            Finding.NO_LIMIT: no_limit & unsettled,
+            Finding.NEAR_FIELD: near_field & unsettled,
+            Finding.OUTSIDE_DECLARED: sources.outside_declared,
+            Finding.WITHIN_UNCERTAINTY: marginal & (verdict == Verdict.PASS),
+            Finding.GROUND_REFLECTION: sources.ground_reflection,
         }
     )
-    return verdict, np.where(invalid, 0, reasons)
+    return verdict, np.where(invalid, 0, findings | output.findings), formula_holds

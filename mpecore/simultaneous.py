@@ -5,14 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpecore.exemptions import Exemption
 from mpecore.exposure import Exposure
 from mpecore.sources import Sources
+from mpecore.standards import EXEMPTION_NAMES, ONE_MW_SUM, STANDARD_NAMES, STANDARDS
+from mpecore.thresholds import FCC_ANY_MW, FCC_APART_CM
 from mpecore.units import EQUAL_WITHIN, Bools, Floats, Ints, at_most, db_to_linear, linear_to_db
-from mpecore.verdicts import Reason, Verdict, collect, decide
-
-# 47 CFR 1.1307(b)(3)(ii)(A): sources this far apart may each have 1 mW.
-_APART_CM = 2.0
+from mpecore.verdicts import Finding, Verdict, collect, decide
 
 
 @dataclass(frozen=True)
@@ -35,15 +33,16 @@ class Sums:
     safe_distance_cm: Floats
     exemption: Ints
     verdict: Ints
-    reasons: Ints
+    findings: Ints
 
 
 class _Reducer:
     """Reduces a value per source to a value per group. NaN spreads, so nothing is left out."""
 
-    def __init__(self, members: Members, ratio: Floats) -> None:
+    def __init__(self, members: Members, exposure: Exposure) -> None:
         # NaN sorts last, so a radio's last source is its worst.
-        order = np.lexsort((ratio[members.row], members.radio, members.group))
+        badness = exposure.safe_distance_cm[members.row], exposure.exact_ratio[members.row]
+        order = np.lexsort((*badness, members.radio, members.group))
         self.rows, group, radio = members.row[order], members.group[order], members.radio[order]
         new_group = np.diff(group, prepend=-1) != 0
         self.radio_starts = np.flatnonzero(new_group | (np.diff(radio, prepend=-1) != 0))
@@ -82,31 +81,36 @@ def sum_radios(
     `separation_cm`, the spacing of the antennas, has one element a source. `incomplete` marks
     the groups that lack some of the radios that transmit with them.
     """
-    each = _Reducer(members, exposure.exact_ratio)
+    each = _Reducer(members, exposure)
     invalid = each.any(exposure.verdict == Verdict.INVALID)
     portable = each.any(sources.portable)
-    exemption = _exemption(sources, exposure, each, portable, separation_cm)
-    exempt = exemption != Exemption.NONE
+    needs_exemption = portable | each.any(exposure.rests_on_exemption)
+    exemption = _exemption(sources, exposure, each, needs_exemption, separation_cm)
+    exempt = needs_exemption & (exemption > 0)
     # What MPE does cover can be over the limit whatever the other members add.
-    covered = np.where(sources.portable, 0, np.nan_to_num(exposure.exact_ratio))
+    uncovered = sources.portable | exposure.rests_on_exemption
+    covered = np.where(uncovered, 0, np.nan_to_num(exposure.exact_ratio))
     over = each.sum(covered) > 1 + EQUAL_WITHIN
-    member_review = each.any(exposure.verdict == Verdict.REVIEW)
-    verdict = decide(
-        invalid=invalid,
-        portable=portable & ~over,
-        exempt=exempt,
-        over=over,
-        open_=member_review | incomplete,
+    unsettled, member_review = (
+        needs_exemption & ~exempt,
+        each.any(exposure.verdict == Verdict.REVIEW),
     )
+    field_share = np.nan_to_num(exposure.rules.judged_by_field * _field_share(exposure))
+    over_field = (each.sum(np.where(uncovered, 0, field_share)) > 1 + EQUAL_WITHIN) & ~over
+    needs_review = unsettled | member_review | incomplete | over_field
+    verdict = decide(invalid=invalid, over=over, needs_review=needs_review)
     marginal = each.sum(covered * db_to_linear(sources.uncertainty_db)) > 1
-    reasons = collect(
+    findings = collect(
         {
-            Reason.PORTABLE_EXEMPT: portable & exempt & ~over,
-            Reason.PORTABLE: portable & ~exempt,
-            Reason.OVER_LIMIT: over,
-            Reason.MEMBER_REVIEW: member_review,
-            Reason.MIXED_TIERS: incomplete,
-            Reason.WITHIN_UNCERTAINTY: marginal & (verdict == Verdict.PASS),
+            Finding.PORTABLE_EXEMPT: portable & exempt & ~over,
+            Finding.EXEMPT: exempt & ~portable & ~over,
+            Finding.PORTABLE: portable & unsettled,
+            Finding.SUM_NOT_EXEMPT: unsettled & ~portable,
+            Finding.OVER_LIMIT: over,
+            Finding.OVER_FIELD_LIMIT: over_field,
+            Finding.MEMBER_REVIEW: member_review,
+            Finding.MIXED_TIERS: incomplete,
+            Finding.WITHIN_UNCERTAINTY: marginal & (verdict == Verdict.PASS),
         }
     )
     ratio, farthest_cm = each.sum(exposure.ratio), each.max(sources.distance_cm)
@@ -116,25 +120,33 @@ def sum_radios(
         ratio=ratio,
         margin_db=-linear_to_db(ratio),
         safe_distance_cm=np.sqrt(each.sum(exposure.safe_distance_cm**2)),
-        exemption=np.where(incomplete, Exemption.NONE, exemption),
+        exemption=np.where(incomplete, 0, exemption),
         verdict=verdict,
-        reasons=np.where(invalid, int(Reason.MEMBER_INVALID), reasons),
+        findings=np.where(invalid, int(Finding.MEMBER_INVALID), findings),
     )
+
+
+def _field_share(exposure: Exposure) -> Floats:
+    """Return (E / its limit)², which adds over sources as a ratio of power densities does."""
+    rounding = exposure.exact_ratio / exposure.ratio
+    return np.asarray((exposure.e_field_v_m / exposure.e_limit_v_m) ** 2 * rounding)
 
 
 def _exemption(
-    sources: Sources, exposure: Exposure, each: _Reducer, portable: Bools, separation_cm: Floats
+    sources: Sources, exposure: Exposure, each: _Reducer, needed: Bools, separation_cm: Floats
 ) -> Ints:
-    """47 CFR 1.1307(b)(3)(ii)."""
-    available_mw, fraction = exposure.exemptions.available_mw, exposure.exemptions.fcc_fraction
-    apart = ~each.any(~(separation_cm >= _APART_CM))
-    one_mw = (each.sum(available_mw) < 1 - EQUAL_WITHIN) | (
-        apart & at_most(each.max(available_mw), 1)
-    )
-    # Beside a portable source, a mobile one may enter by its ratio to the general limit.
-    evaluated = ~sources.portable & (sources.tier == 0) & (exposure.verdict == Verdict.PASS)
-    with_evaluated = np.where(evaluated, np.fmin(fraction, exposure.exact_ratio), fraction)
-    total = np.where(portable, each.sum(with_evaluated), each.sum(fraction))
-    return np.select(
-        [one_mw, at_most(total, 1)], [Exemption.ONE_MW_SUM, Exemption.THRESHOLD_SUM], Exemption.NONE
-    ).astype(np.int64)
+    """Return the exemption for several sources, by 47 CFR 1.1307(b)(3)(ii) or in its manner."""
+    available_mw, share = exposure.rules.available_mw, exposure.rules.threshold_share
+    apart = ~each.any(~(separation_cm >= FCC_APART_CM))
+    one_mw = each.sum(available_mw) < FCC_ANY_MW * (1 - EQUAL_WITHIN)
+    one_mw |= apart & at_most(each.max(available_mw), FCC_ANY_MW)
+    # Beside a source that needs an exemption, another may enter by its ratio to the general limit.
+    evaluated = exposure.formula_holds & (sources.tier == 0)
+    with_evaluated = np.where(evaluated, np.fmin(share, exposure.exact_ratio), share)
+    standard = each.max(sources.standard).astype(np.int64)
+    # Only the FCC's sum is a rule of its own, worth naming where nothing rests on it.
+    named = np.where(standard == STANDARD_NAMES.index("fcc"), each.sum(share), np.nan)
+    total = np.where(needed, each.sum(with_evaluated), named)
+    sums = np.array([EXEMPTION_NAMES.index(one.sum_exemption) for one in STANDARDS.values()])
+    by_shares = np.where(at_most(total, 1), sums[standard], 0)
+    return np.where(one_mw, EXEMPTION_NAMES.index(ONE_MW_SUM), by_shares).astype(np.int64)

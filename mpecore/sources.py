@@ -7,7 +7,6 @@ import numpy as np
 from mpecore.units import Bools, Floats, Ints, db_to_linear, linear_to_db
 
 PORTABLE_BELOW_CM = 20.0
-SAR_UP_TO_MHZ = 6000.0
 # Powers are declared to 0.01 dB, so half of that is not outside a range.
 _DECLARED_SLACK_DB = 0.005
 
@@ -32,11 +31,17 @@ class Sources:
     ground_reflection: Bools
     kdb_numeric_limit: Floats  # NaN unless the KDB 447498 D01 exclusion is asked for
     uncertainty_db: Floats  # NaN where there is no budget
+    # Each of these is NaN where it is not given.
+    directional_gain_dbi: Floats  # of several ports, by KDB 662911
+    bandwidth_mhz: Floats
+    eirp_limit_dbm: Floats
+    ised_threshold_mw: Floats  # the lab's own, for an exemption from SAR evaluation
+    power_rule: Ints  # index into POWER_RULE_NAMES; 0 is none
 
     @property
     def portable(self) -> Bools:
-        """Where SAR applies and MPE does not."""
-        return (self.distance_cm < PORTABLE_BELOW_CM) & (self.low_mhz <= SAR_UP_TO_MHZ)
+        """Used within 20 cm of a person, which at any frequency is too close for the far field."""
+        return self.distance_cm < PORTABLE_BELOW_CM
 
     def take(self, rows: Ints | Bools) -> "Sources":
         return Sources(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
@@ -60,13 +65,18 @@ def total_dbm(power_dbm: Floats, group: Ints) -> Floats:
     return linear_to_db(np.bincount(group, db_to_linear(power_dbm)))
 
 
-def directional_gain_dbi(gain_dbi: Floats, group: Ints, correlated: Bools) -> Floats:
-    """KDB 662911 D01's gain of each group of antennas. `correlated` has one element a group."""
-    linear = db_to_linear(gain_dbi)
-    in_phase = np.bincount(group, np.sqrt(linear)) ** 2
-    return linear_to_db(
-        np.where(correlated, in_phase, np.bincount(group, linear)) / np.bincount(group)
-    )
+def combined_gain_dbi(
+    gain_dbi: Floats, power_dbm: Floats, group: Ints, correlated: Bools
+) -> Floats:
+    """Return the gain that turns each group's total power into its highest EIRP.
+
+    Uncorrelated ports add their EIRPs, and correlated ones their fields. With equal powers this is
+    the directional gain of KDB 662911 D01. `correlated` has one element a group.
+    """
+    eirp_mw = db_to_linear(power_dbm + gain_dbi)
+    in_phase_mw = np.bincount(group, np.sqrt(eirp_mw)) ** 2
+    total_mw = np.where(correlated, in_phase_mw, np.bincount(group, eirp_mw))
+    return linear_to_db(total_mw) - total_dbm(power_dbm, group)
 
 
 def sum_ports(ports: Sources, group: Ints, correlated: Bools) -> Sources:
@@ -76,11 +86,16 @@ def sum_ports(ports: Sources, group: Ints, correlated: Bools) -> Sources:
     several = np.bincount(group) > 1
     output_dbm = total_dbm(ports.output_dbm, group)
     tuned_dbm = total_dbm(ports.output_dbm + ports.tune_up_db, group)
-    gain_dbi = directional_gain_dbi(ports.gain_dbi, group, correlated)
+    directional_dbi = combined_gain_dbi(ports.gain_dbi, np.zeros(len(group)), group, correlated)
+    fed_dbm = ports.output_dbm + ports.tune_up_db
+    gain_dbi = combined_gain_dbi(ports.gain_dbi, fed_dbm, group, correlated)
+    gain_dbi = np.where(np.isnan(gain_dbi), directional_dbi, gain_dbi)  # where a port is INVALID
+    summed.directional_gain_dbi[several] = directional_dbi[several]
     summed.output_dbm[several] = output_dbm[several]
     summed.tune_up_db[several] = (tuned_dbm - output_dbm)[several]
     summed.gain_dbi[several] = gain_dbi[several]
     summed.in_doubt[:] = np.bincount(group, ports.in_doubt) > 0
+    np.fmin.at(summed.eirp_limit_dbm, group, ports.eirp_limit_dbm)
     np.fmax.at(summed.uncertainty_db, group, ports.uncertainty_db)
     summed.outside_declared[:] = np.bincount(group, ports.outside_declared) > 0
     return summed

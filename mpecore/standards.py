@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
+from mpecore import exemptions
 from mpecore.curve import Curve
+from mpecore.exemptions import Exemption
 from mpecore.units import W_M2_PER_MW_CM2, Floats
 
 TIERS = ("general", "occupational")
@@ -27,6 +29,10 @@ class Standard:
     title: str
     general: Limits
     occupational: Limits
+    edition: str
+    exemptions: tuple[Exemption, ...] = ()  # in the order in which they are tried
+    sum_exemption: str = ""  # the name for several sources whose shares of them add up to 1 at most
+    filed_in_v_m: bool = False  # then a row must meet the field limit too
 
     def tier(self, name: str) -> Limits:
         return {"general": self.general, "occupational": self.occupational}[name]
@@ -43,6 +49,10 @@ _ICNIRP_2020 = "ICNIRP 2020 Table 5 (whole body), as in ARPANSA RPS S-1 Table 4"
 STANDARDS = {
     "fcc": Standard(
         "FCC (United States)",
+        edition="47 CFR 1.1307, 1.1310, 2.1091 and 2.1093, as of 23 September 2026",
+        # The KDB's is first, since it is tried only on request.
+        exemptions=(exemptions.KDB, exemptions.FCC_ONE_MW, exemptions.FCC_PTH, exemptions.FCC_ERP),
+        sum_exemption="FCC threshold sum, multiple sources",
         general=Limits(
             _FCC,
             secondary=False,
@@ -74,6 +84,10 @@ STANDARDS = {
     ),
     "ised": Standard(
         "ISED (Canada)",
+        edition="Safety Code 6 (2015), for RSS-102. Issue 6 (December 2023) is in force, and its "
+        "own tables were not read",
+        exemptions=(exemptions.ISED_STATED, exemptions.ISED_LOCAL, exemptions.ISED_EIRP),
+        sum_exemption="ISED threshold sum, multiple sources",
         general=Limits(
             _CODE_6,
             secondary=True,
@@ -107,6 +121,10 @@ STANDARDS = {
     ),
     "eu": Standard(
         "European Union",
+        edition="Council Recommendation 1999/519/EC of 12 July 1999; ICNIRP 1998 for workers",
+        exemptions=(exemptions.LOW_POWER,),
+        sum_exemption="EN 62479 threshold sum, multiple sources",
+        filed_in_v_m=True,
         general=Limits(
             "Council Recommendation 1999/519/EC, as carried by French decree 2002-775",
             secondary=True,
@@ -137,6 +155,7 @@ STANDARDS = {
     ),
     "icnirp-2020": Standard(
         "ICNIRP 2020",
+        edition="ICNIRP guidelines of 2020, as ARPANSA RPS S-1 (Rev. 1, 2021) restates them",
         general=Limits(
             _ICNIRP_2020,
             secondary=True,
@@ -156,6 +175,10 @@ STANDARDS = {
     ),
 }
 STANDARD_NAMES = tuple(STANDARDS)
+EXEMPTIONS = {each.name: each for standard in STANDARDS.values() for each in standard.exemptions}
+ONE_MW_SUM = "FCC 1 mW, multiple sources"
+_SUMS = (standard.sum_exemption for standard in STANDARDS.values() if standard.sum_exemption)
+EXEMPTION_NAMES = ("", *EXEMPTIONS, ONE_MW_SUM, *_SUMS)
 
 
 def limit_mw_cm2(frequency_mhz: ArrayLike, standard: str = "fcc", tier: str = "general") -> Floats:

@@ -14,24 +14,32 @@ FCC_ERP_W_AT_1_M = Curve(
     (300, 1500, 0.0128, 1),
     (1500, 100_000, 19.2),
 )
-# RSS-102 Issue 5, 2.5.2, from a secondary source.
+FCC_ANY_MW = 1.0  # 47 CFR 1.1307(b)(3)(i)(A), at any distance
+FCC_APART_CM = 2.0  # (b)(3)(ii)(A): sources this far apart may each have that much
+PTH_KNEE_MHZ = 1500.0
+LEAST_DISTANCE_CM = 0.5  # filings work the SAR exemptions at 5 mm for anything closer
+# RSS-102 Issue 5, 2.5.2, from a secondary source. Below 10 MHz, Issue 6 also asks about nerve
+# stimulation, which no EIRP can settle.
 ISED_EIRP_W = Curve(
-    (0.003, 20, 1),
+    (10, 20, 1),
     (20, 48, 4.49, -0.5),
     (48, 300, 0.6),
     (300, 6000, 0.0131, 0.6834),
     (6000, 300_000, 5),
 )
+ISED_LOCAL_MW = Curve((6000, 30_000, 1))  # notice 2021-DRS0005
+# EN 62479's Pmax for head and trunk, for the public and for workers, as test reports restate it.
+EN_62479_MW = (Curve((10, 300_000, 20)), Curve((10, 300_000, 100)))
 KDB_NUMERIC_LIMITS = {"1g": 3.0, "10g": 7.5}
 
 
 def fcc_pth_mw(frequency_mhz: ArrayLike, distance_cm: ArrayLike) -> Floats:
     """47 CFR 1.1307(b)(3)(i)(B), from 0.3 to 6 GHz and 0.5 to 40 cm."""
     ghz, distance = floats(frequency_mhz) / 1000, floats(distance_cm)
-    erp_20_mw = np.where(ghz < 1.5, 2040 * ghz, 3060.0)
+    erp_20_mw = np.where(ghz < PTH_KNEE_MHZ / 1000, 2040 * ghz, 3060.0)
     exponent = -np.log10(60 / (erp_20_mw * np.sqrt(ghz)))
     threshold_mw = erp_20_mw * (np.minimum(distance, 20) / 20) ** exponent
-    applies = (ghz >= 0.3) & (ghz <= 6) & (distance >= 0.5) & (distance <= 40)
+    applies = (ghz >= 0.3) & (ghz <= 6) & (distance >= LEAST_DISTANCE_CM) & (distance <= 40)
     return np.where(applies, threshold_mw, np.nan)
 
 
@@ -63,6 +71,7 @@ def kdb_threshold_mw(
 
 def kdb_dip_mhz(distance_cm: Floats, numeric_limit: Floats) -> Floats:
     """Beyond 50 mm the threshold falls and then rises with frequency; this is where it turns."""
-    beyond_mm = np.maximum(kdb_distance_mm(distance_cm) - 50, 1)
-    dip_mhz: Floats = (75 * numeric_limit * 50 * np.sqrt(1000) / beyond_mm) ** (2 / 3)
+    beyond_mm = np.maximum(kdb_distance_mm(distance_cm) - 50, 0)
+    with np.errstate(divide="ignore"):
+        dip_mhz: Floats = (75 * numeric_limit * 50 * np.sqrt(1000) / beyond_mm) ** (2 / 3)
     return np.minimum(dip_mhz, 1500)

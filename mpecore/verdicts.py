@@ -1,4 +1,4 @@
-"""Verdicts, and the reasons that go with them."""
+"""Verdicts, and the findings behind them."""
 
 from enum import IntEnum, IntFlag, auto
 from functools import cache
@@ -17,8 +17,8 @@ class Verdict(IntEnum):
     INVALID = 3
 
 
-class Reason(IntFlag):
-    """Their names are released as codes, and never change."""
+class Finding(IntFlag):
+    """What the calculation found about a row. The names are released as codes, and never change."""
 
     PORTABLE_EXEMPT = auto()
     PORTABLE = auto()
@@ -33,50 +33,71 @@ class Reason(IntFlag):
     MEMBER_INVALID = auto()
     MEMBER_REVIEW = auto()
     MIXED_TIERS = auto()
+    EXEMPT = auto()
+    AT_5_MM = auto()
+    SUM_NOT_EXEMPT = auto()
+    OVER_FIELD_LIMIT = auto()
+    OVER_POWER_LIMIT = auto()
+    NO_POWER_LIMIT = auto()
+    BANDWIDTH_ASSUMED = auto()
+    OVER_EIRP_LIMIT = auto()
 
 
 _TEXT = {
-    Reason.PORTABLE_EXEMPT: "under 20 cm, where MPE does not apply: met by the exemption",
-    Reason.PORTABLE: "under 20 cm MPE does not apply and no exemption is met: evaluate SAR",
-    Reason.RADIATED_ONLY: "the power exemptions need the conducted power: give the antenna gain",
-    Reason.OVER_LIMIT: "over the limit at this distance",
-    Reason.NO_LIMIT: "no confirmed power-density limit at this frequency",
-    Reason.NEAR_FIELD: "in the reactive near field (inside lambda/2pi), where the formula fails",
-    Reason.OUTSIDE_DECLARED: "the measured power is outside its declared range",
-    Reason.WITHIN_UNCERTAINTY: "passes by less than the measurement uncertainty",
-    Reason.GROUND_REFLECTION: "includes ground reflection (power density x 2.56)",
-    Reason.ROUNDING: "rounded arithmetic is unreliable for this row: use exact",
-    Reason.MEMBER_INVALID: "a mode of one of these radios is INVALID",
-    Reason.MEMBER_REVIEW: "a mode of one of these radios needs review",
-    Reason.MIXED_TIERS: "other radios of this device are evaluated in another tier and not summed",
+    Finding.PORTABLE_EXEMPT: "under 20 cm, where MPE does not apply: met by the exemption",
+    Finding.PORTABLE: "under 20 cm MPE does not apply and no exemption is met: evaluate SAR, "
+    "or above 6 GHz the power density at the device",
+    Finding.EXEMPT: "the far-field formula does not hold here: met by the exemption",
+    Finding.SUM_NOT_EXEMPT: "the formula does not hold for one of these radios, and together they "
+    "meet no exemption: evaluate that radio by measurement",
+    Finding.AT_5_MM: "under 5 mm, the SAR exemptions are evaluated at 5 mm",
+    Finding.RADIATED_ONLY: "the power exemptions need the conducted power: give the antenna gain",
+    Finding.OVER_LIMIT: "over the limit at this distance",
+    Finding.OVER_FIELD_LIMIT: "over the field limit in V/m, though not over that of power density",
+    Finding.OVER_POWER_LIMIT: "the power is over the limit of its power_rule",
+    Finding.OVER_EIRP_LIMIT: "the EIRP while it is on is over eirp_limit_dbm",
+    Finding.NO_POWER_LIMIT: "its power_rule has no limit at this frequency, or needs the conducted "
+    "power: correct the rule, or give the antenna gain",
+    Finding.BANDWIDTH_ASSUMED: "the power limit is that of a signal 20 MHz wide or more: give "
+    "bandwidth_mhz",
+    Finding.NO_LIMIT: "no confirmed power-density limit at this frequency",
+    Finding.NEAR_FIELD: "in the reactive near field (inside lambda/2pi), where the formula fails",
+    Finding.OUTSIDE_DECLARED: "the measured power is outside its declared range",
+    Finding.WITHIN_UNCERTAINTY: "passes by less than the measurement uncertainty",
+    Finding.GROUND_REFLECTION: "includes ground reflection (power density x 2.56)",
+    Finding.ROUNDING: "rounded arithmetic is unreliable for this row: use exact",
+    Finding.MEMBER_INVALID: "a mode of one of these radios is INVALID",
+    Finding.MEMBER_REVIEW: "a mode of one of these radios needs review",
+    Finding.MIXED_TIERS: "other radios of this device are evaluated in another tier and not summed",
 }
 
 
 @cache
-def explain(reasons: int) -> str:
-    return "; ".join(text for reason, text in _TEXT.items() if reasons & reason)
+def explain(findings: int) -> str:
+    """Return the notes for these bits."""
+    return "; ".join(text for finding, text in _TEXT.items() if findings & finding)
 
 
-def code(reason: Reason) -> str:
-    """Return the reason's name in the `reasons` column."""
-    return str(reason.name).lower().replace("_", "-")
+def code(finding: Finding) -> str:
+    """Return the finding's name in the `reasons` column."""
+    return str(finding.name).lower().replace("_", "-")
 
 
 @cache
-def codes(reasons: int) -> str:
-    return " ".join(code(reason) for reason in _TEXT if reasons & reason)
+def codes(findings: int) -> str:
+    return " ".join(code(finding) for finding in _TEXT if findings & finding)
 
 
-def collect(conditions: dict[Reason, Bools]) -> Ints:
-    """The reasons that hold for each element, as bits."""
-    bits = [np.where(holds, int(reason), 0) for reason, holds in conditions.items()]
-    return np.asarray(np.bitwise_or.reduce(bits), dtype=np.int64)
+def collect(conditions: dict[Finding, Bools]) -> Ints:
+    """Return the findings that hold for each element, as bits."""
+    bits = np.zeros(len(next(iter(conditions.values()))), np.int64)
+    for finding, holds in conditions.items():
+        if holds.any():
+            bits[holds] |= int(finding)
+    return bits
 
 
-def decide(*, invalid: Bools, portable: Bools, exempt: Bools, over: Bools, open_: Bools) -> Ints:
-    """The first verdict that applies. `open_` marks what the formula cannot settle."""
-    return np.select(
-        [invalid, portable & ~exempt, over & ~portable, open_],
-        [Verdict.INVALID, Verdict.REVIEW, Verdict.FAIL, Verdict.REVIEW],
-        Verdict.PASS,
-    ).astype(np.int64)
+def decide(*, invalid: Bools, over: Bools, needs_review: Bools) -> Ints:
+    """Return the first verdict that applies."""
+    verdicts = [Verdict.INVALID, Verdict.FAIL, Verdict.REVIEW]
+    return np.select([invalid, over, needs_review], verdicts, Verdict.PASS).astype(np.int64)

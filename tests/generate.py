@@ -60,7 +60,7 @@ def reasons():
             for value in vars(importlib.import_module(module.name)).values():
                 if isinstance(value, Reason):
                     assert found.setdefault(value.code, value) == value
-    for flag in verdicts.Reason:
+    for flag in verdicts.Finding:
         assert verdicts.code(flag) not in found
         found[verdicts.code(flag)] = Reason(verdicts.code(flag), verdicts.explain(flag))
     return [found[code] for code in sorted(found)]

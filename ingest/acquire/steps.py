@@ -10,6 +10,7 @@ from drivers.channel import Channel
 from ingest.errors import Faults, InputError, quoted, suggestion
 from ingest.methods.capture import judge_record
 from ingest.plan.bench import Bench, parse_bench
+from ingest.plan.coverage import too_few_channels
 from ingest.plan.document import MAX_TEXT, read_document
 from ingest.plan.loss import files_beside
 from ingest.plan.mode import METHODS, instrument_of
@@ -61,6 +62,10 @@ def load_job(
         bench.check_covers(plan, faults)
     faults.check()
     assert plan and bench
+    for lack in too_few_channels(plan):
+        log.warning(f"{plan.name}: mode {lack}, which 47 CFR 15.31(m) asks for.")
+    if "fcc" not in plan.standards and any(mode.power_rule for mode in plan.modes):
+        log.warning(f"{plan.name}: power_rule is checked only under the standard fcc.")
     return Job(plan, bench, out, serial, operator, resume, only)
 
 

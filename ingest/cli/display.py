@@ -10,7 +10,7 @@ import numpy as np
 import typer
 
 from ingest.cli.messages import plain, say, standard_output
-from ingest.columns import Row
+from ingest.columns import Row, rests_on_exemption
 from ingest.footnotes import Footnotes
 from ingest.results import output
 from ingest.results.table import EXIT_CODES, Table
@@ -99,7 +99,7 @@ def show_results(table: Table, rounded: bool = False) -> None:
     notes = Footnotes()
     rows = []
     for index, row in enumerate(table.take(slice(_MAX_ROWS)).results()):
-        note = "; ".join(filter(None, [row["notes"], _exemption(row)]))
+        note = "; ".join(filter(None, [row["notes"], _exemption(row), _power_limit(row)]))
         rows.append(
             [
                 "*" if index == worst else "",
@@ -125,8 +125,14 @@ def show_results(table: Table, rounded: bool = False) -> None:
 
 def _exemption(row: Row) -> str:
     """Only where the verdict rests on it."""
-    close = row["distance_cm"] is None or row["distance_cm"] < 20
-    return f"exemption: {row['exemption']}" if row["exemption"] and close else ""
+    return f"exemption: {row['exemption']}" if rests_on_exemption(row) else ""
+
+
+def _power_limit(row: Row) -> str:
+    if row["power_limit_dbm"] is None:
+        return ""
+    limit_dbm, margin_db = row["power_limit_dbm"], row["power_margin_db"]
+    return f"{row['power_rule']} allows {limit_dbm:.2f} dBm, a margin of {margin_db:.2f} dB"
 
 
 def _summary(table: Table, worst: int) -> list[str]:

@@ -7,9 +7,10 @@ import docx
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
-from docx.shared import Cm, Pt, RGBColor
+from docx.shared import Cm, Length, Pt, RGBColor
 
 from ingest.exhibit.document import Block, Document, Grid, Heading, Picture, Text
+from ingest.exhibit.word_template import open_template
 from ingest.results.output import xml_text
 
 _PAPERS_CM = {"a4": (21.0, 29.7), "letter": (21.59, 27.94)}
@@ -28,12 +29,26 @@ _STYLES = {
 
 
 def render(document: Document) -> bytes:
-    word: Any = docx.Document()
+    word: Any = open_template(document.template) if document.template else docx.Document()
     word.core_properties.title = xml_text(document.title)[:250]
     word.core_properties.author = word.core_properties.comments = ""
-    styles = _add_styles(word)
-    page = word.sections[0]
-    width_cm, height_cm = _PAPERS_CM[document.paper]
+    styles, page = _add_styles(word, own_fonts=not document.template), word.sections[0]
+    if document.template:
+        _stamp_letterhead(page, document.stamp, styles)
+    else:
+        _set_up_page(word, document, styles)
+    margins = (page.left_margin or 0) + (page.right_margin or 0)
+    width_cm = Length((page.page_width or Cm(_PAPERS_CM["a4"][0])) - margins).cm
+    for block in document.blocks:
+        _add(word, block, styles, width_cm)
+    stream = io.BytesIO()
+    word.save(stream)
+    return stream.getvalue()
+
+
+def _set_up_page(word: Any, document: Document, styles: dict[str, str]) -> None:
+    word.styles["Normal"].font.name = "Arial"
+    page, (width_cm, height_cm) = word.sections[0], _PAPERS_CM[document.paper]
     page.page_width, page.page_height = Cm(width_cm), Cm(height_cm)
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Cm(_MARGIN_CM)
     _write(page.header.paragraphs[0], document.stamp, styles["warning"])
@@ -42,20 +57,28 @@ def render(document: Document) -> bytes:
     _field(footer, "PAGE")
     footer.add_run(" of ")
     _field(footer, "NUMPAGES")
-    for block in document.blocks:
-        _add(word, block, styles, width_cm - 2 * _MARGIN_CM)
-    stream = io.BytesIO()
-    word.save(stream)
-    return stream.getvalue()
 
 
-def _add_styles(word: Any) -> dict[str, str]:
-    word.styles["Normal"].font.name = "Arial"
-    identifiers = {}
+def _stamp_letterhead(page: Any, stamp: str, styles: dict[str, str]) -> None:
+    """A warning must be on every page, so it goes under each header that the template has."""
+    others = (page.first_page_header, page.even_page_header)
+    for header in (
+        (page.header, *(h for h in others if not h.is_linked_to_previous)) if stamp else ()
+    ):
+        _write(header.add_paragraph(), stamp, styles["warning"])
+
+
+def _add_styles(word: Any, own_fonts: bool) -> dict[str, str]:
+    """Return the identifier of each of our styles. A template's own of that name is kept."""
+    identifiers, present = {}, {style.name: style.style_id for style in word.styles}
     for name, (size, bold, colour, indent_cm, after) in _STYLES.items():
+        if known := present.get(f"Exhibit {name}"):
+            identifiers[name] = known
+            continue
         style = word.styles.add_style(f"Exhibit {name}", 1)
         style.base_style = word.styles["Normal"]
-        style.font.size, style.font.bold, style.font.color.rgb = Pt(size), bold, colour
+        style.font.bold, style.font.color.rgb = bold, colour
+        style.font.size = Pt(size) if own_fonts or name != "body" else None
         form = style.paragraph_format
         form.left_indent, form.space_after, form.line_spacing = Cm(indent_cm), Pt(after), 1.05
         form.space_before = Pt(min(after, 4))
@@ -88,7 +111,7 @@ def _add(word: Any, block: Block, styles: dict[str, str], width_cm: float) -> No
             paragraph = word.add_paragraph()
             paragraph.paragraph_format.keep_with_next = True
             paragraph.paragraph_format.space_after = Pt(0)
-            paragraph.add_run().add_picture(io.BytesIO(png), width=Cm(picture_cm))
+            paragraph.add_run().add_picture(io.BytesIO(png), width=Cm(min(picture_cm, width_cm)))
             _write(word.add_paragraph(), caption, styles["note"])
         case Grid():
             _add_table(word, block, styles, width_cm)

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 
-from ingest.columns import has_reason
-from ingest.exhibit import evidence, findings, pictures, rules
+from ingest.columns import has_reason, rests_on_exemption
+from ingest.exhibit import evidence, findings, pictures, procedure, rules
 from ingest.exhibit.document import Block, Document, Grid, Heading, Picture, Text, fixed, short
 from ingest.exhibit.lab import Lab
 from ingest.exhibit.subject import Subject
@@ -35,8 +35,10 @@ def compose(subject: Subject, lab: Lab) -> Document:
         *rules.formulas(subject),
         *findings.powers(subject),
         *findings.results(subject),
+        *findings.largest_gains(subject),
         *findings.simultaneous(subject),
         *findings.against_distance(subject),
+        *procedure.procedure(subject),
         *evidence.equipment(subject),
         *_conclusion(subject),
     ]
@@ -51,6 +53,7 @@ def compose(subject: Subject, lab: Lab) -> Document:
         blocks=blocks,
         paper=lab.details.paper,
         font=lab.font,
+        template=lab.template,
     )
 
 
@@ -145,7 +148,7 @@ def _conclusion(subject: Subject) -> Iterator[Block]:
         return
     evaluated_cm = max(row["distance_cm"] or 0.0 for row in subject.modes)
     # Where an exemption decides, the MPE formula's distance has no standing.
-    covered = [row for row in subject.rows if not findings.rests_on_exemption(row)]
+    covered = [row for row in subject.rows if not rests_on_exemption(row)]
     safe_cm = max((row["safe_distance_cm"] or 0.0 for row in covered), default=0.0)
     if "FAIL" in verdicts:
         separation_cm = max(math.ceil(safe_cm), evaluated_cm, PORTABLE_BELOW_CM)
@@ -157,15 +160,19 @@ def _conclusion(subject: Subject) -> Iterator[Block]:
         return
     grounds = [f"The limit is reached at {fixed(safe_cm)} cm."] * bool(covered)
     if len(covered) < len(subject.rows):
-        grounds.append("Under 20 cm, it passes by the exemptions named above, and not by MPE.")
+        grounds.append(
+            "Where the far-field formula does not hold, it passes by the exemptions named above."
+        )
     standards = " and ".join(STANDARDS[name].title for name in subject.distinct("standard"))
     yield Text(
         f"Every mode and combination evaluated meets the RF exposure requirements of {standards} "
         f"at {short(evaluated_cm)} cm. {' '.join(grounds)} For the user manual:"
     )
     trained = " It is for occupational use only." * ("occupational" in subject.distinct("tier"))
-    yield Text(
+    advice = (
         f"Install and operate this equipment with at least {short(evaluated_cm)} cm between its "
-        f"antennas and any person.{trained}",
-        "quote",
+        "antennas and any person."
+        if evaluated_cm
+        else "This equipment may be used in contact with the body."
     )
+    yield Text(advice + trained, "quote")

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ingest.readers.text import File
+
 
 @dataclass(frozen=True)
 class Heading:
@@ -53,6 +55,7 @@ class Document:
     blocks: Sequence[Block]
     paper: str
     font: Path | None
+    template: File | None = None  # the lab's letterhead, for Word
 
 
 def fixed(value: float | None, decimals: int = 2) -> str:

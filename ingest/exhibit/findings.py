@@ -1,19 +1,22 @@
 """The sections that show the results. Every figure is a cell of the results table."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator, Sequence
 
-from ingest.columns import Row, has_reason, number
+from ingest.columns import Row, number, rests_on_exemption
 from ingest.exhibit import pictures
 from ingest.exhibit.document import Block, Grid, Heading, Text, digits, fixed, short
 from ingest.exhibit.rules import rule_title
 from ingest.exhibit.subject import Subject
 from ingest.footnotes import Footnotes
-from ingest.methods import description_of
 from mpecore.farfield import GROUND_REFLECTION
-from mpecore.sources import PORTABLE_BELOW_CM, SAR_UP_TO_MHZ
-from mpecore.verdicts import Reason, code
+from mpecore.power_rules import POWER_RULES
+from mpecore.sources import PORTABLE_BELOW_CM
+from mpecore.standards import EXEMPTIONS, STANDARDS
+from mpecore.units import dbm_to_mw
 
+_MAX_LISTED = 50  # in running text
 _STEPS = (
     "Output = {reading_dbm} + {path_loss_db} = {output_dbm} dBm",
     "P = {output_dbm} + {tune_up_db} − {cable_loss_db} = {antenna_input_dbm} dBm",
@@ -22,12 +25,13 @@ _STEPS = (
     "Ratio = {power_density_mw_cm2} / {limit_mw_cm2} = {ratio}, a margin of {margin_db} dB",
     "Safe distance = √({reflection}{eirp_mw} / (4π × {limit_mw_cm2})) = {safe_distance_cm} cm",
 )
-
-
-def rests_on_exemption(row: Row) -> bool:
-    if row["reasons"] is None and row["notes"]:  # a row that was stored before there were codes
-        return bool(row["exemption"]) and (row["distance_cm"] or 0.0) < PORTABLE_BELOW_CM
-    return has_reason(row, code(Reason.PORTABLE_EXEMPT))
+_SHARES = "in which each radio's share of its threshold or limit is added, and the sum is at most 1"
+_FIELD_STEP = (
+    "E = √(30 × {reflection}{eirp_mw} / 1000) / ({distance_cm} / 100) = {e_field_v_m} V/m, "
+    "against {e_limit_v_m} V/m"
+)
+_BY_DENSITY = {"power_density_mw_cm2": ">S (mW/cm²)", "limit_mw_cm2": ">Limit (mW/cm²)"}
+_BY_FIELD = {"e_field_v_m": ">E (V/m)", "e_limit_v_m": ">Limit (V/m)"}
 
 
 def _namer(subject: Subject) -> Callable[[Row], str]:
@@ -42,11 +46,7 @@ def _once(rows: Sequence[list[str]]) -> list[Sequence[str]]:
 
 def device(subject: Subject) -> Iterator[Block]:
     yield Heading("Device")
-    close = [
-        (row["distance_cm"] or 0) < PORTABLE_BELOW_CM
-        and (row["frequency_mhz"] or 0) <= SAR_UP_TO_MHZ
-        for row in subject.modes
-    ]
+    close = [(row["distance_cm"] or 0) < PORTABLE_BELOW_CM for row in subject.modes]
     yield Text(
         "The device is evaluated as portable where it is used closer than 20 cm to a person."
         if any(close)
@@ -55,12 +55,34 @@ def device(subject: Subject) -> Iterator[Block]:
     name = _namer(subject)
     channels: dict[tuple[str, ...], dict[str, None]] = {}
     for row in subject.modes:
-        antenna = (fixed(row["gain_dbi"]), short(row["duty_cycle_pct"]), short(row["distance_cm"]))
-        key = (row["radio"] or "–", name(row), *antenna)
+        gains = fixed(row["gain_dbi"]), digits(row["gain_linear"], 3)
+        use = short(row["duty_cycle_pct"]), short(row["distance_cm"])
+        key = (row["radio"] or "–", name(row), *gains, *use)
         channels.setdefault(key, {})[short(row["frequency_mhz"])] = None
     rows = [[*key[:2], _few(list(listed)), *key[2:]] for key, listed in channels.items()]
-    titles = ("Radio", "Mode", "Frequencies (MHz)", ">Antenna gain (dBi)", ">Duty cycle (%)")
-    yield Grid((*titles, ">Distance (cm)"), rows, (1.3, 1.5, 1.8, 1, 1, 1))
+    titles = ("Radio", "Mode", "Frequencies (MHz)", ">Antenna gain (dBi)", ">Gain (linear)")
+    yield Grid(
+        (*titles, ">Duty cycle (%)", ">Distance (cm)"), rows, (1.3, 1.5, 1.8, 1, 0.9, 0.9, 1)
+    )
+    yield from _duty_cycles(subject)
+
+
+def _duty_cycles(subject: Subject) -> Iterator[Block]:
+    modes = subject.measured.plan.modes if subject.measured else ()
+    reasons = {mode.name: mode.duty_cycle_reason for mode in modes}
+    reduced = {
+        (row["mode"] or "A mode", row["duty_cycle_pct"]): None
+        for row in subject.modes
+        if (row["duty_cycle_pct"] or 100) < 100
+    }
+    if reduced:
+        yield Text(
+            "A duty cycle under 100 % is declared as source-based: it is inherent in the "
+            "transmitter, and does not depend on how the device is used."
+        )
+    for name, duty_pct in list(reduced)[:_MAX_LISTED]:
+        reason = reasons.get(name, "").rstrip(".") or "no reason is stated"
+        yield Text(f"{name}, {short(duty_pct)} %: {reason}.", "formula")
 
 
 def declarations(subject: Subject) -> Iterator[Block]:
@@ -108,13 +130,13 @@ def powers(subject: Subject) -> Iterator[Block]:
     rows = [
         [name(row), short(row["frequency_mhz"]), *[row["method"] or "–"] * measured]
         + [fixed(number(row, column)) for column in columns]
+        + [digits(_in_mw(row["antenna_input_dbm"]))]
         for row in subject.modes
     ]
-    titles = ["Mode", ">MHz", *["Method"] * measured, *columns.values()]
-    yield Grid(titles, _once(rows), [1.8, 0.9, *[1.25] * measured, *[1.0] * len(columns)])
-    methods = "; ".join(description_of(method) for method in subject.distinct("method"))
+    titles = ["Mode", ">MHz", *["Method"] * measured, *columns.values(), ">P (mW)"]
+    yield Grid(titles, _once(rows), [1.7, 0.9, *[1.6] * measured, *[1.0] * (len(columns) + 1)])
     origin = (
-        f"Power is conducted, at the radio's port{'. Methods: ' + methods if methods else ''}."
+        "Power is conducted, at the radio's port."
         if measured
         else f"The powers were not measured for this exhibit. They are taken from {subject.name}."
     )
@@ -123,11 +145,75 @@ def powers(subject: Subject) -> Iterator[Block]:
         "to the target plus its tolerance. Figures are rounded only for print."
     )
     yield Text(f"{origin} {declared}", "note")
+    yield from _output_limits(subject)
+
+
+def _in_mw(power_dbm: float | None) -> float | None:
+    return None if power_dbm is None else float(dbm_to_mw(power_dbm))
+
+
+def _output_limits(subject: Subject) -> Iterator[Block]:
+    name = _namer(subject)
+    if ruled := [row for row in subject.modes if row["power_limit_dbm"] is not None]:
+        yield Heading("Output limits", 2)
+        keys = ("antenna_input_dbm", "power_limit_dbm", "power_margin_db")
+        cells = [
+            [name(row), short(row["frequency_mhz"]), row["power_rule"] or ""]
+            + [fixed(number(row, key)) for key in keys]
+            for row in ruled
+        ]
+        titles = ("Mode", ">MHz", "Rule", ">P (dBm)", ">Power limit (dBm)", ">Power margin (dB)")
+        yield Grid(titles, cells, (1.8, 0.9, 2, 1, 1.1, 1.1))
+        rules = dict.fromkeys(row["power_rule"] or "" for row in ruled)
+        cited = " ".join(f"{rule} is {POWER_RULES[rule].title}." for rule in rules)
+        yield Text(
+            f"{cited} Each limit is reduced for the antenna gain. 15.247 was read as of 2020, and "
+            "15.407 as of February 2024. Spectral density is not checked.",
+            "note",
+        )
+
+
+def largest_gains(subject: Subject) -> Iterator[Block]:
+    """For each mode that passes by MPE, the least over its channels and standards."""
+    name, least = _namer(subject), dict[str, Row]()
+    close = {
+        name(row) for row in subject.modes if row["verdict"] == "INVALID" or rests_on_exemption(row)
+    }
+    for row in subject.modes:
+        if (row["distance_cm"] or 0) < PORTABLE_BELOW_CM or not row["max_gain_by"]:
+            close.add(name(row))
+        least[name(row)] = min(least.get(name(row), row), row, key=_max_gain_dbi)
+    cells = [
+        [mode, fixed(row["max_gain_dbi"]), row["max_gain_by"] or "", fixed(row["eirp_limit_dbm"])]
+        for mode, row in least.items()
+        if mode not in close
+    ]
+    if cells:
+        yield Heading("Largest antenna gain", 2)
+        yield Grid(
+            ("Mode", ">Largest allowed gain (dBi)", "Set by", ">EIRP limit (dBm)"),
+            cells,
+            (2, 1.3, 1.5, 1.2),
+        )
+        yield Text(
+            "Each is for that radio transmitting alone. A gain that is set by exposure alone may "
+            "still be unlawful: the limits of the radio service on power and EIRP apply too.",
+            "note",
+        )
+
+
+def _max_gain_dbi(row: Row) -> float:
+    return -math.inf if row["max_gain_dbi"] is None else row["max_gain_dbi"]
 
 
 def _verdict(row: Row, notes: Footnotes) -> str:
     mark = notes.mark(row["notes"])
     return f"{row['verdict']} ({mark})" if mark else str(row["verdict"])
+
+
+def _safe_distance(row: Row) -> str:
+    """Where an exemption decides, the formula's distance has no standing."""
+    return fixed(None if rests_on_exemption(row) else row["safe_distance_cm"])
 
 
 def results(subject: Subject) -> Iterator[Block]:
@@ -138,53 +224,65 @@ def results(subject: Subject) -> Iterator[Block]:
         rows = [row for row in subject.modes if (row["standard"], row["tier"]) == rule_set]
         notes = Footnotes()
         yield Heading(rule_title(*rule_set), 2)
+        by_field = STANDARDS[rule_set[0]].filed_in_v_m and any(row["e_limit_v_m"] for row in rows)
+        compared = _BY_FIELD if by_field else _BY_DENSITY
         cells = [
             [
                 name(row),
                 short(row["frequency_mhz"]),
                 digits(row["eirp_mw"]),
                 short(row["distance_cm"]),
-                *(
-                    digits(number(row, key))
-                    for key in ("power_density_mw_cm2", "limit_mw_cm2", "ratio")
-                ),
-                fixed(row["safe_distance_cm"]),
-                _verdict(row, notes),
             ]
+            + [digits(number(row, key)) for key in (*compared, "ratio")]
+            + [_safe_distance(row), _verdict(row, notes)]
             for row in rows
         ]
-        titles = ("Mode", ">MHz", ">EIRP (mW)", ">R (cm)", ">S (mW/cm²)", ">Limit (mW/cm²)")
+        titles = ("Mode", ">MHz", ">EIRP (mW)", ">R (cm)", *compared.values(), ">Ratio")
         widths = (1.6, 0.85, 0.9, 0.7, 1.2, 1.15, 1.2, 1.05, 1.15)
-        yield Grid((*titles, ">Ratio", ">Safe distance (cm)", "Verdict"), cells, widths)
+        yield Grid((*titles, ">Safe distance (cm)", "Verdict"), cells, widths)
+        if by_field and any(row["ratio"] for row in rows):
+            yield Text("The ratio and the safe distance are those of the power density.", "note")
         yield from (Text(line, "note") for line in notes.lines())
         yield from _exemptions([row for row in rows if rests_on_exemption(row)], name)
-        if rated := [row for row in rows if row["ratio"] is not None]:
+        if rated := [
+            row for row in rows if row["ratio"] is not None and not rests_on_exemption(row)
+        ]:
             worst = max(rated, key=lambda row: row["ratio"] or 0.0)
             yield Text(
                 f"Worked for the worst case, {name(worst)} at {short(worst['frequency_mhz'])} MHz:"
             )
-            yield from (Text(line, "formula") for line in _worked(worst))
+            yield from (Text(line, "formula") for line in _worked(worst, by_field))
 
 
 def _exemptions(rows: list[Row], name: Callable[[Row], str]) -> Iterator[Block]:
-    if rows:
-        yield Text("Under 20 cm, S is for information only. These rows pass by an exemption:")
-        cells = [
-            [name(row), short(row["frequency_mhz"]), row["exemption"] or ""]
-            + [digits(number(row, key)) for key in ("exemption_power_mw", "exemption_threshold_mw")]
-            for row in rows
-        ]
-        titles = ("Mode", ">MHz", "Exemption", ">Power (mW)", ">Threshold (mW)")
-        yield Grid(titles, cells, (1.5, 0.8, 2.2, 1, 1.1))
+    if not rows:
+        return
+    yield Text(
+        "For the rows below, the far-field formula does not hold, and its figures are for "
+        "information only. They are exempt from evaluation:"
+    )
+    cells = [
+        [name(row), short(row["frequency_mhz"]), row["exemption"] or ""]
+        + [digits(number(row, key)) for key in ("exemption_power_mw", "exemption_threshold_mw")]
+        for row in rows
+    ]
+    titles = ("Mode", ">MHz", "Exemption", ">Power (mW)", ">Threshold (mW)")
+    yield Grid(titles, cells, (1.5, 0.8, 2.2, 1, 1.1))
+    for met in dict.fromkeys(EXEMPTIONS[row["exemption"] or ""] for row in rows):
+        yield Text(
+            f"{met.name}: {met.citation}. It compares {met.compares}, with tune-up and averaged "
+            "over the duty cycle.",
+            "note",
+        )
 
 
-def _worked(row: Row) -> Iterator[str]:
+def _worked(row: Row, by_field: bool) -> Iterator[str]:
     shown = {name: fixed(value) for name, value in row.items() if isinstance(value, float)}
     shown |= {name: short(number(row, name)) for name in ("distance_cm", "duty_cycle_pct")}
-    for name in ("eirp_mw", "power_density_mw_cm2", "limit_mw_cm2", "ratio"):
+    for name in ("eirp_mw", "power_density_mw_cm2", "limit_mw_cm2", "ratio", *_BY_FIELD):
         shown[name] = digits(number(row, name))
     shown["reflection"] = f"{GROUND_REFLECTION:g} × " if row["ground_reflection"] else ""
-    for step in _STEPS:
+    for step in (*_STEPS[:3], *[_FIELD_STEP] * by_field, *_STEPS[3:]):
         with contextlib.suppress(KeyError):  # a table may start from the output, or from the EIRP
             yield step.format_map(shown)
 
@@ -203,7 +301,7 @@ def simultaneous(subject: Subject) -> Iterator[Block]:
             row["radio"] or "",
             name(row),
             digits(row["ratio"]),
-            fixed(row["safe_distance_cm"]),
+            _safe_distance(row),
             _verdict(row, notes),
         ]
         for row in sums
@@ -211,19 +309,21 @@ def simultaneous(subject: Subject) -> Iterator[Block]:
     titles = ("Standard", "Radios", "Their worst modes", ">Sum of ratios", ">Safe distance (cm)")
     yield Grid((*titles, "Verdict"), cells, (1.7, 1.8, 1.9, 1.05, 1, 1.1))
     yield from (Text(line, "note") for line in notes.lines())
-    for exemption in dict.fromkeys(row["exemption"] for row in sums if rests_on_exemption(row)):
-        yield Text(f"Exemption: {exemption}, by 47 CFR 1.1307(b)(3)(ii).", "note")
+    exempt = ((row["exemption"], row["standard"]) for row in sums if rests_on_exemption(row))
+    for exemption, standard in dict.fromkeys(exempt):
+        how = "by 47 CFR 1.1307(b)(3)(ii)" if standard == "fcc" else _SHARES
+        yield Text(f"Exemption: {exemption}, {how}.", "note")
 
 
 def against_distance(subject: Subject) -> Iterator[Block]:
     farthest: dict[str, float] = {}
     for row in subject.rows:
-        if row["safe_distance_cm"]:
+        if row["safe_distance_cm"] and not rests_on_exemption(row):
             what = "highest mode" if row["kind"] == "mode" else "radios together"
-            label = f"{rule_title(row['standard'], row['tier'])}: {what}"
+            label = f"{STANDARDS[row['standard']].title}, {row['tier']}: {what}"
             farthest[label] = max(farthest.get(label, 0.0), row["safe_distance_cm"])
-    if farthest:
+    distance_cm = max(row["distance_cm"] or 0.0 for row in subject.modes)
+    if farthest and distance_cm >= PORTABLE_BELOW_CM:
         yield Heading("Exposure against distance")
         caption = "Far-field power density. The formula does not hold very close to the antenna."
-        distance_cm = max(row["distance_cm"] or 0.0 for row in subject.modes)
         yield pictures.exposure(list(farthest.items()), distance_cm, caption)

@@ -30,6 +30,8 @@ class LabFile(Table):
     """A PNG or JPEG file."""
     font: Text = ""
     """A TrueType file, for characters that the PDF's own font lacks."""
+    template: Text = ""
+    """A .docx or .dotx file, whose styles, page, header and footer a Word exhibit keeps."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Lab:
     details: LabFile = field(default_factory=LabFile)
     logo: File | None = None
     font: Path | None = None
+    template: File | None = None
 
 
 def load_lab(path: Path) -> Lab:
@@ -47,4 +50,5 @@ def load_lab(path: Path) -> Lab:
         keys,
         logo=read_file(resolve(path, keys.logo), _LIMIT_MB) if keys.logo else None,
         font=resolve(path, keys.font) if keys.font else None,
+        template=read_file(resolve(path, keys.template), _LIMIT_MB) if keys.template else None,
     )

@@ -15,6 +15,7 @@ from mpecore.units import Floats
 
 _WIDTH_CM, _DPI = 16.0, 150
 _INK = "#1f4e79"
+_LEAST_RANGE_DB = 10.0  # of an axis; on less, a steady level looks like noise
 
 
 def logo(file: File) -> Picture:
@@ -55,6 +56,9 @@ def trace(
     if band:
         axes.axvspan(*band, color=_INK, alpha=0.08, linewidth=0)
     axes.set_xlim(float(x[0]), float(x[-1]))
+    if np.ptp(levels_dbm) < _LEAST_RANGE_DB:
+        middle_dbm = float(levels_dbm.max() + levels_dbm.min()) / 2
+        axes.set_ylim(middle_dbm - _LEAST_RANGE_DB / 2, middle_dbm + _LEAST_RANGE_DB / 2)
     axes.ticklabel_format(useOffset=False)
     return _picture(figure, caption)
 

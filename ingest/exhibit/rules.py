@@ -15,8 +15,12 @@ TIER_TITLES = {"general": "general population", "occupational": "occupational"}
 _APPLICATION = {
     "fcc": "47 CFR 1.1307(b) says when RF exposure must be evaluated, and 1.1310 sets the limits. "
     "A mobile device (2.1091) is used at 20 cm or more and is evaluated by power density, as in "
-    "OET Bulletin 65. A portable one (2.1093) needs an exemption or a SAR evaluation.",
+    "OET Bulletin 65. A portable one (2.1093) is used closer, and needs an exemption or "
+    "an evaluation of SAR or, above 6 GHz, of the power density at the device.",
     "ised": "RSS-102 applies the limits of Health Canada's Safety Code 6.",
+    "eu": "The field strength is compared with the reference level, as in reports to EN IEC "
+    "62311:2020. Closer than 20 cm, a device needs the low-power exclusion of EN 62479:2010, or an "
+    "evaluation by other means. Neither standard was read in the original.",
 }
 
 
@@ -26,6 +30,10 @@ def rule_title(standard: str, tier: str) -> str:
 
 def limits(subject: Subject) -> Iterator[Block]:
     yield Heading("Rules and limits", new_page=True)
+    editions = [
+        [STANDARDS[name].title, STANDARDS[name].edition] for name in subject.distinct("standard")
+    ]
+    yield Grid(("Standard", "Edition"), editions, (1, 2.6))
     for standard in subject.distinct("standard"):
         if standard in _APPLICATION:
             yield Text(_APPLICATION[standard])
@@ -64,24 +72,28 @@ def formulas(subject: Subject) -> Iterator[Block]:
     yield Text(
         "The far-field formulas of OET Bulletin 65 are used, with no rounding between steps."
     )
+    by_field = any(STANDARDS[name].filed_in_v_m for name in subject.distinct("standard"))
     for formula in (
         "Output (dBm) = reading + path loss",
         "P (dBm) = output + tune-up − cable loss",
         "EIRP (mW) = 10^((P + G) / 10) × duty cycle",
         "S (mW/cm²) = EIRP / (4π R²)",
+        *["E (V/m) = √(30 × EIRP in W) / R in m"] * by_field,
         "Safe distance (cm) = √(EIRP / (4π × limit))",
     ):
         yield Text(formula, "formula")
     yield Text(
         "P is the power into the antenna, G the antenna gain in dBi, R the distance in cm and S "
-        "the power density. Path loss lies between the radio and the analyzer, on the bench; "
+        "the power density. Path loss lies between the radio and the instrument, on the bench; "
         "cable loss lies between the radio and its antenna, in use. The ratio is S over the "
         "limit, and must not exceed 1."
     )
     if any(has_reason(row, PORTS_SUMMED.code) for row in subject.rows):
         yield Text(
-            "The powers of N ports are added in mW. By KDB 662911 D01 their directional gain is "
-            "(Σ 10^(G/20))² / N for correlated signals, and otherwise Σ 10^(G/10) / N."
+            "The powers of several ports are added in mW. With each port's P in mW and its G as a "
+            "factor, their EIRP is (Σ √(P × G))² for correlated signals, and otherwise Σ P × G. "
+            "The gain that is shown is that EIRP over the total power. For ports of equal power "
+            "it is the directional gain of KDB 662911 D01."
         )
     if subject.distinct("ground_reflection"):
         yield Text(f"Where noted, ground reflection multiplies S by {GROUND_REFLECTION:g}.")

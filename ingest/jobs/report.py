@@ -1,5 +1,6 @@
 """The exhibit of a capture or a table, written to a file."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from ingest.jobs.tables import TableJob
 from ingest.record.reader import load_record
 from ingest.results.replay import load_corrections
 from ingest.results.table import Table
+
+log = logging.getLogger("ingest")
 
 
 def write_report(
@@ -32,6 +35,9 @@ def write_report(
         raise InputError(f"{source.name}: is a table. --plan and --bench are for captures.")
     else:
         subject = Subject(job.evaluate(), source.name)
-    document = render(subject, load_lab(lab) if lab else Lab())
+    issuer = load_lab(lab) if lab else Lab()
+    if issuer.template and out.suffix.lower() != ".docx":
+        log.warning(f"{issuer.template.name}: is used only for a .docx exhibit.")
+    document = render(subject, issuer)
     write_whole(out, document)
     return subject.results

@@ -47,8 +47,8 @@ class TableJob:
         )
 
     def _read(self, auditing: bool) -> PowerTable:
-        if self.distance_cm is not None and not 1e-6 <= self.distance_cm <= 1e9:
-            raise InputError(f"The distance is {self.distance_cm:g} cm. Enter one above 0.")
+        if self.distance_cm is not None and not 0 <= self.distance_cm <= 1e9:
+            raise InputError(f"The distance is {self.distance_cm:g} cm. Enter 0 or more.")
         if self.decimal not in (None, "point", "comma"):
             raise InputError(f"The decimal mark is {quoted(self.decimal)}. Use point or comma.")
         decimal = self.decimal

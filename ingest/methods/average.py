@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from drivers.analyzer import AnalyzerLimits
-from ingest.methods import filters, level_check, noise, on_time
+from ingest.methods import conditions, filters, level_check, noise, on_time
 from ingest.methods.band_peak import noise_bandwidth_notes
 from ingest.methods.channel_check import OVERLOAD, UNSETTLED
 from ingest.methods.evidence import Evidence, Untrusted
@@ -299,4 +299,11 @@ METHOD = Method(
     "divided by the duty cycle in test mode",
     usual_s=0.13 + _MEAN_S + 2 * _RMS_S,
     obstacle=_obstacle,
+    conditions=(
+        conditions.RMS_DETECTOR,
+        conditions.WIDE_VBW,
+        conditions.SPAN_OF_BANDWIDTHS,
+        conditions.ENOUGH_POINTS,
+        conditions.MANY_TRACES,
+    ),
 )

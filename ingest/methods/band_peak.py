@@ -6,7 +6,7 @@ It adds up peaks that never occur together, so it is no true peak. Labs file it 
 import math
 from collections.abc import Sequence
 
-from ingest.methods import filters, noise
+from ingest.methods import conditions, filters, noise
 from ingest.methods.channel_check import OVERLOAD, UNSETTLED
 from ingest.methods.evidence import Evidence, Untrusted, total_time_s
 from ingest.methods.measurement import MAX_SWEEPS, Measurement
@@ -150,6 +150,14 @@ METHOD = Method(
     judge,
     description="band-peak is the max-hold trace of the peak detector, integrated over the "
     "channel and corrected for the filter's noise bandwidth; it adds up peaks that do not occur "
-    "together, and so may read above the true peak",
+    "together, and so may read above the true peak. Whether the FCC accepts it for output power "
+    "was not confirmed",
     usual_s=2 * _SWEEP_S,
+    conditions=(
+        conditions.RBW_1_MHZ,
+        conditions.WIDE_VBW,
+        conditions.SPAN_OF_BANDWIDTHS,
+        conditions.PEAK_DETECTOR,
+        conditions.HELD,
+    ),
 )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.analyzer import AnalyzerLimits
+from ingest.methods.conditions import Condition
 from ingest.methods.evidence import Evidence
 from ingest.methods.measurement import Measurement
 from ingest.methods.survey import Survey
@@ -73,5 +74,6 @@ class Method:
     judge: Callable[[Evidence, Survey], Power]
     description: str  # for the exhibit
     usual_s: float  # its own sweep time on a steady signal
+    conditions: tuple[Condition, ...] = ()  # customary; the exhibit says which were met
     # Returns why this analyzer cannot measure by it, if it cannot. Asked before a radio is keyed.
     obstacle: Callable[[AnalyzerLimits], str] = lambda _: ""

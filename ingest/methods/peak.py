@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ingest.methods import filters, level_check, noise
+from ingest.methods import conditions, filters, level_check, noise
 from ingest.methods.channel_check import OVERLOAD, check_safe_input
 from ingest.methods.evidence import Evidence, Untrusted, total_time_s
 from ingest.methods.level_check import Level
@@ -115,4 +115,11 @@ METHOD = Method(
     description="peak is the highest level with the peak detector in one filter that holds the "
     "signal; where the filter rejects part of the signal, that part is measured and added",
     usual_s=5 * _SWEEP_S,
+    conditions=(
+        conditions.WIDE_RBW,
+        conditions.WIDE_VBW,
+        conditions.SPAN_OF_RBWS,
+        conditions.PEAK_DETECTOR,
+        conditions.HELD,
+    ),
 )

@@ -11,6 +11,7 @@ from drivers.channel import Channel
 from ingest.plan.fields import OneOf, Several, Table, Text, Within
 from ingest.plan.loss import Loss, LossPart, Opener, loss_of
 from ingest.plan.validation import Place
+from mpecore.power_rules import POWER_RULES
 from mpecore.units import DIPOLE_GAIN_DBI
 
 # Each is a module of ingest.methods. Records hold these names, so none is ever removed.
@@ -20,13 +21,18 @@ _GAIN_KEYS = ("gain_dbi", "gain_dbd", "gain_linear")
 _IN_MHZ = "Enter it in MHz, above 0."
 
 Frequency = Annotated[float, Within(1e-3, 1e6, _IN_MHZ)]
-Distance = Annotated[float, Within(1e-6, 1e9, "Enter a distance above 0.")]
+Distance = Annotated[float, Within(0, 1e9, "Enter a distance of 0 or more.")]
 _Port = Annotated[
     Text,
     BeforeValidator(
         lambda port: str(port) if type(port) is int else port, json_schema_input_type=str | int
     ),
 ]
+
+
+def _as_text(value: object) -> object:
+    """A rule's number is easily typed without its quotes."""
+    return str(value) if isinstance(value, float) else value
 
 
 def instrument_of(method: str) -> str:
@@ -65,6 +71,16 @@ class DefaultKeys(Table):
         float, Within(1e-9, 100, "Enter a percentage above 0, up to 100.")
     ] = 100.0
     """Declared and source-based, for the product in use."""
+    duty_cycle_reason: Text = ""
+    """Why that duty cycle is inherent in the source. The exhibit states it."""
+    power_rule: Annotated[str, OneOf(POWER_RULES), BeforeValidator(_as_text)] = ""
+    """The FCC's output limit to check. Over it, a row is REVIEW."""
+    eirp_limit_dbm: Annotated[float | None, Within(-150, 160)] = None
+    """The service's limit on EIRP, which also bounds max_gain_dbi."""
+    ised_threshold_mw: Annotated[float | None, Within(1e-6, 1e5)] = None
+    """The lab's own reading of RSS-102's SAR exemption, for this frequency and distance."""
+    ised_threshold_citation: Text = ""
+    """Where that is from, like "RSS-102 Issue 6, Table 11, 2450 MHz at 5 mm"."""
     test_duty_cycle_pct: Annotated[
         float | None, Within(1e-3, 100, "Enter a percentage above 0, up to 100.")
     ] = None
@@ -109,6 +125,11 @@ class Mode:
     trace_files: tuple[str, ...]  # for import
     rbw_mhz: float | None  # for import
     test_duty_cycle_pct: float | None = None
+    duty_cycle_reason: str = ""
+    power_rule: str = ""
+    eirp_limit_dbm: float | None = None
+    ised_threshold_mw: float | None = None
+    ised_threshold_citation: str = ""
 
     def channels(self) -> Iterator[Channel]:
         for frequency_mhz in self.frequencies_mhz:
@@ -142,6 +163,10 @@ def mode_of(keys: ModeKeys, place: Place, distance_cm: float, opener: Opener) ->
     if len(keys.ports) > 1:
         cure = "Set it true if the ports send the same signal, which adds array gain."
         place.require(keys, "correlated", cure)
+    if keys.ised_threshold_mw:
+        place.require(keys, "ised_threshold_citation", "Say where the threshold is from.")
+    if keys.power_rule and POWER_RULES[keys.power_rule].needs_peak and "average" in keys.method:
+        place.wrong("method", f"{keys.power_rule} limits the peak power. Measure that.")
     mode = Mode(
         name=keys.name,
         radio=keys.radio,
@@ -160,6 +185,11 @@ def mode_of(keys: ModeKeys, place: Place, distance_cm: float, opener: Opener) ->
         trace_files=tuple(keys.trace_file),
         rbw_mhz=keys.rbw_mhz,
         test_duty_cycle_pct=keys.test_duty_cycle_pct,
+        duty_cycle_reason=keys.duty_cycle_reason,
+        power_rule=keys.power_rule,
+        eirp_limit_dbm=keys.eirp_limit_dbm,
+        ised_threshold_mw=keys.ised_threshold_mw,
+        ised_threshold_citation=keys.ised_threshold_citation,
     )
     for edge_mhz in (edge for mhz in mode.frequencies_mhz for edge in mode.range_mhz(mhz)):
         with place.faults.caught(f"{place.text}: cable_loss_db"):

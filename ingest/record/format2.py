@@ -72,10 +72,15 @@ class Mode(Stored):
     tune_up_db: Decibels | None
     target_dbm: Decibels | None
     duty_cycle_pct: Positive
-    distance_cm: Positive
+    distance_cm: Annotated[Number, Field(ge=0)]
     trace_file: list[Text]
     rbw_mhz: Positive | None
     test_duty_cycle_pct: Positive | None = None
+    duty_cycle_reason: Text = ""
+    power_rule: Text = ""
+    eirp_limit_dbm: Decibels | None = None
+    ised_threshold_mw: Positive | None = None
+    ised_threshold_citation: Text = ""
 
     @model_validator(mode="after")
     def _has_a_gain_for_each_port(self) -> Self:

@@ -21,6 +21,7 @@ from ingest.plan.mode import METHODS, Mode
 from ingest.plan.plan import Plan
 from ingest.readers.losses.table import LossTable
 from ingest.record import format2 as stored
+from mpecore.power_rules import POWER_RULE_NAMES
 from mpecore.standards import STANDARD_NAMES
 
 
@@ -87,6 +88,11 @@ def stored_plan(plan: Plan) -> dict[str, Any]:
             trace_file=list(mode.trace_files),
             rbw_mhz=mode.rbw_mhz,
             test_duty_cycle_pct=mode.test_duty_cycle_pct,
+            duty_cycle_reason=mode.duty_cycle_reason,
+            power_rule=mode.power_rule,
+            eirp_limit_dbm=mode.eirp_limit_dbm,
+            ised_threshold_mw=mode.ised_threshold_mw,
+            ised_threshold_citation=mode.ised_threshold_citation,
         )
         for mode in plan.modes
     ]
@@ -100,6 +106,7 @@ def plan_from(text: bytes) -> Plan:
     plan = stored.Plan.model_validate(orjson.loads(text))
     exposure = plan.exposure
     unknown = set(exposure.standards) - set(STANDARD_NAMES)
+    unknown |= {mode.power_rule for mode in plan.mode} - set(POWER_RULE_NAMES)
     if unknown := unknown | {mode.method for mode in plan.mode} - set(METHODS):
         raise ValueError(f"{min(unknown)} is not known to this release")
     modes = tuple(
@@ -121,6 +128,11 @@ def plan_from(text: bytes) -> Plan:
             trace_files=tuple(mode.trace_file),
             rbw_mhz=mode.rbw_mhz,
             test_duty_cycle_pct=mode.test_duty_cycle_pct,
+            duty_cycle_reason=mode.duty_cycle_reason,
+            power_rule=mode.power_rule,
+            eirp_limit_dbm=mode.eirp_limit_dbm,
+            ised_threshold_mw=mode.ised_threshold_mw,
+            ised_threshold_citation=mode.ised_threshold_citation,
         )
         for mode in plan.mode
     )

@@ -14,7 +14,7 @@ from ingest.readers.powers import PowerTable
 from ingest.readers.powers.body import Body
 from ingest.readers.powers.texts import names, text_header
 from ingest.reasons import Reason
-from ingest.results.inputs import Combinations
+from ingest.results.inputs import PORTS_SUMMED, Combinations
 from ingest.results.notes import Notes
 from ingest.results.table import Table
 from mpecore import verdicts
@@ -25,10 +25,15 @@ log = logging.getLogger("ingest")
 # What the calculation finds again by itself. A REVIEW for any other reason has to be carried over.
 _RECOMPUTED = {
     verdicts.code(reason)
-    for reason in (verdicts.Reason.PORTABLE, verdicts.Reason.NO_LIMIT, verdicts.Reason.NEAR_FIELD)
+    for reason in (
+        *(verdicts.Finding.PORTABLE, verdicts.Finding.NO_LIMIT, verdicts.Finding.NEAR_FIELD),
+        *(verdicts.Finding.OVER_FIELD_LIMIT, verdicts.Finding.OVER_EIRP_LIMIT),
+        *(verdicts.Finding.OVER_POWER_LIMIT, verdicts.Finding.NO_POWER_LIMIT),
+    )
 }
-_OUTSIDE_DECLARED = verdicts.code(verdicts.Reason.OUTSIDE_DECLARED)
-_MIXED_TIERS = verdicts.code(verdicts.Reason.MIXED_TIERS)
+_OUTSIDE_DECLARED = verdicts.code(verdicts.Finding.OUTSIDE_DECLARED)
+_MIXED_TIERS = verdicts.code(verdicts.Finding.MIXED_TIERS)
+_OF_PORTS = {PORTS_SUMMED.code, verdicts.code(verdicts.Finding.OVER_POWER_LIMIT)}
 _SAME_WITHIN = 0.01  # of a figure; rounded arithmetic differs by less
 _CURE = "Replay the capture, or evaluate the original table; or leave out the verdict column."
 
@@ -42,6 +47,8 @@ def carried_doubts(table: PowerTable) -> tuple[Bools, Bools, Notes]:
     reasons = names(table.body, "reasons")
     outside = reasons.where(lambda codes: _OUTSIDE_DECLARED in codes.split())
     explained = outside | reasons.where(lambda codes: _RECOMPUTED.intersection(codes.split()))
+    # The power limit of several ports follows from each port's gain, which results do not hold.
+    explained &= ~reasons.where(lambda codes: _OF_PORTS.issubset(codes.split()))
     in_doubt = names(table.body, "verdict").where("REVIEW".__eq__) & ~explained
     return outside, in_doubt, Notes.where(in_doubt, WAS_REVIEW)
 

@@ -14,6 +14,7 @@ from ingest.readers.powers.kinds import QUANTITIES
 from ingest.results.causes import FIGURES, Printed, likely_causes
 from ingest.results.from_table import Rules, table_inputs
 from ingest.results.table import Table
+from ingest.results.tiers import with_lawful_tiers
 from mpecore.exposure import evaluate
 from mpecore.sources import Sources
 from mpecore.standards import STANDARD_NAMES
@@ -38,7 +39,7 @@ def audit(table: PowerTable, rules: Rules) -> Table:
     if unknown := [h for h in headers if h.quantity not in FIGURES]:
         problem = "is an input, which cannot be recomputed. Leave it out with --ignore-column."
         raise body.sheet.error(problem, column=quoted(unknown[0].title))
-    inputs = table_inputs(table, rules)
+    inputs = with_lawful_tiers(table_inputs(table, rules))
     if len(inputs.origin) != len(body):
         raise body.sheet.error("an audit takes one standard and one port a row. Split or sum them.")
     lines: list[_Line] = []

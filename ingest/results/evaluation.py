@@ -9,12 +9,15 @@ from ingest.results.inputs import Inputs
 from ingest.results.notes import Notes
 from ingest.results.sums import sum_rows
 from ingest.results.table import Cells, Table
-from mpecore import exemptions
+from ingest.results.tiers import with_lawful_tiers
+from mpecore.exemptions import ISED_STATED
 from mpecore.exposure import Arithmetic, Exposure, evaluate
-from mpecore.standards import STANDARD_NAMES, TIERS
+from mpecore.output_check import MAX_GAIN_CAUSES
+from mpecore.power_rules import POWER_RULE_NAMES
+from mpecore.standards import EXEMPTION_NAMES, EXEMPTIONS, STANDARD_NAMES, TIERS
 from mpecore.thresholds import KDB_NUMERIC_LIMITS
 from mpecore.units import Bools, Floats, Ints
-from mpecore.verdicts import Verdict
+from mpecore.verdicts import Finding, Verdict
 
 # With only a radiated power, these would be inventions.
 _CONDUCTED = (
@@ -26,6 +29,18 @@ WORST_POINT = Reason(
     "worst-point", "{low:.10g} to {high:.10g} MHz evaluated at its worst point, {worst:.10g} MHz"
 )
 KDB_VALUE = Reason("kdb-value", "KDB 447498 D01 value {value:.1f}, against {limit:.1f}")
+CHECK_EXEMPTION = Reason("check-exemption", "{caution}")
+LAB_THRESHOLD = Reason("lab-threshold", "the threshold is the lab's own, from {citation}")
+NO_ISED_TABLE = Reason(
+    "ised-threshold-needed",
+    "the SAR exemption table of RSS-102 Issue 6 is not built in",
+    "give its value for this mode as ised_threshold_mw, with ised_threshold_citation",
+)
+TAKEN_AS_CLIENT = Reason(
+    "taken-as-client",
+    "15.407 is taken to mean a client device",
+    "for another, set power_rule to 15.407-access-point or the like",
+)
 
 
 def results_of(inputs: Inputs, arithmetic: Arithmetic = "exact") -> Table:
@@ -34,6 +49,7 @@ def results_of(inputs: Inputs, arithmetic: Arithmetic = "exact") -> Table:
 
 def results_by_capture(inputs: Inputs, arithmetic: Arithmetic = "exact") -> tuple[Table, Ints]:
     """Return the results, each capture's sums after its modes, and each row's capture."""
+    inputs = with_lawful_tiers(inputs)
     exposure = evaluate(inputs.sources, arithmetic)
     modes = mode_rows(inputs, exposure)
     sums, capture = sum_rows(inputs, exposure)
@@ -55,7 +71,7 @@ def mode_rows(inputs: Inputs, exposure: Exposure) -> Table:
     sources, carried = inputs.sources, inputs.carried
     invalid, ranged = np.isnan(sources.output_dbm), sources.high_mhz > sources.low_mhz
     frequency_mhz = carried.number("frequency_mhz")
-    notes = Notes.of_flags(exposure.reasons) + Notes.in_table(carried)
+    notes = Notes.of_flags(exposure.findings) + Notes.in_table(carried)
     notes += Notes.where(
         ranged & ~invalid,
         WORST_POINT,
@@ -63,34 +79,63 @@ def mode_rows(inputs: Inputs, exposure: Exposure) -> Table:
         high=sources.high_mhz,
         worst=exposure.limit_at_mhz,
     )
-    kdb_value, kdb_limit = exposure.exemptions.kdb_value, sources.kdb_numeric_limit
+    kdb_value, kdb_limit = exposure.rules.kdb_value, sources.kdb_numeric_limit
     notes += Notes.where(np.isfinite(kdb_value), KDB_VALUE, value=kdb_value, limit=kdb_limit)
+    notes += _exemption_notes(inputs, exposure) + _client_notes(exposure)
     kdb_asked = [kdb_limit == limit for limit in KDB_NUMERIC_LIMITS.values()]
     columns: dict[str, Cells] = {
         **carried.columns,
         **vars(sources),
         **vars(exposure),
+        **vars(exposure.output),
         **notes.columns,
         "kind": Labels.repeat("mode", len(invalid)),
         "frequency_mhz": np.where(np.isnan(frequency_mhz), exposure.limit_at_mhz, frequency_mhz),
         "standard": Labels(sources.standard, STANDARD_NAMES),
         "tier": Labels(sources.tier, TIERS),
         "tune_up_db": _blank(sources.tune_up_db, invalid),
-        "exemption": Labels(exposure.exemptions.met, list(exemptions.NAMES.values())),
+        "exemption": Labels(exposure.rules.exemption, EXEMPTION_NAMES),
         "verdict": Labels(exposure.verdict, [verdict.name for verdict in Verdict]),
-        "exemption_power_mw": exposure.exemptions.power_mw,
-        "exemption_threshold_mw": exposure.exemptions.threshold_mw,
+        "exemption_power_mw": exposure.rules.exemption_power_mw,
+        "exemption_threshold_mw": exposure.rules.exemption_threshold_mw,
         "ground_reflection": Labels(sources.ground_reflection.astype(np.int64), ("", "yes")),
         "band_low_mhz": _blank(sources.low_mhz, ~ranged),
         "band_high_mhz": _blank(sources.high_mhz, ~ranged),
         "antenna_separation_cm": inputs.separation_cm,
         "kdb_447498": Labels(np.select(kdb_asked, [1, 2], 0), ("", *KDB_NUMERIC_LIMITS)),
+        "power_rule": Labels(exposure.output.power_rule, POWER_RULE_NAMES),
+        "bandwidth_mhz": _blank(sources.bandwidth_mhz, exposure.output.power_rule == 0),
+        "max_gain_by": Labels(exposure.output.max_gain_by, MAX_GAIN_CAUSES),
     }
     nothing, blank = np.broadcast_to(np.nan, len(invalid)), Labels.repeat("", len(invalid))
     table = Table({n: columns.get(n, blank if n in TEXT_COLUMNS else nothing) for n in COLUMNS})
     for name in _CONDUCTED:
         table.columns[name] = _blank(table.number(name), sources.radiated_only)
     return table
+
+
+def _exemption_notes(inputs: Inputs, exposure: Exposure) -> Notes:
+    """Return what must be said of an exemption that a verdict rests on, or that might have."""
+    sources = inputs.sources
+    decisive = np.where(exposure.rests_on_exemption, exposure.rules.exemption, 0)
+    cautions = [EXEMPTIONS[name].caution if name in EXEMPTIONS else "" for name in EXEMPTION_NAMES]
+    notes = Notes.chosen(decisive, [CHECK_EXEMPTION(caution=c) if c else None for c in cautions])
+    ised = sources.standard == STANDARD_NAMES.index("ised")
+    if not ised.any():
+        return notes
+    citations = inputs.carried.text("ised_threshold_citation")
+    cited = np.where(decisive == EXEMPTION_NAMES.index(ISED_STATED.name), citations.codes + 1, 0)
+    notes += Notes.chosen(cited, [None, *(LAB_THRESHOLD(citation=c) for c in citations.values)])
+    unsettled = (exposure.findings & Finding.PORTABLE) > 0
+    return notes + Notes.where(
+        ised & unsettled & np.isnan(sources.ised_threshold_mw), NO_ISED_TABLE
+    )
+
+
+def _client_notes(exposure: Exposure) -> Notes:
+    checked = np.isfinite(exposure.output.power_limit_dbm)
+    plain = exposure.output.power_rule == POWER_RULE_NAMES.index("15.407")
+    return Notes.where(checked & plain, TAKEN_AS_CLIENT)
 
 
 def _blank(values: Floats, rows: Bools) -> Floats:

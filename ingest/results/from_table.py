@@ -25,6 +25,8 @@ from mpecore.units import Floats, Ints
 
 log = logging.getLogger("ingest")
 
+_ONE_FOR_ALL_PORTS = ("power_rule", "bandwidth_mhz", "ised_threshold_mw")
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -80,6 +82,11 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
         ground_reflection=np.nan_to_num(table.ground_reflection, nan=rules.ground_reflection) > 0,
         kdb_numeric_limit=np.nan_to_num(table.kdb_numeric_limit, nan=kdb_limit),
         uncertainty_db=nothing,
+        directional_gain_dbi=nothing,
+        bandwidth_mhz=table.bandwidth_mhz,
+        eirp_limit_dbm=table.eirp_limit_dbm,
+        ised_threshold_mw=table.ised_threshold_mw,
+        power_rule=np.nan_to_num(table.power_rule).astype(np.int64),
     )
     default = " ".join(dict.fromkeys(rules.standards))
     carried = Table(
@@ -105,6 +112,10 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
             log.warning(
                 f"{table.body.sheet.name}: every row names its own, so {flag} does nothing."
             )
+    if np.isfinite(table.power_rule).any() and "fcc" not in "".join(
+        carried.text("standards").values
+    ):
+        log.warning(f"{table.body.sheet.name}: power_rule is checked only under the standard fcc.")
     capture, combinations = again.captures_and_combinations(table)
     if rules.simultaneous is not None:
         listed = _combinations(table, rules.simultaneous)
@@ -172,7 +183,13 @@ def _port_groups(table: PowerTable, inputs: Inputs) -> Ints:
         "the same signal, otherwise no. If only one sends at a time, drop the port column.",
     )
     body.refuse(several & sources.radiated_only, "is one of several ports, so it needs its gain.")
-    for name in ("correlated", "cable_loss_db", "duty_cycle_pct", "distance_cm"):
-        values = getattr(table, name)
+    for name in (
+        "correlated",
+        "cable_loss_db",
+        "duty_cycle_pct",
+        "distance_cm",
+        *_ONE_FOR_ALL_PORTS,
+    ):
+        values = np.nan_to_num(getattr(table, name), nan=-1)
         body.refuse(several & (values != values[first]), f"differs in {name} from its other ports.")
     return group

@@ -24,6 +24,7 @@ from ingest.results.evaluation import results_by_capture
 from ingest.results.inputs import Combinations, Inputs, for_each_standard, merge_ports
 from ingest.results.notes import Notes
 from ingest.results.table import Cells, Table
+from mpecore.power_rules import POWER_RULE_NAMES
 from mpecore.sources import Sources, declared_power
 from mpecore.standards import TIERS
 from mpecore.thresholds import KDB_NUMERIC_LIMITS
@@ -42,6 +43,7 @@ _TEXT = (
     "method",
     "measured_at",
     "source",
+    "ised_threshold_citation",
 )
 _NUMBERS = ("frequency_mhz", "reading_dbm", "path_loss_db", "occupied_bandwidth_mhz")
 _MAX_WARNINGS = 10  # for each record; its rows say the rest
@@ -167,6 +169,11 @@ def _port_rows(
             "target_dbm": mode.target_dbm,
             "duty_cycle_pct": mode.duty_cycle_pct,
             "distance_cm": mode.distance_cm,
+            "bandwidth_mhz": mode.bandwidth_mhz or None,
+            "power_rule": POWER_RULE_NAMES.index(mode.power_rule),
+            "eirp_limit_dbm": mode.eirp_limit_dbm,
+            "ised_threshold_mw": mode.ised_threshold_mw,
+            "ised_threshold_citation": mode.ised_threshold_citation,
             "notes": notes,
         }
 
@@ -219,6 +226,11 @@ def _inputs(rows: list[dict[str, Any]], combinations: dict[int, Combinations]) -
         ground_reflection=number("ground_reflection") > 0,
         kdb_numeric_limit=number("kdb_numeric_limit"),
         uncertainty_db=number("uncertainty_db"),
+        directional_gain_dbi=np.full(len(rows), np.nan),
+        bandwidth_mhz=number("bandwidth_mhz"),
+        eirp_limit_dbm=number("eirp_limit_dbm"),
+        ised_threshold_mw=number("ised_threshold_mw"),
+        power_rule=number("power_rule").astype(np.int64),
     )
     capture = number("capture").astype(np.int64)
     origin = np.arange(len(rows))

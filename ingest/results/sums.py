@@ -6,10 +6,9 @@ from ingest.labels import Labels, group_numbers
 from ingest.results.inputs import SOURCE_RANKS, Inputs
 from ingest.results.notes import Notes
 from ingest.results.table import Table
-from mpecore import exemptions
 from mpecore.exposure import Exposure
 from mpecore.simultaneous import Members, sum_radios
-from mpecore.standards import STANDARD_NAMES, TIERS
+from mpecore.standards import EXEMPTION_NAMES, STANDARD_NAMES, TIERS
 from mpecore.units import Bools, Floats, Ints
 from mpecore.verdicts import Verdict
 
@@ -43,9 +42,9 @@ def sum_rows(inputs: Inputs, exposure: Exposure) -> tuple[Table | None, Ints]:
             "ratio": sums.ratio,
             "margin_db": sums.margin_db,
             "safe_distance_cm": sums.safe_distance_cm,
-            "exemption": Labels(sums.exemption, list(exemptions.NAMES.values())),
+            "exemption": Labels(sums.exemption, EXEMPTION_NAMES),
             "verdict": Labels(sums.verdict, [verdict.name for verdict in Verdict]),
-            **Notes.of_flags(sums.reasons).columns,
+            **Notes.of_flags(sums.findings).columns,
             "uncertainty_db": _highest(sources.uncertainty_db, members),
             "source": _sources(carried.text("source"), members),
         }

@@ -1,5 +1,6 @@
 import html
 import re
+import zipfile
 
 import docx
 import pypdf
@@ -113,3 +114,72 @@ def test_refusals(reference, tmp_path):
     refused(mpe("report", reference.out, "--out", "e.html", "--tier", "occupational"), "--plan")
     (tmp_path / "lab.toml").write_text('logo = "lab.toml"')
     refused(mpe("report", reference.out, "--out", "e.html", "--lab", "lab.toml"), "PNG or JPEG")
+
+
+def test_what_a_reviewer_looks_for(lab):
+    stated = {
+        "duty_cycle_pct": 25,
+        "duty_cycle_reason": "Two slots in eight",
+        "power_rule": "15.247",
+    }
+    lab.write_plan(mode(**stated), exposure={"standards": ["fcc", "eu"]})
+    lab.capture()
+    _, text, _ = report(lab.folder, lab.out, "html")
+    for words in (
+        "P (mW)",
+        "31.6",  # 15 dBm
+        "1.58",  # 2 dBi
+        "E (V/m) Limit (V/m)",
+        "61.00",
+        "as of 23 September 2026",
+        "source-based",
+        "m, 25 %: Two slots in eight.",
+        "Power limit (dBm)",
+        "30.00",
+        "VBW at least 3 × RBW Met",
+        'Not met: "m" has 1 of the 3 channels',
+        "No conformance is claimed",
+    ):
+        assert words in text
+
+
+def test_a_device_on_the_body_above_6_ghz_is_portable(tmp_path):
+    (tmp_path / "t.csv").write_text("frequency_mhz,output_mw,gain_dbi,distance_mm\n7987,0.1,0,0\n")
+    code, text, _ = report(tmp_path, "t.csv", "pdf")
+    assert (code, "evaluated as portable" in text, "mobile or fixed" in text) == (0, True, False)
+    assert "in contact with the body" in text
+
+
+@pytest.mark.parametrize("suffix", ["docx", "dotx"])
+def test_a_word_template_is_kept(reference, tmp_path, suffix):
+    letterhead = docx.Document()
+    letterhead.styles["Normal"].font.name = "Garamond"
+    letterhead.styles["Heading 2"].delete()
+    letterhead.styles["Table Grid"].delete()
+    page = letterhead.sections[0]
+    page.left_margin = docx.shared.Cm(4)
+    page.header.paragraphs[0].text, page.footer.paragraphs[0].text = "Our header", "Our footer"
+    letterhead.add_paragraph("Sample text")
+    letterhead.save(tmp_path / "saved.docx")
+    with (
+        zipfile.ZipFile(tmp_path / "saved.docx") as old,
+        zipfile.ZipFile(f"lab.{suffix}", "w") as new,
+    ):
+        for name in old.namelist():
+            kind = b"template.main" if suffix == "dotx" else b"document.main"
+            new.writestr(name, old.read(name).replace(b"document.main", kind))
+    (tmp_path / "lab.toml").write_text(f'template = "lab.{suffix}"')
+    _, text, _ = report(tmp_path, reference.out, "docx", "--lab", "lab.toml")
+    word = docx.Document(tmp_path / "exhibit.docx")
+    page = word.sections[0]
+    assert (word.styles["Normal"].font.name, round(page.left_margin.cm)) == ("Garamond", 4)
+    assert [p.text for p in page.header.paragraphs] == [
+        "Our header",
+        "SIMULATED DATA: NOT FOR FILING",
+    ]
+    assert page.footer.paragraphs[0].text == "Our footer"
+    assert ("Sample text" in text, "Formulas" in text) == (False, True)
+    (tmp_path / f"lab.{suffix}").write_text("no zip")
+    refused(
+        mpe("report", reference.out, "--out", "e.docx", "--lab", "lab.toml"), "no Word template"
+    )

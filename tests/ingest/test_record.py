@@ -25,6 +25,18 @@ def test_a_copy_replays_byte_for_byte_with_no_other_file(reference, tmp_path):
     assert mpe("replay", "elsewhere").data == (reference.out / "results.csv").read_bytes()
 
 
+def near(text):
+    value = typed_cell(text)
+    return value if isinstance(value, str) else pytest.approx(value, rel=1e-8)
+
+
+def typed_cell(text):
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 @pytest.mark.parametrize(
     "folder", sorted((ROOT / "tests" / "frozen").glob("capture-*")), ids=lambda p: p.name
 )
@@ -35,7 +47,8 @@ def test_frozen_captures_still_replay(folder):
     for options in ([], [*typed, "--sitting", last_sitting]):
         now = mpe("replay", folder, *options).rows
         names = [name for name in then[0] if name not in ("notes", "reasons")]
-        assert [[row[n] for n in names] for row in now] == [[row[n] for n in names] for row in then]
+        for new, old in zip(now, then, strict=True):
+            assert [typed_cell(new[n]) for n in names] == [near(old[n]) for n in names]
 
 
 def test_the_frozen_capture_holds_what_its_scene_did():

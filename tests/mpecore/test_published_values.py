@@ -1,25 +1,16 @@
-"""Against values that others published. The files are third-party data, kept beside the project."""
+"""Against values that others published. Whole filings are kept outside the project."""
 
 import math
 import re
+from pathlib import Path
 
 import pytest
 
 from mpecore import farfield, thresholds
 from mpecore.standards import STANDARDS
-from tests.support import SHARED, evaluate, half_unit, mpe, needs_shared, shared_rows
+from tests.support import SHARED, evaluate, half_unit, mpe, needs_shared, read_rows, shared_rows
 
-pytestmark = needs_shared
-
-OURS = {
-    "FCC 1.1310": "fcc",
-    "Safety Code 6 (RSS-102)": "ised",
-    "1999/519/EC": "eu",
-    "ICNIRP 1998": "eu",
-    "ARPANSA RPS S-1 whole body": "icnirp-2020",
-}
-NOT_OFFERED = ("2013/35/EU", "OET 65 Supplement B")
-VECTORS = [row for row in shared_rows("limit-vectors.csv") if row["standard"] not in NOT_OFFERED]
+VECTORS = read_rows(Path(__file__).with_name("published.csv"))
 PER_UNIT = {"W/m2": 10, "W": 1e-3, "m": 0.01, "ft": 1 / 30.48}
 
 
@@ -35,7 +26,7 @@ def computed(vector):
     name, _, listed = vector["quantity"].partition("(")
     given = {key: float(value) for key, value in re.findall(r"(\w+)=([^;)]+)", listed)}
     mhz, cm = float(vector["frequency_mhz"] or 2400), float(vector["distance_cm"] or 20)
-    standard, tier = OURS.get(vector["standard"], "fcc"), vector["tier"] or "general"
+    standard, tier = vector["standard"], vector["tier"]
     if name.endswith("_limit"):
         limits = STANDARDS[standard].tier(tier)
         return {"s": limits.s_mw_cm2, "e": limits.e_v_m, "h": limits.h_a_m}[name[0]].at(mhz)
@@ -113,6 +104,7 @@ def test_recomputed_exemption(filing):
         assert float(ours) == pytest.approx(float(theirs), abs=half_unit(theirs))
 
 
+@needs_shared
 def test_filings_that_agree_match_their_printed_values():
     filings = shared_rows("filings.csv")
     results = mpe("evaluate", SHARED / "filings.csv").rows
@@ -127,6 +119,7 @@ def test_filings_that_agree_match_their_printed_values():
     assert checked > 90
 
 
+@needs_shared
 def test_audit_flags_exactly_the_filings_that_differ():
     outcome = mpe("audit", SHARED / "filings.csv")
     causes = {
@@ -140,6 +133,7 @@ def test_audit_flags_exactly_the_filings_that_differ():
     assert "10^(dBi/20)" in causes["2AL3B-ESP-M 802.11b"]
 
 
+@needs_shared
 def test_audit_of_the_reference_exhibit():
     flagged = [
         row for row in mpe("audit", SHARED / "heg100.csv").rows if row["status"] == "differs"

@@ -19,7 +19,7 @@ from ingest.readers.powers.layout import Layout, is_results_file, read_layout
 from ingest.readers.powers.power import Power, resolve_power
 from ingest.readers.powers.values import ValueReader, Values
 from ingest.readers.text import File
-from mpecore.units import DIPOLE_GAIN_DBI, Bools, Floats, linear_to_db
+from mpecore.units import DIPOLE_GAIN_DBI, Bools, Floats, dbm_to_mw, linear_to_db
 
 log = logging.getLogger("ingest")
 
@@ -41,7 +41,7 @@ class PowerTable:
 
     body: Body
     reader: ValueReader
-    names: dict[str, Labels]  # mode, device, serial, radio, port
+    names: dict[str, Labels]  # mode, device, serial, radio, port, ised_threshold_citation
     standards: Labels
     tier: Floats
     low_mhz: Floats
@@ -57,6 +57,10 @@ class PowerTable:
     correlated: Floats
     ground_reflection: Floats
     kdb_numeric_limit: Floats
+    power_rule: Floats
+    bandwidth_mhz: Floats
+    eirp_limit_dbm: Floats
+    ised_threshold_mw: Floats
     printed: dict[Header, Bools]  # the rows in which each column is a figure to audit
     ignored: tuple[str, ...]  # the titles of columns
 
@@ -85,7 +89,8 @@ def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> Pow
     names = {name: texts.filled_down(labels, continued) for name, labels in names.items()}
     standards = texts.filled_down(texts.standards(body), continued)
     tier = texts.choices(body, "tier", texts.TIERS)
-    defaults = {"tune_up": 0, "cable_loss": 0, "duty": 100, "distance": options.distance_cm or 20}
+    distance_cm = 20 if options.distance_cm is None else options.distance_cm
+    defaults = {"tune_up": 0, "cable_loss": 0, "duty": 100, "distance": distance_cm}
     for name, default in defaults.items():
         stated = np.fmax(given[name].value, given[name].tolerance_db)
         _check_merged(body, stated, default, continued, INPUTS[name].column)
@@ -113,10 +118,15 @@ def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> Pow
             printed[header] = ~power.from_radiated
         if name in layout.inputs and not auditing:
             _warn_if_radiated_differs(body, given[name], shift_db, power, filled)
+    citations = texts.names(body, "ised_threshold_citation")
+    body.refuse(
+        np.isfinite(given["ised_threshold"].value) & ~citations.where(bool),
+        "has a threshold of the lab's own. Say where it is from, in ised_threshold_citation.",
+    )
     return PowerTable(
         body=body,
         reader=reader,
-        names=names | {"port": texts.names(body, "port")},
+        names=names | {"port": texts.names(body, "port"), "ised_threshold_citation": citations},
         standards=standards,
         tier=tier,
         low_mhz=low_mhz,
@@ -132,6 +142,10 @@ def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> Pow
         correlated=texts.choices(body, "correlated", texts.YES_NO),
         ground_reflection=texts.choices(body, "ground_reflection", texts.YES_NO),
         kdb_numeric_limit=texts.choices(body, "kdb_447498", texts.KDB),
+        power_rule=texts.choices(body, "power_rule", texts.POWER_RULES),
+        bandwidth_mhz=given["bandwidth"].value,
+        eirp_limit_dbm=given["eirp_limit"].value,
+        ised_threshold_mw=dbm_to_mw(given["ised_threshold"].value),
         printed=printed,
         ignored=layout.ignored,
     )

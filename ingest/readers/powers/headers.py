@@ -21,6 +21,8 @@ TEXT_COLUMNS = (
     "correlated",
     "ground_reflection",
     "kdb_447498",
+    "power_rule",
+    "ised_threshold_citation",
     "kind",
     "source",
     "reasons",
@@ -53,6 +55,7 @@ _UNIT_NAMES = {
 _WATTS = r"<(db[mw]|[kmu]?w)>"
 # The first that fits counts. Each sees the header's words, followed by its <unit>.
 _RULES = [
+    ("power_rule", r"^power rule <"),
     ("other", r"bandwidth|\b[rvo]?bw\b|threshold|uncertaint|spectral|\bpsd\b|hazard|^notes?\b"),
     ("other", r"power (setting|index|class|supply)|supply|\bppm\b|freq\w* (tol|stab|err)"),
     ("max_tune_up_power", rf"tune.?up limit.*{_WATTS}"),

@@ -84,8 +84,11 @@ INPUTS = {
     "cable_loss": Quantity(DECIBELS, "cable_loss_db", *_LOSS_RANGE),
     "path_loss": Quantity(DECIBELS, "path_loss_db", *_LOSS_RANGE),
     "duty": Quantity(DUTY, "duty_cycle_pct", 1e-9, 100, "Enter a percentage above 0, up to 100"),
-    "distance": Quantity(LENGTH, "distance_cm", *_LENGTH_RANGE),
+    "distance": Quantity(LENGTH, "distance_cm", 0, 1e9, "Enter 0 or more"),
     "separation": Quantity(LENGTH, "antenna_separation_cm", 0, 1e9, "Enter 0 or more"),
+    "bandwidth": Quantity(FREQUENCY, "bandwidth_mhz", 1e-6, 1e6, "Check its unit"),
+    "eirp_limit": Quantity(POWER, "eirp_limit_dbm", -150, 160, "Check its unit"),
+    "ised_threshold": Quantity(POWER, "ised_threshold_mw", *_DBM_RANGE),
 }
 RESULTS = {
     "density": Quantity(DENSITY, "power_density_mw_cm2"),

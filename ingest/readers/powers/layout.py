@@ -65,7 +65,7 @@ def read_layout(
     _check_complete(sheet, inputs, start)
     places = [(number, " ".join(row)) for number, row in enumerate(sheet.head[:first], 1)]
     places += [(first + 1, header.title) for header in headers if header.quantity == "density"]
-    stated = {*inputs, *(["distance"] if distance_cm else [])}
+    stated = {*inputs, *(["distance"] if distance_cm is not None else [])}
     check_stated_elsewhere(sheet, [*places, *body.remarks], stated)
     if not len(body):
         raise sheet.error("has a header but no rows. Add a row for each mode.")
@@ -120,6 +120,8 @@ def _settle_roles(headers: list[Header]) -> list[Header]:
             return replace(header, quantity=header.title)
         if header.quantity == "mode_like":
             return replace(header, quantity="mode" if header is name else "other")
+        if header.quantity == "bandwidth" and "power_rule" not in present:
+            return replace(header, quantity="other")
         if header.quantity == "path_loss" and "reading" not in present:
             return replace(header, quantity="")
         if header.quantity == "field_distance" and "field" not in present:

@@ -10,6 +10,7 @@ from ingest.labels import Labels
 from ingest.readers.cells import EMPTY, normalise
 from ingest.readers.powers.body import Body
 from ingest.readers.powers.headers import Header
+from mpecore.power_rules import POWER_RULE_NAMES
 from mpecore.standards import STANDARD_NAMES
 from mpecore.thresholds import KDB_NUMERIC_LIMITS
 from mpecore.units import Bools, Floats
@@ -23,6 +24,8 @@ YES_NO = {
     **dict.fromkeys(("no", "false", "n", "0"), 0.0),
 }
 KDB = {**KDB_NUMERIC_LIMITS, "1 g": KDB_NUMERIC_LIMITS["1g"], "10 g": KDB_NUMERIC_LIMITS["10g"]}
+POWER_RULES = {name: float(number) for number, name in enumerate(POWER_RULE_NAMES) if name}
+POWER_RULES |= {name.replace(".", ","): POWER_RULES[name] for name in ("15.247", "15.407")}
 _GUARDED = re.compile(r"'(?='*[=+\-@])")
 
 

@@ -1,0 +1,154 @@
+"""The FCC's limits on output power, which fall as the antenna gain rises.
+
+Read in 47 CFR 15.247 as of 2020, and 15.407 as of February 2024. Limits on spectral density, and on
+outdoor EIRP above the horizon, are not checked.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mpecore.units import Bools, Floats, Ints, linear_to_db, mw_to_dbm
+
+
+class PowerBand(NamedTuple):
+    low_mhz: float
+    high_mhz: float
+    limit_dbm: float
+    free_gain_dbi: float = 6.0  # the limit falls only with gain above this ...
+    slope: float = 1.0  # ... by this many dB for each dB
+    in_1_mhz_dbm: float = math.inf  # a second limit, which grows with 10 log of the bandwidth
+    on_eirp: bool = False  # then every dB of gain counts, even of a negative one
+
+
+@dataclass(frozen=True)
+class PowerRule:
+    title: str
+    bands: tuple[PowerBand, ...] = ()
+    is_unii: bool = False
+    needs_peak: bool = False
+
+
+def _eirp(low_mhz: float, high_mhz: float, limit_dbm: float) -> PowerBand:
+    return PowerBand(low_mhz, high_mhz, limit_dbm, 0.0, on_eirp=True)
+
+
+_1_W, _250_MW, _125_MW = mw_to_dbm([1000, 250, 125]).tolist()
+_900, _2G4, _5G8 = (902, 928), (2400, 2483.5), (5725, 5850)
+_DIGITAL = (PowerBand(*_900, _1_W), PowerBand(*_2G4, _1_W), PowerBand(*_5G8, _1_W))
+_UNII_1, _UNII_4, _6G = (5150, 5250), (5850, 5895), (5925, 7125)
+_UNII_2 = tuple(PowerBand(*b, _250_MW, in_1_mhz_dbm=11) for b in ((5250, 5350), (5470, 5725)))
+_UNII_5_AND_7 = ((5925, 6425), (6525, 6875))
+_CLIENT = (
+    PowerBand(*_UNII_1, _250_MW),
+    *_UNII_2,
+    PowerBand(*_5G8, _1_W),
+    _eirp(*_UNII_4, 30),
+    _eirp(*_6G, 24),
+)
+
+# Records and results hold these names, so none is ever removed.
+POWER_RULES = {
+    "15.247": PowerRule("47 CFR 15.247(b)(3), digital modulation", _DIGITAL),
+    "15.247-hopping": PowerRule(
+        "47 CFR 15.247(b)(1) and (2), hopping on 75 channels or more, or 50 at 902 to 928 MHz",
+        _DIGITAL,
+        needs_peak=True,
+    ),
+    "15.247-hopping-few": PowerRule(
+        "47 CFR 15.247(b)(1) and (2), hopping on fewer or overlapping channels",
+        (PowerBand(*_900, _250_MW), PowerBand(*_2G4, _125_MW)),
+        needs_peak=True,
+    ),
+    "15.247-point-to-point": PowerRule(
+        "47 CFR 15.247(c)(1), fixed point-to-point",
+        (_DIGITAL[0], PowerBand(*_2G4, _1_W, slope=1 / 3), PowerBand(*_5G8, _1_W, slope=0)),
+    ),
+    "15.407": PowerRule("47 CFR 15.407(a), taken as a client device", _CLIENT, is_unii=True),
+    "15.407-client": PowerRule("47 CFR 15.407(a), client device", _CLIENT, is_unii=True),
+    "15.407-access-point": PowerRule(
+        "47 CFR 15.407(a), access point; above 5850 MHz, an indoor one",
+        (PowerBand(*_UNII_1, _1_W), *_CLIENT[1:-2], _eirp(*_UNII_4, 36), _eirp(*_6G, 30)),
+        is_unii=True,
+    ),
+    "15.407-point-to-point": PowerRule(
+        "47 CFR 15.407(a), fixed point-to-point",
+        (PowerBand(*_UNII_1, _1_W, free_gain_dbi=23), *_UNII_2, PowerBand(*_5G8, _1_W, slope=0)),
+        is_unii=True,
+    ),
+    "15.407-standard-power": PowerRule(
+        "47 CFR 15.407(a)(4), standard-power access point or fixed client",
+        tuple(_eirp(*band, 36) for band in _UNII_5_AND_7),
+        is_unii=True,
+    ),
+    "15.407-standard-power-client": PowerRule(
+        "47 CFR 15.407(a)(7), client of a standard-power access point",
+        tuple(_eirp(*band, 30) for band in _UNII_5_AND_7),
+        is_unii=True,
+    ),
+    "15.407-very-low-power": PowerRule(
+        "47 CFR 15.407(a)(9), very low power",
+        tuple(_eirp(*band, 14) for band in _UNII_5_AND_7),
+        is_unii=True,
+    ),
+    # Nothing is checked. It says that a radio in a U-NII band is no U-NII device.
+    "licensed": PowerRule("a licensed service"),
+}
+POWER_RULE_NAMES = ("", *POWER_RULES)
+# Where a transmitter is taken to be U-NII or unlicensed PCS, unless its rule says otherwise.
+_UNLICENSED_MHZ = (*(band[:2] for band in _CLIENT), (1920, 1930))
+
+
+def needs_general_tier(rule: Ints, low_mhz: Floats, high_mhz: Floats) -> Bools:
+    """Return which sources may not take the occupational tier, by 47 CFR 2.1091(d)(1)."""
+    in_band = [
+        (low_mhz <= top_mhz) & (high_mhz >= foot_mhz) for foot_mhz, top_mhz in _UNLICENSED_MHZ
+    ]
+    is_unii = np.array([False, *(each.is_unii for each in POWER_RULES.values())])
+    return np.asarray(np.where(rule == 0, np.any(in_band, axis=0), is_unii[rule]))
+
+
+def channels_needed(range_mhz: float) -> int:
+    """Return how many channels 47 CFR 15.31(m) asks for, over a range of operation this wide."""
+    return 1 if range_mhz <= 1 else 2 if range_mhz <= 10 else 3
+
+
+class PowerLimits(NamedTuple):
+    """Each is NaN where the rule gives no limit for the source."""
+
+    limit_dbm: Floats  # on the power into the antenna
+    max_gain_dbi: Floats  # the most that the rule allows at this power; -inf if none is low enough
+    by_bandwidth: Bools  # the limit would be lower for a narrower signal
+
+
+def power_limits(
+    rule: PowerRule,
+    range_mhz: tuple[Floats, Floats],
+    power_dbm: Floats,
+    gain_dbi: Floats,
+    bandwidth_mhz: Floats,
+    radiated_only: Bools,
+) -> PowerLimits:
+    """Return the strictest limits of the bands that each source's range reaches into."""
+    count = len(power_dbm)
+    limit_dbm, max_gain_dbi = np.full((2, count), np.inf)
+    ends_inside, by_bandwidth = np.zeros((2, count), bool), np.zeros(count, bool)
+    for band in rule.bands:
+        inside = [(mhz >= band.low_mhz) & (mhz <= band.high_mhz) for mhz in range_mhz]
+        reached = (range_mhz[0] <= band.high_mhz) & (range_mhz[1] >= band.low_mhz)
+        ends_inside |= np.array(inside) & (band.on_eirp | ~radiated_only)
+        own_dbm = np.full(count, band.limit_dbm)
+        if band.in_1_mhz_dbm < math.inf:
+            own_dbm = np.fmin(own_dbm, band.in_1_mhz_dbm + linear_to_db(bandwidth_mhz))
+            by_bandwidth |= reached
+        excess_db, room_db = gain_dbi - band.free_gain_dbi, own_dbm - power_dbm
+        reduced_dbm = own_dbm - band.slope * (excess_db if band.on_eirp else excess_db.clip(0))
+        most_dbi = band.free_gain_dbi + room_db / band.slope if band.slope else np.inf
+        most_dbi = np.where(band.on_eirp | (room_db >= 0), most_dbi, -np.inf)
+        limit_dbm = np.where(reached, np.minimum(limit_dbm, reduced_dbm), limit_dbm)
+        max_gain_dbi = np.where(reached, np.minimum(max_gain_dbi, most_dbi), max_gain_dbi)
+    unknown = ~ends_inside.all(axis=0)
+    limit_dbm[unknown] = max_gain_dbi[unknown] = np.nan
+    return PowerLimits(limit_dbm, max_gain_dbi, by_bandwidth & ~unknown)
