@@ -9,7 +9,7 @@ from ingest.errors import quoted
 from ingest.labels import Labels
 from ingest.readers.cells import Cell
 from ingest.readers.powers import PowerTable
-from ingest.readers.powers.headers import Header
+from ingest.readers.powers.guess import Header
 from ingest.readers.powers.kinds import QUANTITIES
 from ingest.results.causes import FIGURES, Printed, likely_causes
 from ingest.results.from_table import Rules, table_inputs

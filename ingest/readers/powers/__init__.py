@@ -13,7 +13,7 @@ from ingest.readers.cells import normalise
 from ingest.readers.numbers import Decimal
 from ingest.readers.powers import doubts, texts
 from ingest.readers.powers.body import MAX_ROWS, Body
-from ingest.readers.powers.headers import POWER_COLUMNS, Header
+from ingest.readers.powers.guess import POWER_COLUMNS, Header
 from ingest.readers.powers.kinds import INPUTS
 from ingest.readers.powers.layout import Layout, is_results_file, read_layout
 from ingest.readers.powers.power import Power, resolve_power

@@ -12,7 +12,7 @@ from ingest.errors import InputError, quoted
 from ingest.labels import Labels, LabelsBuilder
 from ingest.readers.cells import normalise
 from ingest.readers.grid import Sheet
-from ingest.readers.powers.headers import Header
+from ingest.readers.powers.guess import Header
 from mpecore.units import Bools, Ints
 
 log = logging.getLogger("ingest")

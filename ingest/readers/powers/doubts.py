@@ -9,7 +9,7 @@ from ingest.errors import quoted
 from ingest.readers.cells import normalise, parse_cell
 from ingest.readers.grid import Sheet
 from ingest.readers.powers.body import Body
-from ingest.readers.powers.headers import Header
+from ingest.readers.powers.guess import Header
 from ingest.readers.powers.kinds import INPUTS, LENGTH, POWER
 from ingest.readers.powers.values import ValueReader, Values
 from mpecore.units import Bools, Floats

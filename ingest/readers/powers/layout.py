@@ -10,7 +10,7 @@ from ingest.readers.cells import normalise
 from ingest.readers.grid import Sheet, read_sheets
 from ingest.readers.powers.body import Body, read_body
 from ingest.readers.powers.doubts import check_stated_elsewhere
-from ingest.readers.powers.headers import (
+from ingest.readers.powers.guess import (
     ONLY_IN_RESULTS,
     POWER_COLUMNS,
     TEXT_COLUMNS,

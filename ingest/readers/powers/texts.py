@@ -9,7 +9,7 @@ import numpy as np
 from ingest.labels import Labels
 from ingest.readers.cells import EMPTY, normalise
 from ingest.readers.powers.body import Body
-from ingest.readers.powers.headers import Header
+from ingest.readers.powers.guess import Header
 from mpecore.power_rules import POWER_RULE_NAMES
 from mpecore.standards import STANDARD_NAMES
 from mpecore.thresholds import KDB_NUMERIC_LIMITS

@@ -10,7 +10,7 @@ from ingest.errors import quoted
 from ingest.readers.cells import Cell, Kind, agree, parse_cell
 from ingest.readers.numbers import Decimal, Marks
 from ingest.readers.powers.body import Body
-from ingest.readers.powers.headers import Header
+from ingest.readers.powers.guess import Header
 from ingest.readers.powers.kinds import POWER, QUANTITIES, TOLERANCE
 from mpecore.units import Floats
 
