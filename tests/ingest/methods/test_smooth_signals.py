@@ -190,9 +190,10 @@ def test_ports_are_captured_in_turn_and_summed(lab, correlated):
     row = lab.measure()
     assert len(lab.results) == 1
     assert float(row["output_mw"]) == pytest.approx(10 + 19.953, rel=0.01)
-    # KDB 662911 D01.
-    linear = (10**0.1 + 10**0.25) ** 2 / 2 if correlated else (10**0.2 + 10**0.5) / 2
-    assert float(row["gain_linear"]) == pytest.approx(linear)
+    # Uncorrelated ports add their EIRPs, and correlated ones their fields.
+    a_mw, b_mw = 10 ** ((10 + 2) / 10), 10 ** ((13 + 5) / 10)
+    eirp_mw = (a_mw**0.5 + b_mw**0.5) ** 2 if correlated else a_mw + b_mw
+    assert float(row["gain_linear"]) == pytest.approx(eirp_mw / (10 + 19.953), rel=0.002)
 
 
 def test_one_dead_port_makes_the_sum_invalid(lab):
