@@ -1,6 +1,6 @@
 """The Python API. Each function does what the command of its name does, and prints nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -76,6 +76,7 @@ def import_traces(
     rbw_hz: float | None = None,
     offset_db: float | None = None,
     test_duty_cycle_pct: float | None = None,
+    encoding: str | None = None,
 ) -> "pd.DataFrame":
     """Make a capture in `out` from traces saved at the front panel, and return its results."""
     from ingest.acquire import importing
@@ -83,7 +84,7 @@ def import_traces(
     from ingest.jobs.capture import import_job
 
     job = load_job(Path(plan), Path(bench), Path(out), serial, operator)
-    stated = importing.Stated(unit, trace, rbw_hz, offset_db, test_duty_cycle_pct)
+    stated = importing.Stated(unit, trace, rbw_hz, offset_db, test_duty_cycle_pct, encoding)
     paths = [files] if isinstance(files, str | PathLike) else files
     return import_job(job, [Path(path) for path in paths], stated).to_frame()
 
@@ -100,7 +101,7 @@ def evaluate(
     table: "Location | pd.DataFrame",
     *,
     arithmetic: Literal["exact", "rounded"] = "exact",
-    standards: Sequence[str] = ("fcc",),
+    standards: Sequence[str] = (),
     tier: str = "general",
     distance_cm: float | None = None,
     ground_reflection: bool = False,
@@ -110,6 +111,8 @@ def evaluate(
     encoding: str | None = None,
     sheet: str | None = None,
     ignore_columns: Sequence[str] = (),
+    columns: Mapping[str, str] | None = None,
+    frequency_mhz: float | None = None,
 ) -> "pd.DataFrame":
     """Return the exposure for a table of known powers."""
     from ingest.jobs.tables import TableJob
@@ -126,6 +129,8 @@ def evaluate(
         encoding=encoding,
         sheet=sheet,
         ignore_columns=ignore_columns,
+        columns=columns or {},
+        frequency_mhz=frequency_mhz,
     )
     return job.evaluate(arithmetic).to_frame()
 
@@ -133,7 +138,7 @@ def evaluate(
 def audit(
     table: "Location | pd.DataFrame",
     *,
-    standards: Sequence[str] = ("fcc",),
+    standards: Sequence[str] = (),
     tier: str = "general",
     distance_cm: float | None = None,
     ground_reflection: bool = False,
@@ -143,6 +148,8 @@ def audit(
     encoding: str | None = None,
     sheet: str | None = None,
     ignore_columns: Sequence[str] = (),
+    columns: Mapping[str, str] | None = None,
+    frequency_mhz: float | None = None,
 ) -> "pd.DataFrame":
     """Check the printed figures of an existing exhibit."""
     from ingest.jobs.tables import TableJob
@@ -159,6 +166,8 @@ def audit(
         encoding=encoding,
         sheet=sheet,
         ignore_columns=ignore_columns,
+        columns=columns or {},
+        frequency_mhz=frequency_mhz,
     )
     return job.audit().to_frame()
 
@@ -178,7 +187,7 @@ def report(
     plan: Location | None = None,
     bench: Location | None = None,
     sittings: Sequence[int] = (),
-    standards: Sequence[str] = ("fcc",),
+    standards: Sequence[str] = (),
     tier: str = "general",
     distance_cm: float | None = None,
     ground_reflection: bool = False,
@@ -188,6 +197,8 @@ def report(
     encoding: str | None = None,
     sheet: str | None = None,
     ignore_columns: Sequence[str] = (),
+    columns: Mapping[str, str] | None = None,
+    frequency_mhz: float | None = None,
 ) -> "pd.DataFrame":
     """Write the exhibit of a capture or a table as .pdf, .docx or .html, and return its results.
 
@@ -208,6 +219,8 @@ def report(
         encoding=encoding,
         sheet=sheet,
         ignore_columns=ignore_columns,
+        columns=columns or {},
+        frequency_mhz=frequency_mhz,
     )
     files = _optional(lab), _optional(plan), _optional(bench)
     return write_report(job, Path(out), *files, sittings).to_frame()

@@ -114,7 +114,9 @@ class Row(TypedDict):
     kdb_447498: Annotated[
         Text, Column("`1g` or `10g`, where that SAR exclusion was asked for", "kdb_447498")
     ]
-    e_limit_v_m: Annotated[Number, Column("The limit of field strength, where there is one")]
+    e_limit_v_m: Annotated[
+        Number, Column("The limit of field strength, where there is one", "e_limit")
+    ]
     max_gain_by: Annotated[
         Text, Column("What sets `max_gain_dbi`: `exposure alone`, `EIRP limit` or `power rule`")
     ]

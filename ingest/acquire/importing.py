@@ -51,6 +51,7 @@ class Stated:
     rbw_hz: float | None = None
     offset_db: float | None = None
     test_duty_cycle_pct: float | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         for flag, value, low, high in (
@@ -108,7 +109,7 @@ def _run(job: Job, trace: Trace) -> Run:
 
 
 def _read(path: Path, stated: Stated) -> Trace:
-    trace = read_trace(read_file(path, LIMIT_MB), stated.unit, stated.trace)
+    trace = read_trace(read_file(path, LIMIT_MB, stated.encoding), stated.unit, stated.trace)
     if len(trace.names) > 1 and stated.trace is None:
         raise InputError(
             f"{trace.file}: holds several traces: {', '.join(trace.names)}. Choose with --trace."

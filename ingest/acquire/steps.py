@@ -15,6 +15,7 @@ from ingest.plan.document import MAX_TEXT, read_document
 from ingest.plan.loss import files_beside
 from ingest.plan.mode import METHODS, instrument_of
 from ingest.plan.plan import Plan, parse_plan
+from ingest.readers.cells import composed
 from ingest.record.changes import changes
 from ingest.record.model import FILE_NAME, Record
 from ingest.record.reader import NotStarted, load_record
@@ -66,7 +67,7 @@ def load_job(
         log.warning(f"{plan.name}: mode {lack}, which 47 CFR 15.31(m) asks for.")
     if "fcc" not in plan.standards and any(mode.power_rule for mode in plan.modes):
         log.warning(f"{plan.name}: power_rule is checked only under the standard fcc.")
-    return Job(plan, bench, out, serial, operator, resume, only)
+    return Job(plan, bench, out, composed(serial), operator, resume, tuple(map(composed, only)))
 
 
 def earlier_record(job: Job) -> Record | None:

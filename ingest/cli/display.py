@@ -163,6 +163,8 @@ def show_audit(table: Table) -> None:
     ]
     differing = int(table.text("status").where("differs".__eq__).sum())
     below = [*causes.lines(), "", f"{differing} of {len(table)} printed figures differ."]
+    if places := [place for place in table.text("place").values if place]:
+        below.append(f"They were read from {'; '.join(places)}.")
     show_grid(["Mode", "Quantity", ">Printed", ">Computed", "Status", "Cause"], rows, below)
 
 

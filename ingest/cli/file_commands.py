@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from ingest.cli import options as o
 from ingest.cli.messages import say
-from ingest.errors import InputError
+from ingest.errors import InputError, quoted
 
 app = typer.Typer()
 
@@ -20,7 +20,17 @@ def _check_apart(source: Path, out: Path | None) -> None:
 
 
 def _standards(given: list[str] | None) -> tuple[str, ...]:
-    return tuple(name for text in given or ["fcc"] for name in text.lower().split(","))
+    return tuple(name for text in given or () for name in text.lower().split(","))
+
+
+def _columns(given: list[str] | None) -> dict[str, str]:
+    columns = {}
+    for text in given or ():
+        title, sign, name = text.rpartition("=")
+        if not sign:
+            raise InputError(f'--column is {quoted(text)}. Write it like "Leistung=output_dbm".')
+        columns[title] = name.strip()
+    return columns
 
 
 def _combinations(given: list[str] | None) -> list[list[str]] | None:
@@ -81,6 +91,8 @@ def evaluate(
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
     ignore_columns: o.Ignore = None,
+    columns: o.Columns = None,
+    frequency_mhz: o.Frequency = None,
     out: o.Out = None,
     as_json: o.Json = False,
     decimal_comma: o.DecimalComma = False,
@@ -102,6 +114,8 @@ def evaluate(
         encoding=encoding,
         sheet=sheet,
         ignore_columns=tuple(ignore_columns or ()),
+        columns=_columns(columns),
+        frequency_mhz=frequency_mhz,
     )
     results = job.evaluate(arithmetic.value)
     if not emit(results, out, as_json, decimal_comma):
@@ -120,6 +134,8 @@ def audit(
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
     ignore_columns: o.Ignore = None,
+    columns: o.Columns = None,
+    frequency_mhz: o.Frequency = None,
     out: o.Out = None,
     as_json: o.Json = False,
     decimal_comma: o.DecimalComma = False,
@@ -139,6 +155,8 @@ def audit(
         encoding=encoding,
         sheet=sheet,
         ignore_columns=tuple(ignore_columns or ()),
+        columns=_columns(columns),
+        frequency_mhz=frequency_mhz,
     )
     findings = job.audit()
     if not emit(findings, out, as_json, decimal_comma):
@@ -178,6 +196,7 @@ def import_(
     test_duty_cycle_pct: Annotated[
         float | None, Option(help="The radio's duty cycle during an average measurement.")
     ] = None,
+    encoding: o.Encoding = None,
 ) -> None:
     """Make a capture from traces saved at the front panel."""
     from ingest.acquire.importing import Stated
@@ -186,7 +205,9 @@ def import_(
     from ingest.jobs.capture import import_job
 
     job = load_job(plan, bench, out, serial, operator)
-    table = import_job(job, files, Stated(unit, trace, rbw_hz, offset_db, test_duty_cycle_pct))
+    table = import_job(
+        job, files, Stated(unit, trace, rbw_hz, offset_db, test_duty_cycle_pct, encoding)
+    )
     say(f"Wrote the capture and its results to {out}")
     show_results(table)
     finish(table)
@@ -202,12 +223,21 @@ def inspect(
     ] = None,
     rbw_hz: Annotated[float | None, Option(help="The RBW, if the file states none.")] = None,
     at_mhz: Annotated[float | None, Option(metavar="F", help="Give the loss here.")] = None,
+    ports: Annotated[
+        tuple[int, int] | None,
+        Option(metavar="FROM TO", help="The path through a Touchstone file."),
+    ] = None,
+    encoding: o.Encoding = None,
     as_json: o.Json = False,
 ) -> None:
     """Show how a trace or loss file is read."""
     from ingest.cli.inspection import show_inspection
+    from ingest.readers.either import read_either
+    from ingest.readers.text import read_file
+    from ingest.readers.traces import LIMIT_MB
 
-    show_inspection(file, unit, trace, band_mhz, rbw_hz, at_mhz, as_json)
+    found = read_either(read_file(file, LIMIT_MB, encoding), unit, trace, ports)
+    show_inspection(found, band_mhz, rbw_hz, at_mhz, as_json)
 
 
 @app.command()
@@ -228,6 +258,8 @@ def report(
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
     ignore_columns: o.Ignore = None,
+    columns: o.Columns = None,
+    frequency_mhz: o.Frequency = None,
 ) -> None:
     """Write the RF exposure exhibit."""
     from ingest.cli.display import finish
@@ -247,6 +279,8 @@ def report(
         encoding=encoding,
         sheet=sheet,
         ignore_columns=tuple(ignore_columns or ()),
+        columns=_columns(columns),
+        frequency_mhz=frequency_mhz,
     )
     results = write_report(job, out, lab, plan, bench, sittings or ())
     say(f"Wrote {out}. Verdict: {results.verdict}")

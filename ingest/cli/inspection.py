@@ -2,15 +2,11 @@
 
 import json
 import logging
-from pathlib import Path
 
 from ingest.cli.messages import show
 from ingest.cli.plot import plot
 from ingest.errors import InputError
-from ingest.readers.either import read_either
 from ingest.readers.losses.table import LossTable
-from ingest.readers.text import read_file
-from ingest.readers.traces import LIMIT_MB
 from ingest.readers.traces.trace import Trace
 from mpecore.spectrum import Spectrum
 
@@ -18,23 +14,20 @@ log = logging.getLogger("ingest")
 
 
 def show_inspection(
-    path: Path,
-    unit: str | None,
-    choice: str | None,
+    found: Trace | LossTable,
     band_mhz: tuple[float, float] | None,
     rbw_hz: float | None,
     at_mhz: float | None,
     as_json: bool,
 ) -> None:
-    found = read_either(read_file(path, LIMIT_MB), unit, choice)
     if isinstance(found, LossTable):
         if band_mhz:
-            raise InputError(f"{path}: is a loss file, which holds no power. Use --at-mhz.")
+            raise InputError(f"{found.name}: is a loss file, which holds no power. Use --at-mhz.")
         facts = _loss_facts(found, at_mhz)
         picture = plot(found.frequency_mhz * 1e6, found.loss_db, "dB")
     else:
         if at_mhz is not None:
-            raise InputError(f"{path}: is a trace, not a loss file. Use --band-mhz.")
+            raise InputError(f"{found.file}: is a trace, not a loss file. Use --band-mhz.")
         facts = _trace_facts(found, band_mhz, found.rbw_hz or rbw_hz)
         picture = plot(found.frequency_hz, found.levels_dbm, "dBm")
     if as_json:

@@ -39,7 +39,9 @@ DecimalComma = Annotated[
     bool, Option("--decimal-comma", help="Write CSV with semicolons and decimal commas.")
 ]
 
-Table = Annotated[Path, Argument(metavar="TABLE", help="CSV, TSV or .xlsx; - is standard input.")]
+Table = Annotated[
+    Path, Argument(metavar="TABLE", help="CSV, text, .xlsx, PDF or Word; - is standard input.")
+]
 Standards = Annotated[
     list[str] | None,
     Option(
@@ -58,11 +60,16 @@ Simultaneous = Annotated[
     Option(metavar="A+B", help='Radios that transmit together; repeat it, or give "none".'),
 ]
 Decimal = Annotated[str | None, Option(metavar="point|comma", help="The table's decimal mark.")]
-Encoding = Annotated[str | None, Option(help="The table's code page, like cp949.")]
+Encoding = Annotated[str | None, Option(help="The file's code page, like cp949.")]
 Sheet = Annotated[str | None, Option(help="The workbook's sheet.")]
 Ignore = Annotated[
     list[str] | None, Option("--ignore-column", metavar="HEADER", help="Leave a column out.")
 ]
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", metavar="TITLE=NAME", help="Say what a column is, like P=output_dbm."),
+]
+Frequency = Annotated[float | None, Option(help="For a table that gives no frequency.")]
 
 Unit = Annotated[
     str | None, Option(help="What a file does not state: a level's unit (dBm), MHz, or MHz,dBm.")

@@ -31,6 +31,15 @@ _FIELD_STEP = (
     "against {e_limit_v_m} V/m"
 )
 _BY_DENSITY = {"power_density_mw_cm2": ">S (mW/cm²)", "limit_mw_cm2": ">Limit (mW/cm²)"}
+# Inputs that get a column where any row has them, so that each figure follows from its own row.
+_SOMETIMES: dict[str, Callable[[Row], str]] = {
+    "Evaluated band (MHz)": lambda row: (
+        f"{short(row['band_low_mhz'])} to {short(row['band_high_mhz'])}"
+        if row["band_low_mhz"]
+        else ""
+    ),
+    "Ground reflection": lambda row: row["ground_reflection"] or "",
+}
 _BY_FIELD = {"e_field_v_m": ">E (V/m)", "e_limit_v_m": ">Limit (V/m)"}
 
 
@@ -125,7 +134,7 @@ def powers(subject: Subject) -> Iterator[Block]:
         "output_dbm": ">Output (dBm)",
         "tune_up_db": ">Tune-up (dB)",
         "cable_loss_db": ">Cable loss (dB)",
-        "antenna_input_dbm": ">P (dBm)",
+        "antenna_input_dbm": ">P into antenna (dBm)",
     }
     rows = [
         [name(row), short(row["frequency_mhz"]), *[row["method"] or "–"] * measured]
@@ -133,7 +142,7 @@ def powers(subject: Subject) -> Iterator[Block]:
         + [digits(_in_mw(row["antenna_input_dbm"]))]
         for row in subject.modes
     ]
-    titles = ["Mode", ">MHz", *["Method"] * measured, *columns.values(), ">P (mW)"]
+    titles = ["Mode", ">MHz", *["Method"] * measured, *columns.values(), ">P into antenna (mW)"]
     yield Grid(titles, _once(rows), [1.7, 0.9, *[1.6] * measured, *[1.0] * (len(columns) + 1)])
     origin = (
         "Power is conducted, at the radio's port."
@@ -226,19 +235,16 @@ def results(subject: Subject) -> Iterator[Block]:
         yield Heading(rule_title(*rule_set), 2)
         by_field = STANDARDS[rule_set[0]].filed_in_v_m and any(row["e_limit_v_m"] for row in rows)
         compared = _BY_FIELD if by_field else _BY_DENSITY
+        more = {title: cell for title, cell in _SOMETIMES.items() if any(map(cell, rows))}
         cells = [
-            [
-                name(row),
-                short(row["frequency_mhz"]),
-                digits(row["eirp_mw"]),
-                short(row["distance_cm"]),
-            ]
+            [name(row), short(row["frequency_mhz"]), *(cell(row) or "–" for cell in more.values())]
+            + [digits(row["eirp_mw"]), short(row["distance_cm"])]
             + [digits(number(row, key)) for key in (*compared, "ratio")]
             + [_safe_distance(row), _verdict(row, notes)]
             for row in rows
         ]
-        titles = ("Mode", ">MHz", ">EIRP (mW)", ">R (cm)", *compared.values(), ">Ratio")
-        widths = (1.6, 0.85, 0.9, 0.7, 1.2, 1.15, 1.2, 1.05, 1.15)
+        titles = ("Mode", ">MHz", *more, ">EIRP (mW)", ">R (cm)", *compared.values(), ">Ratio")
+        widths = (1.6, 0.85, *[1.35] * len(more), 0.9, 0.75, 1.35, 1.35, 1.25, 1.15, 1.15)
         yield Grid((*titles, ">Safe distance (cm)", "Verdict"), cells, widths)
         if by_field and any(row["ratio"] for row in rows):
             yield Text("The ratio and the safe distance are those of the power density.", "note")

@@ -1,17 +1,16 @@
 """Evaluating or auditing a table of known powers."""
 
-import sys
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import cast
 
 from ingest.errors import InputError, quoted
 from ingest.readers.numbers import Decimal
-from ingest.readers.powers import LIMIT_MB, PowerTable, ReadOptions, read_powers
-from ingest.readers.text import File, read_file, read_stream
+from ingest.readers.powers import LIMIT_MB, PowerFile, ReadOptions, read_powers
+from ingest.readers.text import File, read_file, read_stream, standard_input
 from ingest.results.audit import audit
-from ingest.results.from_table import Rules, evaluate_table
+from ingest.results.from_table import Rules, evaluate_file
 from ingest.results.table import Table
 from mpecore.exposure import Arithmetic
 
@@ -19,7 +18,7 @@ from mpecore.exposure import Arithmetic
 @dataclass(frozen=True)
 class TableJob:
     source: Path | File  # the path "-" is standard input
-    standards: Sequence[str] = ("fcc",)
+    standards: Sequence[str] = ()
     tier: str = "general"
     distance_cm: float | None = None
     ground_reflection: bool = False
@@ -29,16 +28,18 @@ class TableJob:
     encoding: str | None = None
     sheet: str | None = None
     ignore_columns: Sequence[str] = ()
+    columns: Mapping[str, str] = field(default_factory=dict)
+    frequency_mhz: float | None = None
 
     def evaluate(self, arithmetic: Arithmetic = "exact") -> Table:
         if arithmetic not in ("exact", "rounded"):
             raise InputError(f"The arithmetic is {quoted(arithmetic)}. Use exact or rounded.")
         rules = self._rules()
-        return evaluate_table(self._read(auditing=False), rules, arithmetic)
+        return evaluate_file(self._read(self._file(), auditing=False), rules, arithmetic)
 
     def audit(self) -> Table:
-        rules = self._rules()
-        return audit(self._read(auditing=True), rules)
+        rules, file = self._rules(), self._file()
+        return audit(self._read(file, auditing=True), rules, file.name)
 
     def _rules(self) -> Rules:
         standards = [self.standards] if isinstance(self.standards, str) else self.standards
@@ -46,19 +47,27 @@ class TableJob:
             standards, self.tier, self.ground_reflection, self.kdb_447498, self.simultaneous
         )
 
-    def _read(self, auditing: bool) -> PowerTable:
+    def _file(self) -> File:
+        if isinstance(self.source, File):
+            return self.source
+        if str(self.source) == "-":
+            return read_stream(standard_input(), "standard input", LIMIT_MB, self.encoding)
+        return read_file(self.source, LIMIT_MB, self.encoding)
+
+    def _read(self, file: File, auditing: bool) -> PowerFile:
         if self.distance_cm is not None and not 0 <= self.distance_cm <= 1e9:
             raise InputError(f"The distance is {self.distance_cm:g} cm. Enter 0 or more.")
+        if self.frequency_mhz is not None and not 1e-6 <= self.frequency_mhz <= 1e6:
+            raise InputError(f"The frequency is {self.frequency_mhz:g}. Enter it in MHz, above 0.")
         if self.decimal not in (None, "point", "comma"):
             raise InputError(f"The decimal mark is {quoted(self.decimal)}. Use point or comma.")
-        decimal = self.decimal
-        if isinstance(self.source, File):  # a DataFrame, as pandas writes it
-            file, decimal = self.source, decimal or "point"
-        elif str(self.source) == "-":
-            file = read_stream(sys.stdin.buffer, "standard input", LIMIT_MB, self.encoding)
-        else:
-            file = read_file(self.source, LIMIT_MB, self.encoding)
+        from_pandas = isinstance(self.source, File)  # which writes points
         options = ReadOptions(
-            cast("Decimal | None", decimal), self.sheet, self.ignore_columns, self.distance_cm
+            decimal=cast("Decimal | None", self.decimal or ("point" if from_pandas else None)),
+            sheet=self.sheet,
+            ignore_columns=self.ignore_columns,
+            distance_cm=self.distance_cm,
+            columns=self.columns,
+            frequency_mhz=self.frequency_mhz,
         )
         return read_powers(file, options, auditing)

@@ -36,12 +36,22 @@ def suits_marker(rbw_hz: float, bandwidth_hz: float) -> bool:
 
 def survey(evidence: Evidence, reading: Reading) -> Survey:
     held = evidence.spectrum(evidence.of("spectrum")[0])
-    found = survey_of(held, evidence.band, None)
+    # Before anything else: such points also put a carrier beside its channel, or miss it.
+    if held.step_hz > _MAX_STEP_RBWS * held.rbw_hz:
+        raise Untrusted(COARSE())
+    try:
+        found = survey_of(held, evidence.band, None)
+    except Untrusted:
+        own_hz = evidence.band.width_hz / 2 + held.step_hz
+        beside = abs(held.peak_hz - evidence.band.center_hz) <= own_hz
+        if beside and held.step_hz > max(held.rbw_hz, evidence.band.width_hz / 5):
+            raise Untrusted(COARSE()) from None
+        raise
     # In an average of bursts, the gaps belong to the mean.
     if (reading.test_duty_cycle_pct or 100) == 100 and held.gap_share() > _MAX_GAP_SHARE:
         raise Untrusted(GAPS())
     # Two points an RBW, or twenty across the signal, are enough to integrate.
-    if held.step_hz > min(_MAX_STEP_RBWS * held.rbw_hz, max(held.rbw_hz / 2, found.signal_hz / 20)):
+    if held.step_hz > max(held.rbw_hz / 2, found.signal_hz / 20):
         raise Untrusted(COARSE())
     return found
 

@@ -21,6 +21,7 @@ from pydantic import (
 from pydantic_core import CoreSchema, PydanticCustomError
 
 from ingest.plan.document import MAX_TEXT
+from ingest.readers.cells import composed
 
 T = TypeVar("T")
 NOT_A_NUMBER = "Enter a number, with no quotes and no unit."
@@ -117,6 +118,7 @@ class _OneOrList:
 
 
 Text = Annotated[str, AfterValidator(_visible)]
+Name = Annotated[Text, AfterValidator(composed)]  # not for paths, where the spelling can matter
 Date = Annotated[
     datetime.date | None, PlainValidator(_date), WithJsonSchema({"description": "A date"})
 ]

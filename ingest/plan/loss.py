@@ -12,10 +12,7 @@ from pydantic import Discriminator, Tag
 from ingest.errors import InputError
 from ingest.plan.fields import Several, Table, Text, Within
 from ingest.plan.validation import Place
-from ingest.readers.losses.table import MAX_LOSS_DB, LossTable, loss_table
-
-# Reads a loss file, given its name and the unit that the user states for it.
-Opener = Callable[[str, str], LossTable]
+from ingest.readers.losses.table import MAX_LOSS_DB, LossTable, Ports, loss_table
 
 _POSITIVE = f"Enter a loss as a positive number, up to {MAX_LOSS_DB:g} dB."
 
@@ -25,9 +22,16 @@ class LossKeys(Table):
 
     file: Text = ""
     unit: Text = ""
-    """Of the file's frequencies, if it states none."""
+    """Of the file's frequencies, if it states none; or dB, to say that an ENA trace is S21."""
+    ports: Several[Annotated[int, Within(1, 99)]] = []
+    """The path through a Touchstone file of three or more ports: [from, to]."""
+    encoding: Text = ""
+    """Of the file, like cp1251, if it is not UTF-8."""
     frequency_mhz: Several[Annotated[float, Within(0, 3e6)]] = []
     loss_db: Several[Annotated[float, Within(-MAX_LOSS_DB, MAX_LOSS_DB)]] = []
+
+
+Opener = Callable[[LossKeys], LossTable]  # reads the loss file that these keys name
 
 
 def _form(value: object) -> str:
@@ -74,12 +78,20 @@ class Loss:
 
 
 def files_beside(path: Path) -> Opener:
+    """Return what opens the loss files that a plan or bench names, each of them once."""
+
     @cache
-    def opener(name: str, unit: str) -> LossTable:
+    def read(name: str, unit: str, ports: Ports | None, encoding: str) -> LossTable:
         from ingest.readers.losses import LIMIT_MB, read_loss
         from ingest.readers.text import read_file
 
-        return read_loss(read_file(resolve(path, name), LIMIT_MB), unit)
+        return read_loss(read_file(resolve(path, name), LIMIT_MB, encoding or None), unit, ports)
+
+    def opener(keys: LossKeys) -> LossTable:
+        if len(keys.ports) not in (0, 2):
+            raise InputError("ports needs two numbers, like [1, 2]: from which, and to which.")
+        ports = (keys.ports[0], keys.ports[1]) if keys.ports else None
+        return read(keys.file, keys.unit, ports, keys.encoding)
 
     return opener
 
@@ -100,7 +112,7 @@ def loss_of(parts: Sequence[LossPart], place: Place, key: str, opener: Opener) -
 
 def _table(part: str | LossKeys, opener: Opener) -> LossTable:
     if isinstance(part, str):
-        return opener(part, "")
+        return opener(LossKeys(file=part))
     if part.frequency_mhz or part.loss_db:
         if len(part.frequency_mhz) != len(part.loss_db):
             raise InputError("frequency_mhz and loss_db differ in length. Give a loss for each.")
@@ -108,4 +120,4 @@ def _table(part: str | LossKeys, opener: Opener) -> LossTable:
         return loss_table(part.file or "its table", "Loss table", *points)
     if not part.file:
         raise InputError("file is missing. Name the loss file.")
-    return opener(part.file, part.unit)
+    return opener(part)

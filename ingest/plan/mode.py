@@ -8,7 +8,7 @@ from typing import Annotated
 from pydantic import BeforeValidator
 
 from drivers.channel import Channel
-from ingest.plan.fields import OneOf, Several, Table, Text, Within
+from ingest.plan.fields import Name, OneOf, Several, Table, Text, Within
 from ingest.plan.loss import Loss, LossPart, Opener, loss_of
 from ingest.plan.validation import Place
 from mpecore.power_rules import POWER_RULES
@@ -23,7 +23,7 @@ _IN_MHZ = "Enter it in MHz, above 0."
 Frequency = Annotated[float, Within(1e-3, 1e6, _IN_MHZ)]
 Distance = Annotated[float, Within(0, 1e9, "Enter a distance of 0 or more.")]
 _Port = Annotated[
-    Text,
+    Name,
     BeforeValidator(
         lambda port: str(port) if type(port) is int else port, json_schema_input_type=str | int
     ),
@@ -43,7 +43,7 @@ def instrument_of(method: str) -> str:
 class DefaultKeys(Table):
     """For every mode that does not set its own."""
 
-    radio: Text = ""
+    radio: Name = ""
     """Modes of one radio never transmit together; radios do."""
     frequency_mhz: Several[Frequency] = []
     """A channel, or a list of them."""
@@ -100,7 +100,7 @@ class DefaultKeys(Table):
 class ModeKeys(DefaultKeys):
     """One way in which the device transmits."""
 
-    name: Text = ""
+    name: Name = ""
 
 
 MODE_KEYS = tuple(ModeKeys.model_fields)

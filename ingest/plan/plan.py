@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 from drivers.channel import Channel
 from ingest.errors import Faults, InputError, quoted, suggestion
 from ingest.plan.document import Document, read_document
-from ingest.plan.fields import OneOf, Several, Table, Text, Within, wrong
+from ingest.plan.fields import Name, OneOf, Several, Table, Text, Within, wrong
 from ingest.plan.loss import Opener, files_beside
 from ingest.plan.mode import DefaultKeys, Distance, Mode, ModeKeys, inherited, mode_of
 from ingest.plan.validation import Place, validate
@@ -30,7 +30,7 @@ def _lists(value: object) -> object:
 class DeviceKeys(Table):
     """The device under test. All but its name is only for the exhibit."""
 
-    name: Text = ""
+    name: Name = ""
     fcc_id: Text = ""
     ised_id: Text = ""
     model: Text = ""
@@ -51,7 +51,7 @@ class ExposureKeys(Table):
     """Try the KDB's SAR exclusion."""
     antenna_separation_cm: Annotated[float | None, Within(0, 1e9)] = None
     """At 2 cm or more, each radio may use the 1 mW exemption."""
-    simultaneous: Annotated[list[list[Text]] | None, BeforeValidator(_lists)] = None
+    simultaneous: Annotated[list[list[Name]] | None, BeforeValidator(_lists)] = None
     """The combinations of radios that transmit together. Without it, all do."""
 
 

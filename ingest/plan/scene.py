@@ -11,7 +11,7 @@ from drivers.sim.scene import SHAPES, Flaws, Scene, Signal
 from drivers.sim.waveforms import WAVEFORMS, waveform
 from ingest.errors import Faults, InputError
 from ingest.plan.document import read_document
-from ingest.plan.fields import OneOf, Several, Table, Text, Within
+from ingest.plan.fields import Name, OneOf, Several, Table, Within
 from ingest.plan.loss import LossPart, files_beside, loss_of
 from ingest.plan.validation import Place, validate
 
@@ -27,9 +27,9 @@ _EXCLUSIVE = (
 class SignalKeys(Table):
     """A transmitter."""
 
-    mode: Text = ""
+    mode: Name = ""
     """It is on while the radio is keyed in this mode; without one, always."""
-    port: Text = ""
+    port: Name = ""
     frequency_mhz: Annotated[float | None, Within(1e-3, 1e6)] = None
     """If not the keyed channel."""
     waveform: Annotated[str, OneOf(WAVEFORMS)] = ""

@@ -20,9 +20,12 @@ _SIGNS = str.maketrans(
 )
 _UNIT = r"(%|(?!to\b)[a-z][a-z/]*(?:\^?2(?![\d.,]))?)?"
 _VALUE = re.compile(rf"({NUMBER}) ?{_UNIT}")
+_VALUE_AND_UNIT = re.compile(rf"({NUMBER}) ?\(([a-z%][a-z/2]*)\)")
 _RANGE = re.compile(rf"({NUMBER}) ?{_UNIT} ?(?:-|~|to|\.\.\.?) ?({NUMBER}) ?{_UNIT}")
 _TOLERANCE = re.compile(rf"(.*?) ?\(?(?:tolerance:? ?)?± ?({NUMBER}) ?{_UNIT} ?\)?")
 _RESTATED = re.compile(r"(.*?) ?[(\[] ?[~=≈]? ?(.+?) ?[)\]]")
+_GAIN = rf"({NUMBER}) ?(?:dbi|numeric|linear|x)?"
+_TWO_GAINS = re.compile(rf"{_GAIN} ?(?:[/(=]|, ) ?{_GAIN}\)?")
 _AT_DISTANCE = re.compile(rf"(.*?) ?(?:@|\bat\b) ?({NUMBER}) ?m")
 
 
@@ -73,7 +76,7 @@ def agree(first: Cell, second: Cell, in_db: bool) -> bool:
 def parse_cell(raw: str, kind: Kind, header_unit: str, marks: Marks) -> Cell:
     """Raises ValueError, with a text that goes on from the cell's own."""
     marks = POINT if type(raw) is Exact else marks
-    text = normalise(raw).lstrip("'").rstrip(";")
+    text = normalise(_joined(raw[:500])).lstrip("'").rstrip(";")
     if text in EMPTY:
         return Cell()
     if len(text) > 120:
@@ -83,7 +86,30 @@ def parse_cell(raw: str, kind: Kind, header_unit: str, marks: Marks) -> Cell:
     text = re.sub(r" ?[x×*] ?10(?:\^|(?=-))([+-]?)\^?(\d+)", r"e\1\2", text)
     text = re.sub(rf"numeric(?: gain)? ?: ?({NUMBER})", r"\1 numeric", text)
     text = re.sub(r"/ ?(c?m) ?(?:\^?2|sq)", r"/\g<1>2", re.sub(r"^- (?=\d)", "-", text))
+    text = re.sub(
+        r"(?<=\.\d{3})(?: \d{3})* \d{1,3}(?![\d.,])", lambda m: m[0].replace(" ", ""), text
+    )
+    if "dbi" in kind.units and (gain := _gain_both_ways(text, kind, marks)):
+        return gain
     return _parse(text, kind, header_unit, marks)
+
+
+def _joined(raw: str) -> str:
+    """Mend a small number that is broken across lines. Two numbers must not run into one."""
+    mended = re.sub(r"^(0\.0\d*)\n(\d+)$", r"\1\2", raw.strip())
+    return re.sub(r"(?<=\d) *\n *(?=\d)", ", ", mended)
+
+
+def _gain_both_ways(text: str, kind: Kind, marks: Marks) -> Cell | None:
+    """Return the gain of a cell like 2.0 / 1.58, in which one number is the other as a factor."""
+    found = _TWO_GAINS.fullmatch(text)
+    for in_dbi, linear in (found.groups(), found.groups()[::-1]) if found else ():
+        gain = _value(in_dbi, "dbi", kind, marks)
+        if float(marks.plain(linear)) > 0 and agree(
+            gain, _value(linear, "linear", kind, marks), True
+        ):
+            return gain
+    return None
 
 
 def _parse(text: str, kind: Kind, header_unit: str, marks: Marks) -> Cell:
@@ -101,6 +127,8 @@ def _parse(text: str, kind: Kind, header_unit: str, marks: Marks) -> Cell:
     if "dbuv/m" in kind.units and (found := _AT_DISTANCE.fullmatch(text)):
         distance_m = float(marks.plain(found[2]))
         return _parse(found[1], kind, header_unit, marks)._replace(distance_m=distance_m)
+    if (found := _VALUE_AND_UNIT.fullmatch(text)) and found[2] in kind.units:
+        return _value(found[1], found[2], kind, marks)
     # Brackets around a bare number are an accountant's minus, so they need a unit.
     if (found := _RESTATED.fullmatch(text)) and re.search("[a-z]", found[2]):
         second = _parse(re.sub(r" ?\([^()]*\)?$", "", found[2]), kind, "", marks)
@@ -142,6 +170,11 @@ def _value(token: str, unit: str, kind: Kind, marks: Marks) -> Cell:
     if not (math.isfinite(value) or (number == 0 and kind.may_round_to_zero)):
         raise ValueError("is out of range. Enter a finite value, above 0 unless it is in dB")
     return Cell(value, float(convert(number - step)), float(convert(number + step)))
+
+
+def composed(name: str) -> str:
+    """Return the one spelling of a name whose accents Unicode can write in two ways."""
+    return name if name.isascii() else unicodedata.normalize("NFC", name)
 
 
 def near_twins(names: Iterable[str]) -> tuple[str, str] | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ingest.errors import quoted
 from ingest.readers.cells import normalise
-from ingest.readers.grid import Sheet, read_sheets
+from ingest.readers.grid import MAX_COLUMNS, Sheet, read_sheets
 from ingest.readers.numbers import HZ_PER_UNIT, NUMBER, POINT, Exact, Marks
 from ingest.readers.text import File
 from mpecore.units import Floats
@@ -21,6 +21,11 @@ _UNIT = re.compile(
     r"(?<![a-z])(db[a-z]*(?: ?/ ?[a-z0-9]+|\([a-z0-9/]+\))?|[mu]?[wv](?:/m)?)(?![a-z])"
 )
 _FREQUENCY = re.compile(r"freq|^f\b|^[(\[]?[kmg]?hz")
+_IN_HERTZ = re.compile(r"[(\[] ?[kmg]?hz ?[)\]]$")  # which marks a frequency in any language
+_COUNTER = re.compile(r"(no\.?|index|point|n|#|unnamed: 0|)")
+_MAX_CELL = 200  # characters; the rest of a longer cell is neither a number nor a title
+# What a spreadsheet leaves in a cell whose formula failed. Other rows with # are remarks.
+_FAILED_FORMULA = re.compile(r"#+$|#[A-Z/0]+[!?]$|#N/?[AV]$")
 
 
 @dataclass(frozen=True)
@@ -60,17 +65,19 @@ class CurveTable:
             )
         self.sheet, start = found[0]
         self._rows = self._data_rows(start)
-        width = max(len(cells) for _, cells in self._rows)
+        width = min(max(len(cells) for _, cells in self._rows), MAX_COLUMNS)
         self.titles = _titles(self.sheet.head[:start], width)
-        self.preamble = normalise(" ".join(" ".join(row) for row in self.sheet.head[:start]))
+        self.preamble = normalise(" ".join(" ".join(row)[:1000] for row in self.sheet.head[:start]))
         named = [i for i, title in enumerate(self.titles) if _FREQUENCY.search(title)]
+        named = named or [i for i, title in enumerate(self.titles) if _IN_HERTZ.search(title)][:1]
         self._frequency = named[0] if named else 0
         self.columns = [
             i
             for i in range(width)
             if i not in named
             and i != self._frequency
-            and any(_CELL.fullmatch(normalise(c[i])) for _, c in self._rows if i < len(c))
+            and any(_number_in(c[i]) for _, c in self._rows if i < len(c))
+            and not self._is_counter(i)
         ]
         self._check_titles(bool(named))
         cells = (cell for _, row in self._rows for cell in row)
@@ -79,7 +86,7 @@ class CurveTable:
     def unit(self, column: int) -> str:
         in_title = _UNIT.findall(self.titles[column])
         first = next((row[column] for _, row in self._rows if column < len(row)), "")
-        in_cell = _CELL.fullmatch(normalise(first))
+        in_cell = _number_in(first)
         return (in_title[-1] if in_title else in_cell[2] if in_cell else "").replace(" ", "")
 
     def curve(self, column: int, stated: Units) -> Curve:
@@ -110,7 +117,16 @@ class CurveTable:
             raise self.sheet.error(f"is over the limit of {MAX_POINTS:,} rows. Save fewer points.")
         while not _count_numbers(rows[-1][1]):  # remarks below the table
             rows.pop()
-        return [(number, cells) for number, cells in rows if not cells[0].startswith(("#", "!"))]
+        return [(number, cells) for number, cells in rows if not _is_remark(cells)]
+
+    def _is_counter(self, column: int) -> bool:
+        """Return whether a column only numbers the rows, as pandas does under an empty title."""
+        title = self.titles[column]
+        if not _COUNTER.fullmatch(title) or (not title and column > self._frequency):
+            return False
+        return all(
+            "".join(cells[column : column + 1]).strip().isdecimal() for _, cells in self._rows
+        )
 
     def _check_titles(self, has_header: bool) -> None:
         untitled = [i for i in self.columns if not self.titles[i]]
@@ -124,7 +140,7 @@ class CurveTable:
 
     def _cell(self, number: int, cells: Sequence[str], column: int) -> tuple[float, str]:
         text = cells[column] if column < len(cells) else ""
-        found = _CELL.fullmatch(normalise(text))
+        found = _number_in(text)
         try:
             if found is None:
                 raise ValueError("is not a number. Enter one, or delete the row")
@@ -137,18 +153,29 @@ class CurveTable:
         return value, found[2]
 
 
+def _number_in(cell: str) -> re.Match[str] | None:
+    """Return the number and the unit of a cell that holds just those."""
+    return _CELL.fullmatch(normalise(cell)) if len(cell) <= _MAX_CELL else None
+
+
+def _is_remark(cells: Sequence[str]) -> bool:
+    return cells[0].startswith(("#", "!")) and not _FAILED_FORMULA.match(cells[0].strip())
+
+
+def _names_frequency(title: str) -> bool:
+    return bool(_FREQUENCY.search(title) or _IN_HERTZ.search(title))
+
+
 def _count_numbers(cells: Sequence[str]) -> int:
-    matches = (_CELL.fullmatch(normalise(cell)) for cell in cells)
+    matches = map(_number_in, cells)
     return sum(1 for m in matches if m and (m[2] in ("", *HZ_PER_UNIT) or m[2].startswith("db")))
 
 
 def _first_data_row(sheet: Sheet) -> int | None:
-    counts = [
-        0 if not row or row[0].startswith(("#", "!")) else _count_numbers(row) for row in sheet.head
-    ]
+    counts = [0 if not row or _is_remark(row) else _count_numbers(row) for row in sheet.head]
     for index, row in enumerate(sheet.head):
-        filled = [normalise(cell) for cell in row if cell.strip()]
-        is_header = len(filled) > 1 and not counts[index] and any(map(_FREQUENCY.search, filled))
+        filled = [normalise(cell[:_MAX_CELL]) for cell in row if cell.strip()]
+        is_header = len(filled) > 1 and not counts[index] and any(map(_names_frequency, filled))
         # Below a header, a row with one number is a damaged row, and no title.
         if is_header and any(counts[index:]) and sum(count > 1 for count in counts[:index]) < 3:
             return next(n for n in range(index, len(counts)) if counts[n])
@@ -156,7 +183,9 @@ def _first_data_row(sheet: Sheet) -> int | None:
 
 
 def _title(cell: str) -> str:
-    text = re.sub(r"(db[a-z]*)(?:_per_|_| per )(\d*(?:m|ft|[km]?hz))\b", r"\1/\2", normalise(cell))
+    text = re.sub(
+        r"(db[a-z]*)(?:_per_|_| per )(\d*(?:m|ft|[km]?hz))\b", r"\1/\2", normalise(cell[:_MAX_CELL])
+    )
     return text.replace("_", " ").lstrip("#! ")
 
 
@@ -164,6 +193,6 @@ def _titles(rows: list[Sequence[str]], width: int) -> list[str]:
     """From the last row that names a frequency down to the data."""
     texts = [list(map(_title, row)) for row in rows]
     named = [i for i, row in enumerate(texts) if any(re.search(r"freq|^f\b", c) for c in row)]
-    named = named or [i for i, row in enumerate(texts) if any(map(_FREQUENCY.search, row))]
+    named = named or [i for i, row in enumerate(texts) if any(map(_names_frequency, row))]
     header = texts[named[-1] :] if named else []
     return [" ".join(row[i] for row in header if i < len(row)).strip() for i in range(width)]

@@ -4,16 +4,23 @@ import re
 
 from ingest.readers.curves import CurveTable, Units
 from ingest.readers.losses import instrument_layout, read_loss
-from ingest.readers.losses.table import LossTable
+from ingest.readers.losses.table import LossTable, Ports
 from ingest.readers.text import File
 from ingest.readers.traces import read_trace, vendor_layout
 from ingest.readers.traces.trace import Trace
 
 
-def read_either(file: File, unit: str | None, choice: str | None) -> Trace | LossTable:
-    if not instrument_layout(file) and (vendor_layout(file) or _holds_levels(file, unit)):
+def read_either(
+    file: File, unit: str | None, choice: str | None, ports: Ports | None = None
+) -> Trace | LossTable:
+    """Return a file as a trace if it holds levels, and otherwise as a loss."""
+    if (
+        not ports
+        and not instrument_layout(file)
+        and (vendor_layout(file) or _holds_levels(file, unit))
+    ):
         return read_trace(file, unit, choice)
-    return read_loss(file, unit)
+    return read_loss(file, unit, ports)
 
 
 def _holds_levels(file: File, unit: str | None) -> bool:

@@ -3,8 +3,8 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 from ingest.errors import InputError
@@ -21,10 +21,21 @@ class Sheet:
     delimiter: str
     head: list[Sequence[str]]  # the first rows, where a header is looked for
     rest: Iterator[Sequence[str]]
+    file_warn: Callable[[str, str], None] = lambda text, place: None
+    offset: int = 0  # how many rows of its file stand above it
+    caption: str = ""  # a title across a document's table
+    whole: list[Sequence[str]] | None = None  # all its rows, unless it is read as a stream
+
+    def holding(self, rows: list[Sequence[str]]) -> "Sheet":
+        """Return the same sheet with these rows."""
+        return replace(self, head=rows[:HEAD_ROWS], rest=iter(()), whole=rows)
+
+    def warn(self, text: str) -> None:
+        self.file_warn(text, self.name)
 
     def rows(self, start: int = 0) -> Iterator[Sequence[str]]:
         """Empty rows included, so that a row's number is the one that a spreadsheet shows."""
-        return chain(self.head[start:], self.rest)
+        return chain(self.head[start:], self.whole[HEAD_ROWS:] if self.whole else self.rest)
 
     def error(self, problem: str, row: int | None = None, column: str = "") -> InputError:
         place = ", ".join(
@@ -43,7 +54,10 @@ def read_sheets(file: File) -> list[Sheet]:
         stated = _SEPARATOR_LINE.match(text)
         delimiter = stated[1] if stated else _delimiter(text[:20_000])
         named = [(file.name, delimiter, _csv_rows(file, delimiter, bool(stated)))]
-    return [Sheet(name, sep, list(islice(rows, HEAD_ROWS)), rows) for name, sep, rows in named]
+    return [
+        Sheet(name, sep, list(islice(rows, HEAD_ROWS)), rows, file.warn)
+        for name, sep, rows in named
+    ]
 
 
 def _delimiter(sample: str) -> str:
@@ -76,7 +90,9 @@ def _pieces(text: str) -> Iterator[list[str]]:
 def _csv_rows(file: File, delimiter: str, skip_first: bool) -> Iterator[Sequence[str]]:
     lines: Iterator[str] = chain.from_iterable(_pieces(file.text))
     if delimiter == " ":
-        yield from (re.sub(r"\s+(?=[\[(])", "", line).split() for line in lines)
+        yield from (
+            " ".join(line.split()).replace(" (", "(").replace(" [", "[").split() for line in lines
+        )
         return
     if skip_first:
         next(lines)

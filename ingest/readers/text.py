@@ -1,16 +1,16 @@
 """The one place where users' files are read and decoded."""
 
 import codecs
-import locale
 import logging
 import re
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO
 
 from ingest.errors import InputError
+from ingest.readers.code_pages import likely_code_page
 
 log = logging.getLogger("ingest")
 
@@ -22,6 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ZIP = b"PK\x03\x04"
 _BINARY = re.compile(r"[\x01-\x08\x0e-\x19]")
 
 
@@ -30,19 +31,37 @@ class File:
     name: str
     data: bytes
     encoding: str | None = None
+    warnings: list[str] = field(default_factory=list, compare=False)  # found while reading it
+
+    def warn(self, text: str, place: str = "") -> None:
+        """Log a warning, and keep it for a caller that has no log to read."""
+        if (message := f"{place or self.name}: {text}") not in self.warnings:
+            self.warnings.append(message)
+            log.warning(message)
 
     def error(self, problem: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}: {f'line {line}: ' if line else ''}{problem}")
 
     @property
     def is_workbook(self) -> bool:
-        return self.data.startswith(b"PK\x03\x04")
+        return self.data.startswith(_ZIP) and not self.is_document
+
+    @property
+    def is_pdf(self) -> bool:
+        return self.data[:1024].lstrip().startswith(b"%PDF-")
+
+    @cached_property
+    def is_document(self) -> bool:
+        """Whether it is a PDF or a Word file."""
+        return self.is_pdf or (self.data.startswith(_ZIP) and b"word/document.xml" in self.data)
 
     @cached_property
     def text(self) -> str:
         """With newlines only, and without the NULs that some analyzers write."""
         if self.data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise self.error("is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+            raise self.error("is an old or encrypted Office file. Save it as .xlsx, .docx or CSV.")
+        if self.is_document:
+            raise self.error("is a PDF or Word file. Only audit and evaluate read those.")
         text = self._decode().lstrip("\ufeff").replace("\0", "").rstrip("\x1a")
         if _BINARY.search(text, 0, 4096):
             raise self.error("is not a text file. Export it as CSV or ASCII.")
@@ -64,13 +83,13 @@ class File:
         except UnicodeError:
             if encoding:
                 raise self.error(f"is not valid {encoding}. Save it again as UTF-8.") from None
-        # What this machine's Excel and Notepad would assume.
-        page = locale.getencoding() if sys.platform == "win32" else "cp1252"
-        if not _BINARY.search(self.data[:4096].decode("latin-1")):
-            log.warning(
-                f"{self.name}: is not UTF-8, so it was read as {page}. If names look wrong, "
-                "save it as UTF-8."
-            )
+        if _BINARY.search(self.data[:4096].decode("latin-1")):
+            return self.data.decode("latin-1")  # to be refused as no text
+        page = likely_code_page(self.data)
+        self.warn(
+            f"is not UTF-8, so it was read as {page}. If names look wrong, give --encoding, or "
+            "save it as UTF-8."
+        )
         return self.data.decode(page, errors="replace")
 
 
@@ -108,3 +127,9 @@ def read_stream(stream: BinaryIO, name: str, limit_mb: int, encoding: str | None
 
 def _too_large(name: str, limit_mb: int) -> InputError:
     return InputError(f"{name}: is over the limit of {limit_mb} MB. Split it, or check the name.")
+
+
+def standard_input() -> BinaryIO:
+    if sys.stdin is None or sys.stdin.closed:
+        raise InputError("standard input: is closed. Pipe the input in, or name a file.")
+    return sys.stdin.buffer

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from ingest.errors import InputError
 from ingest.readers.text import read_file
-from ingest.record import format1
+from ingest.record import format1, names
 from ingest.record import format2 as stored
 from ingest.record.chain import Damaged, unseal
 from ingest.record.convert import reading_from, run_from
@@ -55,10 +55,13 @@ def parse_record(data: bytes, name: str) -> Record:
     record = None
     header: Entry = {}
     run: Entry = {}
+    compose = False
     for number, entry, end in unseal(data, name):
         try:
             for older in range(_version(entry, run, f"{name}: line {number}"), VERSION):
                 entry = _UPGRADES[older](entry, header, run)
+            compose = names.needs_composing(entry) if record is None else compose
+            entry = names.with_composed_names(entry) if compose else entry
             if record is None:
                 record, header = _begin(stored.Header.model_validate(entry), name), entry
             else:

@@ -3,7 +3,6 @@
 Such a table must give the verdicts that it holds, unless it was edited, or else be refused.
 """
 
-import logging
 from collections import Counter
 
 import numpy as np
@@ -19,8 +18,6 @@ from ingest.results.notes import Notes
 from ingest.results.table import Table
 from mpecore import verdicts
 from mpecore.units import Bools, Floats, Ints
-
-log = logging.getLogger("ingest")
 
 # What the calculation finds again by itself. A REVIEW for any other reason has to be carried over.
 _RECOMPUTED = {
@@ -79,8 +76,8 @@ def captures_and_combinations(table: PowerTable) -> tuple[Ints, dict[int, Combin
     summed = {radio for each in found.values() for combination in each for radio in combination}
     named = set(table.names["radio"].tolist()) - {""}
     if len(named) > 1 and not all_together and (alone := sorted(named - summed)):
-        log.warning(
-            f"{body.sheet.name}: its results sum none of {', '.join(alone[:20])}, so nor do these. "
+        body.sheet.warn(
+            f"its results sum none of {', '.join(alone[:20])}, so nor do these. "
             "If they transmit together with others, give --simultaneous."
         )
     return capture, {n: tuple(each) for n, each in found.items() if n not in all_together}

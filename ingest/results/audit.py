@@ -1,16 +1,21 @@
 """Recomputes the figures that an exhibit prints."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ingest.errors import quoted
+from ingest.errors import InputError, quoted
 from ingest.labels import Labels
 from ingest.readers.cells import Cell
-from ingest.readers.powers import PowerTable
-from ingest.readers.powers.guess import Header
+from ingest.readers.powers import PowerFile, PowerTable
+from ingest.readers.powers.header import Header
 from ingest.readers.powers.kinds import QUANTITIES
+from ingest.readers.powers.values import ValueReader
+from ingest.results import audit_sums
+from ingest.results.accounting import check_columns
+from ingest.results.audit_sums import Source, Sum
 from ingest.results.causes import FIGURES, Printed, likely_causes
 from ingest.results.from_table import Rules, table_inputs
 from ingest.results.table import Table
@@ -18,6 +23,12 @@ from ingest.results.tiers import with_lawful_tiers
 from mpecore.exposure import evaluate
 from mpecore.sources import Sources
 from mpecore.standards import STANDARD_NAMES
+
+log = logging.getLogger("ingest")
+
+_LIMITS = ("limit", "e_limit")
+_BY_FREQUENCY = (*_LIMITS, "ratio", "margin", "safe_distance", "max_gain")
+_WRONG_SUM = "the sum is not that of its terms"
 
 
 @dataclass(frozen=True)
@@ -29,30 +40,33 @@ class _Line:
     agrees: bool
     cause: str
     row: int
+    place: str
 
 
-def audit(table: PowerTable, rules: Rules) -> Table:
-    body = table.body
-    headers = sorted((h for h, rows in table.printed.items() if rows.any()), key=lambda h: h.index)
-    for header in headers:
-        table.reader.column(header)  # refuses a cell that cannot be read
-    if unknown := [h for h in headers if h.quantity not in FIGURES]:
-        problem = "is an input, which cannot be recomputed. Leave it out with --ignore-column."
-        raise body.sheet.error(problem, column=quoted(unknown[0].title))
-    inputs = with_lawful_tiers(table_inputs(table, rules))
-    if len(inputs.origin) != len(body):
-        raise body.sheet.error("an audit takes one standard and one port a row. Split or sum them.")
+def audit(file: PowerFile, rules: Rules, name: str) -> Table:
+    """Return a line for each printed figure that can be recomputed, and log those that cannot."""
     lines: list[_Line] = []
-    for standard in dict.fromkeys(map(_standard_of, headers)):
-        own = [header for header in headers if _standard_of(header) == standard]
-        sources = inputs.sources
-        if standard is not None:
-            sources = replace(sources, standard=np.full(len(body), STANDARD_NAMES.index(standard)))
-        lines += _check(table, sources, own)
-    lines.sort(key=lambda line: line.row)
+    sources: list[Source] = []
+    for table in file.tables:
+        own = _sources(table, rules, file.is_document)
+        lines += sorted(_check_table(table, own, file.is_document), key=lambda line: line.row)
+        sources += (rated := list(_rated(table, own)))
+        lines += map(_sum_line, _totals(table, own, rated))
+    sums = [each for sheet in file.other_tables for each in audit_sums.in_table(sheet, sources)]
+    lines += map(_sum_line, [*sums, *audit_sums.in_prose(file.prose, name)])
+    for passed in file.passed_over:
+        titles = ", ".join(quoted(header.label) for header in passed.headers if header.unit)
+        log.info(
+            f"{passed.sheet.name}: not checked, since it gives too little to recompute: {titles}"
+        )
+    summed = {each.place for each in sums}
+    others = (sheet.name for sheet in file.other_tables if sheet.name not in summed)
+    if file.is_document and (places := [place.removeprefix(f"{name}: ") for place in others]):
+        log.info(f"{name}: passed over, as holding no transmitters: {'; '.join(places)}")
     if not lines:
-        raise body.sheet.error(
-            "has no printed figures to check. Add columns like printed_power_density_mw_cm2."
+        raise InputError(
+            f"{name}: has no printed figures that can be checked. Add columns like "
+            'printed_power_density_mw_cm2, or name one: --column "TITLE=power_density_mw_cm2".'
         )
     return Table(
         {
@@ -62,9 +76,70 @@ def audit(table: PowerTable, rules: Rules) -> Table:
             "computed": np.array([line.computed for line in lines]),
             "status": Labels.of("agrees" if line.agrees else "differs" for line in lines),
             "likely_cause": Labels.of(line.cause for line in lines),
-            "row": Labels.of(str(line.row) for line in lines),
+            "row": Labels.of(str(line.row or "") for line in lines),
+            "place": Labels.of(line.place.removeprefix(name).strip(": ") for line in lines),
         }
     )
+
+
+def _sources(table: PowerTable, rules: Rules, is_document: bool) -> Sources:
+    sheet = table.body.sheet
+    if "occupational" in table.heading.lower() and "general" not in table.heading.lower():
+        rules = replace(rules, tier="occupational")
+    inputs = with_lawful_tiers(table_inputs(table, rules))
+    if len(inputs.origin) != len(table.body):
+        raise sheet.error("an audit takes one standard and one port a row. Split or sum them.")
+    try:
+        check_columns(table, inputs, auditing=True)
+    except InputError as error:
+        if not is_document:
+            raise
+        sheet.warn(str(error).removeprefix(f"{sheet.name}: "))  # an audit gives no verdict
+    return inputs.sources
+
+
+def _check_table(table: PowerTable, sources: Sources, is_document: bool) -> Iterator[_Line]:
+    sheet = table.body.sheet
+    headers = sorted((h for h, rows in table.printed.items() if rows.any()), key=lambda h: h.index)
+    unchecked = [h for h, cells in table.body.cells.items() if h.quantity == "other" and h.unit]
+    for header in list(headers):
+        try:
+            _check_readable(table, header)
+        except InputError:
+            if not is_document:
+                raise
+            headers.remove(header)
+            unchecked.append(header)
+    if not table.has_own_frequency and len({*_texts(table, headers, _LIMITS)}) > len(_LIMITS) - 1:
+        # Its rows print different limits, so no one frequency is that of them all.
+        unchecked += [header for header in headers if header.quantity in _BY_FREQUENCY]
+        headers = [header for header in headers if header not in unchecked]
+    for standard in dict.fromkeys(map(_standard_of, headers)):
+        own = sources
+        if standard is not None:
+            own = replace(own, standard=np.full(len(table.body), STANDARD_NAMES.index(standard)))
+        yield from _check(
+            table, own, [h for h in headers if _standard_of(h) == standard], unchecked
+        )
+    if unchecked:
+        titles = ", ".join(dict.fromkeys(quoted(header.label) for header in unchecked))
+        lacks = " It gives no frequency: see --frequency-mhz." * (not table.has_own_frequency)
+        lacks += " For a field limit, give --standard." * any(
+            h.quantity == "e_limit" and table.has_own_frequency for h in unchecked
+        )
+        sheet.warn(f"not checked: {titles}.{lacks}")
+
+
+def _texts(table: PowerTable, headers: list[Header], quantities: tuple[str, ...]) -> list[str]:
+    first = next((header for header in headers if header.quantity in quantities), None)
+    return table.body.cells[first].tolist() if first else []
+
+
+def _check_readable(table: PowerTable, header: Header) -> None:
+    if header.quantity not in FIGURES:
+        problem = f"is an input, which cannot be recomputed. {header.options()}"
+        raise table.body.sheet.error(problem, column=quoted(header.label))
+    table.reader.column(header)
 
 
 def _standard_of(header: Header) -> str | None:
@@ -72,8 +147,11 @@ def _standard_of(header: Header) -> str | None:
     return "ised" if header.says(r"\b(ic|ised|rss)\b") else None
 
 
-def _check(table: PowerTable, sources: Sources, headers: list[Header]) -> Iterator[_Line]:
-    exposure = evaluate(sources)
+def _check(
+    table: PowerTable, sources: Sources, headers: list[Header], unchecked: list[Header]
+) -> Iterator[_Line]:
+    """Yield the figures of these columns. One that lacks an input is added to `unchecked`."""
+    exposure, place = evaluate(sources), table.body.sheet.name
     computed = {header: FIGURES[header.quantity](sources, exposure) for header in headers}
     for row, number in enumerate(table.body.numbers.tolist()):
         cells = {h: table.reader.cell(h, row) for h in headers if table.printed[h][row]}
@@ -81,9 +159,79 @@ def _check(table: PowerTable, sources: Sources, headers: list[Header]) -> Iterat
         wrong = [value for h, value in printed.items() if not value.fits(computed[h][row])]
         causes = likely_causes(sources.take(np.array([row])), wrong) if wrong else {}
         for header, value in printed.items():
-            name, shown = _in_own_unit(header, value.value, float(computed[header][row]))
-            mode, cause = table.names["mode"][row], causes.get(value, "")
-            yield _Line(mode, name, *shown, value not in wrong, cause, number)
+            cause, own = causes.get(value, ""), float(computed[header][row])
+            known = not np.isnan(sources.low_mhz[row] + sources.gain_dbi[row])
+            if (
+                np.isnan(own)
+                and "swapped" not in cause
+                and not (known and header.quantity == "limit")
+            ):
+                unchecked.append(header)
+                continue
+            name, shown = _in_own_unit(header, value.value, own)
+            mode = table.names["mode"][row]
+            yield _Line(mode, name, *shown, value not in wrong, cause, number, place)
+
+
+def _rated(table: PowerTable, sources: Sources) -> Iterator[Source]:
+    exposure = evaluate(sources)
+    for row in np.flatnonzero(np.isfinite(exposure.ratio)).tolist():
+        yield Source(
+            (table.names["mode"][row], table.names["radio"][row]),
+            STANDARD_NAMES[sources.standard[row]],
+            float(exposure.ratio[row]),
+            float(exposure.safe_distance_cm[row]),
+        )
+
+
+def _totals(table: PowerTable, sources: Sources, rated: list[Source]) -> Iterator[Sum]:
+    """Yield the sums in a table's own rows of totals.
+
+    Labs add every row, or each radio's or mode's worst. The nearest of those is taken as meant.
+    """
+    totals, exposure = table.body.totals, evaluate(sources)
+    for header in totals.cells if totals else ():
+        if not (totals and header.quantity in ("ratio", "density")):
+            continue
+        values = FIGURES[header.quantity](sources, exposure)
+        groups = [
+            np.arange(len(values)),
+            *(table.names[n].distinct().codes for n in ("radio", "mode")),
+        ]
+        options = [sum(values[g == code].max() for code in np.unique(g)) for g in groups if g.any()]
+        reader = ValueReader(totals, table.reader.decimal)
+        reader.column(header)  # refuses a cell that cannot be read
+        for row, number in enumerate(totals.numbers.tolist()):
+            printed = _printed(header, reader.cell(header, row))
+            if options and not np.isnan(printed.value + options[0]):
+                total = float(min(options, key=lambda option: abs(option - printed.value)))
+                # Each term may have been rounded as the sum was.
+                slack = (len(values) - 1) * (printed.most - printed.value)
+                name = f"sum_of_{'ratios' if header.quantity == 'ratio' else 'densities_mw_cm2'}"
+                yield Sum(
+                    "total",
+                    name,
+                    printed,
+                    total,
+                    total - slack,
+                    total + slack,
+                    number,
+                    totals.sheet.name,
+                )
+
+
+def _sum_line(each: Sum) -> _Line:
+    cause = "" if each.agrees else _WRONG_SUM
+    return _Line(
+        each.name,
+        each.quantity,
+        each.printed.value,
+        each.computed,
+        each.agrees,
+        cause,
+        each.row,
+        each.place,
+    )
 
 
 def _printed(header: Header, cell: Cell) -> Printed:
@@ -92,18 +240,15 @@ def _printed(header: Header, cell: Cell) -> Printed:
 
 
 def _in_own_unit(header: Header, *values: float) -> tuple[str, tuple[float, float]]:
-    """The quantity's name and both figures, in the unit of the column where it has one."""
+    """Return the quantity's name and both figures, in the unit of the column where it has one."""
     quantity = QUANTITIES[header.quantity]
     convert = quantity.kind.units.get(header.unit)
     if convert is None:
-        return quantity.column, (values[0], values[1])
+        return quantity.name_in(quantity.unit), (values[0], values[1])
     zero, one = (float(convert(value)) for value in (0.0, 1.0))
     if np.isinf(zero):  # a linear unit of a quantity that is held in dB
         steepness = float(convert(10.0)) - one
         first, second = (10 ** ((value - one) / steepness) for value in values)
     else:
         first, second = ((value - zero) / (one - zero) for value in values)
-    stem = quantity.column.partition(",")[0].removesuffix("_mw_cm2").removesuffix("_v_m")
-    stem = stem.removesuffix("_dbm").removesuffix("_dbi").removesuffix("_cm").removesuffix("_db")
-    unit = "" if stem == "ratio" and header.unit == "linear" else header.unit
-    return f"{stem}_{unit.replace('/', '_').replace('%', 'pct')}".rstrip("_"), (first, second)
+    return quantity.name_in(header.unit), (first, second)

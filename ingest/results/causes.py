@@ -24,6 +24,7 @@ FIGURES: dict[str, Callable[[Sources, Exposure], Floats]] = {
     "eirp": lambda _, exposure: linear_to_db(exposure.eirp_mw),
     "erp": lambda _, exposure: linear_to_db(exposure.eirp_mw) - DIPOLE_GAIN_DBI,
     "e_field": lambda _, exposure: exposure.e_field_v_m,
+    "e_limit": lambda _, exposure: exposure.e_limit_v_m,
     "density": lambda _, exposure: exposure.power_density_mw_cm2,
     "limit": lambda _, exposure: exposure.limit_mw_cm2,
     "ratio": lambda _, exposure: exposure.ratio,
@@ -46,19 +47,37 @@ class Printed(NamedTuple):
         slack = _WITHIN_DB if self.in_db else _WITHIN * np.abs(computed)
         dust = 1e-9 * np.abs(computed)
         rounds = (computed >= self.least - dust) & (computed <= self.most + dust)
-        if self.quantity == "limit":  # a 1 in place of 0.61 is another band's limit, not a rounding
+        if self.quantity in (
+            "limit",
+            "e_limit",
+        ):  # a 1 in place of 0.61 is another band's limit, not a rounding
             rounds &= np.abs(computed - self.value) <= 0.1 * computed
         return rounds | (np.abs(computed - self.value) <= slack)
 
 
 def likely_causes(source: Sources, wrong: Sequence[Printed]) -> dict[Printed, str]:
     """One cause for all of a row's wrong figures if there is one, or else a cause for each."""
+    if swapped := _swapped(source, wrong):
+        rest = [value for value in wrong if value not in swapped]
+        cause = "result and limit are swapped: each stands under the other's title"
+        return dict.fromkeys(swapped, cause) | (likely_causes(source, rest) if rest else {})
     if cause := _slip(source, wrong):
         return dict.fromkeys(wrong, cause)
     causes = {value: _misprint(source, value) or _slip(source, [value]) for value in wrong}
     if not all(causes.values()) and (cause := _other_power(source, wrong)):
         return dict.fromkeys(wrong, cause)
     return {value: cause or _other_power(source, [value]) for value, cause in causes.items()}
+
+
+def _swapped(source: Sources, wrong: Sequence[Printed]) -> list[Printed]:
+    """Return a result and its limit, if the result stands where the limit should."""
+    exposure, by_quantity = evaluate(source), {value.quantity: value for value in wrong}
+    for result, limit in (("density", "limit"), ("e_field", "e_limit")):
+        if result in by_quantity and limit in by_quantity:
+            misplaced = by_quantity[limit]._replace(quantity=result)
+            if misplaced.fits(FIGURES[result](source, exposure))[0]:
+                return [by_quantity[result], by_quantity[limit]]
+    return []
 
 
 def _fit(sources: Sources, values: Sequence[Printed]) -> Bools:
@@ -77,6 +96,10 @@ def _slips(source: Sources) -> Iterator[tuple[str, Sources]]:
     yield "gain converted as 10^(dBi/20), not 10^(dBi/10)", replace(source, gain_dbi=gain_dbi / 2)
     yield _TEN_TIMES, replace(source, gain_dbi=gain_dbi + 10)
     yield "EIRP taken as ERP (2.15 dB high)", replace(source, gain_dbi=gain_dbi + DIPOLE_GAIN_DBI)
+    if source.distance_cm[0] > 0:
+        for unit, cm in (("cm", 1), ("m", 100)):
+            unsquared_cm = np.sqrt(source.distance_cm * cm)
+            yield f"R not squared (with R in {unit})", replace(source, distance_cm=unsquared_cm)
     yield "cable loss left out", replace(source, cable_loss_db=none)
     yield "tune-up tolerance left out", replace(source, tune_up_db=none)
     yield "duty cycle left out", replace(source, duty_cycle_pct=none + 100)

@@ -8,6 +8,7 @@ from typing import Any
 
 from drivers.channel import Channel
 from ingest.columns import Row
+from ingest.readers.cells import composed
 from ingest.reasons import Note, Reason
 from ingest.record.model import Filing, Record
 from ingest.results.output import csv_text
@@ -68,7 +69,10 @@ def filed_rows(filing: Filing) -> dict[Key, Cells]:
     """Return a filing's rows. One that a spreadsheet has rewritten beyond recognition has none."""
     try:
         rows = csv.DictReader(io.StringIO(filing.csv.decode("utf-8-sig"), newline=""))
-        named = (row | {name: csv_text(row[name]) for name in ("mode", "radio")} for row in rows)
+        named = (
+            row | {name: composed(csv_text(row[name])) for name in ("mode", "radio")}
+            for row in rows
+        )
         return {key_of(row): row for row in named if row["verdict"]}
     except (ValueError, KeyError, TypeError, csv.Error):
         return {}

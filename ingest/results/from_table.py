@@ -2,17 +2,20 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
 from ingest.errors import InputError, quoted, suggestion
 from ingest.labels import Labels, group_numbers
-from ingest.readers.cells import near_twins
-from ingest.readers.powers import PowerTable
+from ingest.readers.cells import composed, near_twins
+from ingest.readers.grid import Sheet
+from ingest.readers.powers import PowerFile, PowerTable, highest_power_dbm
 from ingest.readers.powers.power import NOTES
 from ingest.readers.powers.texts import names
 from ingest.results import again
+from ingest.results.accounting import check_columns
 from ingest.results.evaluation import results_of
 from ingest.results.inputs import Combinations, Inputs, for_each_standard, merge_ports
 from ingest.results.notes import Notes
@@ -25,6 +28,8 @@ from mpecore.units import Floats, Ints
 
 log = logging.getLogger("ingest")
 
+_SAME_POWER_DB = 0.06  # two roundings of one power
+_HOW_TO_SUM = "To sum radios, name them in a radio column, or give --simultaneous."
 _ONE_FOR_ALL_PORTS = ("power_rule", "bandwidth_mhz", "ised_threshold_mw")
 
 
@@ -32,7 +37,7 @@ _ONE_FOR_ALL_PORTS = ("power_rule", "bandwidth_mhz", "ised_threshold_mw")
 class Rules:
     """What a plan's [exposure] says. Each applies where the table's own cell is empty."""
 
-    standards: Sequence[str] = ("fcc",)
+    standards: Sequence[str] = ()  # none is the one that a document names, or else fcc
     tier: str = "general"
     ground_reflection: bool = False
     kdb_447498: str | None = None
@@ -40,7 +45,7 @@ class Rules:
 
     def __post_init__(self) -> None:
         for name, values, options in (
-            ("standard", self.standards or [""], STANDARD_NAMES),
+            ("standard", self.standards, STANDARD_NAMES),
             ("tier", [self.tier], TIERS),
             ("kdb_447498", filter(None, [self.kdb_447498]), KDB_NUMERIC_LIMITS),
         ):
@@ -51,14 +56,59 @@ class Rules:
                     )
 
 
-def evaluate_table(table: PowerTable, rules: Rules, arithmetic: Arithmetic = "exact") -> Table:
-    results = results_of(table_inputs(table, rules), arithmetic)
-    if rules.kdb_447498 is None and rules.simultaneous is None:  # each can change a verdict alone
-        again.check_verdicts_kept(table, results)
+def evaluate_file(file: PowerFile, rules: Rules, arithmetic: Arithmetic = "exact") -> Table:
+    """Return the results of all the tables in a file, whose radios may transmit together."""
+    each = [table_inputs(table, rules) for table in file.tables]
+    for table, inputs in zip(file.tables, each, strict=True):
+        check_columns(table, inputs, auditing=False)
+        for number in table.body.totals.numbers.tolist() if table.body.totals else ():
+            table.body.sheet.warn(f"row {number} is a row of totals, and no mode. {_HOW_TO_SUM}")
+    _check_passed_over(file)
+    first, inputs = file.tables[0], each[0] if len(each) == 1 else _joined(file.tables, each)
+    if rules.simultaneous is not None:
+        listed = _combinations(first.body.sheet, inputs.carried, rules.simultaneous)
+        captures = np.unique(inputs.capture).tolist()
+        inputs = replace(inputs, combinations=dict.fromkeys(captures, listed))
+    results = results_of(inputs, arithmetic)
+    # Each of these options can change a verdict alone.
+    if rules.kdb_447498 is None and rules.simultaneous is None and len(each) == 1:
+        again.check_verdicts_kept(first, results)
     return results
 
 
+def _joined(tables: Sequence[PowerTable], each: Sequence[Inputs]) -> Inputs:
+    with_ports = [table for table in tables if any(table.names["port"].values)]
+    results = [table for table in tables if table.body.sums is not None]
+    if len(with_ports) > 1 or results:
+        raise (results or with_ports)[-1].body.sheet.error(
+            "has several tables, with ports or with our own results. Put them under one header."
+        )
+    joined = reduce(Inputs.followed_by, each)
+    for name in ("device", "radio"):
+        if twins := near_twins(joined.carried.text(name).values):
+            problem = f"has the {name} {' and '.join(map(quoted, twins))}. Use one spelling."
+            raise tables[0].body.sheet.error(problem)
+    return joined
+
+
+def _check_passed_over(file: PowerFile) -> None:
+    """Refuse a higher power in a document's table that has no gain, such as one of tune-ups."""
+    powers = [table.power for table in file.tables]
+    highest_dbm = max(
+        np.max(np.where(p.radiated_only, np.inf, p.output_dbm + p.tune_up_db)) for p in powers
+    )
+    for table in file.passed_over:
+        stated_dbm = highest_power_dbm(table)
+        if stated_dbm > highest_dbm + _SAME_POWER_DB:
+            raise table.sheet.error(
+                f"has a power of {stated_dbm:.2f} dBm with no gain, and the tables that can be "
+                f"evaluated go only to {highest_dbm:.2f} dBm. Copy the figures into one table."
+            )
+        table.sheet.warn("has powers but no gain, and was passed over.")
+
+
 def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
+    """Return a source for each row and standard, with its ports summed."""
     count, power = len(table.body), table.power
     nothing, blank = np.broadcast_to(np.nan, count), Labels.repeat("", count)
     kdb_limit = KDB_NUMERIC_LIMITS.get(rules.kdb_447498 or "", np.nan)
@@ -88,7 +138,9 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
         ised_threshold_mw=table.ised_threshold_mw,
         power_rule=np.nan_to_num(table.power_rule).astype(np.int64),
     )
-    default = " ".join(dict.fromkeys(rules.standards))
+    default = " ".join(dict.fromkeys(rules.standards)) or table.standard or "fcc"
+    if table.standard and not rules.standards:
+        log.info(f"{table.body.sheet.name}: taken to be under {default}, which it names.")
     carried = Table(
         {
             **table.names,
@@ -105,21 +157,16 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
     )
     _check_devices(table)
     for flag, given, overruled in (
-        ("--standard", default != "fcc", table.standards.where(bool)),
+        ("--standard", bool(set(rules.standards) - {"fcc"}), table.standards.where(bool)),
         ("--tier", rules.tier != "general", np.isfinite(table.tier)),
     ):
         if given and overruled.all():
-            log.warning(
-                f"{table.body.sheet.name}: every row names its own, so {flag} does nothing."
-            )
+            table.body.sheet.warn(f"every row names its own, so {flag} does nothing.")
     if np.isfinite(table.power_rule).any() and "fcc" not in "".join(
         carried.text("standards").values
     ):
-        log.warning(f"{table.body.sheet.name}: power_rule is checked only under the standard fcc.")
+        table.body.sheet.warn("power_rule is checked only under the standard fcc.")
     capture, combinations = again.captures_and_combinations(table)
-    if rules.simultaneous is not None:
-        listed = _combinations(table, rules.simultaneous)
-        combinations = dict.fromkeys(np.unique(capture).tolist(), listed)
     inputs = Inputs(sources, carried, np.arange(count), capture, table.separation_cm, combinations)
     if table.names["port"].where(bool).any():
         inputs = merge_ports(inputs, _port_groups(table, inputs), table.correlated > 0)
@@ -143,21 +190,22 @@ def _check_devices(table: PowerTable) -> None:
         )
 
 
-def _combinations(table: PowerTable, listed: Sequence[Sequence[str]]) -> Combinations:
-    named = table.names["radio"].where(bool)
+def _combinations(sheet: Sheet, carried: Table, listed: Sequence[Sequence[str]]) -> Combinations:
+    named = carried.text("radio").where(bool)
     radios = {
-        *table.names["radio"].take(named).tolist(),
-        *table.names["mode"].take(~named).tolist(),
+        *carried.text("radio").take(named).tolist(),
+        *carried.text("mode").take(~named).tolist(),
     }
+    listed = [list(map(composed, combination)) for combination in listed]
     for combination in listed:
         for name in combination:
             if name not in radios:
                 problem = f"has no radio {quoted(name)}. {suggestion(name, sorted(radios)[:20])}"
-                raise table.body.sheet.error(problem)
+                raise sheet.error(problem)
         if len(set(combination)) < 2:
             raise InputError("A simultaneous combination needs two radios or more, like WLAN+BT.")
     if listed and (alone := sorted(radios.difference(*listed))):
-        log.warning(f"{table.body.sheet.name}: in no combination: {', '.join(alone[:20])}.")
+        sheet.warn(f"in no combination: {', '.join(alone[:20])}.")
     return tuple(dict.fromkeys(tuple(sorted(set(combination))) for combination in listed))
 
 

@@ -39,6 +39,20 @@ class Inputs:
             separation_cm=self.separation_cm[rows],
         )
 
+    def followed_by(self, other: "Inputs") -> "Inputs":
+        """Return the rows of both, as those of one device."""
+        joined = {
+            n: np.append(own, vars(other.sources)[n]) for n, own in vars(self.sources).items()
+        }
+        return replace(
+            self,
+            sources=Sources(**joined),
+            carried=self.carried.followed_by(other.carried),
+            origin=np.append(self.origin, other.origin + self.origin.max() + 1),
+            capture=np.append(self.capture, other.capture),
+            separation_cm=np.append(self.separation_cm, other.separation_cm),
+        )
+
 
 def merge_ports(ports: Inputs, group: Ints, correlated: Bools) -> Inputs:
     """One row for each group of ports. Groups are numbered in order of appearance."""

@@ -1,6 +1,7 @@
 """Reading from the database."""
 
 import datetime
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, cast
@@ -27,11 +28,17 @@ class Filter:
     def select(self, *columns: Any) -> Select[Any]:
         query = select(*columns).order_by(results.c.id)
         query = query.where(
-            *(results.c[name] == (v or None) for name, v in self.equal.items() if v is not None)
+            *(_is(results.c[name], text) for name, text in self.equal.items() if text is not None)
         )
         if self.since:
             query = query.where(results.c.time >= _as_stored(self.since))
         return query.where(results.c.time < _as_stored(self.until)) if self.until else query
+
+
+def _is(column: Any, text: str) -> Any:
+    """Return the condition that a column holds a name, however its accents are composed."""
+    spellings = {text, *(unicodedata.normalize(form, text) for form in ("NFC", "NFD"))}
+    return column == (text or None) if len(spellings) == 1 else column.in_(sorted(spellings))
 
 
 def _as_stored(time: datetime.datetime) -> str:
@@ -88,13 +95,20 @@ def recent_units(engine: Engine, search: str, verdict: str, before: int | None) 
         if (
             search
             and connection.execute(
-                select(units.c.id).where(units.c.serial == search).limit(1)
+                select(units.c.id).where(_is(units.c.serial, search)).limit(1)
             ).first()
         ):
-            query = query.where(units.c.serial == search)
+            query = query.where(_is(units.c.serial, search))
         elif search:
             named = (units.c.serial, units.c.device, units.c.station)
-            query = query.where(or_(*(c.icontains(search, autoescape=True) for c in named)))
+            query = query.where(
+                or_(
+                    *(
+                        c.icontains(unicodedata.normalize("NFC", search), autoescape=True)
+                        for c in named
+                    )
+                )
+            )
         return list(connection.execute(query))
 
 
@@ -117,6 +131,6 @@ def recent_powers(engine: Engine, device: str) -> list[Any]:
         "output_dbm",
     )
     query = select(*(results.c[name] for name in names)).order_by(results.c.id.desc())
-    query = query.where(results.c.device == (device or None), results.c.output_dbm.is_not(None))
+    query = query.where(_is(results.c.device, device), results.c.output_dbm.is_not(None))
     with engine.connect() as connection:
         return list(dict.fromkeys(connection.execute(query.limit(TREND_ROWS))))[::-1]

@@ -1,73 +1,110 @@
-"""Plain powers from a station's own meter, as JSON or CSV. Both go through the table reader."""
+"""Plain powers from a station's own meter: CSV as in `mpe evaluate`, or JSON with exact names."""
 
-import csv
-import io
+from dataclasses import dataclass
+from typing import Any
 
 import orjson
 
 from ingest.errors import InputError, quoted
 from ingest.plan.document import MAX_TEXT
-from ingest.readers.powers import ReadOptions, read_powers
+from ingest.readers.grid import Sheet
+from ingest.readers.powers import PowerFile, ReadOptions, read_powers
 from ingest.readers.powers.body import TooManyRows
+from ingest.readers.powers.finding import Contents, FoundTable
+from ingest.readers.powers.guess import understand
+from ingest.readers.powers.header import TEXT_COLUMNS, Header, exact
+from ingest.readers.powers.kinds import INPUTS
+from ingest.readers.powers.table import read_table
 from ingest.readers.text import File
-from ingest.results.from_table import Rules, evaluate_table
+from ingest.results.from_table import Rules, evaluate_file
 from ingest.results.table import Table
 
 MAX_ROWS = 10_000
+_MAX_KEYS = 100
 _NAME = "the readings"
+_NAMES = ("mode", "serial", "device")
 
 
-def evaluate_readings(body: bytes) -> tuple[Table, tuple[str, ...]]:
-    """The results, and the columns that were ignored."""
+@dataclass(frozen=True)
+class Evaluated:
+    results: Table
+    ignored: tuple[str, ...]  # the keys or columns that were not used
+    warnings: tuple[str, ...]
+
+
+def evaluate_readings(body: bytes) -> Evaluated:
     file = File(_NAME, body)
-    if file.is_workbook:
-        raise file.error("a workbook is not taken here. Send CSV or JSON.")
-    is_json = file.text.lstrip().startswith(("[", "{"))
-    options = ReadOptions(decimal="point" if is_json else None, max_rows=MAX_ROWS)
-    table = read_powers(
-        File(f"{_NAME} (row 2 is item 1)", _as_csv(file)) if is_json else file, options
-    )
-    for name, labels in table.names.items():
-        too_long = labels.where(lambda text: len(text) > MAX_TEXT)
-        table.body.refuse(too_long, f"the {name} is over {MAX_TEXT} characters. Shorten it.")
-    return evaluate_table(table, Rules()), table.ignored
+    if file.is_workbook or file.is_document:
+        raise file.error("a workbook or a document is not taken here. Send CSV or JSON.")
+    if file.text.lstrip().startswith(("[", "{")):
+        powers = _read_json(file)
+    else:
+        powers = read_powers(file, ReadOptions(max_rows=MAX_ROWS))
+    for table in powers.tables:
+        for name, labels in table.names.items():
+            too_long = labels.where(lambda text: len(text) > MAX_TEXT)
+            table.body.refuse(too_long, f"the {name} is over {MAX_TEXT} characters. Shorten it.")
+    results = evaluate_file(powers, Rules())
+    ignored = dict.fromkeys(title for table in powers.tables for title in table.ignored)
+    return Evaluated(results, tuple(ignored), tuple(file.warnings))
 
 
-def _as_csv(file: File) -> bytes:
+def _read_json(file: File) -> PowerFile:
+    items = _items(file)
+    keys = list(dict.fromkeys(key for item in items for key in item if item[key] not in (None, "")))
+    if len(keys) > _MAX_KEYS:
+        raise file.error(f"have over {_MAX_KEYS} different keys. Use the names of mpe evaluate.")
+    headers = [_header(file, index, key) for index, key in enumerate(keys)]
+    rows = [_row(item, keys, number) for number, item in enumerate(items, 1)]
+    sheet = Sheet(f"{_NAME} (row 2 is item 1)", ",", [], iter(()), file_warn=file.warn)
+    found = FoundTable(sheet.holding([keys, *rows]), headers, 0, 1)
+    options = ReadOptions(decimal="point", max_rows=MAX_ROWS)
+    table = read_table(found, options, False, Contents(False, [found]))
+    if len(table.body) != len(items):
+        lost = min(set(range(2, len(items) + 2)) - set(table.body.numbers.tolist()))
+        raise file.error(f"item {lost - 1}: is no reading. Give it a frequency and a power.")
+    return PowerFile([table], [], [], [], is_document=False)
+
+
+def _header(file: File, index: int, key: str) -> Header:
+    """A key that is no exact name is never read. If it looks like an input, it is an error."""
+    if header := exact(index, key, key):
+        return header
+    guess = understand(index, key, {})
+    if guess.quantity in INPUTS or guess.quantity in TEXT_COLUMNS:
+        known = INPUTS.get(guess.quantity)
+        unit = known and (guess.unit if guess.unit in known.kind.units else known.unit)
+        name = known.name_in(unit) if known and unit else guess.quantity
+        raise file.error(f"{quoted(key)} is no exact name. If it is {name}, call it that.")
+    file.warn(f"{quoted(key)} is no known name, and was not used.")
+    return Header(index, key, "", guess.unit, False, guessed=True)
+
+
+def _items(file: File) -> list[dict[str, Any]]:
     try:
-        parsed = orjson.loads(file.text)
+        items = parsed = orjson.loads(file.text)
     except orjson.JSONDecodeError as error:
         raise file.error(f"are not valid JSON: {error}. Correct them.") from None
     if isinstance(parsed, dict):  # one reading, or a list with the keys that all of it shares
-        listed = parsed.pop("readings", [{}])
-        rows = (
-            [parsed | row if isinstance(row, dict) else row for row in listed]
-            if isinstance(listed, list)
-            else None
-        )
-    else:
-        rows = parsed
-    if not rows or not all(isinstance(row, dict) for row in rows):
+        items = parsed.pop("readings", [{}])
+    if not (items and isinstance(items, list) and all(isinstance(item, dict) for item in items)):
         raise file.error(
             'send a list of objects, like [{"mode": "BLE", "frequency_mhz": 2440, ...}].'
         )
-    if len(rows) > MAX_ROWS:
+    if len(items) > MAX_ROWS:
         raise TooManyRows(f"{_NAME}: are over the limit of {MAX_ROWS:,} rows. Send them in parts.")
-    keys = list(dict.fromkeys(key for row in rows for key in row if row[key] not in (None, "")))
-    if len(keys) > 100:
-        raise file.error("have over 100 different keys. Use the column names of mpe evaluate.")
-    text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_ALL)
-    writer.writerow(keys)
-    for number, row in enumerate(rows, 1):
-        if nested := [key for key, value in row.items() if isinstance(value, dict | list)]:
-            raise InputError(
-                f"{_NAME}: item {number}: {quoted(nested[0])} must be a number or text."
-            )
-        for key in ("mode", "serial", "device"):  # a null would be filled from the item before
-            if isinstance(row.get(key), float) or (key in keys and row.get(key) in (None, "")):
-                raise InputError(
-                    f"{_NAME}: item {number}: give its {key} as text, like the others."
-                )
-        writer.writerow([row.get(key) for key in keys])
-    return text.getvalue().encode()
+    return [parsed | item for item in items] if isinstance(parsed, dict) else items
+
+
+def _row(item: dict[str, Any], keys: list[str], number: int) -> list[str]:
+    place = f"{_NAME}: item {number}"
+    if nested := [key for key, value in item.items() if isinstance(value, dict | list)]:
+        raise InputError(f"{place}: {quoted(nested[0])} must be a number or text.")
+    if all(value in (None, "") for key, value in item.items() if key not in _NAMES):
+        raise InputError(
+            f"{place}: has no values. Give it a frequency and a power, or leave it out."
+        )
+    for key in _NAMES:  # a null would be filled from the item before
+        if isinstance(item.get(key), float) or (key in keys and item.get(key) in (None, "")):
+            raise InputError(f"{place}: give its {key} as text, like the others.")
+    return ["" if item.get(key) is None else str(item[key]).replace("\0", "") for key in keys]

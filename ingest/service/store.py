@@ -37,6 +37,7 @@ class Receipt:
     verdict: str
     results: Sequence[Mapping[str, Any]]
     ignored: tuple[str, ...] = ()  # the keys or columns of readings that were not used
+    warnings: tuple[str, ...] = ()  # what was doubtful in readings
 
 
 def worst_verdict(rows: list[Row]) -> str:
@@ -77,8 +78,8 @@ def store_capture(engine: Engine, data: bytes, station: str) -> Receipt:
 
 def store_readings(engine: Engine, data: bytes, station: str, key: str | None) -> Receipt:
     """With a `key`, sending the batch again changes nothing."""
-    table, ignored = evaluate_readings(data)
-    rows, digest = table.results(), hashlib.sha256(data).hexdigest()
+    evaluated = evaluate_readings(data)
+    rows, digest = evaluated.results.results(), hashlib.sha256(data).hexdigest()
     named = hashlib.sha256(f"{station}\n{key}".encode()).hexdigest()[:32]
     batch_id, status = named if key else uuid.uuid4().hex, "stored"
     with engine.begin() as connection:
@@ -93,7 +94,9 @@ def store_readings(engine: Engine, data: bytes, station: str, key: str | None) -
             status = "unchanged"
         else:
             raise Conflict("That Idempotency-Key was used for other readings. Use a new one.")
-    return Receipt(batch_id, status, worst_verdict(rows), rows, ignored)
+    return Receipt(
+        batch_id, status, worst_verdict(rows), rows, evaluated.ignored, evaluated.warnings
+    )
 
 
 def _claim(

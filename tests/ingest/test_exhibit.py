@@ -126,7 +126,7 @@ def test_what_a_reviewer_looks_for(lab):
     lab.capture()
     _, text, _ = report(lab.folder, lab.out, "html")
     for words in (
-        "P (mW)",
+        "P into antenna (mW)",
         "31.6",  # 15 dBm
         "1.58",  # 2 dBi
         "E (V/m) Limit (V/m)",

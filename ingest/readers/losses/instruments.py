@@ -1,14 +1,19 @@
-"""Loss files of instruments other than Touchstone: FieldFox S21 CSV and Anritsu .cbl."""
+"""Loss files that instruments save in layouts of their own, and not as Touchstone."""
 
 import re
 
-from ingest.readers.losses.table import LossTable, loss_table
+import numpy as np
+
+from ingest.readers.losses.table import LossOptions, LossTable, loss_table
 from ingest.readers.text import File
 from ingest.readers.traces import fieldfox
-from ingest.readers.traces.export import find_line, need_line, number_rows, unit_of_frequency
+from ingest.readers.traces.export import Keys, find_line, need_line, number_rows, unit_of_frequency
+
+# With this many points a decade, a straight line stays within 0.001 dB of a logarithmic one.
+_POINTS_PER_DECADE = 200
 
 
-def read_fieldfox(file: File) -> LossTable:
+def read_fieldfox(file: File, options: LossOptions) -> LossTable:
     columns = [c for c in fieldfox.read_columns(file) if c.name.upper().startswith("S21")]
     in_db = [column for column in columns if column.unit.lower() == "db"]
     if len(in_db) != 1:
@@ -17,8 +22,8 @@ def read_fieldfox(file: File) -> LossTable:
     return loss_table(file.name, "FieldFox S21 CSV", s21.frequency_hz / 1e6, -s21.levels)
 
 
-def read_anritsu(file: File) -> LossTable:
-    """The [Tx] table, which is for what the device transmits."""
+def read_anritsu(file: File, options: LossOptions) -> LossTable:
+    """Return the [Tx] table, which is for what the device transmits."""
     titles = need_line(file, r"\[Tx\]", "the [Tx] table") + 1
     units = re.findall(r"\[(.*?)\]", "".join(file.lines[titles : titles + 1]))
     if len(units) != 2 or units[1].lower() != "db":
@@ -27,3 +32,40 @@ def read_anritsu(file: File) -> LossTable:
     end = find_line(file, r"\[", titles)
     frequency, loss_db = number_rows(file, titles + 1, end, row="([^,]+),([^,]+)")
     return loss_table(file.name, "Anritsu CBL", frequency * scale, loss_db)
+
+
+def read_ena(file: File, options: LossOptions) -> LossTable:
+    """Return a Keysight ENA trace as a loss, once the user has said that it is S21 in dB."""
+    said = set(re.split(r"[ ,]+", options.units.level)) - {""}
+    if not ((said or options.ports) and said <= {"s21", "db"}):
+        raise file.error(
+            "is a network analyzer's trace that does not say what it shows, and S11 looks the "
+            "same. If it is S21 in dB, give --unit dB, or in a plan or bench "
+            '{ file = "...", unit = "dB" }.'
+        )
+    if options.ports and options.ports[0] == options.ports[1]:
+        raise file.error("the two ports are the same, which is a reflection. Name a path.")
+    frequency_hz, s21_db, *others = number_rows(file, need_line(file, "Frequency,", "a title") + 1)
+    if any(column.any() for column in others):
+        raise file.error("holds pairs of values, not dB. Save S21 alone, in the Log Mag format.")
+    return loss_table(file.name, "Keysight ENA trace CSV", frequency_hz / 1e6, -s21_db)
+
+
+def read_correction(file: File, options: LossOptions) -> LossTable:
+    """Return an X-Series amplitude correction. The analyzer adds it, so a loss is positive."""
+    data = need_line(file, r"DATA,*$", "the DATA line")
+    keys = Keys(file, file.lines[1:data])
+    if keys.text("Antenna Unit").lower() not in ("", "none"):
+        raise file.error("holds an antenna factor, not a loss. Give the loss of the cable in dB.")
+    frequency, loss_db, *_ = number_rows(file, data + 1)
+    frequency_mhz = frequency * unit_of_frequency(file, keys.text("Frequency Unit") or "Hz") / 1e6
+    table = loss_table(file.name, "X-Series correction CSV", frequency_mhz, loss_db)
+    if not keys.text("Frequency Interpolation").lower().startswith("log"):
+        return table
+    if table.frequency_mhz[0] < 1e-6:
+        raise file.error("has a logarithmic axis that starts under 1 Hz. Delete that point.")
+    decades = np.log10(table.frequency_mhz)
+    between = np.arange(decades[0], decades[-1], 1 / _POINTS_PER_DECADE)[1:]
+    dense_mhz = np.union1d(table.frequency_mhz, 10**between)
+    dense_db = np.interp(np.log10(dense_mhz), decades, table.loss_db)
+    return loss_table(file.name, table.format, dense_mhz, dense_db)

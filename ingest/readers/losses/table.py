@@ -5,11 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from ingest.errors import InputError
+from ingest.readers.curves import Units
 from mpecore.units import Floats
 
 MAX_LOSS_DB = 200.0
 # A network analyzer's ripple can take a short cable this far below no loss.
 _RIPPLE_DB = 0.2
+
+
+Ports = tuple[int, int]  # from, to
+
+
+@dataclass(frozen=True)
+class LossOptions:
+    """What the user says about a loss file, where the file does not."""
+
+    units: Units
+    ports: Ports | None
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Touchstone versions 1 and 2, for two ports.
+"""Touchstone versions 1 and 2, for two ports or more.
 
 scikit-rf is not used: it rejects option lines that analyzers really write, and brings in SciPy.
 """
@@ -10,7 +10,7 @@ import numpy as np
 
 from ingest.errors import quoted
 from ingest.readers.curves import MAX_POINTS
-from ingest.readers.losses.table import MAX_LOSS_DB, LossTable, loss_table
+from ingest.readers.losses.table import MAX_LOSS_DB, LossOptions, LossTable, Ports, loss_table
 from ingest.readers.numbers import HZ_PER_UNIT, machine_number
 from ingest.readers.text import File
 from mpecore.units import Floats, linear_to_db
@@ -21,7 +21,8 @@ SIGNATURE = re.compile(
     rf"(?:\[version\]|#[ \t]*(?:{_OPTION}\b[ \t]*)*+(?:!.*)?\n[^,]{{20}})",
     re.IGNORECASE,
 )
-_SAVE_AGAIN = "Save it again as a two-port Touchstone file (.s2p)."
+_SAVE_AGAIN = "Save it again as a Touchstone file of S-parameters, like .s2p."
+_MAX_PORTS = 99
 
 
 @dataclass
@@ -31,24 +32,32 @@ class _Content:
     rows: list[tuple[int, list[float]]] = field(default_factory=list)
 
 
-def read(file: File) -> LossTable:
+def read(file: File, options: LossOptions) -> LossTable:
+    """Return the loss from one port to another: in a two-port, from 1 to 2 by default."""
     content = _scan(file)
     hz_per_unit, number_format = _options(file, content)
+    count = _count_ports(file, content)
+    path = _path(file, count, options.ports)
     if "version" in content.keywords:
-        data, s21 = _version_2(file, content)
+        data, pair = _version_2(file, content, count, path)
+    elif count == 2:  # by columns: S11 S21 S12 S22
+        data, pair = _two_port_rows(file, content), 1 if path == (1, 2) else 2
     else:
-        data, s21 = _version_1(file, content), 3
+        data, pair = _matrix_rows(file, content, count), _by_rows(count, path)
     data = data[np.diff(data[:, 0], prepend=-1) != 0]  # segments of a sweep share their ends
     if (np.diff(data[:, 0]) < 0).any():
         raise file.error(f"its frequencies do not rise. {_SAVE_AGAIN}")
-    first, second = data[:, s21], data[:, s21 + 1]
+    first, second = data[:, 1 + 2 * pair], data[:, 2 + 2 * pair]
     if number_format == "db":
         loss_db = -first
     else:
         magnitude = np.hypot(first, second) if number_format == "ri" else np.abs(first)
         loss_db = -2 * linear_to_db(magnitude)
     if np.median(loss_db) >= MAX_LOSS_DB:
-        raise file.error("its S21 is zero, so it was not measured. Measure from port 1 to port 2.")
+        raise file.error(
+            f"its S{path[1]}{path[0]} is zero, so it was not measured. "
+            f"Measure from port {path[0]} to port {path[1]}."
+        )
     # A DC block passes nothing at 0 Hz.
     loss_db = np.minimum(loss_db, MAX_LOSS_DB)
     return loss_table(file.name, "Touchstone", data[:, 0] * hz_per_unit / 1e6, loss_db)
@@ -80,7 +89,10 @@ def _scan(file: File) -> _Content:
 
 
 def _options(file: File, content: _Content) -> tuple[float, str]:
-    """The words may come in any order. The standard's defaults are GHz, S, MA and 50 ohm."""
+    """Return Hz per unit and the format of the numbers.
+
+    The words may come in any order. The standard's defaults are GHz, S, MA and 50 ohm.
+    """
     options = content.options
     if options is None or re.sub(rf"{_OPTION}\b", "", options).strip():
         raise file.error(f"its option line (# ...) is missing or garbled. {_SAVE_AGAIN}")
@@ -96,7 +108,49 @@ def _options(file: File, content: _Content) -> tuple[float, str]:
     return HZ_PER_UNIT[unit], next((word for word in words if word in ("db", "ri")), "ma")
 
 
-def _version_1(file: File, content: _Content) -> Floats:
+def _count_ports(file: File, content: _Content) -> int:
+    """Return the number of ports, which version 1 gives only in the file's extension."""
+    extension = re.search(r"\.s(\d+)p$", file.name, re.IGNORECASE)
+    stated = content.keywords.get("number of ports") or (extension[1] if extension else "2")
+    if not re.fullmatch(r"[0-9]{1,2}", stated) or int(stated) < 2:
+        raise file.error(f"does not have 2 to {_MAX_PORTS} ports, as a path needs. {_SAVE_AGAIN}")
+    return int(stated)
+
+
+def _path(file: File, count: int, ports: Ports | None) -> Ports:
+    if ports is None and count > 2:
+        raise file.error(
+            f"has {count} ports. Name the path, like --ports 1 2, or in a plan or bench "
+            '{ file = "...", ports = [1, 2] }.'
+        )
+    start, end = ports or (1, 2)
+    if start == end or not 1 <= min(start, end) <= max(start, end) <= count:
+        raise file.error(f"has no path from {start} to {end}. Name two of its ports, 1 to {count}.")
+    return start, end
+
+
+def _by_rows(count: int, path: Ports) -> int:
+    """Return which pair of numbers holds a path, in the order S11 S12 S13, S21 S22 S23 ..."""
+    return (path[1] - 1) * count + path[0] - 1
+
+
+def _matrix_rows(file: File, content: _Content, count: int) -> Floats:
+    """Return a row for each frequency. Only the first of its lines has an odd count of numbers."""
+    rows: list[list[float]] = []
+    width = 1 + 2 * count**2
+    for number, line in content.rows:
+        begins = not rows or len(rows[-1]) == width
+        if begins != len(line) % 2 or len(line) + (0 if begins else len(rows[-1])) > width:
+            raise file.error(f"does not fit a matrix of {count} ports. {_SAVE_AGAIN}", number)
+        if begins:
+            rows.append([])
+        rows[-1] += line
+    if len(rows[-1]) != width:
+        raise file.error(f"ends within a matrix. {_SAVE_AGAIN}", content.rows[-1][0])
+    return np.array(rows)
+
+
+def _two_port_rows(file: File, content: _Content) -> Floats:
     rows: list[list[float]] = []
     for number, row in content.rows:
         if len(row) == 5 and rows and row[0] <= rows[-1][0]:
@@ -108,17 +162,27 @@ def _version_1(file: File, content: _Content) -> Floats:
     return np.array(rows)
 
 
-def _version_2(file: File, content: _Content) -> tuple[Floats, int]:
-    """The rows, and the column of S21."""
+def _version_2(file: File, content: _Content, count: int, path: Ports) -> tuple[Floats, int]:
+    """Return a row for each frequency, and which pair of numbers in it holds the path."""
     keywords = content.keywords
-    full = keywords.get("matrix format", "full") == "full"
-    order = keywords.get("two-port data order")
-    if keywords.get("number of ports") != "2" or "mixed-mode order" in keywords:
-        raise file.error(f"is not a single-ended two-port. {_SAVE_AGAIN}")
-    if full and order not in ("12_21", "21_12"):
+    shape, order = keywords.get("matrix format", "full"), keywords.get("two-port data order")
+    if "mixed-mode order" in keywords or shape not in ("full", "lower", "upper"):
+        raise file.error(f"is not a single-ended network. {_SAVE_AGAIN}")
+    if count == 2 and shape == "full" and order not in ("12_21", "21_12"):
         raise file.error(f"does not state its [Two-Port Data Order]. {_SAVE_AGAIN}")
-    values, width = [value for _, row in content.rows for value in row], 9 if full else 7
+    ports = range(1, count + 1)
+    stored = [
+        (row, column)
+        for row in ports
+        for column in ports
+        if shape == "full" or (column <= row if shape == "lower" else column >= row)
+    ]
+    # Half a matrix is symmetric, and the order 21_12 is the matrix by columns.
+    wanted = path[::-1]
+    if wanted not in stored or (count == 2 and shape == "full" and order == "21_12"):
+        wanted = path
+    values, width = [value for _, row in content.rows for value in row], 1 + 2 * len(stored)
     declared = keywords.get("number of frequencies", "")
     if not re.fullmatch(r"[0-9]{1,9}", declared) or len(values) != int(declared) * width:
         raise file.error(f"does not hold the [Number of Frequencies] it declares. {_SAVE_AGAIN}")
-    return np.array(values).reshape(-1, width), 5 if full and order == "12_21" else 3
+    return np.array(values).reshape(-1, width), stored.index(wanted)

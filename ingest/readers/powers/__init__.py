@@ -1,216 +1,114 @@
-"""Tables of known powers, as labs type and save them."""
+"""Tables of known powers, as labs type, save and file them.
 
-import logging
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+`finding` finds the tables in a file, and `guess` proposes what their titles mean. `table` then
+reads them strictly, and `ingest.results.accounting` refuses a column that would be left out.
+"""
 
-import numpy as np
+import contextlib
+import math
+from dataclasses import dataclass
 
 from ingest.errors import quoted
-from ingest.labels import Labels
-from ingest.readers.cells import normalise
-from ingest.readers.numbers import Decimal
-from ingest.readers.powers import doubts, texts
-from ingest.readers.powers.body import MAX_ROWS, Body
-from ingest.readers.powers.guess import POWER_COLUMNS, Header
-from ingest.readers.powers.kinds import INPUTS
-from ingest.readers.powers.layout import Layout, is_results_file, read_layout
-from ingest.readers.powers.power import Power, resolve_power
-from ingest.readers.powers.values import ValueReader, Values
+from ingest.readers.cells import parse_cell
+from ingest.readers.documents import Line
+from ingest.readers.grid import Sheet
+from ingest.readers.numbers import POINT
+from ingest.readers.powers import doubts
+from ingest.readers.powers.finding import Contents, FoundTable, find_tables
+from ingest.readers.powers.guess import is_number, key_of, told_of
+from ingest.readers.powers.header import POWER_COLUMNS
+from ingest.readers.powers.kinds import POWER
+from ingest.readers.powers.layout import settle_roles
+from ingest.readers.powers.options import ReadOptions
+from ingest.readers.powers.table import PowerTable, read_table
 from ingest.readers.text import File
-from mpecore.units import DIPOLE_GAIN_DBI, Bools, Floats, dbm_to_mw, linear_to_db
 
-log = logging.getLogger("ingest")
+__all__ = ["LIMIT_MB", "PowerFile", "PowerTable", "ReadOptions", "highest_power_dbm", "read_powers"]
+
 
 LIMIT_MB = 500
+_GIVES_EIRP = {"gain", "net_gain", "eirp", "erp", "field"}
 
 
 @dataclass(frozen=True)
-class ReadOptions:
-    decimal: Decimal | None = None
-    sheet: str | None = None
-    ignore_columns: Sequence[str] = ()
-    distance_cm: float | None = None  # for empty cells, in place of 20 cm
-    max_rows: int = MAX_ROWS
+class PowerFile:
+    tables: list[PowerTable]
+    # Tables with powers in them that give too little for this job; and all the rest.
+    passed_over: list[FoundTable]
+    other_tables: list[Sheet]
+    prose: list[Line]
+    is_document: bool
 
 
-@dataclass(frozen=True)
-class PowerTable:
-    """Choices are NaN or empty where the table leaves them to the default."""
-
-    body: Body
-    reader: ValueReader
-    names: dict[str, Labels]  # mode, device, serial, radio, port, ised_threshold_citation
-    standards: Labels
-    tier: Floats
-    low_mhz: Floats
-    high_mhz: Floats
-    channel_mhz: Floats  # where a band is given beside it
-    power: Power
-    reading_dbm: Floats
-    path_loss_db: Floats
-    cable_loss_db: Floats
-    duty_cycle_pct: Floats
-    distance_cm: Floats
-    separation_cm: Floats
-    correlated: Floats
-    ground_reflection: Floats
-    kdb_numeric_limit: Floats
-    power_rule: Floats
-    bandwidth_mhz: Floats
-    eirp_limit_dbm: Floats
-    ised_threshold_mw: Floats
-    printed: dict[Header, Bools]  # the rows in which each column is a figure to audit
-    ignored: tuple[str, ...]  # the titles of columns
-
-
-def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> PowerTable:
-    layout = read_layout(
-        file,
-        sheet_name=options.sheet,
-        ignore=options.ignore_columns,
-        distance_cm=options.distance_cm,
-        auditing=auditing,
-        max_rows=options.max_rows,
-    )
-    body, reader = layout.body, ValueReader(layout.body, options.decimal)
-    doubts.check_ports_as_columns(body, layout.inputs)
-    printed = {header: np.ones(len(body), bool) for header in layout.printed}
-    if auditing:
-        layout = _restatements_as_printed(layout, reader, printed)
-    given = {name: reader.merged(layout.inputs.get(name, [])) for name in INPUTS}
-    given["field"] = _with_header_distance(given["field"])
-    frequency = given["frequency"]
-    body.refuse(np.isnan(frequency.value), "has no frequency. Enter one, or delete the row.")
-
-    names = {name: texts.names(body, name) for name in ("mode", "device", "serial", "radio")}
-    continued = ~names["mode"].where(bool) & any(names["mode"].values)
-    names = {name: texts.filled_down(labels, continued) for name, labels in names.items()}
-    standards = texts.filled_down(texts.standards(body), continued)
-    tier = texts.choices(body, "tier", texts.TIERS)
-    distance_cm = 20 if options.distance_cm is None else options.distance_cm
-    defaults = {"tune_up": 0, "cable_loss": 0, "duty": 100, "distance": distance_cm}
-    for name, default in defaults.items():
-        stated = np.fmax(given[name].value, given[name].tolerance_db)
-        _check_merged(body, stated, default, continued, INPUTS[name].column)
-    _check_merged(body, tier, 0, continued, "tier")
-    filled = {n: np.nan_to_num(given[n].value, nan=default) for n, default in defaults.items()}
-
-    if is_results_file(body.cells):  # its EIRP has the tune-up and the duty cycle in it
-        given["eirp"].value = (
-            given["eirp"].value - filled["tune_up"] - linear_to_db(filled["duty"] / 100)
+def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> PowerFile:
+    """Return each table of transmitters in a file."""
+    told = told_of(options.columns, options.ignore_columns)
+    contents = find_tables(file, options.sheet, told)
+    _check_told(file, contents, options)
+    useful = [table for table in contents.tables if _is_useful(table, auditing)]
+    # Only a document has tables that just repeat a part of another. If none is whole, say why.
+    chosen = useful if useful and contents.is_document else contents.tables
+    tables = [read_table(table, options, auditing, contents) for table in chosen]
+    for table in tables:
+        doubts.check_stated_elsewhere(
+            table.body, _places(contents, table), table.stated, contents.is_plain
         )
-    low_mhz, high_mhz = _range_mhz(body, given)
-
-    power = resolve_power(body, given, filled["cable_loss"])
-    used = [
-        (header, power.from_radiated == (name in ("eirp", "erp", "field")))
-        for name in POWER_COLUMNS - {"antenna_input"}
-        for header in layout.inputs.get(name, [])
-    ]
-    doubts.check_counted_once(body, used, filled["duty"], filled["cable_loss"])
-    doubts.check_field_distance(body, given["field"], given["distance"])
-    doubts.check_tolerance_in_dbm(body, given["tune_up_power"])
-    doubts.check_unused_powers(reader, power.output_dbm + power.tune_up_db)
-    for name, shift_db in (("eirp", 0.0), ("erp", DIPOLE_GAIN_DBI)):
-        for header in layout.inputs.get(name, []):
-            printed[header] = ~power.from_radiated
-        if name in layout.inputs and not auditing:
-            _warn_if_radiated_differs(body, given[name], shift_db, power, filled)
-    citations = texts.names(body, "ised_threshold_citation")
-    body.refuse(
-        np.isfinite(given["ised_threshold"].value) & ~citations.where(bool),
-        "has a threshold of the lab's own. Say where it is from, in ised_threshold_citation.",
-    )
-    return PowerTable(
-        body=body,
-        reader=reader,
-        names=names | {"port": texts.names(body, "port"), "ised_threshold_citation": citations},
-        standards=standards,
-        tier=tier,
-        low_mhz=low_mhz,
-        high_mhz=high_mhz,
-        channel_mhz=np.where(np.isnan(given["band_low"].value), np.nan, frequency.value),
-        power=power,
-        reading_dbm=given["reading"].value,
-        path_loss_db=given["path_loss"].value,
-        cable_loss_db=filled["cable_loss"],
-        duty_cycle_pct=filled["duty"],
-        distance_cm=filled["distance"],
-        separation_cm=given["separation"].value,
-        correlated=texts.choices(body, "correlated", texts.YES_NO),
-        ground_reflection=texts.choices(body, "ground_reflection", texts.YES_NO),
-        kdb_numeric_limit=texts.choices(body, "kdb_447498", texts.KDB),
-        power_rule=texts.choices(body, "power_rule", texts.POWER_RULES),
-        bandwidth_mhz=given["bandwidth"].value,
-        eirp_limit_dbm=given["eirp_limit"].value,
-        ised_threshold_mw=dbm_to_mw(given["ised_threshold"].value),
-        printed=printed,
-        ignored=layout.ignored,
+    for sheet in () if contents.is_document else contents.other_tables:
+        _report_passed_over(sheet)
+    passed_over = [table for table in contents.tables if all(table is not c for c in chosen)]
+    return PowerFile(
+        tables, passed_over, contents.other_tables, contents.prose, contents.is_document
     )
 
 
-def _range_mhz(body: Body, given: dict[str, Values]) -> tuple[Floats, Floats]:
-    """Return the frequencies to evaluate between: a row's band if it gives one, or its channel."""
-    frequency, low_mhz, high_mhz = (
-        given["frequency"],
-        given["band_low"].value,
-        given["band_high"].value,
-    )
-    top_mhz, banded = (
-        np.fmax(frequency.value, frequency.top),
-        np.isfinite(np.fmax(low_mhz, high_mhz)),
-    )
-    body.refuse(
-        banded & ~((low_mhz <= frequency.value) & (top_mhz <= high_mhz)),
-        "has a frequency outside band_low_mhz to band_high_mhz. Give both edges around it.",
-    )
-    return np.where(banded, low_mhz, frequency.value), np.where(banded, high_mhz, top_mhz)
+def _is_useful(table: FoundTable, auditing: bool) -> bool:
+    headers = settle_roles(table.headers)
+    quantities = {header.quantity for header in headers if not header.printed}
+    if not auditing:
+        return bool(quantities & _GIVES_EIRP)
+    units = {header.unit[:2] == "db" for header in headers if header.quantity == "output"}
+    return bool(quantities & POWER_COLUMNS) and (len(units) > 1 or any(h.printed for h in headers))
 
 
-def _restatements_as_printed(
-    layout: Layout, reader: ValueReader, printed: dict[Header, Bools]
-) -> Layout:
-    """In an audit, mW beside dBm is a figure to check, and so is a linear gain beside dBi."""
-    inputs = dict(layout.inputs)
-    for name in ("output", "gain"):
-        in_db = [header for header in inputs.get(name, []) if header.unit.startswith("db")]
-        if in_db and np.isfinite(reader.merged(in_db).value).all():
-            restated = [header for header in inputs[name] if header not in in_db]
-            printed |= {header: np.ones(len(layout.body), bool) for header in restated}
-            inputs[name] = in_db
-    return replace(layout, inputs=inputs)
-
-
-def _with_header_distance(field: Values) -> Values:
-    title = normalise(field.header.title) if field.header else ""
-    if stated := re.search(r"(?:@|\bat) ?(\d+(?:\.\d+)?) ?m\b", title):
-        return replace(field, distance_m=np.nan_to_num(field.distance_m, nan=float(stated[1])))
-    return field
-
-
-def _check_merged(body: Body, values: Floats, default: float, continued: Bools, name: str) -> None:
-    if continued.any():
-        above = values[np.maximum.accumulate(np.where(continued, 0, np.arange(len(values))))]
-        body.refuse(
-            continued & np.isnan(values) & np.isfinite(above) & (above != default),
-            f"{name} is empty, under a mode that is merged over several rows. It could be the "
-            "value above or the default. Enter it in each row.",
+def _places(contents: Contents, table: PowerTable) -> list[tuple[int, str]]:
+    """Return the words around a table, each with its row, in which an input may be stated."""
+    places = [(line.row, line.text) for line in contents.prose]
+    for sheet in contents.other_tables:
+        short = (
+            row for row in enumerate(sheet.head, sheet.offset + 1) if sum(map(bool, row[1])) < 4
         )
+        places += [(number * (not contents.is_document), " ".join(row)) for number, row in short]
+    return places + table.body.remarks
 
 
-def _warn_if_radiated_differs(
-    body: Body, stated: Values, shift_db: float, power: Power, filled: dict[str, Floats]
-) -> None:
-    """Beside power and gain, EIRP is unused. Labs state it with or without duty and tune-up."""
-    excess_db = stated.value + shift_db - (power.output_dbm - filled["cable_loss"] + power.gain_dbi)
-    duty_db = linear_to_db(filled["duty"] / 100)
-    options_db = (0, duty_db, power.tune_up_db, power.tune_up_db + duty_db)
-    differs = np.min([np.abs(excess_db - option) for option in options_db], axis=0) > 0.1
-    if differs.any() and stated.header:
-        log.warning(
-            f"{body.sheet.name}: row {body.numbers[differs.argmax()]}, column "
-            f"{quoted(stated.header.title)}: disagrees with the power and gain, which were used "
-            f"({differs.sum()} such rows). Check it with mpe audit."
-        )
+def _report_passed_over(sheet: Sheet) -> None:
+    """No row of numbers is left out in silence, and none that may be a row of the table."""
+    for number, row in enumerate(sheet.head, sheet.offset + 1):
+        if sum(map(is_number, row)) < 2:
+            continue
+        if number == sheet.offset + 1 and sum(map(is_number, row)) > 2:
+            raise sheet.error(
+                "is a row of numbers with no header above it. Move or delete it.", number
+            )
+        sheet.warn(f"row {number} begins a table with no power column, which was passed over.")
+        return
+
+
+def _check_told(file: File, contents: Contents, options: ReadOptions) -> None:
+    headers = [header for table in contents.tables for header in table.headers]
+    known = {key_of(text) for h in headers for text in (h.title, f"column {h.index + 1}")}
+    for title in (*options.columns, *options.ignore_columns):
+        if key_of(title) not in known:
+            titles = ", ".join(dict.fromkeys(quoted(header.label) for header in headers[:20]))
+            raise file.error(f"has no column {quoted(title)}. Its columns are {titles}.")
+
+
+def highest_power_dbm(table: FoundTable) -> float:
+    """Return the highest conducted power that can be read in a table, with its tolerance."""
+    highest_dbm = -math.inf
+    for header in (h for h in table.headers if h.quantity in POWER_COLUMNS - _GIVES_EIRP):
+        for row in table.sheet.rows(table.start):
+            with contextlib.suppress(ValueError, IndexError):
+                cell = parse_cell(row[header.index], POWER, header.unit, POINT)
+                highest_dbm = max(highest_dbm, cell.value + max(0.0, cell.tolerance_db))
+    return highest_dbm

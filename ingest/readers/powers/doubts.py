@@ -6,14 +6,15 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from ingest.errors import quoted
-from ingest.readers.cells import normalise, parse_cell
-from ingest.readers.grid import Sheet
+from ingest.readers.cells import normalise
 from ingest.readers.powers.body import Body
-from ingest.readers.powers.guess import Header
-from ingest.readers.powers.kinds import INPUTS, LENGTH, POWER
-from ingest.readers.powers.values import ValueReader, Values
+from ingest.readers.powers.header import Header
+from ingest.readers.powers.kinds import INPUTS, LENGTH
+from ingest.readers.powers.values import Values
 from mpecore.units import Bools, Floats
 
+_MAX_PROSE = 2000  # characters of one line that are looked at
+_AT_A_DISTANCE = ("density", "e_field")
 _NUMBER, _UNIT = r"(?P<number>\d+(?:[.,]\d+)?)", r"(?P<unit>cm|mm|m|in|ft)"
 _DISTANCES = (
     rf"(?<![\w.,/-]){_NUMBER} ?(?!in\b){_UNIT}(?:ch(?:es)?)?\b",
@@ -24,41 +25,50 @@ _STATED = {
     "duty": r"duty[^\d]{0,20}(?!100)\d",
     "tune_up": r"(tune.?up|tolerance)[^\d]{0,20}[\d.]*[1-9]",
 }
-_ONE_PORT = r"(chain|ant(enna)?|port|tx)[ .#_]*([0-9]|[a-d]\b)(?![.,]?\d| ?g)"
+ONE_PORT = r"(chain|ant(enna)?|port|tx)[ .#_]*([0-9]|[a-d]\b)(?![.,]?\d| ?g)"
 _HAS_DUTY = r"(time|frame|source.based).{0,7}averag|(incl|with|after)\w*\.? duty"
 _HAS_LOSS = r"(at|to|into) (the )?antenna(?! port| connector)|(incl|after)\w*\.? (cable|loss)"
 
 
 def check_stated_elsewhere(
-    sheet: Sheet, places: Iterable[tuple[int, str]], present: Collection[str]
+    body: Body, places: Iterable[tuple[int, str]], present: Collection[str], every_word: bool
 ) -> None:
-    """A title or a remark like "Density at 5 cm" must not be overruled by a default."""
-    for row, text in places:
-        words = normalise(text)
-        found = [match for form in _DISTANCES for match in re.finditer(form, words)]
-        cm = [LENGTH.units[m["unit"]](float(m["number"].replace(",", "."))) for m in found]
-        if cm and "distance" not in present and not any(abs(each - 20) < 0.5 for each in cm):
-            raise sheet.error(
-                f"{quoted(text.strip())} names a distance, but no column does. Add the column "
-                "distance_cm, or give --distance-cm.",
-                row,
-            )
+    """A title or a remark like "Density at 5 cm" must not be overruled by a default.
+
+    Without `every_word`, the places are a document's prose, and only what could raise the exposure
+    counts: a sentence on the distance, or a tune-up tolerance.
+    """
+    titles = [(0, header.title) for header in body.cells if header.quantity in _AT_A_DISTANCE]
+    for number, (row, text) in enumerate([*titles, *places]):
+        words = normalise(text[:_MAX_PROSE])
+        on_distance = every_word or number < len(titles) or re.search("distance|separation", words)
+        if "distance" not in present and on_distance:
+            found = [match for form in _DISTANCES for match in re.finditer(form, words)]
+            cm = [LENGTH.units[m["unit"]](float(m["number"].replace(",", "."))) for m in found]
+            if cm and not any(abs(each - 20) < 0.5 for each in cm):
+                raise body.sheet.error(
+                    f"{quoted(text.strip())} names a distance, but no column does. Add the column "
+                    "distance_cm, or give --distance-cm with the distance of use.",
+                    row,
+                )
         for quantity, pattern in _STATED.items():
-            if quantity not in present and re.search(pattern, words):
-                raise sheet.error(
-                    f"{quoted(text.strip())} states a value that no column holds. Add the column "
-                    f"{INPUTS[quantity].column}, or delete this line.",
+            counts = quantity not in present and (every_word or quantity == "tune_up")
+            if counts and re.search(pattern, words):
+                raise body.sheet.error(
+                    f"{quoted(text.strip())} states a value that no column holds. Add the "
+                    f"column {INPUTS[quantity].column}, or delete this line.",
                     row,
                 )
 
 
 def check_ports_as_columns(body: Body, inputs: Mapping[str, list[Header]]) -> None:
     for name in ("output", "gain"):
-        ports = [header for header in inputs.get(name, []) if header.says(_ONE_PORT)]
+        ports = [header for header in inputs.get(name, []) if header.says(ONE_PORT)]
         if len(ports) > 1:
             raise body.sheet.error(
                 "is one of several antenna ports. Give each port a row of its own, with the "
-                "columns port and correlated; or give the total, and --ignore-column for the rest.",
+                "columns port and correlated; or give the total, and for each port an option like "
+                f'--ignore-column "{ports[0].label}".',
                 column=quoted(ports[0].title),
             )
 
@@ -72,42 +82,24 @@ def check_counted_once(
             (_HAS_LOSS, loss_db > 0, "cable loss"),
         ):
             if header.says(pattern):
-                problem = f"has the {what} in it already. Leave one of the two columns out."
+                problem = f"has the {what} in it already. Leave that one out with --ignore-column."
                 body.refuse(rows & applied, problem, header)
 
 
 def check_field_distance(body: Body, field: Values, distance: Values) -> None:
-    if distance.header and distance.header.title != "distance_cm":
+    if distance.header and distance.header.guessed:
         body.refuse(
             np.isclose(distance.value, 100 * field.distance_m) & (distance.value >= 100),
-            "could be where the field was measured. If it is a person's, title it distance_cm.",
+            "could be where the field was measured, or where a person is. "
+            + distance.header.options(f"distance_{distance.header.unit or 'cm'}"),
             distance.header,
         )
 
 
 def check_tolerance_in_dbm(body: Body, declared: Values) -> None:
     header = declared.header
-    if header and header.unit == "dbm" and header.says("toler"):
+    if header and header.guessed and header.unit == "dbm" and header.says("toler"):
         small = (declared.value >= 0) & (declared.value <= 6) & np.isnan(declared.tolerance_db)
         body.refuse(
-            small, "could be a tolerance or a power. Title it tune_up_db or target_dbm.", header
-        )
-
-
-def check_unused_powers(reader: ValueReader, evaluated_dbm: Floats) -> None:
-    """A column that is not understood may be left out only if it states no higher power."""
-    for header, cells in reader.body.cells.items():
-        if header.quantity or header.unit not in POWER.units:
-            continue
-        stated_dbm = np.full(len(cells.values), np.nan)
-        for code, text in enumerate(cells.values):
-            try:
-                stated_dbm[code] = parse_cell(text, POWER, header.unit, reader.marks).least
-            except ValueError:
-                continue
-        reader.body.refuse(
-            stated_dbm[cells.codes] > evaluated_dbm + 0.03,
-            "is a higher power than the one that would be evaluated. Title the right column "
-            "output_dbm, and leave the other out with --ignore-column.",
-            header,
+            small, f"could be a tolerance or a power. {header.options('target_dbm')}", header
         )

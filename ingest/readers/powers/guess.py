@@ -1,74 +1,67 @@
-"""What each column of a table holds, going by its header."""
+"""Guesses what a lab's own titles mean. It only proposes: `accounting` catches what it misses."""
 
-import difflib
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
 
-from ingest.columns import COLUMNS
+from ingest.errors import InputError, nearest, quoted
 from ingest.readers.cells import normalise
 from ingest.readers.grid import MAX_COLUMNS, Sheet
+from ingest.readers.powers.header import EXACT_NAMES, LEFT_OUT, POWER_COLUMNS, Header, exact
 from ingest.readers.powers.kinds import INPUTS, QUANTITIES, RESULTS
 
-TEXT_COLUMNS = (
-    "mode",
-    "device",
-    "serial",
-    "radio",
-    "port",
-    "standard",
-    "tier",
-    "correlated",
-    "ground_reflection",
-    "kdb_447498",
-    "power_rule",
-    "ised_threshold_citation",
-    "kind",
-    "source",
-    "reasons",
-    "verdict",
-)
-POWER_COLUMNS = {
-    *("output", "reading", "antenna_input", "target", "tune_up_power", "max_tune_up_power"),
-    *("eirp", "erp", "field"),
-}
-# Words this common mean something else in a lab's own table, which has no `kind` column.
-ONLY_IN_RESULTS = ("source", "reasons", "verdict")
-_OURS = {name: column.read_as for name, column in COLUMNS.items() if name not in ONLY_IN_RESULTS}
+# What the user has said of titles, by `key_of`: an exact name, or LEFT_OUT.
+Told = Mapping[str, str]
+
+MAX_TITLE = 200  # characters; the patterns below take time on a longer one
+_MAX_TITLES = 3000  # that are tried in the search for one table's header
+_HEADER_ROWS = 4
 _UNIT = re.compile(
     r"(?<![a-z/])(\d ?)?(mw[/ ] ?cm ?(?:\^?2|sq)|w[/ ] ?m\^?2|[a-z]+/ ?\d*[a-z]+\^?2?|dbuv m|v m"
     r"|mw eq|db[a-z]*|[kmg]?hz|[kmu]?w|watts?|[cmk]?m|met(?:er|re)s?|inch(?:es)?|in(?= ?[)\]]|$)"
-    r"|ft|feet|%|pct|percent|numeric(?:al)?|linear|fraction|[mu]?s(?=\)$))(?![a-z])"
+    r"|ft|feet|%|pct|percent|n[ue]meric(?:al)?|linear|log|fraction|[mu]?s(?=\)$))(?![a-z])"
 )
 _UNIT_NAMES = {
     r"mw.*cm.*": "mw/cm2",
     r"w. ?m.?2": "w/m2",
     r"dbuv m": "dbuv/m",
     r"v m": "v/m",
-    r"mw eq|numeric.*|fraction": "linear",
+    r"mw eq|n.meric.*|fraction": "linear",
+    r"log": "dbi",  # beside "Linear", under a gain
     r"watts?": "w",
     r"met.*": "m",
     r"inch.*": "in",
     r"feet": "ft",
     r"pct|percent": "%",
 }
+# Words that a narrow column breaks across lines.
+_WORDS = (
+    *("frequency", "distance", "density", "antenna", "separation", "maximum", "minimum", "power"),
+    *("conducted", "numeric", "tolerance", "strength", "output", "limit", "modulation", "channel"),
+    *("measured", "target", "linear", "evaluation", "directional", "mw/cm2", "dbm", "dbi", "mhz"),
+)
+_BROKEN = re.compile("|".join(rf"\b{'(?:-? )?'.join(word)}\b" for word in _WORDS))
 _WATTS = r"<(db[mw]|[kmu]?w)>"
 # The first that fits counts. Each sees the header's words, followed by its <unit>.
 _RULES = [
     ("power_rule", r"^power rule <"),
+    ("band", r"^evaluated band <"),
     ("other", r"bandwidth|\b[rvo]?bw\b|threshold|uncertaint|spectral|\bpsd\b|hazard|^notes?\b"),
     ("other", r"power (setting|index|class|supply)|supply|\bppm\b|freq\w* (tol|stab|err)"),
     ("max_tune_up_power", rf"tune.?up limit.*{_WATTS}"),
-    ("other", rf"limit.*(<(db[mwi]|[kmu]?w|[av]/m)>)|allow.*{_WATTS}|^(test )?result <>"),
+    ("e_limit", r"(limit|requirement|reference level).*<v/m>"),
+    ("other", rf"limit.*(<(db[mwi]|[kmu]?w|a/m)>)|allow.*{_WATTS}|^(test )?result <>"),
     ("safe_distance", r"safe|distance where|(mpe|compliance|calculated|required).*distance"),
     ("max_gain", r"(allow|permi[st]).*gain"),
-    ("limit", r"limit"),
+    ("ratio", r"^(mpe |exposure )?ratio\b|(of|/) ?(the )?(mpe )?limit <(%|linear|)>"),
+    ("limit", r"limit|requirement.*<(mw/cm2|w/m2)>"),
     ("density", r"density|^pd\b|<(mw/cm2|w/m2)>"),
+    ("other", r"power margin"),
     ("margin", r"margin"),
-    ("ratio", r"^(mpe |exposure )?ratio\b"),
     ("separation", r"^antenna (separation|spacing) <"),
     ("field_distance", r"(field|measur\w+|test) distance"),
-    ("field", r"field|<(dbuv|[mu]v)/m>"),
+    ("field", r"field|<(dbuv|[mu]?v)/m>"),
     ("eirp", r"\be\.?i\.?r\.?p\b|^pg\b"),
     ("erp", r"\be\.?r\.?p\b"),
     ("", r"radiated"),
@@ -96,44 +89,39 @@ _RULES = [
     ("kdb_447498", r"^kdb"),
     ("correlated", r"^correlated"),
     ("mode", r"\bmode\b(?!.*<.+>)"),
-    ("mode_like", r"^(modulation|band|technology|protocol)\b"),
+    ("mode_like", r"^(modulation|band|technology|protocol)\b|^(type|transmitter) <>"),
     ("serial", r"^(serial( no\.?| number)?|s/n) <"),
     ("port", r"^(antenna |tx )?(port|chain) <"),
     ("tier", r"^(exposure )?(tier|category|environment) <"),
     ("standard", r"^standards? <"),
     *((name, rf"^{name}( name)? <") for name in ("device", "radio", "kind")),
 ]
-_MATTERS = ("loss", "gain", "duty", "distance", "attenuation", "cable", "tune", "tolerance")
 _STARTS_A_NUMBER = re.compile(
-    r"[-+±(]? ?[.,]?\d[\d., ]*(?:$|[-~±(e%x]|to|db|[kmgu]?(?:hz|w|m)\b|cm)"
+    r"[-+±(]? ?[.,]?\d[\d., ]*(?:$|[-~±(e%x/]|to|db|[kmgu]?(?:hz|w|m)\b|cm)"
 )
+_TITLE_AFTER_A_NUMBER = re.compile(r"[^(]*(?:bw|bandwidth|power|gain|loss) ?(?:\(\D*\))?$")
 
 
-@dataclass(frozen=True)
-class Header:
-    index: int
-    title: str
-    quantity: str  # a key of QUANTITIES, a text column, "other" (known, and not used) or ""
-    unit: str
-    printed: bool
+def key_of(title: str) -> str:
+    """Return a title as it is compared with what the user typed for it."""
+    return normalise(title[: 2 * MAX_TITLE]).replace(" ", "").replace('"', "'")
 
-    @property
-    def may_change_a_result(self) -> bool:
-        """For a column that was not understood, and holds numbers."""
-        words = re.findall(r"[^\W\d_]+", self.title.lower())
-        return self.unit in ("db", "dbi", "dbd", "%", "cm", "mm", "m") or any(
-            difflib.get_close_matches(word, _MATTERS, cutoff=0.74) for word in words
-        )
 
-    def says(self, pattern: str) -> bool:
-        return bool(re.search(pattern, normalise(self.title)))
+def told_of(columns: Mapping[str, str], ignored: Sequence[str]) -> Told:
+    """Return what `--column` and `--ignore-column` say. Raises InputError for an unknown name."""
+    for title, name in columns.items():
+        if exact(0, title, name) is None:
+            alike = nearest(name, EXACT_NAMES)
+            cure = f"Did you mean {alike}?" if alike else "Use one like output_dbm or gain_dbi."
+            raise InputError(f"--column {quoted(title)}: there is no name {quoted(name)}. {cure}")
+    left_out = dict.fromkeys(map(key_of, ignored), LEFT_OUT)
+    return {key_of(title): name for title, name in columns.items()} | left_out
 
-    @property
-    def misspells(self) -> list[str]:
-        names = ("standard", "tier", "radio", "device", "correlated", "ground_reflection")
-        title = self.title.lower()
-        swapped = [name for name in names if sorted(name) == sorted(title)]
-        return swapped or difflib.get_close_matches(title, names, n=1, cutoff=0.85)
+
+def units_in(title: str) -> list[str]:
+    """Return the units that a title names for its column, and not those of numbers in it."""
+    words = normalise(title[:MAX_TITLE]).replace("_", " ")
+    return [_unit_name(found[2]) for found in _UNIT.finditer(words) if not found[1]]
 
 
 def _unit_name(unit: str) -> str:
@@ -141,38 +129,55 @@ def _unit_name(unit: str) -> str:
 
 
 def _only_units(text: str) -> bool:
-    return not re.sub(r"\W", "", _UNIT.sub("", normalise(text)))
+    return not re.sub(r"\W", "", _UNIT.sub("", normalise(text[:MAX_TITLE])))
 
 
-def understand(index: int, title: str) -> Header:
-    exact = normalise(title)
-    words = re.sub(r"^printed ", "", exact.replace("_", " "))
-    printed = exact.replace("_", " ") != words
+def understand(index: int, title: str, told: Told) -> Header:
+    """Return a column by what the user said of it, or else its exact name, or else a guess."""
+    name = told and (told.get(key_of(title)) or told.get(f"column{index + 1}"))
+    if name == LEFT_OUT:
+        return Header(index, " ".join(title.split()), LEFT_OUT, "", False)
+    if len(title) > MAX_TITLE and not name:
+        return Header(index, title, "", "", False, guessed=True)
+    return exact(index, title, name or normalise(title)) or replace(_guess(title), index=index)
+
+
+@lru_cache(maxsize=4096)
+def _guess(title: str) -> Header:
+    spaced = _BROKEN.sub(
+        lambda word: re.sub("-? ", "", word[0]), normalise(title).replace("_", " ")
+    )
+    words = spaced.removeprefix("printed ")
     units = [found[2] for found in _UNIT.finditer(words) if not found[1]]
     named = [_unit_name(unit) for unit in units]
     unit = named[-1] if named else ""
     # Without the unit, wherever it stands; other words in brackets stay.
     bare = " ".join(words.rsplit(units[-1], 1)) if units else words
     bare = " ".join(re.sub(r"[(\[] *[)\]]|[,/:*]+ *$", " ", bare).split())
-    quantity = _OURS.get(exact.removeprefix("printed_")) or next(
-        (name for name, pattern in _RULES if re.search(pattern, f"{bare} <{unit}>")), ""
-    )
+    quantity = next((name for name, form in _RULES if re.search(form, f"{bare} <{unit}>")), "")
     if quantity in QUANTITIES:  # two units for one quantity leave each cell to state its own
         rivals = [name for name in dict.fromkeys(named) if name in QUANTITIES[quantity].kind.units]
         unit = " or ".join(rivals) if len(rivals) > 1 else unit
-    return Header(index, " ".join(title.split()), quantity, unit, printed or quantity in RESULTS)
+    printed = words != spaced or quantity in RESULTS
+    return Header(0, " ".join(title.split()), quantity, unit, printed, guessed=True)
 
 
-def find_header(sheet: Sheet) -> tuple[list[Header], int, int] | None:
-    """The columns, and the indexes of the header's first row and of the row after its last."""
-    best, best_score = None, 0
+def is_number(cell: str) -> bool:
+    """Return whether a cell starts as a value does, and is no title like "6 dB BW (MHz)"."""
+    text = normalise(cell[:MAX_TITLE])
+    return bool(_STARTS_A_NUMBER.match(text)) and not _TITLE_AFTER_A_NUMBER.match(text)
+
+
+def find_header(sheet: Sheet, told: Told) -> tuple[list[Header], int, int] | None:
+    """Return the columns, the index of the header's first row, and that of the row after it."""
+    best, best_score, tried = None, 0, 0
     rows = [row[:MAX_COLUMNS] for row in sheet.head]
-    worded = [any(map(str.strip, row)) and not _holds_numbers(row) for row in rows]
+    worded = [any(map(str.strip, row)) and not any(map(is_number, row)) for row in rows]
     for first in range(len(rows)):
-        for end in range(first + 1, min(first + 3, len(rows)) + 1):
-            if not worded[end - 1]:
+        for end in range(first + 1, min(first + _HEADER_ROWS, len(rows)) + 1):
+            if not worded[end - 1] or (tried := tried + len(rows[end - 1])) > _MAX_TITLES:
                 break
-            headers = _join(rows[first:end])
+            headers = _join(rows[first:end], told)
             found = {header.quantity for header in headers}
             score = sum(bool(h.quantity) + (h.quantity in INPUTS and bool(h.unit)) for h in headers)
             score += 100 * ("frequency" in found) + 100 * bool(found & POWER_COLUMNS)
@@ -185,22 +190,22 @@ def find_header(sheet: Sheet) -> tuple[list[Header], int, int] | None:
     return best if best_score >= 100 else None
 
 
-def _holds_numbers(row: Sequence[str]) -> bool:
-    return any(_STARTS_A_NUMBER.match(normalise(cell)) for cell in row)
-
-
-def _join(rows: list[Sequence[str]]) -> list[Header]:
+def _join(rows: list[Sequence[str]], told: Told) -> list[Header]:
+    """Return the columns of a header of several rows."""
     headers, spanning = [], [""] * len(rows)
     for index in range(max(map(len, rows))):
         cells = [row[index].strip() if index < len(row) else "" for row in rows]
-        header = understand(index, " ".join(dict.fromkeys(filter(None, cells))))
-        lowest = max((level for level, cell in enumerate(cells) if cell), default=0)
+        title = " ".join(dict.fromkeys(filter(None, cells)))
+        header, lowest = (
+            understand(index, title, told),
+            max((n for n, c in enumerate(cells) if c), default=0),
+        )
         if lowest and not cells[0]:
             # A title that is merged across columns stands only over the first of them.
             filled = [c or above for c, above in zip(cells[: lowest + 1], spanning, strict=False)]
             sub_title = not header.quantity and (header.unit or not _only_units(spanning[lowest]))
             if _only_units(header.title) or sub_title:
-                header = understand(index, " ".join(filter(None, filled)))
+                header = understand(index, " ".join(filter(None, filled)), told)
         spanning = cells if cells[0] else [c or a for c, a in zip(cells, spanning, strict=True)]
         headers.append(header)
     return headers

@@ -25,7 +25,7 @@ _SAME = _times(1)
 _DBM = {"dbm": _SAME, "dbw": _plus(30), "uw": _in_db(-30), "mw": _in_db(0), "w": _in_db(30)}
 _DBM |= {"kw": _in_db(60), "watt": _DBM["w"], "watts": _DBM["w"]}
 _LINEAR = dict.fromkeys(("numeric", "numerical", "linear"), _in_db(0))
-_CM = {"mm": 0.1, "cm": 1, "m": 100, "meters": 100, "in": 2.54, "ft": 30.48}
+_CM = {"mm": 0.1, "m": 100, "meters": 100, "in": 2.54, "ft": 30.48}
 
 FREQUENCY = Kind(
     {"hz": lambda hz: hz / 1e6, "khz": lambda khz: khz / 1e3, "mhz": _SAME, "ghz": _times(1e3)},
@@ -45,7 +45,7 @@ TOLERANCE = Kind(
 GAIN = Kind({"dbi": _SAME, "dbd": _plus(DIPOLE_GAIN_DBI), **_LINEAR}, "2.0 dBi", in_db=True)
 DECIBELS = Kind({"db": _SAME}, "1.5 dB", in_db=True)
 DUTY = Kind({"%": _SAME, "linear": _times(100)}, "25 %")
-LENGTH = Kind({unit: _times(cm) for unit, cm in _CM.items()}, "20 cm")
+LENGTH = Kind({unit: _times(cm) for unit, cm in _CM.items()} | {"cm": _SAME}, "20 cm")
 DENSITY = Kind({"mw/cm2": _SAME, "w/m2": _times(1 / W_M2_PER_MW_CM2)}, "0.0093 mW/cm2")
 E_FIELD = Kind({"v/m": _SAME}, "5.9 V/m")
 RATIO = Kind({"linear": _SAME, "%": _times(0.01)}, "0.0093")
@@ -53,11 +53,25 @@ RATIO = Kind({"linear": _SAME, "%": _times(0.01)}, "0.0093")
 
 class Quantity(NamedTuple):
     kind: Kind
-    column: str  # its name in the results, with the unit that it is converted to
+    stem: str  # of its exact names, which end in a unit
     low: float = -math.inf
     high: float = math.inf
     cure: str = ""
     default_unit: str = ""  # only where no other unit is in use
+
+    @property
+    def unit(self) -> str:
+        """The unit that it is converted to."""
+        return next(unit for unit, convert in self.kind.units.items() if convert is _SAME)
+
+    @property
+    def column(self) -> str:
+        return self.name_in(self.unit)
+
+    def name_in(self, unit: str) -> str:
+        if self.kind is RATIO and unit == "linear":
+            return self.stem
+        return f"{self.stem}_{unit.replace('/', '_').replace('%', 'pct')}"
 
 
 _DBM_RANGE = (-150.0, 100.0, "Check its unit")
@@ -65,38 +79,40 @@ _LOSS_RANGE = (0.0, 200.0, "Enter a loss as a positive number of dB", "db")
 _LENGTH_RANGE = (1e-6, 1e9, "Enter a distance above 0")
 
 INPUTS = {
-    "frequency": Quantity(FREQUENCY, "frequency_mhz", 1e-6, 1e6, "Check its unit"),
-    "band_low": Quantity(FREQUENCY, "band_low_mhz", 1e-6, 1e6, "Check its unit"),
-    "band_high": Quantity(FREQUENCY, "band_high_mhz", 1e-6, 1e6, "Check its unit"),
-    "output": Quantity(POWER, "output_dbm", *_DBM_RANGE),
-    "reading": Quantity(POWER, "reading_dbm", *_DBM_RANGE),
-    "antenna_input": Quantity(POWER, "antenna_input_dbm", *_DBM_RANGE),
-    "target": Quantity(POWER, "target_dbm", *_DBM_RANGE),
-    "tune_up_power": Quantity(POWER, "tune-up power, dBm", *_DBM_RANGE),
-    "max_tune_up_power": Quantity(POWER, "highest declared power, dBm", *_DBM_RANGE),
-    "eirp": Quantity(POWER, "eirp_dbm", -150, 160, "Check its unit"),
-    "erp": Quantity(POWER, "erp_dbm", -150, 160, "Check its unit"),
-    "field": Quantity(FIELD, "field_dbuv_m", -60, 220, "Check its unit"),
-    "field_distance": Quantity(LENGTH, "distance of the field strength", *_LENGTH_RANGE),
-    "tune_up": Quantity(TOLERANCE, "tune_up_db", 0, 10, "Enter the upward tolerance in dB", "db"),
-    "gain": Quantity(GAIN, "gain_dbi", -80, 90, "Check its unit"),
-    "net_gain": Quantity(GAIN, "gain_dbi, net of cable loss", -80, 90, "Check its unit"),
-    "cable_loss": Quantity(DECIBELS, "cable_loss_db", *_LOSS_RANGE),
-    "path_loss": Quantity(DECIBELS, "path_loss_db", *_LOSS_RANGE),
-    "duty": Quantity(DUTY, "duty_cycle_pct", 1e-9, 100, "Enter a percentage above 0, up to 100"),
-    "distance": Quantity(LENGTH, "distance_cm", 0, 1e9, "Enter 0 or more"),
-    "separation": Quantity(LENGTH, "antenna_separation_cm", 0, 1e9, "Enter 0 or more"),
-    "bandwidth": Quantity(FREQUENCY, "bandwidth_mhz", 1e-6, 1e6, "Check its unit"),
-    "eirp_limit": Quantity(POWER, "eirp_limit_dbm", -150, 160, "Check its unit"),
-    "ised_threshold": Quantity(POWER, "ised_threshold_mw", *_DBM_RANGE),
+    "frequency": Quantity(FREQUENCY, "frequency", 1e-6, 1e6, "Check its unit"),
+    "band_low": Quantity(FREQUENCY, "band_low", 1e-6, 1e6, "Check its unit"),
+    "band_high": Quantity(FREQUENCY, "band_high", 1e-6, 1e6, "Check its unit"),
+    "band": Quantity(FREQUENCY, "band", 1e-6, 1e6, "Check its unit"),
+    "output": Quantity(POWER, "output", *_DBM_RANGE),
+    "reading": Quantity(POWER, "reading", *_DBM_RANGE),
+    "antenna_input": Quantity(POWER, "antenna_input", *_DBM_RANGE),
+    "target": Quantity(POWER, "target", *_DBM_RANGE),
+    "tune_up_power": Quantity(POWER, "tune_up_power", *_DBM_RANGE),
+    "max_tune_up_power": Quantity(POWER, "max_tune_up", *_DBM_RANGE),
+    "eirp": Quantity(POWER, "eirp", -150, 160, "Check its unit"),
+    "erp": Quantity(POWER, "erp", -150, 160, "Check its unit"),
+    "field": Quantity(FIELD, "field", -60, 220, "Check its unit"),
+    "field_distance": Quantity(LENGTH, "field_distance", *_LENGTH_RANGE),
+    "tune_up": Quantity(TOLERANCE, "tune_up", 0, 10, "Enter the upward tolerance in dB", "db"),
+    "gain": Quantity(GAIN, "gain", -80, 90, "Check its unit"),
+    "net_gain": Quantity(GAIN, "net_gain", -80, 90, "Check its unit"),
+    "cable_loss": Quantity(DECIBELS, "cable_loss", *_LOSS_RANGE),
+    "path_loss": Quantity(DECIBELS, "path_loss", *_LOSS_RANGE),
+    "duty": Quantity(DUTY, "duty_cycle", 1e-9, 100, "Enter a percentage above 0, up to 100"),
+    "distance": Quantity(LENGTH, "distance", 0, 1e9, "Enter 0 or more"),
+    "separation": Quantity(LENGTH, "antenna_separation", 0, 1e9, "Enter 0 or more"),
+    "bandwidth": Quantity(FREQUENCY, "bandwidth", 1e-6, 1e6, "Check its unit"),
+    "eirp_limit": Quantity(POWER, "eirp_limit", -150, 160, "Check its unit"),
+    "ised_threshold": Quantity(POWER, "ised_threshold", *_DBM_RANGE),
 }
 RESULTS = {
-    "density": Quantity(DENSITY, "power_density_mw_cm2"),
-    "limit": Quantity(DENSITY, "limit_mw_cm2"),
-    "e_field": Quantity(E_FIELD, "e_field_v_m"),
-    "safe_distance": Quantity(LENGTH, "safe_distance_cm"),
+    "density": Quantity(DENSITY, "power_density"),
+    "limit": Quantity(DENSITY, "limit"),
+    "e_field": Quantity(E_FIELD, "e_field"),
+    "e_limit": Quantity(E_FIELD, "e_limit"),
+    "safe_distance": Quantity(LENGTH, "safe_distance"),
     "ratio": Quantity(RATIO, "ratio", default_unit="linear"),
-    "margin": Quantity(DECIBELS, "margin_db"),
-    "max_gain": Quantity(GAIN, "max_gain_dbi"),
+    "margin": Quantity(DECIBELS, "margin"),
+    "max_gain": Quantity(GAIN, "max_gain"),
 }
 QUANTITIES = INPUTS | RESULTS

@@ -32,7 +32,8 @@ class Power:
     note: Ints  # index into NOTES
 
 
-def resolve_power(body: Body, given: dict[str, Values], loss_db: Floats) -> Power:
+def resolve_power(body: Body, given: dict[str, Values], loss_db: Floats, needs_gain: bool) -> Power:
+    """Return each row's power. Without `needs_gain`, a missing gain is NaN and no error."""
     measured_dbm = _first(
         body,
         "the output and the reading plus the path loss",
@@ -53,7 +54,8 @@ def resolve_power(body: Body, given: dict[str, Values], loss_db: Floats) -> Powe
     radiated = np.isnan(measured_dbm) & np.isnan(nominal_dbm)
     radiated_only = radiated & np.isnan(gain_dbi)
     body.refuse(
-        ~radiated & np.isnan(gain_dbi), "has no antenna gain. Enter one; there is no default."
+        ~radiated & np.isnan(gain_dbi) & needs_gain,
+        "has no antenna gain. Enter one; there is no default.",
     )
     body.refuse(
         radiated_only & (loss_db > 0),

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ingest.labels import Labels
-from ingest.readers.cells import EMPTY, normalise
+from ingest.readers.cells import EMPTY, composed, normalise
 from ingest.readers.powers.body import Body
-from ingest.readers.powers.guess import Header
+from ingest.readers.powers.header import Header
 from mpecore.power_rules import POWER_RULE_NAMES
 from mpecore.standards import STANDARD_NAMES
 from mpecore.thresholds import KDB_NUMERIC_LIMITS
@@ -46,7 +46,15 @@ def names(body: Body, name: str) -> Labels:
     if "'" in "".join(labels.values):
         # One that kept a formula as text in our own results is no part of the name.
         labels = labels.map(lambda text: text[bool(_GUARDED.match(text)) :])
-    return labels.map(str.strip)
+    labels = labels.map(str.strip)
+    if not (whole := "".join(labels.values)).isascii() or "\n" in whole:
+        labels = labels.map(composed).map(_one_line if body.sheet.delimiter == "" else str)
+    return labels
+
+
+def _one_line(text: str) -> str:
+    """Return a name that a narrow cell has wrapped."""
+    return re.sub(r"(?<=-)\n", "", text).replace("\n", " ")
 
 
 def filled_down(labels: Labels, continued: Bools) -> Labels:

@@ -10,7 +10,7 @@ from ingest.errors import quoted
 from ingest.readers.cells import Cell, Kind, agree, parse_cell
 from ingest.readers.numbers import Decimal, Marks
 from ingest.readers.powers.body import Body
-from ingest.readers.powers.guess import Header
+from ingest.readers.powers.header import Header
 from ingest.readers.powers.kinds import POWER, QUANTITIES, TOLERANCE
 from mpecore.units import Floats
 
@@ -29,9 +29,15 @@ class Values:
     header: Header | None = None
 
 
+def _hint(header: Header, problem: str) -> str:
+    """Return the option that gives a column its unit, if the want of one is the problem."""
+    known = QUANTITIES[header.quantity]
+    return f" {header.options(known.column)}" if "unit" in problem or "(%)" in problem else ""
+
+
 class ValueReader:
     def __init__(self, body: Body, decimal: Decimal | None) -> None:
-        self.body = body
+        self.body, self.decimal = body, decimal
         self._nothing = np.broadcast_to(np.nan, len(body))
         numeric = [cells for header, cells in body.cells.items() if header.quantity in QUANTITIES]
         texts = [text for cells in numeric for text in cells.values]
@@ -77,7 +83,9 @@ class ValueReader:
                 try:
                     parsed[code] = self._parse(header, text)
                 except ValueError as error:
-                    self.body.refuse(cells.codes == code, f"{error}.", header)
+                    self.body.refuse(
+                        cells.codes == code, f"{error}.{_hint(header, str(error))}", header
+                    )
             fields = (parsed[:, Cell._fields.index(name)] for name in ("value", *_EXTRAS))
             value, top, tolerance_db, distance_m = (field[cells.codes] for field in fields)
             values = Values(value, top, tolerance_db, distance_m, header)
@@ -137,7 +145,7 @@ class ValueReader:
                 other = quoted(self.body.cells[first.header][row].strip())
                 raise self.body.error(
                     row,
-                    f"disagrees with {other} in column {quoted(first.header.title)}. Correct one, "
-                    "or leave a column out with --ignore-column.",
+                    f"disagrees with {other} in column {quoted(first.header.label)}. Correct one. "
+                    f"If it is something else: {second.header.options()}",
                     second.header,
                 )

@@ -6,14 +6,17 @@ from collections.abc import Callable
 from ingest.readers.curves import CurveTable, Units
 from ingest.readers.text import File
 from ingest.readers.traces import (
+    aim_tti,
     anritsu,
     esa,
     fieldfox,
     fph,
     n934x,
     plain,
+    rf_explorer,
     rigol_dsa,
     rohde_schwarz,
+    siglent,
     tektronix,
     x_series,
 )
@@ -29,6 +32,9 @@ _LAYOUTS: dict[str, Callable[[File], Export]] = {
     r"(.*\n){0,20}Num Points:": esa.read,
     fieldfox.SIGNATURE: fieldfox.read,
     r"(.*\n){0,3}System Parameter:": n934x.read_n9340b,
+    siglent.SIGNATURE: siglent.read,
+    aim_tti.SIGNATURE: aim_tti.read,
+    rf_explorer.SIGNATURE: rf_explorer.read,
     r"(#\d+)?Machine Module,": n934x.read_n934xc,
     r"(sep=.\s*\n)?Type[;,\t]": rohde_schwarz.read,
     r"Name[;,].*\n(.*\n){0,20}Instrument[;,]": fph.read,

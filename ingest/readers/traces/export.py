@@ -90,9 +90,17 @@ def need_line(file: File, pattern: str, what: str, start: int = 0) -> int:
 
 
 def number_rows(
-    file: File, start: int, end: int | None = None, separator: str = ",", row: str | None = None
+    file: File,
+    start: int,
+    end: int | None = None,
+    separator: str = ",",
+    row: str | None = None,
+    skip: int = 0,
 ) -> Floats:
-    """Lines `start` to `end`, by column. With `row`, the groups of that pattern are the cells."""
+    """Return the numbers of lines `start` to `end`, by column, without the first `skip` columns.
+
+    With `row`, the groups of that pattern are the cells.
+    """
     lines = file.lines[start:end]
     if len(lines) > MAX_POINTS + 10:
         raise file.error(f"is over the limit of {MAX_POINTS:,} points. Save fewer.")
@@ -105,7 +113,7 @@ def number_rows(
             found = pattern.fullmatch(line) if pattern else None
             if pattern and not found:
                 raise ValueError(line)
-            cells = found.groups() if found else split(line, separator)
+            cells = found.groups() if found else split(line, separator)[skip:]
             rows.append([machine_number(cell) for cell in cells])
             if len(rows[-1]) != len(rows[0]) or len(cells) < 2:
                 raise ValueError(line)

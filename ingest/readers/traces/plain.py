@@ -6,15 +6,12 @@ from ingest.readers.curves import CurveTable, Units
 from ingest.readers.numbers import HZ_PER_UNIT
 from ingest.readers.traces.export import Column, Export
 
-_COUNTER = re.compile(r"(no\.?|index|point|n|#)$")
-
 
 def read(table: CurveTable, stated: Units) -> Export:
-    wanted = [i for i in table.columns if not _COUNTER.match(table.titles[i])]
-    curves = [table.curve(index, stated) for index in wanted]
+    curves = [table.curve(index, stated) for index in table.columns]
     columns = [
         Column(curve.title or f"column {index + 1}", curve.frequency_hz, curve.values, curve.unit)
-        for index, curve in zip(wanted, curves, strict=True)
+        for index, curve in zip(table.columns, curves, strict=True)
     ]
     if not columns:
         raise table.sheet.error("has no column of levels. Add one, like level_dbm.")

@@ -185,3 +185,12 @@ def test_a_saved_trace_of_zigbee_reads_true_or_says_how_it_errs(
     assert run_import(lab, {"t.csv": layouts.x_series(hz, dbm, rbw_mhz * 1e6)}).code == 0
     assert low_db < float(lab.results[0]["output_dbm"]) - 15 < high_db
     assert code in lab.results[0]["reasons"]
+
+
+@pytest.mark.parametrize("rbw_hz", [10e3, 30e3])
+def test_a_carrier_between_distant_points_is_not_called_off_channel(lab, rbw_hz):
+    lab.write_plan(mode(frequency_mhz=915, bandwidth_mhz=0.0125))
+    hz = 915.03e6 + 70e3 * np.arange(-100, 101)
+    dbm = np.where(hz == 915.03e6, -10.0, -80.0)
+    run_import(lab, {"m.csv": layouts.x_series(hz, dbm, rbw_hz)})
+    assert lab.modes[0]["reasons"].startswith("points-too-far-apart")

@@ -100,6 +100,39 @@ def tektronix(hz, dbm, rbw_hz):
     ) + rows(hz, dbm, "{v:.6f},{f:.3f}")
 
 
+def siglent(hz, dbm, rbw_hz):
+    return (
+        f"Machine Module,SSA3021X,2.1\nY Axis Unit,dBm\nImpedance,50\nNumber of Points,{len(hz)}\n"
+        f"RBW,{rbw_hz:f},Manual\nTrace Math,OFF\nTrace Name,Trace A\nTrace Type,Blank\n"
+        "Trace Name,Trace B\nTrace Type,Max Hold\nTrace Detector,Pos Peak\nTrace Data\n"
+        + rows(hz, dbm, "{f:.0f},{v:.5f}")
+        + "Trace Name,Trace C\nTrace Type,Blank\n"
+    )
+
+
+def aim_tti(hz, dbm, rbw_hz):
+    return (
+        f"Model Type: PSA2702,\nStart Frequency: {hz[0] / 1e6:09.4f} MHz,\n"
+        f"Stop Frequency: {hz[-1] / 1e6:09.4f} MHz,\nRBW:  {rbw_hz / 1e3:g}kHz,\n"
+        "Reference Level:   -20dBm,\nFixed Offset: Off,-010.0dB,\n"
+    ) + rows(hz, dbm, "{mhz:09.4f},{v:010.5f}")
+
+
+def rf_explorer(hz, dbm, rbw_hz):
+    """Two sweeps, each of which holds the maximum at every other point."""
+    text = "RF Explorer CSV data file: Format v002\nTotal data entries: 2\n"
+    text += f"Steps per entry: {len(hz)}\nSweep,Date,Time,Milliseconds"
+    text += "".join(f",{f / 1e6:.4f}" for f in hz) + "\n"
+    for sweep in (0, 1):
+        levels = dbm - 7 * (np.arange(len(hz)) % 2 == sweep)
+        text += f"{sweep},2026-01-02,10:00:00,.5" + "".join(f",{v:.5f}" for v in levels) + "\n"
+    return text
+
+
+def spanish_with_an_index(hz, dbm, rbw_hz):
+    return ",Frecuencia (Hz),Amplitud (dBuV)\n" + rows(hz, dbm + 106.9897, "{i},{f:.0f},{v:.5f}")
+
+
 def plain(hz, dbm, rbw_hz):
     return "My trace\nFrequency (MHz)\tLevel (dBm)\n" + rows(hz, dbm, "{mhz:.6f}\t{v:.5f}")
 
@@ -116,10 +149,12 @@ WITH_A_COUNT = [
     rigol_rsa,
     anritsu,
     tektronix,
+    siglent,
+    aim_tti,
 ]
-LAYOUTS = [*WITH_A_COUNT, rigol_dsa, plain]
+LAYOUTS = [*WITH_A_COUNT, rigol_dsa, rf_explorer, spanish_with_an_index, plain]
 NO_UNIT = (rigol_rsa, anritsu)
-NO_RBW = (fieldfox, rigol_dsa, plain)
+NO_RBW = (fieldfox, rigol_dsa, rf_explorer, spanish_with_an_index, plain)
 
 
 def carrier(points=41):

@@ -29,6 +29,10 @@ FORMS = {
     "s21": "Freq (MHz),S21 (dB),S21 phase (deg)\n1000,-6,4\n3000,-8,5\n",
     "title": "Temperature,23,Humidity,45\nFreq(Hz),S21(DB),S21(DEG)\n1e9,-6,1\n3e9,-8,2",
     "segments": "# GHz S DB\n1 -inf 0 -6 5 -9 5 -30 0\n" + "3 -30 0 -8 5 -9 5 -30 0\n" * 2,
+    "index": ",Frequency (Hz),Loss (dB)\n0,1000000000,6\n1,3000000000,8\n",
+    "spanish": "Frecuencia (MHz);Pérdida (dB)\n1000;6\n3000;8\n",
+    "correction": "Amplitude Correction\nCable\n\nA.27,N9020B\n\nFrequency Unit,GHz\n"
+    "Antenna Unit,None\nFrequency Interpolation,Linear\nDATA\n1,6\n3,8\n",
     "spaces": "Frequency [MHz]   Loss [dB]\n1000  6\n3000  8\n",
 }
 
@@ -47,6 +51,8 @@ def test_each_form(tmp_path, form, encoding):
     [
         ("frequency_mhz,loss_db\n1000,-6\n3000,-8\n", "positive number"),
         ("Freq (MHz),S21 (dB)\n1000,6\n3000,8\n", "gain"),
+        ("frequency_mhz,loss_db\n#DIV/0!,5\n1000,6\n3000,8\n", "row 2"),
+        ("Amplitude Correction\n\n\n\n\nAntenna Unit,dBuV/m\nDATA\n1e9,6\n", "antenna factor"),
         ("Freq (MHz),Gain (dB)\n1000,6\n3000,8\n", "sign"),
         ("Freq (MHz),Correction (dB)\n1000,6\n3000,8\n", "sign"),
         ("Freq (MHz),Loss (dB/m)\n1000,6\n3000,8\n", "per metre"),
@@ -106,3 +112,57 @@ def test_a_garbled_loss_file_gives_a_result_or_our_error(form, edits, keep):
         assert str(error).startswith("t: ")
     else:
         assert table.loss_db.min() >= -0.2
+
+
+def three_port(head, order):
+    """Each path loses ten times the port that it reaches, plus the port that it leaves, in dB."""
+    matrix = ["".join(f" -{to}{start} 0" for start in order(to)) for to in (1, 2, 3)]
+    return head + "".join(f"{ghz}" + "\n".join(matrix) + "\n" for ghz in (1, 3))
+
+
+V2_THREE = V2.replace("Ports] 2", "Ports] 3")
+THREE_PORTS = {
+    "full": (three_port("# GHz S DB R 50\n", lambda to: (1, 2, 3)), 31, 13),
+    "version 2": (three_port(V2_THREE + "[Network Data]\n", lambda to: (1, 2, 3)), 31, 13),
+    "upper": (
+        three_port(V2_THREE + "[Matrix Format] Upper\n[Network Data]\n", lambda to: range(to, 4)),
+        13,
+        13,
+    ),
+}
+
+
+@pytest.mark.parametrize("form", THREE_PORTS)
+def test_the_path_through_three_ports_must_be_named(lab, form):
+    text, forward_db, back_db = THREE_PORTS[form]
+    (lab.folder / "coupler.s3p").write_text(text)
+    refused(mpe("inspect", "coupler.s3p"), "--ports")
+    refused(mpe("inspect", "coupler.s3p", "--ports", 1, 4), "1 to 3")
+    back = mpe("inspect", "coupler.s3p", "--ports", 3, 1, "--at-mhz", 2000, "--json")
+    assert back.json["loss_db"] == back_db
+    lab.write_bench(loss_db={"file": "coupler.s3p", "ports": [1, 3]})
+    assert float(lab.measure()["path_loss_db"]) == forward_db
+
+
+@pytest.mark.parametrize("form", THREE_PORTS)
+@given(edits=EDITS, keep=KEEP)
+def test_a_garbled_matrix_gives_a_loss_or_our_error(form, edits, keep):
+    data = garbled(THREE_PORTS[form][0].encode(), edits, keep)
+    try:
+        assert len(read_loss(File("t.s3p", data), ports=(1, 3)).loss_db)
+    except InputError as error:
+        assert str(error).startswith("t.s3p: ")
+
+
+def test_an_ena_trace_is_a_loss_only_if_the_user_says_so(tmp_path):
+    head = '"# Channel 1"\n"# Trace 2"\nFrequency, Formatted Data, Formatted Data\n'
+    (tmp_path / "pad.csv").write_text(head + "+1.0E+009, -6.0E+000, +0.0\n+3.0E+009, -8.0, +0.0\n")
+    refused(mpe("inspect", "pad.csv"), "S11", "--unit dB")
+    assert (
+        mpe("inspect", "pad.csv", "--unit", "dB", "--at-mhz", 2000, "--json").json["loss_db"] == 7
+    )
+
+
+def test_a_logarithmic_correction_is_interpolated_as_the_analyzer_does():
+    text = FORMS["correction"].replace("Linear", "Logarithmic")
+    assert read_loss(File("t", text.encode())).at(1000 * 3**0.5) == pytest.approx(7, abs=0.001)

@@ -233,7 +233,8 @@ def test_words_around_the_table_are_skipped_unless_they_state_an_input():
 
 def test_a_second_table_or_a_second_column_under_one_title_is_not_read_as_the_first():
     table = "mode,frequency_mhz,output_dbm,gain_dbi\nm,2400,10,0\n"
-    refused(evaluate(table + table.replace("_dbm", "_w")), "row 3", "another table")
+    rows = evaluate(table + table.replace("_dbm", "_w")).rows
+    assert [row["output_mw"] for row in rows] == ["10.0", "10000.0"]
     merged = "Mode,Frequency,Power,Antenna Gain (dBi),\n,(MHz),(dBm),PCB,Dipole\nm,2400,10,2,9\n"
     refused(evaluate(merged), "disagrees")
 
@@ -247,7 +248,7 @@ def test_results_can_be_evaluated_again(reference):
     )
 
 
-@pytest.mark.parametrize("form", ["bom", "semicolons", "lab", "workbook"])
+@pytest.mark.parametrize("form", ["bom", "semicolons", "lab", "workbook", "code page"])
 @pytest.mark.parametrize("command", ["evaluate", "audit"])
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @given(edits=EDITS, keep=KEEP)

@@ -131,3 +131,13 @@ def test_a_garbled_trace_gives_a_result_or_our_error(layout, edits, keep):
         assert str(error).startswith("t: ")
     else:
         assert found.format
+
+
+@needs_shared
+@pytest.mark.parametrize("sample", shared_rows("more.csv"), ids=lambda row: row["file"])
+def test_real_file_in_a_further_layout(sample):
+    at = ["--at-mhz", sample["at_mhz"], "--ports", 1, 2] if sample["at_mhz"] else []
+    facts = mpe("inspect", SHARED / sample["file"], "--json", *at).json
+    for name in ("points", "start_hz", "stop_hz", "rbw_hz", "peak_dbm", "peak_hz", "loss_db"):
+        if sample[name]:
+            assert facts[name] == pytest.approx(float(sample[name]), abs=0.001)

@@ -238,3 +238,15 @@ def test_the_list_of_units_is_paged_and_searched(service, record):
     assert serials(before=3) == ["SN1", "SN0"]
     assert (serials(q="SN5"), serials(q="sn5")) == (["SN5"], ["SN51", "SN50", "SN5"])
     assert serials(verdict="PASS") == serials(q="_") == []
+
+
+def test_json_takes_only_exact_names_and_drops_no_reading(service):
+    def post(*items):
+        return service.http.post("/v1/readings", json=list(items))
+
+    empty = post(READINGS[0], dict.fromkeys(READINGS[0]))
+    assert (empty.status_code, "item 2" in empty.json()["detail"]) == (422, True)
+    guessed = post(READINGS[0] | {"Max tune-up power (dBm)": 38})
+    assert (guessed.status_code, "max_tune_up_dbm" in guessed.json()["detail"]) == (422, True)
+    assert post(READINGS[0] | {"leistung_dbm": 38}).status_code == 422
+    assert '"fixture"' in post(READINGS[0] | {"fixture": "B"}).json()["warnings"][0]

@@ -1,0 +1,18 @@
+"""What the user says about a table, where the table does not."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ingest.readers.numbers import Decimal
+from ingest.readers.powers.body import MAX_ROWS
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    decimal: Decimal | None = None
+    sheet: str | None = None
+    ignore_columns: Sequence[str] = ()
+    distance_cm: float | None = None  # for empty cells, in place of 20 cm
+    columns: Mapping[str, str] = field(default_factory=dict)  # the exact name of each title
+    frequency_mhz: float | None = None  # for a table that gives none
+    max_rows: int = MAX_ROWS

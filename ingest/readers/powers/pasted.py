@@ -1,0 +1,121 @@
+"""Splits text that was pasted from a page, where only spaces stand between the cells."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+from ingest.readers.cells import normalise
+from ingest.readers.powers.guess import is_number, units_in
+from ingest.readers.powers.header import EXACT_NAMES
+
+UNCLEAR = "(cells unclear)"  # begins a row whose cells cannot be put under the titles
+_MAX_LINE = 2000  # characters
+_APART = re.compile(r"\S+(?: \S+)*")  # a cell, where two spaces or a tab part the cells
+_LABELLED = re.compile(r"([^:=]*[a-z][^:=]*)[:=]\s*(\S.*)", re.IGNORECASE)
+# What belongs to the number before it: a unit, a tolerance, or the rest of a range.
+_WORD = re.compile(
+    r"\S+(?: ?(?:±|\+/-|~|–| - | to )\s?[\d.]+\S*| (?:[kMG]?Hz|dB[mid]?|[mk]?W|[cm]?m|%)(?!\S))*"
+)
+_TITLE = re.compile(
+    r"(?:mode|type|modulation|channel|ch|band|results?|verdict|ratio|limit)\b\.?(?! ?[(\[]| freq)"
+    r"|[^\s(\[][^(\[]*(?:[(\[][^)\]]*[)\]] ?)+|\S.*",
+    re.IGNORECASE,
+)
+_NUMBERED_NAME = re.compile(
+    r"(band|ch|channel|mode|class|sf|mcs|lte|gsm|gprs|bluetooth|ble|ant) \S+$"
+)
+
+
+class _Cell(NamedTuple):
+    text: str
+    middle: float  # its place in the line
+
+
+def rows_of(lines: Sequence[str]) -> list[list[str]]:
+    """Return each line's cells. A line of prose is one cell."""
+    split = [_split(line[:_MAX_LINE].expandtabs()) for line in lines]
+    rows: list[list[str]] = []
+    for block in _blocks(split):
+        rows += _fitted(block)
+    return rows
+
+
+def _split(line: str) -> list[_Cell]:
+    def cells(pattern: re.Pattern[str]) -> list[_Cell]:
+        return [_Cell(m[0].strip(), (m.start() + m.end()) / 2) for m in pattern.finditer(line)]
+
+    apart, words = cells(_APART), cells(_WORD)
+    if len(apart) != 1:
+        return apart
+    labelled = _LABELLED.fullmatch(line.strip())
+    if labelled and is_number(labelled[2]):
+        return [_Cell(labelled[1], 0), _Cell(labelled[2], 1)]
+    numbers = sum(is_number(word.text) for word in words)
+    if sum(normalise(word.text) in EXACT_NAMES for word in words) > max(len(words) / 2, 1):
+        return words
+    if numbers > 1 and numbers >= 0.4 * len(words) and not set(line) & set("=+"):
+        return words if is_number(words[-1].text) or is_number(words[-2].text) else apart
+    titled = len(units_in(line)) > 1 and len(re.findall(r"[(\[]", line)) > 1
+    return cells(_TITLE) if titled and not line.rstrip().endswith(".") else apart
+
+
+def _is_data(row: list[_Cell]) -> bool:
+    return len(row) > 1 and any(is_number(cell.text) for cell in row)
+
+
+def _blocks(rows: list[list[_Cell]]) -> Iterator[list[list[_Cell]]]:
+    """Yield runs of lines that each hold one table at most: its titles, and then its data."""
+    block: list[list[_Cell]] = []
+    has_data = False
+    for row in rows:
+        if has_data and len(row) > 1 and not _is_data(row):
+            yield block
+            block, has_data = [], False
+        block.append(row)
+        has_data |= _is_data(row)
+    yield block
+
+
+def _fitted(block: list[list[_Cell]]) -> list[list[str]]:
+    """Put each cell under its title. Spaces do not show an empty cell, so its place must."""
+    titles = [row for row in block if len(row) > 1 and not _is_data(row)]
+    width = max(map(len, titles), default=0)
+    if len(titles) > 1:  # a title may span columns, and a column may have no second line
+        width = max(width, max((len(row) for row in block if _is_data(row)), default=0))
+    model = max((row for row in reversed(block) if len(row) == width), key=_is_data, default=[])
+    named = bool(titles) and not units_in(titles[0][0].text)
+    return [
+        [cell.text for cell in row]
+        if len(row) in (0, 1, width) or width < 3
+        else _by_place(row, model)
+        if len(row) < width
+        else _with_long_name([cell.text for cell in row], width, named)
+        for row in block
+    ]
+
+
+def _by_place(row: list[_Cell], model: list[_Cell]) -> list[str]:
+    texts = [""] * len(model)
+    borders = [(left.middle + right.middle) / 2 for left, right in pairwise(model)]
+    places = [sum(cell.middle > border for border in borders) for cell in row]
+    spaced_out = any(
+        b.middle - a.middle > (len(a.text) + len(b.text)) / 2 + 1 for a, b in pairwise(row)
+    )
+    if _is_data(row) and not (spaced_out and len(set(places)) == len(places)):
+        return [UNCLEAR, *(cell.text for cell in row)]
+    for place, cells in groupby(zip(places, row, strict=True), lambda pair: pair[0]):
+        texts[place] = " ".join(cell.text for _, cell in cells)
+    return texts
+
+
+def _with_long_name(texts: list[str], width: int, named: bool) -> list[str]:
+    """Join the words of a mode's name, unless one of them may be the first number."""
+    count = len(texts) - width + 1
+    name = " ".join(texts[:count])
+    if named and (
+        not is_number(texts[count - 1])
+        or (_NUMBERED_NAME.search(name.lower()) and len(texts[count - 1]) < 4)
+    ):
+        return [name, *texts[count:]]
+    return [UNCLEAR, *texts]

@@ -1,0 +1,154 @@
+"""Checks the sums that an exhibit prints for radios that transmit together."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ingest.readers.cells import Cell, normalise, parse_cell
+from ingest.readers.documents import Line
+from ingest.readers.grid import Sheet
+from ingest.readers.numbers import POINT, half_step
+from ingest.readers.powers.kinds import RATIO
+from ingest.results.causes import Printed
+from mpecore.standards import STANDARDS
+
+_NUMBER = r"\d{1,6}(?:\.\d{1,9})?"
+_TERM = rf"\(? ?{_NUMBER}(?: ?/ ?{_NUMBER})? ?\)?"
+_EQUATION = re.compile(
+    rf"(?<![\w.])((?:{_TERM} ?\+ ?){{1,20}}{_TERM}) ?= ?({_NUMBER})(?![\d.]\d| ?db)"
+)
+_SUM_TITLE = re.compile(r"\b(sum|total|combined|simultaneous)\b|[σ∑]")
+_LINES_OF_CONTEXT = 3
+
+
+class Source(NamedTuple):
+    """One row of a table of transmitters, as it was recomputed."""
+
+    names: tuple[str, str]  # its mode and its radio
+    standard: str
+    ratio: float
+    safe_distance_cm: float
+
+
+class Sum(NamedTuple):
+    name: str
+    quantity: str
+    printed: Printed
+    computed: float
+    least: float  # what the rounding of its own terms allows
+    most: float
+    row: int
+    place: str
+
+    @property
+    def agrees(self) -> bool:
+        nearest = np.clip(np.array(self.printed.value), self.least, self.most)
+        return bool(self.printed.fits(nearest))
+
+
+def _printed(cell: Cell) -> Printed:
+    return Printed("ratio", cell.value, cell.least, cell.most, False, 0)
+
+
+def _ratio(text: str) -> Cell:
+    try:
+        return parse_cell(text, RATIO, "linear", POINT)
+    except ValueError:
+        return Cell()
+
+
+def in_prose(lines: Sequence[Line], name: str) -> Iterator[Sum]:
+    """Yield each sum that is written out, like 0.112/0.466 + 0.033/0.602 = 0.295."""
+    texts = [normalise(line.text[:500]) for line in lines]
+    for number, (line, text) in enumerate(zip(lines, texts, strict=True)):
+        context = " ".join(texts[max(number - _LINES_OF_CONTEXT, 0) : number + 1])
+        for found in _EQUATION.finditer(text) if "=" in text else ():
+            if "/" in found[1] or (
+                re.search("simultaneous|ratio|sum of", context) and float(found[2]) < 10
+            ):
+                terms = [re.findall(_NUMBER, term) for term in found[1].split("+")]
+                place = f"{name}: page {line.page}" if line.page else name
+                total, least, most = (sum(_term(t, way) for t in terms) for way in (0, -1, 1))
+                yield Sum(
+                    found[1].strip(),
+                    "sum_of_ratios",
+                    _printed(_ratio(found[2])),
+                    total,
+                    least,
+                    most,
+                    line.row,
+                    place,
+                )
+
+
+def _term(numbers: list[str], way: int) -> float:
+    """Return a term, or the least or the most that it can have been before it was rounded."""
+    top, *bottom = (
+        float(text) + side * way * half_step(text) * ("." in text)
+        for text, side in zip(numbers, (1, -1), strict=False)
+    )
+    return top / max(bottom[0], 1e-12) if bottom else top
+
+
+def in_table(sheet: Sheet, sources: Sequence[Source]) -> Iterator[Sum]:
+    """Yield the sums of a table that names the modes that it adds, or that lists their ratios."""
+    titles = [normalise(title[:200]) for title in (sheet.head[0] if sheet.head else ())]
+    columns = [
+        n for n, title in enumerate(titles) if _SUM_TITLE.search(title) and "distance" not in title
+    ]
+    for number, row in enumerate((sheet.whole or ())[1:], sheet.offset + 2):
+        cells = dict(zip(titles, row, strict=False))
+        column = next(
+            (n for n in reversed(columns) if n < len(row) and _ratio(row[n]).value >= 0), None
+        )
+        if column is None:
+            continue
+        members = _named(row, sources)
+        name = " ".join(
+            next((cell for cell in reversed(row[:column]) if "+" in cell), row[0]).split()
+        )
+        parts = [
+            _ratio(cell)
+            for title, cell in zip(titles[:column], row, strict=False)
+            if re.search("ratio|/ ?limit", title)
+        ]
+        if members:
+            total = sum(member.ratio for member in members)
+            sums = total, total * 0.999, total * 1.001
+        elif len(parts := [part for part in parts if part.value >= 0]) > 1:
+            sums = (
+                sum(p.value for p in parts),
+                sum(p.least for p in parts),
+                sum(p.most for p in parts),
+            )
+        else:
+            sheet.warn(f"row {number}: its sum was not checked, since its terms are not clear.")
+            continue
+        yield Sum(name, "sum_of_ratios", _printed(_ratio(row[column])), *sums, number, sheet.name)
+        safe = _ratio(cells.get("safe distance (cm)", ""))
+        if members and safe.value >= 0:
+            cm = float(np.hypot.reduce([member.safe_distance_cm for member in members]))
+            yield Sum(name, "safe_distance_cm", _printed(safe), cm, cm, cm, number, sheet.name)
+
+
+def _named(row: Sequence[str], sources: Sequence[Source]) -> list[Source]:
+    """Return the worst source of each name in a cell like "WLAN + BLE", if all are known."""
+
+    def key(text: str) -> str:
+        return normalise(text[:200]).replace(" ", "")
+
+    standard = next((n for n, s in STANDARDS.items() if key(row[0]).startswith(key(s.title))), None)
+    for cell in (cell for cell in reversed(row) if "+" in cell):
+        groups = [
+            [
+                s
+                for s in sources
+                if key(name) in map(key, s.names) and standard in (None, s.standard)
+            ]
+            for name in cell.split("+")[:50]
+        ]
+        if all(groups):
+            return [max(group, key=lambda source: source.ratio) for group in groups]
+    return []
