@@ -4,9 +4,11 @@ import contextlib
 import itertools
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import psycopg
@@ -43,6 +45,22 @@ def running():
                 connection.execute(f"CREATE DATABASE {name}")
             return f"{url}/{name}"
 
+        def kill_and_restart():
+            """Kill all its processes, as a power cut would, and let it recover from its log."""
+            first = int(Path(folder, "data", "postmaster.pid").read_text().split()[0])
+            os.kill(first, signal.SIGSTOP)  # so that it starts no more
+            children = Path(f"/proc/{first}/task/{first}/children")
+            for pid in [
+                *map(int, children.read_text().split() if children.exists() else ()),
+                first,
+            ]:
+                with contextlib.suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
+            time.sleep(1)
+            Path(folder, "data", "postmaster.pid").unlink()  # its owner may linger as a zombie
+            run("pg_ctl", "start", "-w", "-l", f"{folder}/log", "-o", options)
+
+        new_database.kill_and_restart = kill_and_restart
         url = f"postgresql://mpe@127.0.0.1:{port}"
         run("initdb", "-U", "mpe", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
         options = f"-p {port} -h 127.0.0.1 -c unix_socket_directories="

@@ -93,14 +93,14 @@ def push(
     unsent: Annotated[bool, Option("--unsent", help="Only those that --push left unsent.")] = False,
 ) -> None:
     """Send captures to the service, with MPE_TOKEN."""
-    from ingest.service.client import Client, Refused
+    from ingest.service.client import Client, Failed, Refused
     from ingest.service.outbox import find_captures, send
 
     client, refused = Client(url), 0
     for folder in find_captures(folders, unsent):
         try:
             show(f"{send(client, folder):<9} {folder}")
-        except Refused as error:  # the others may be sound
+        except (Refused, Failed) as error:  # the others may be sound
             refused += 1
             say(f"Error: {error}")
     if refused:

@@ -1,8 +1,11 @@
 """Sends a capture record to the service."""
 
+import contextlib
 import http.client
+import io
 import json
 import os
+import socket
 import urllib.error
 import urllib.parse
 import urllib.request
@@ -11,11 +14,19 @@ from drivers.errors import InstrumentError
 from ingest.errors import InputError, quoted
 
 _TIMEOUT_S = 30.0
+_ASK_AGAIN_TIMEOUT_S = 2.0  # a refusal by the headers comes at once
+_SENT_AT_ONCE_BYTES = 64_000  # a smaller body fits the socket's buffer
+_REFUSED_BY_HEADERS = (401, 403, 413)
+_NETWORK_ERRORS = (OSError, http.client.HTTPException, ValueError)
 _STATUSES = ("stored", "extended", "unchanged")
 
 
 class Unavailable(InstrumentError):
     """The service cannot be reached now. Sending again later is safe."""
+
+
+class Failed(Unavailable):
+    """The service is there, but failed on this record. It may still take others."""
 
 
 class Refused(InputError):
@@ -43,26 +54,53 @@ class Client:
             self._opener.add_handler(urllib.request.ProxyHandler())
 
     def post(self, record: bytes, name: str) -> str:
-        """What the service did with it: stored, extended or unchanged."""
-        headers = {"Authorization": f"Bearer {self._token}", "Content-Type": "application/x-ndjson"}
-        request = urllib.request.Request(f"{self.url}/v1/captures", record, headers)
-        try:
-            with self._opener.open(request, timeout=_TIMEOUT_S) as response:
-                code, body = response.status, response.read(20_000_000)
-        except (OSError, http.client.HTTPException, ValueError) as error:
-            raise self._unavailable(str(getattr(error, "reason", error))) from None
+        """Send a record, and return what the service did: stored, extended or unchanged."""
+        code, body = self._send(record)
         try:
             answer = dict(json.loads(body))
         except (ValueError, TypeError):
             answer = {}
-        detail = str(answer.get("detail", f"HTTP {code}"))[:400]
+        detail = str(answer.get("detail", f"HTTP {code}, {http.client.responses.get(code)}."))[:400]
         if code in (200, 201) and answer.get("status") in _STATUSES:
             return str(answer["status"])
         if code in (401, 403):
             raise InputError(f"{self.url}: {detail} Check MPE_TOKEN.")
         if code in (409, 413, 422):
             raise Refused(f"{name}: the service refused it: {detail}")
+        if code == 500:
+            raise Failed(f"{name}: the service failed on it ({detail}). See the service's log.")
         raise self._unavailable(detail if code >= 400 else f"HTTP {code}, not from the service")
+
+    def _exchange(self, body: bytes, declared_bytes: int, timeout_s: float) -> tuple[int, bytes]:
+        """Post a body, and return the status and the body of the answer."""
+        headers = {
+            "Authorization": f"Bearer {self._token}",
+            "Content-Type": "application/x-ndjson",
+            "Content-Length": str(declared_bytes),
+        }
+        # As a stream, so that the timeout holds for each block and not for the whole body.
+        data = body if len(body) < _SENT_AT_ONCE_BYTES else io.BytesIO(body)
+        request = urllib.request.Request(f"{self.url}/v1/captures", data, headers)
+        with self._opener.open(request, timeout=timeout_s) as response:
+            return response.status, response.read(20_000_000)
+
+    def _send(self, record: bytes) -> tuple[int, bytes]:
+        """Return the service's answer to a record, even if it hangs up before the end of it.
+
+        A server that refuses the token or the size does so, and its answer is lost with the
+        connection. The same headers with no body then bring the answer out.
+        """
+        try:
+            return self._exchange(record, len(record), _TIMEOUT_S)
+        except _NETWORK_ERRORS as error:
+            reason = getattr(error, "reason", error)
+        connected = not isinstance(reason, ConnectionRefusedError | socket.gaierror)
+        if connected:
+            with contextlib.suppress(*_NETWORK_ERRORS):
+                code, body = self._exchange(b"", len(record), _ASK_AGAIN_TIMEOUT_S)
+                if code in _REFUSED_BY_HEADERS:
+                    return code, body
+        raise self._unavailable(str(reason))
 
     def _unavailable(self, reason: str) -> Unavailable:
         return Unavailable(

@@ -13,11 +13,12 @@ from ingest.errors import InputError
 from ingest.readers.text import read_file
 from ingest.record.model import FILE_NAME
 from ingest.record.reader import LIMIT_MB
-from ingest.service.client import Client, Refused, Unavailable
+from ingest.service.client import Client, Failed, Refused, Unavailable
 
 log = logging.getLogger("ingest")
 
 MARKER = "unsent"
+SET_ASIDE = "refused"  # takes the marker's place, and holds the reason
 _RETRY_S = 5.0
 _LAST_CHANCE_S = 10.0
 
@@ -34,13 +35,23 @@ def find_captures(sources: Iterable[Path], only_unsent: bool) -> list[Path]:
 
 
 def send(client: Client, folder: Path) -> str:
+    """Send one capture, and return its status. One that the service refuses is set aside."""
     try:
         file = read_file(folder / FILE_NAME, LIMIT_MB)
     except InputError as error:
         raise Refused(str(error)) from None
-    status = client.post(file.data, file.name)
-    with contextlib.suppress(OSError):
-        (folder / MARKER).unlink()
+    try:
+        status = client.post(file.data, file.name)
+    except Refused as error:
+        if not (folder / MARKER).exists():
+            raise
+        with contextlib.suppress(OSError):
+            (folder / SET_ASIDE).write_text(f"{error}\n", "utf-8")
+            (folder / MARKER).unlink()
+        raise Refused(f"{error} It is kept, and set aside: only mpe push sends it again.") from None
+    for marker in (MARKER, SET_ASIDE):
+        with contextlib.suppress(OSError):
+            (folder / marker).unlink()
     return status
 
 
@@ -62,7 +73,7 @@ class Outbox:
         )
         self._work, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
-        self._problem = ""
+        self._problem: type[Exception] | None = None  # the kind that was last reported
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -101,16 +112,21 @@ class Outbox:
                 self._work.wait()
 
     def _send_waiting(self) -> bool:
-        while self._waiting:
+        """Try each waiting capture once, unless the service is away. Return whether all went."""
+        all_sent = True
+        for _ in range(len(self._waiting)):
             try:
                 send(self._client, self._waiting[0])
-                self._problem = ""
+                self._problem = None if all_sent else self._problem
             except Refused as error:
                 log.warning(str(error))
             except (Unavailable, InputError) as error:
-                if not self._problem:
+                if type(error) is not self._problem:
                     log.warning(str(error))
-                self._problem = str(error)
-                return False
+                self._problem, all_sent = type(error), False
+                if not isinstance(error, Failed):
+                    break
+                self._waiting.rotate(-1)  # it must not hold up the rest
+                continue
             self._waiting.popleft()
-        return True
+        return all_sent

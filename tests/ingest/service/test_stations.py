@@ -3,19 +3,21 @@
 import contextlib
 import json
 import os
+import re
+import shlex
 import shutil
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 import pytest
 
+from ingest.service import routes
 from ingest.service.client import Client, Unavailable
 from tests.ingest.service.conftest import serving
 from tests.postgres import free_port
 from tests.records import copier
-from tests.support import ROOT, mpe, process, read_rows, refused
+from tests.support import ROOT, mpe, posix_only, process, read_rows, refused
 
 PUSHES = int(os.environ.get("MPE_TEST_PUSHES", 200))
 
@@ -70,10 +72,12 @@ def test_frozen_databases_still_open(sample, tmp_path):
         assert service.tokens.all()[0] == ("frozen", False, True)
 
 
-def test_twenty_stations_two_servers_and_one_killed(new_postgres, reference, monkeypatch):
+@posix_only
+def test_twenty_stations_while_the_database_and_then_a_server_are_killed(
+    new_postgres, reference, monkeypatch
+):
     database, ports = new_postgres(), [free_port(), free_port()]
     copy, acknowledged, failures = copier(reference.record.read_bytes()), [], []
-    a_third_done = threading.Event()
 
     def station(number):
         clients = [Client(f"http://127.0.0.1:{port}") for port in ports]
@@ -89,8 +93,12 @@ def test_twenty_stations_two_servers_and_one_killed(new_postgres, reference, mon
                     attempt += number % 2  # half of the stations wait for their own server
                     time.sleep(0.1)
             acknowledged.append(f"{number}-{unit}")
-            if len(acknowledged) >= PUSHES // 3:
-                a_third_done.set()
+
+    def wait_for(count):
+        deadline = time.monotonic() + 300
+        while len(acknowledged) < count:
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
 
     with contextlib.ExitStack() as stack:
 
@@ -105,13 +113,63 @@ def test_twenty_stations_two_servers_and_one_killed(new_postgres, reference, mon
         monkeypatch.setenv("MPE_TOKEN", service.token)
         with ThreadPoolExecutor(20) as pool:
             running = pool.map(station, range(20))
-            assert a_third_done.wait(300)
+            wait_for(PUSHES // 5)
+            new_postgres.kill_and_restart()
+            left_at_restart = PUSHES - len(acknowledged)
+            wait_for(PUSHES // 2)
             servers[0].kill()
             servers[0].wait()
             start(ports[0])
             list(running)
         stored = read_rows(service.csv().decode())
     assert failures
+    assert left_at_restart
     assert len(acknowledged) == PUSHES
     expected = [row | {"serial": serial} for serial in acknowledged for row in reference.results]
     assert sorted(map(json.dumps, stored)) == sorted(map(json.dumps, expected))
+
+
+@pytest.fixture
+def unsent(lab, reference):
+    """Two captures that wait to be sent. The first is too large to be written in one go."""
+    copy = copier(reference.record.read_bytes())
+    for name, padding in (("1-large", 20_000_000), ("2-small", 0)):
+        (lab.out / name).mkdir(parents=True)
+        (lab.out / name / "capture.jsonl").write_bytes(copy(name) + b" " * padding)
+        (lab.out / name / "unsent").touch()
+    with serving(f"sqlite:///{lab.folder / 'mpe.db'}") as service:
+        yield service
+
+
+def test_a_capture_that_is_too_large_is_set_aside(lab, unsent, monkeypatch):
+    monkeypatch.setenv("MPE_TOKEN", unsent.token)
+    monkeypatch.setattr(routes, "MAX_CAPTURE_MB", 1)
+    outcome = mpe(*lab.arguments("station"), "--push", unsent.url, stdin=b"C\n")
+    assert "over the limit" in outcome.err and "set aside" in outcome.err
+    assert {row["serial"] for row in read_rows(unsent.csv().decode())} == {"2-small", "C"}
+    assert "over the limit" in (lab.out / "1-large" / "refused").read_text()
+    assert not list(lab.out.glob("*/unsent"))
+
+
+def test_a_wrong_token_is_named_whatever_the_size(lab, unsent, monkeypatch):
+    monkeypatch.setenv("MPE_TOKEN", "wrong")
+    refused(mpe("push", lab.out, "--url", unsent.url), "unknown or revoked", "MPE_TOKEN")
+    assert len(list(lab.out.glob("*/unsent"))) == 2
+
+
+def test_a_capture_that_the_service_fails_on_holds_up_no_other(lab, unsent, monkeypatch):
+    store = routes.store_capture
+    monkeypatch.setenv("MPE_TOKEN", unsent.token)
+    monkeypatch.setattr(routes, "store_capture", lambda *a: 1 / 0 if len(a[1]) > 1e7 else store(*a))
+    outcome = mpe(*lab.arguments("station"), "--push", unsent.url)
+    assert "failed on it" in outcome.err
+    assert [path.parent.name for path in lab.out.glob("*/unsent")] == ["1-large"]
+
+
+@pytest.mark.parametrize("name", ["mpe-ingest.service", "Containerfile"])
+def test_the_command_of_each_deployment_serves(name):
+    line = re.search(r"^(?:ExecStart=|CMD )(.*)", (ROOT / "deploy" / name).read_text(), re.M)[1]
+    _, *arguments = json.loads(line) if line.startswith("[") else shlex.split(line)
+    with process(*arguments, "--host", "127.0.0.1", "--port", 0) as server:
+        url = server.stdout.readline().strip()
+        assert httpx.get(f"{url}/healthz", trust_env=False).status_code == 200
