@@ -61,6 +61,9 @@ def load_job(
         bench = parse_bench(document, str(bench_path), files_beside(bench_path), faults)
     if plan and bench:
         bench.check_covers(plan, faults)
+        if not bench.is_all_simulated:
+            with faults.caught():
+                plan.check_gains_are_given()
     faults.check()
     assert plan and bench
     for lack in too_few_channels(plan):

@@ -46,6 +46,7 @@ def capture_on(rig: Rig, job: Job, observer: Observer) -> Table:
 
 
 def import_job(job: Job, files: Sequence[Path], stated: importing.Stated) -> Table:
+    job.plan.check_gains_are_given()
     readings = importing.readings_of(job, files, stated)
     with RecordWriter(job.out) as writer:
         importing.write(writer, job, readings)

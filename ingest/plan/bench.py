@@ -133,6 +133,10 @@ class Bench:
         return any(setup.simulated_model for setup in self.instruments.values())
 
     @property
+    def is_all_simulated(self) -> bool:
+        return self.is_simulated and all(s.simulated_model for s in self.instruments.values())
+
+    @property
     def uncertainty_db(self) -> float | None:
         terms = [(term.bound_db, term.distribution) for term in self.uncertainty]
         return expanded_db(terms) if terms else None

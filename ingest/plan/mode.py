@@ -59,6 +59,8 @@ class DefaultKeys(Table):
     """The same, over a dipole."""
     gain_linear: Several[Annotated[float, Within(1e-8, 1e9, "Enter a ratio above 0.")]] = []
     """The same, as a factor."""
+    example_gain_dbi: Annotated[float | None, Within(-80, 90)] = None
+    """Stands in for a missing gain, on the simulator only. mpe init writes it."""
     cable_loss_db: Several[LossPart] = []
     """From the radio's port to the antenna, in the product. Not the test cable."""
     tune_up_db: Annotated[
@@ -130,6 +132,7 @@ class Mode:
     eirp_limit_dbm: float | None = None
     ised_threshold_mw: float | None = None
     ised_threshold_citation: str = ""
+    gain_is_example: bool = False  # the plan gives only example_gain_dbi
 
     def channels(self) -> Iterator[Channel]:
         for frequency_mhz in self.frequencies_mhz:
@@ -190,6 +193,7 @@ def mode_of(keys: ModeKeys, place: Place, distance_cm: float, opener: Opener) ->
         eirp_limit_dbm=keys.eirp_limit_dbm,
         ised_threshold_mw=keys.ised_threshold_mw,
         ised_threshold_citation=keys.ised_threshold_citation,
+        gain_is_example=not any(key in place for key in _GAIN_KEYS) and "example_gain_dbi" in place,
     )
     for edge_mhz in (edge for mhz in mode.frequencies_mhz for edge in mode.range_mhz(mhz)):
         with place.faults.caught(f"{place.text}: cable_loss_db"):
@@ -202,6 +206,8 @@ def _gains_dbi(keys: ModeKeys, place: Place) -> tuple[float, ...]:
     given, port_count = [key for key in _GAIN_KEYS if key in place], len(keys.ports) or 1
     if len(given) > 1:
         place.fault(f"has both {' and '.join(given)}. Give one of them.")
+    if not given and keys.example_gain_dbi is not None:
+        return (keys.example_gain_dbi,) * port_count
     if not given:
         place.require(keys, "gain_dbi", f"Give one of {', '.join(_GAIN_KEYS)}.")
     gains_dbi = (

@@ -81,6 +81,15 @@ class Plan:
         """All that is to be measured, in order."""
         return {channel: mode for mode in self.modes for channel in mode.channels()}
 
+    def check_gains_are_given(self) -> None:
+        """Raise InputError if a mode has only an example gain. Call it for any real measurement."""
+        if names := [quoted(mode.name) for mode in self.modes if mode.gain_is_example]:
+            raise InputError(
+                f"{self.name}: gain_dbi is missing for {', '.join(dict.fromkeys(names))}. Enter "
+                "the antenna's gain under [defaults] or in each mode; example_gain_dbi counts only "
+                "on the simulator."
+            )
+
 
 def load_plan(path: Path) -> Plan:
     faults = Faults()

@@ -93,6 +93,8 @@ def load_corrections(
 
 
 def _check_fit(record: Record, plan: Plan) -> None:
+    if any(run.source != "simulated" for run in record.runs):
+        plan.check_gains_are_given()
     if unused := [str(channel) for channel in record.newest() if channel not in plan.channels]:
         log.warning(
             f"{record.name}: {plan.name} has no place for the readings of {'; '.join(unused[:5])}"
