@@ -4,6 +4,7 @@ Any failure closes it, so that a late reply can never answer a later query.
 """
 
 import contextlib
+import errno
 import select
 import socket
 import threading
@@ -154,6 +155,7 @@ class Link:
                 'Install the vendor\'s VISA library, or set backend = "@py" in the bench file.'
             ) from error
         pyvisa_py_fixes.silence_hislip()
+        pyvisa_py_fixes.notice_refusals()
         return manager
 
     def _set_up_socket(self) -> None:
@@ -288,6 +290,12 @@ def _describe(error: Exception) -> str:
     if _is_timeout(error):
         return "no reply in time"
     code = getattr(error, "error_code", None)
-    if isinstance(error, ConnectionRefusedError) or code == StatusCode.error_resource_not_found:
+    # Windows says "not connected" at the first write to a socket whose connection was refused.
+    refused = isinstance(error, OSError) and error.errno in (errno.ECONNREFUSED, errno.ENOTCONN)
+    if (
+        refused
+        or isinstance(error, ConnectionRefusedError)
+        or code == StatusCode.error_resource_not_found
+    ):
         return "no connection"
     return " ".join(str(error).split()) or type(error).__name__

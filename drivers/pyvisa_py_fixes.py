@@ -3,8 +3,11 @@
 Each function does nothing under a backend that is built otherwise.
 """
 
+import select
 import socket
+import sys
 import time
+from types import SimpleNamespace
 from typing import Any
 
 
@@ -47,6 +50,23 @@ def silence_hislip() -> None:
     from pyvisa_py.protocols import hislip
 
     vars(hislip)["print"] = lambda *_: None
+
+
+def notice_refusals() -> None:
+    """Make a refused connection show at once on Windows, and not as a timeout.
+
+    Windows reports it only in the third list of `select`, which pyvisa-py leaves empty.
+    """
+    from pyvisa_py import tcpip
+    from pyvisa_py.protocols import rpc
+
+    def with_failures(read: list[Any], write: list[Any], _: list[Any], *timeout_s: Any) -> Any:
+        readable, writable, failed = select.select(read, write, write, *timeout_s)
+        return readable, writable + failed, []
+
+    if sys.platform == "win32":
+        for module in (tcpip, rpc):
+            vars(module)["select"] = SimpleNamespace(select=with_failures, error=OSError)
 
 
 def go_to_local(resource: Any) -> bool:

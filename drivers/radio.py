@@ -15,11 +15,16 @@ from typing import Protocol
 from drivers.channel import PLACEHOLDER, Channel
 from drivers.errors import InstrumentError, LinkError, RadioError
 from drivers.link import Link
+from drivers.programs import command_for, is_batch_file
 
 _BREAKS_A_LINE = re.compile(r"[\x00-\x1f\x7f]")
 _BREAKS_SCPI = re.compile(r"[;\"']")
 # Windows hands a batch file's arguments to cmd.exe, whatever the caller asks for.
 _BREAKS_BATCH = re.compile(r'[&|<>^%!"()\x00-\x1f]')
+# On Windows. With a hidden console of its own, the off command survives the closing of ours.
+_OWN_GROUP_AND_CONSOLE = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | getattr(
+    subprocess, "CREATE_NO_WINDOW", 0
+)
 
 
 class Radio(Protocol):
@@ -56,7 +61,7 @@ class CommandRadio:
 
     def check(self, channel: Channel) -> None:
         for program, *arguments in (self.on_arguments, self.off_arguments):
-            if program.lower().endswith((".bat", ".cmd")):
+            if is_batch_file(command_for(program, self.folder)[0]):
                 for name in set(PLACEHOLDER.findall(" ".join(arguments))):
                     if found := _BREAKS_BATCH.search(channel.fill(f"{{{name}}}")):
                         raise ValueError(
@@ -74,20 +79,19 @@ class CommandRadio:
 
     def _run(self, template: Sequence[str], channel: Channel) -> None:
         program, *arguments = template
-        if (self.folder / program).is_file():
-            program = str((self.folder / program).absolute())
+        command = command_for(program, self.folder)
         # A file, not a pipe: a program may leave a child behind that keeps the radio on.
         with tempfile.TemporaryFile() as output:
             try:
                 process = subprocess.Popen(
-                    [program, *(channel.fill(argument) for argument in arguments)],
+                    [*command, *(channel.fill(argument) for argument in arguments)],
                     cwd=self.folder,
                     stdin=subprocess.DEVNULL,  # standard input belongs to the barcode scanner
                     stdout=output,
                     stderr=output,
                     # A group of its own, so that Ctrl-C does not kill the off command.
                     start_new_session=True,
-                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                    creationflags=_OWN_GROUP_AND_CONSOLE,
                 )
             except (OSError, ValueError) as error:
                 raise RadioError(f"{template[0]} cannot be run: {error}") from error

@@ -3,6 +3,9 @@
 The names in `__all__` are the public API; the submodules are internal.
 """
 
+from ingest import name_clash  # noqa: F401
+
+# isort: split
 from drivers.errors import InstrumentError
 from ingest.api import audit, capture, evaluate, import_traces, limits, replay, report
 from ingest.errors import InputError

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from ingest.errors import InputError
+from ingest.files import paths_as_input
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +20,7 @@ def _optional(path: Location | None) -> Path | None:
     return None if path is None else Path(path)
 
 
+@paths_as_input()
 def capture(
     plan: Location,
     bench: Location,
@@ -45,6 +47,7 @@ def capture(
     return capture_job(job, Observer(), _optional(scpi_log)).to_frame()
 
 
+@paths_as_input()
 def replay(
     *captures: Location,
     plan: Location | None = None,
@@ -63,6 +66,7 @@ def replay(
     return replay_job(folders, _optional(plan), _optional(bench), sittings, as_filed)[0].to_frame()
 
 
+@paths_as_input()
 def import_traces(
     plan: Location,
     files: Sequence[Location],
@@ -97,6 +101,7 @@ def _source(table: "Location | pd.DataFrame") -> "Path | File":
     return File("the DataFrame", table.to_csv(index=any(table.index.names)).encode())
 
 
+@paths_as_input()
 def evaluate(
     table: "Location | pd.DataFrame",
     *,
@@ -135,6 +140,7 @@ def evaluate(
     return job.evaluate(arithmetic).to_frame()
 
 
+@paths_as_input()
 def audit(
     table: "Location | pd.DataFrame",
     *,
@@ -179,6 +185,7 @@ def limits(frequency_mhz: float) -> "pd.DataFrame":
     return limits_at(f"{frequency_mhz:.15e}").to_frame()
 
 
+@paths_as_input()
 def report(
     source: Location,
     out: Location,

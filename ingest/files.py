@@ -1,25 +1,76 @@
-"""Writing a file so that it is either whole or untouched."""
+"""Writes a file so that it is either whole or untouched, and explains a path that fails."""
 
 import contextlib
+import errno
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from ingest.errors import InputError
 
+T = TypeVar("T")
+
+# A virus scanner or a search indexer holds a new file for a moment, and Windows then denies access.
+_RETRY_WAITS_S = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 0.8)
+_WINDOWS_MAX_PATH = 248  # for a folder, unless long paths are switched on
+_SHORTEN = "The path is too long: choose a shorter one."
+
+
+def patiently(action: Callable[[], T]) -> T:
+    """Return what a file operation gives, trying again for about 2 s while access is denied."""
+    for wait_s in _RETRY_WAITS_S:
+        with contextlib.suppress(PermissionError):
+            return action()
+        time.sleep(wait_s)
+    return action()
+
 
 def cannot_write(path: Path, error: OSError) -> InputError:
-    cure = (
-        "Close it in any program that has it open, or choose another place."
-        if isinstance(error, PermissionError)
-        else "Free some space, or choose another place."
+    """Return the error to raise for a failed write, with its cure."""
+    if _is_too_long(path, error):
+        cure = _SHORTEN
+    elif isinstance(error, PermissionError):
+        cure = "Close it in any program that has it open, or choose another place."
+    else:
+        cure = "Free some space, or choose another place."
+    return InputError(f"{_short(path)}: cannot be written: {error.strerror or error}. {cure}")
+
+
+@contextlib.contextmanager
+def paths_as_input() -> Iterator[None]:
+    """Turn the system's refusal of a path, wherever it comes, into an InputError."""
+    try:
+        yield
+    except OSError as error:
+        if not isinstance(error.filename, str | os.PathLike):
+            raise
+        path = Path(error.filename)
+        cure = _SHORTEN if _is_too_long(path, error) else "Check the name and the rights."
+        raise InputError(f"{_short(path)}: cannot be used: {error.strerror}. {cure}") from error
+    except ValueError as error:  # Python refuses these two before the system sees them
+        if not any(words in str(error) for words in ("path too long", "embedded null")):
+            raise
+        raise InputError(f"A path cannot be used ({error}). Choose another.") from error
+
+
+def _is_too_long(path: Path, error: OSError) -> bool:
+    """Windows has no one error for it: it may say that the path is missing, or not valid."""
+    unclear = os.name == "nt" and error.errno in (errno.ENOENT, errno.EINVAL)
+    return error.errno == errno.ENAMETOOLONG or (
+        unclear and len(str(path.absolute())) >= _WINDOWS_MAX_PATH
     )
-    return InputError(f"{path}: cannot be written: {error.strerror or error}. {cure}")
+
+
+def _short(path: Path) -> str:
+    text = str(path)
+    return text if len(text) <= 300 else f"{text[:150]}...{text[-100:]}"
 
 
 @contextlib.contextmanager
 def atomic_write(path: Path) -> Iterator[BinaryIO]:
+    """Yield a stream whose content takes the file's place only once it is all on the disk."""
     temporary = path.parent / f".{path.name[:100]}.{os.urandom(4).hex()}.tmp"
     try:
         if path.is_dir():
@@ -33,7 +84,7 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        temporary.replace(path)
+        patiently(lambda: temporary.replace(path))
     except OSError as error:
         raise cannot_write(path, error) from error
     finally:

@@ -2,9 +2,10 @@
 
 import contextlib
 import logging
+import threading
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,7 @@ from drivers.radio import CommandRadio, NoRadio, Radio, VisaRadio
 from drivers.scpi_analyzer import ScpiAnalyzer
 from drivers.scpi_sensor import ScpiSensor
 from ingest.acquire import cautions, zeroing
+from ingest.acquire.console import when_console_closes
 from ingest.errors import InputError
 from ingest.files import cannot_write
 from ingest.methods.evidence import Band
@@ -48,6 +50,8 @@ class Rig:
     scpi_log: Log | None
     simulator: "SimulatedBench | None"
     _keyed: Channel | None = None
+    _is_shut_down: bool = False
+    _keying: threading.RLock = field(default_factory=threading.RLock)  # see `shut_down`
 
     @property
     def instruments(self) -> dict[str, ScpiAnalyzer | ScpiSensor]:
@@ -72,14 +76,26 @@ class Rig:
 
     def key(self, channel: Channel) -> None:
         self.protect()
-        self._keyed = channel  # first: a command that fails may still have keyed it
-        self.radio.key(channel)
+        with self._keying:
+            if self._is_shut_down:
+                raise RadioError("the bench is shutting down")
+            self._keyed = channel  # first: a command that fails may still have keyed it
+            self.radio.key(channel)
         time.sleep(self.bench.radio.settle_s)
 
     def off(self) -> None:
-        if self._keyed is not None:
-            self.radio.off(self._keyed)
-            self._keyed = None
+        with self._keying:
+            if self._keyed is not None:
+                self.radio.off(self._keyed)
+                self._keyed = None
+
+    def shut_down(self) -> None:
+        """Switch the radio off for good, or warn that it may be on. Any thread may call it."""
+        self._is_shut_down = True
+        try:
+            self.off()
+        except RadioError as error:
+            log.warning(f"The radio may still be on: {error}. Switch it off by hand.")
 
     @property
     def safe_inputs_dbm(self) -> dict[str, float]:
@@ -199,7 +215,8 @@ def open_rig(bench: Bench, scpi_log: Path | None = None) -> Iterator[Rig]:
             sensor = stack.enter_context(ScpiSensor(own, bench.sensor.named_dialect))
         rig = Rig(bench, analyzer, sensor, _radio(bench, simulator, note), note, simulator)
         stack.callback(rig.radio.close)
-        stack.callback(_last_off, rig)
+        stack.enter_context(when_console_closes(rig.shut_down))
+        stack.callback(rig.shut_down)
         yield rig
 
 
@@ -242,13 +259,6 @@ def _radio(bench: Bench, simulator: "SimulatedBench | None", note: Log | None) -
 
 def _tagged(note: Log | None, instrument: str) -> Log | None:
     return (lambda text: note(f"{instrument} {text}")) if note else None
-
-
-def _last_off(rig: Rig) -> None:
-    try:
-        rig.off()
-    except RadioError as error:
-        log.warning(f"The radio may still be on: {error}. Switch it off by hand.")
 
 
 @contextlib.contextmanager

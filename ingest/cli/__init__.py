@@ -14,6 +14,7 @@ from drivers.errors import InstrumentError
 from ingest.cli import bench_commands, capture_commands, file_commands, service_commands
 from ingest.cli.messages import Stopped, say, show_log
 from ingest.errors import InputError
+from ingest.files import paths_as_input
 from ingest.version import __version__
 
 BAD_INPUT, INSTRUMENT_FAULT, BUG = 2, 3, 70
@@ -50,7 +51,7 @@ def _options(
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
     try:
-        with show_log():
+        with show_log(), paths_as_input():
             app(arguments, prog_name="mpe")
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else BUG

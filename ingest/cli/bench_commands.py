@@ -10,7 +10,7 @@ import typer
 from typer import Option
 
 from ingest.cli import options as o
-from ingest.cli.messages import Stopped, say, show, standard_output
+from ingest.cli.messages import Stopped, is_terminal, say, show, standard_output
 from ingest.errors import InputError, quoted
 
 app = typer.Typer()
@@ -100,7 +100,7 @@ def qualify(
 
 def _confirmation(command: str, can_run_alone: bool) -> Callable[[str], None]:
     """Return a function that asks the operator to do a step, and waits for it."""
-    attended = sys.stdin.isatty()
+    attended = is_terminal(sys.stdin)
     if not (attended or can_run_alone):
         raise InputError(f"There is no terminal to ask the operator at. Run {command} in one.")
 

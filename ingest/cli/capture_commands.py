@@ -4,14 +4,15 @@ import contextlib
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
 from typer import Argument, Option
 
 from ingest.cli import options as o
-from ingest.cli.messages import Stopped, say, standard_output
+from ingest.cli.messages import Stopped, check_standard_output, is_terminal, say, standard_output
 from ingest.errors import InputError
+from ingest.jobs.radios import RADIOS
 
 if TYPE_CHECKING:
     from ingest.acquire.steps import Job
@@ -38,13 +39,21 @@ def demo(out: o.Folder = Path("mpe-demo")) -> None:
 
 
 @app.command()
-def init(folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to.")] = Path()) -> None:
+def init(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="The folder to write to.")] = Path(),
+    radio: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help=f"Repeat it for each of the device's: {', '.join(RADIOS)}."),
+    ] = None,
+) -> None:
     """Write a commented plan, bench and scene to start from."""
-    from ingest.jobs.examples import write_starter
+    from ingest.jobs.starter import write_starter
 
-    plan, bench, *others = write_starter(folder)
+    plan, bench, *others = write_starter(folder, radio or ())
     say(f"Wrote {', '.join(map(str, [plan, bench, *others]))}")
     say(f'Run them: mpe capture "{plan}" --bench "{bench}" --out "{folder / "run1"}"')
+    if radio:
+        say(f"Before you use a real bench, enter the antenna's gain_dbi in {plan}.")
 
 
 @app.command()
@@ -71,6 +80,7 @@ def capture(
     if dry_run:
         _show_steps(job)
         return
+    check_standard_output()
     with contextlib.ExitStack() as stack:
         if push:
             from ingest.service.outbox import Outbox
@@ -89,10 +99,11 @@ def _measure(job: "Job", scpi_log: Path | None) -> "Table":
     from ingest.cli.keys import single_keys
     from ingest.cli.progress import Progress, Prompt
     from ingest.jobs.capture import capture_job
-    from ingest.record.model import FILE_NAME, RESULTS_NAME
+    from ingest.jobs.filing import newest_results
+    from ingest.record.model import FILE_NAME
 
     prompting = job.bench.radio.control == "prompt"
-    if prompting and not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+    if prompting and not (is_terminal(sys.stdin) and is_terminal(sys.stderr)):
         raise InputError(
             f"{job.bench.name}: [dut]: control is prompt, the default, but there is no terminal "
             'to ask at. Run it in one, or set control to "command", "visa" or "none".'
@@ -106,7 +117,8 @@ def _measure(job: "Job", scpi_log: Path | None) -> "Table":
         except Stopped:
             say(_RESUME)
             raise
-    say(f"The record is {job.out / FILE_NAME}, and its results are in {RESULTS_NAME}.")
+    results = newest_results(job.out).name
+    say(f"The record is {job.out / FILE_NAME}, and its results are in {results}.")
     if table.verdict == "INVALID":
         say(_RESUME)
     return table
@@ -143,15 +155,18 @@ def station(
     from ingest.acquire.steps import load_job
     from ingest.jobs.junit import JUnit
     from ingest.jobs.station import run_station
+    from ingest.readers.text import standard_input
     from ingest.results.table import EXIT_CODES
     from ingest.service.outbox import Outbox
     from mpecore.verdicts import Verdict
 
+    check_standard_output()
     job, worst = load_job(plan, bench, out, operator=operator), Verdict.PASS
+    serials = _serials(standard_input())
     with contextlib.ExitStack() as stack:
         report = stack.enter_context(JUnit(junit)) if junit else None
         outbox = stack.enter_context(Outbox(push, out)) if push else None
-        for unit in stack.enter_context(contextlib.closing(run_station(job, _serials(), scpi_log))):
+        for unit in stack.enter_context(contextlib.closing(run_station(job, serials, scpi_log))):
             if outbox and unit.capture:
                 outbox.add(Path(unit.capture))
             if unit.error:
@@ -164,10 +179,16 @@ def station(
     raise typer.Exit(EXIT_CODES[worst.name])
 
 
-def _serials() -> Iterator[str]:
-    if sys.stdin.isatty():
+def _serials(stream: BinaryIO) -> Iterator[str]:
+    """Yield each serial number as it is scanned or typed."""
+    if is_terminal(sys.stdin):
         say("Scan or type a serial number. End with Ctrl-D, or Ctrl-Z and Enter on Windows.")
-    while line := sys.stdin.buffer.readline():
-        for text in line.decode(errors="replace").split("\r"):
-            if serial := text.removeprefix("\ufeff").strip():
-                yield serial
+    try:
+        while line := stream.readline():
+            for text in line.decode(errors="replace").split("\r"):
+                if serial := text.removeprefix("\ufeff").strip():
+                    yield serial
+    except OSError as error:
+        raise InputError(
+            f"standard input: cannot be read: {error.strerror}. Pipe the serial numbers in."
+        ) from None

@@ -9,13 +9,14 @@ from typing import NoReturn
 import numpy as np
 import typer
 
-from ingest.cli.messages import plain, say, standard_output
+from ingest.cli.messages import is_terminal, plain, say, standard_output
 from ingest.columns import Row, rests_on_exemption
 from ingest.footnotes import Footnotes
 from ingest.results import output
 from ingest.results.table import EXIT_CODES, Table
 
 _MAX_ROWS = 200
+_MAX_SUM_NAME = 45  # characters; a longer list of radios goes into a note
 _STYLES = {
     "PASS": "green",
     "FAIL": "bold red",
@@ -39,7 +40,7 @@ def emit(
     if out is not None and str(out) != "-":
         output.save(table, out, as_json, decimal_comma, csv)
         say(f"Wrote {out}")
-    elif sys.stdout.isatty() and not (as_json or decimal_comma or out):
+    elif is_terminal(sys.stdout) and not (as_json or decimal_comma or out):
         return False
     else:
         with standard_output() as stream:
@@ -100,11 +101,14 @@ def show_results(table: Table, rounded: bool = False) -> None:
     rows = []
     for index, row in enumerate(table.take(slice(_MAX_ROWS)).results()):
         note = "; ".join(filter(None, [row["notes"], _exemption(row), _power_limit(row)]))
+        name = row["mode"] or "" if row["kind"] == "mode" else f"sum: {row['radio']}"
+        if row["kind"] != "mode" and len(name) > _MAX_SUM_NAME:
+            name, note = "sum", "; ".join(filter(None, [f"the sum of {row['radio']}", note]))
         rows.append(
             [
                 "*" if index == worst else "",
                 *(str(row.get(name) or "") for name in varied),
-                row["mode"] or "" if row["kind"] == "mode" else f"sum: {row['radio']}",
+                name,
                 figure(row["frequency_mhz"], ".10g"),
                 figure(row["output_dbm"], ".2f"),
                 figure(row["power_density_mw_cm2"], ".5f" if rounded else "#.4g"),

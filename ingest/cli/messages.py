@@ -8,8 +8,9 @@ import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TextIO
 
+from ingest.errors import InputError
 from ingest.files import cannot_write
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -28,14 +29,28 @@ def plain(text: str) -> str:
 
 
 def say(text: str) -> None:
-    with contextlib.suppress(OSError):  # a closed terminal must not stop the clean-up
+    """Write a message to standard error. If that is closed, the command goes on without it."""
+    if sys.stderr is None:
+        return
+    with contextlib.suppress(OSError, ValueError):
         sys.stderr.write(plain(text) + "\n")
         sys.stderr.flush()
 
 
+def is_terminal(stream: TextIO | None) -> bool:
+    """Return whether a standard stream is a terminal. Python gives None for one that is closed."""
+    return stream is not None and not stream.closed and stream.isatty()
+
+
+def check_standard_output() -> None:
+    if sys.stdout is None or sys.stdout.closed:
+        raise InputError("standard output: is closed. Send it to a file, or to a pipe.")
+
+
 @contextlib.contextmanager
 def standard_output() -> Iterator[BinaryIO]:
-    """A reader that leaves early, like `head`, changes neither the output nor the exit code."""
+    """Yield standard output. A reader that leaves early, like `head`, is no error."""
+    check_standard_output()
     try:
         yield sys.stdout.buffer
         sys.stdout.flush()

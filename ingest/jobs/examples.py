@@ -4,29 +4,17 @@ import contextlib
 from pathlib import Path
 
 from ingest.errors import InputError
-from ingest.files import cannot_write, write_whole
+from ingest.files import cannot_write, patiently
 from ingest.record.model import FILE_NAME, RESULTS_NAME
 from ingest.record.reader import NotStarted, load_record
 
 DEMO_SERIAL = "demo"
-_STARTER = ("plan.toml", "bench.toml", "scene.toml", "cable.csv")
-_SCHEMAS = tuple(f"schemas/{name}.schema.json" for name in ("plan", "bench", "scene"))
 
 
 def config_folder() -> Path:
     package = Path(__file__).parents[1]
     # A wheel holds it inside the package, and a checkout beside it.
     return package / "config" if (package / "config").is_dir() else package.parent / "config"
-
-
-def write_starter(folder: Path) -> list[Path]:
-    paths = [folder / name for name in _STARTER]
-    for path in paths:
-        if path.exists():
-            raise InputError(f"{path}: exists, and is not overwritten. Choose another folder.")
-    for name in (*_STARTER, *_SCHEMAS):
-        write_whole(folder / name, (config_folder() / name).read_bytes())
-    return paths
 
 
 def clear_earlier_demo(folder: Path) -> None:
@@ -41,7 +29,8 @@ def clear_earlier_demo(folder: Path) -> None:
                 f"{path}: is not the demo's, and is kept. Choose another --out folder."
             )
     try:
-        path.unlink()
-        (folder / RESULTS_NAME).unlink(missing_ok=True)
+        patiently(path.unlink)
+        with contextlib.suppress(PermissionError):  # it is open in a spreadsheet
+            (folder / RESULTS_NAME).unlink(missing_ok=True)
     except OSError as error:
         raise cannot_write(path, error) from error

@@ -1,5 +1,6 @@
 """A sitting's results: sealed in the record, written beside it, and read back as filed."""
 
+import contextlib
 import io
 import logging
 from collections.abc import Sequence
@@ -7,7 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from ingest.errors import InputError
-from ingest.files import write_whole
+from ingest.files import cannot_write, write_whole
 from ingest.record.model import RESULTS_NAME, Filing, Record
 from ingest.record.reader import load_record
 from ingest.record.salvage import sound_part
@@ -33,7 +34,7 @@ def file_results(writer: RecordWriter) -> Table:
 
 def restore_results(record: Record, folder: Path) -> Table:
     """Return today's results of a record that has nothing to add, leaving the filed ones as is."""
-    if not (folder / RESULTS_NAME).exists():
+    if not (folder / RESULTS_NAME).exists() or _other_results(folder):
         _write_results(folder, record.filings[-1].csv, record)
     return replay([record])
 
@@ -101,4 +102,46 @@ def _write_results(folder: Path, data: bytes, record: Record) -> None:
         kept = next(name for name in names if not name.exists())
         write_whole(kept, before)
         log.info(f"The earlier {RESULTS_NAME} is kept as {kept}.")
-    write_whole(path, data)
+    try:
+        write_whole(path, data)
+    except InputError as error:
+        if not isinstance(error.__cause__, PermissionError):
+            raise
+        other = _write_under_another_name(folder, data)
+        old = " It still holds the earlier figures." if path.exists() else ""
+        log.warning(
+            f"{path}: cannot be written, and is probably open in another program.{old} The new "
+            f"results are in {other}."
+        )
+        return
+    for other in _other_results(folder):
+        with contextlib.suppress(OSError):
+            if other.read_bytes() in (data, *sealed):
+                other.unlink()
+
+
+def newest_results(folder: Path) -> Path:
+    """Return results.csv, or the file that was written because that one was open."""
+    others = [path for path in _other_results(folder) if _is_newer(path, folder / RESULTS_NAME)]
+    return max(others, key=lambda path: path.stat().st_mtime_ns, default=folder / RESULTS_NAME)
+
+
+def _is_newer(path: Path, other: Path) -> bool:
+    return not other.exists() or path.stat().st_mtime_ns >= other.stat().st_mtime_ns
+
+
+def _other_results(folder: Path) -> list[Path]:
+    return list(folder.glob("results.new-*.csv"))
+
+
+def _write_under_another_name(folder: Path, data: bytes) -> Path:
+    """Write results.new-N.csv. It takes no rename, since that is what was denied."""
+    names = (folder / f"results.new-{number}.csv" for number in count(1))
+    path = next(name for name in names if not name.exists())
+    try:
+        path.write_bytes(data)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            path.unlink()
+        raise cannot_write(path, error) from error
+    return path

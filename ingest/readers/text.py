@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ingest.errors import InputError
+from ingest.files import patiently
 from ingest.readers.code_pages import likely_code_page
 
 log = logging.getLogger("ingest")
@@ -106,7 +107,7 @@ def read_file(path: Path, limit_mb: int, encoding: str | None = None) -> File:
             raise InputError(f"{path}: is a folder. Name a file.")
         if path.stat().st_size > limit_mb * MEGABYTE:
             raise _too_large(str(path), limit_mb)
-        with path.open("rb") as stream:
+        with patiently(lambda: path.open("rb")) as stream:
             return read_stream(stream, str(path), limit_mb, encoding)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the name and folder.") from None

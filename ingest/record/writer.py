@@ -9,7 +9,7 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from ingest.errors import InputError
-from ingest.files import cannot_write
+from ingest.files import cannot_write, patiently
 from ingest.plan.bench import Bench
 from ingest.plan.plan import Plan
 from ingest.record import format2 as stored
@@ -109,7 +109,7 @@ class RecordWriter:
     def _open(self, flags: int) -> int:
         try:
             flags |= os.O_RDWR | os.O_APPEND | getattr(os, "O_BINARY", 0)
-            self._descriptor = os.open(self.path, flags, 0o666)
+            self._descriptor = patiently(lambda: os.open(self.path, flags, 0o666))
         except FileExistsError:
             raise already_there(self.folder) from None
         except OSError as error:
