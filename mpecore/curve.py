@@ -1,4 +1,4 @@
-"""Limits as piecewise power laws of frequency, and their worst point over a range."""
+"""ExposureLimits as piecewise power laws of frequency, and their worst point over a range."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mpecore.units import Floats, floats
 
 
-class Band(NamedTuple):
+class LimitBand(NamedTuple):
     """coefficient · f^exponent, with f in MHz."""
 
     low_mhz: float
@@ -22,7 +22,7 @@ class Curve:
     """One column of a limit table. NaN where the table gives no value."""
 
     def __init__(self, *bands: tuple[float, ...]) -> None:
-        self.bands = tuple(Band(*band) for band in bands)
+        self.bands = tuple(LimitBand(*band) for band in bands)
         self.edges_mhz = sorted({edge for band in self.bands for edge in band[:2]})
 
     def at(self, frequency_mhz: ArrayLike) -> Floats:

@@ -1,6 +1,6 @@
 """The FCC's limits on output power, which fall as the antenna gain rises.
 
-Read in 47 CFR 15.247 as of 2020, and 15.407 as of February 2024. Limits on spectral density, and on
+Read in 47 CFR 15.247 as of 2020, and 15.407 as of February 2024. ExposureLimits on spectral density, and on
 outdoor EIRP above the horizon, are not checked.
 """
 

@@ -13,7 +13,7 @@ TIERS = ("general", "occupational")
 
 
 @dataclass(frozen=True)
-class Limits:
+class ExposureLimits:
     """One tier of one standard. Bands are (low MHz, high MHz, coefficient, exponent)."""
 
     source: str
@@ -27,14 +27,14 @@ class Limits:
 @dataclass(frozen=True)
 class Standard:
     title: str
-    general: Limits
-    occupational: Limits
+    general: ExposureLimits
+    occupational: ExposureLimits
     edition: str
     exemptions: tuple[Exemption, ...] = ()  # in the order in which they are tried
     sum_exemption: str = ""  # the name for several sources whose shares of them add up to 1 at most
     filed_in_v_m: bool = False  # then a row must meet the field limit too
 
-    def tier(self, name: str) -> Limits:
+    def tier(self, name: str) -> ExposureLimits:
         return {"general": self.general, "occupational": self.occupational}[name]
 
 
@@ -53,7 +53,7 @@ STANDARDS = {
         # The KDB's is first, since it is tried only on request.
         exemptions=(exemptions.KDB, exemptions.FCC_ONE_MW, exemptions.FCC_PTH, exemptions.FCC_ERP),
         sum_exemption="FCC threshold sum, multiple sources",
-        general=Limits(
+        general=ExposureLimits(
             _FCC,
             secondary=False,
             averaging="30 min",
@@ -67,7 +67,7 @@ STANDARDS = {
             e_v_m=Curve((0.3, 1.34, 614), (1.34, 30, 824, -1), (30, 300, 27.5)),
             h_a_m=Curve((0.3, 1.34, 1.63), (1.34, 30, 2.19, -1), (30, 300, 0.073)),
         ),
-        occupational=Limits(
+        occupational=ExposureLimits(
             _FCC,
             secondary=False,
             averaging="6 min",
@@ -88,7 +88,7 @@ STANDARDS = {
         "own tables were not read",
         exemptions=(exemptions.ISED_STATED, exemptions.ISED_LOCAL, exemptions.ISED_EIRP),
         sum_exemption="ISED threshold sum, multiple sources",
-        general=Limits(
+        general=ExposureLimits(
             _CODE_6,
             secondary=True,
             averaging="6 min up to 15 GHz",
@@ -103,7 +103,7 @@ STANDARDS = {
             e_v_m=Curve((20, 48, 58.07, -0.25), (48, 300, 22.06), (300, 6000, 3.142, 0.3417)),
             h_a_m=Curve(),
         ),
-        occupational=Limits(
+        occupational=ExposureLimits(
             _CODE_6,
             secondary=True,
             averaging="6 min up to 15 GHz",
@@ -125,7 +125,7 @@ STANDARDS = {
         exemptions=(exemptions.LOW_POWER,),
         sum_exemption="EN 62479 threshold sum, multiple sources",
         filed_in_v_m=True,
-        general=Limits(
+        general=ExposureLimits(
             "Council Recommendation 1999/519/EC, as carried by French decree 2002-775",
             secondary=True,
             averaging="6 min up to 10 GHz",
@@ -144,7 +144,7 @@ STANDARDS = {
                 (2000, 300_000, 0.16),
             ),
         ),
-        occupational=Limits(
+        occupational=ExposureLimits(
             "ICNIRP 1998, occupational reference levels",
             secondary=True,
             averaging="6 min up to 10 GHz",
@@ -156,7 +156,7 @@ STANDARDS = {
     "icnirp-2020": Standard(
         "ICNIRP 2020",
         edition="ICNIRP guidelines of 2020, as ARPANSA RPS S-1 (Rev. 1, 2021) restates them",
-        general=Limits(
+        general=ExposureLimits(
             _ICNIRP_2020,
             secondary=True,
             averaging="30 min",
@@ -164,7 +164,7 @@ STANDARDS = {
             e_v_m=Curve((0.1, 30, 300, -0.7), (30, 400, 27.7), (400, 2000, 1.375, 0.5)),
             h_a_m=Curve((0.1, 30, 2.2, -1), (30, 400, 0.073), (400, 2000, 0.0037, 0.5)),
         ),
-        occupational=Limits(
+        occupational=ExposureLimits(
             _ICNIRP_2020,
             secondary=True,
             averaging="30 min",

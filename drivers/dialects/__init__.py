@@ -9,7 +9,7 @@ from typing import Any
 from drivers.dialect import AnalyzerDialect, SensorDialect, for_model
 from drivers.errors import InstrumentError
 
-Document = dict[str, Any]
+DialectToml = dict[str, Any]
 
 _FOLDER = Path(__file__).parent
 NAMES = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
@@ -20,7 +20,7 @@ def text_of(name: str) -> str:
 
 
 @cache
-def _document(name: str) -> Document:
+def _document(name: str) -> DialectToml:
     return tomllib.loads(text_of(name))
 
 
@@ -34,17 +34,19 @@ def names_of(kind: str) -> tuple[str, ...]:
     return tuple(name for name in NAMES if _document(name).get("kind", "analyzer") == kind)
 
 
-def analyzer(identity: str, named: str | Document | None = None) -> AnalyzerDialect:
+def analyzer(identity: str, named: str | DialectToml | None = None) -> AnalyzerDialect:
     """Return the dialect for a reply to *IDN?: a built-in one, the one named, or a lab's own."""
     return AnalyzerDialect.model_validate(_choose("analyzer", identity, named))
 
 
-def sensor(identity: str, named: str | Document | None = None, head: str = "") -> SensorDialect:
+def sensor(identity: str, named: str | DialectToml | None = None, head: str = "") -> SensorDialect:
     """The same for a power sensor, or for a meter with the sensor `head` on it."""
     return SensorDialect.model_validate(_choose("sensor", identity, named, head))
 
 
-def _choose(kind: str, identity: str, named: str | Document | None, head: str = "") -> Document:
+def _choose(
+    kind: str, identity: str, named: str | DialectToml | None, head: str = ""
+) -> DialectToml:
     (maker, model), known = _fields(identity), names_of(kind)
     if named is None:
         fits = (n for n in known if re.match(_document(n)["identity"], f"{maker},{model}"))

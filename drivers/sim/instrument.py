@@ -7,8 +7,8 @@ import numpy as np
 
 from drivers.sim.model import Action, Choice, Model, Number, Reply, Toggle
 from drivers.sim.parser import (
+    MessageUnit,
     ScpiError,
-    Unit,
     parse_keyword,
     parse_number,
     parse_switch,
@@ -84,7 +84,7 @@ class SimulatedAnalyzer(ScpiInstrument):
         """Answer nothing for this long, as during an automatic alignment."""
         self._busy_until = time.perf_counter() + seconds
 
-    def _in_order(self, units: tuple[Unit, ...]) -> list[Unit]:
+    def _in_order(self, units: tuple[MessageUnit, ...]) -> list[MessageUnit]:
         """Return a message's units as they take effect: for some, hardware settings come last."""
         if not self._model.queries_first or any(u.header in ("*WAI", "*OPC") for u in units):
             return list(units)
@@ -92,7 +92,7 @@ class SimulatedAnalyzer(ScpiInstrument):
             return list(units)
         return sorted(units, key=lambda unit: not unit.query and unit.argument[:1].isdigit())
 
-    def _execute(self, unit: Unit) -> str | bytes | None:
+    def _execute(self, unit: MessageUnit) -> str | bytes | None:
         state = self.state
         command = self._find(unit)
         if state.word("mode") != "sa" and not unit.header.startswith(("*", ":INST", ":SYST")):
@@ -139,21 +139,21 @@ class SimulatedAnalyzer(ScpiInstrument):
             self.align(self._model.mode_change_s * self._world.scene.time_scale)
         self.state.values[key] = value
 
-    def _do_preset(self, _: Unit) -> None:
+    def _do_preset(self, _: MessageUnit) -> None:
         self.state.preset()
         self.sweeper.abort()
         self.sweeper.clear_hold()
 
-    def _do_clear_status(self, unit: Unit) -> None:
+    def _do_clear_status(self, unit: MessageUnit) -> None:
         super()._do_clear_status(unit)
         self._opc_armed, self.sweeper.latched = False, 0
 
-    def _do_wait(self, _: Unit) -> None:
+    def _do_wait(self, _: MessageUnit) -> None:
         lag_s = self._model.opc_lag_s * self._world.scene.time_scale
         while self.sweeper.remaining_s and not self._stopping.is_set():
             self._stopping.wait(self.sweeper.remaining_s + lag_s)
 
-    def _do_operation_complete(self, unit: Unit) -> str | None:
+    def _do_operation_complete(self, unit: MessageUnit) -> str | None:
         if not unit.query:
             self._opc_armed = True
             return None
@@ -166,57 +166,57 @@ class SimulatedAnalyzer(ScpiInstrument):
             self._event_status, self._opc_armed = self._event_status | 1, False
         return self._event_status
 
-    def _do_status_byte(self, _: Unit) -> str:
+    def _do_status_byte(self, _: MessageUnit) -> str:
         summary = self._events() & int(self.state.number("event_enable"))
         return str(4 * bool(self._errors) + 32 * bool(summary))
 
-    def _do_operation_condition(self, _: Unit) -> str:
+    def _do_operation_condition(self, _: MessageUnit) -> str:
         return "8" if self.sweeper.remaining_s or self.state.number("continuous") else "0"
 
-    def _do_questionable_event(self, _: Unit) -> str:
+    def _do_questionable_event(self, _: MessageUnit) -> str:
         latched, self.sweeper.latched = self.sweeper.latched, 0
         return str(latched)
 
-    def _do_questionable_condition(self, _: Unit) -> str:
+    def _do_questionable_condition(self, _: MessageUnit) -> str:
         return str(self.sweeper.condition())
 
-    def _do_alignment(self, _: Unit) -> str:
+    def _do_alignment(self, _: MessageUnit) -> str:
         return str(self._model.status_bits["alignment"] * int(self.state.number("needs_alignment")))
 
-    def _do_select_transducer(self, unit: Unit) -> str | None:
+    def _do_select_transducer(self, unit: MessageUnit) -> str | None:
         if unit.query:
             return f"'{self.state.word('transducer')}'"
         self.state.values["transducer"] = unit.argument.strip("'\"")
         return None
 
-    def _do_active_transducer(self, _: Unit) -> str:
+    def _do_active_transducer(self, _: MessageUnit) -> str:
         names = {"table1": self.state.word("transducer"), "table2": "ANTENNA"}
         return f"'{','.join(name for key, name in names.items() if self.state.number(key))}'"
 
-    def _do_initiate(self, _: Unit) -> None:
+    def _do_initiate(self, _: MessageUnit) -> None:
         if not self.state.number("continuous"):
             self.sweeper.start()
 
-    def _do_continue_hold(self, _: Unit) -> None:
+    def _do_continue_hold(self, _: MessageUnit) -> None:
         self.sweeper.start(keep_hold=True)
 
-    def _do_abort(self, _: Unit) -> None:
+    def _do_abort(self, _: MessageUnit) -> None:
         self.sweeper.abort()
 
-    def _do_clear_hold(self, _: Unit) -> None:
+    def _do_clear_hold(self, _: MessageUnit) -> None:
         self.sweeper.clear_hold()
 
-    def _do_corrections_off(self, _: Unit) -> None:
+    def _do_corrections_off(self, _: MessageUnit) -> None:
         self.state.set_switch("tables", False)
 
-    def _do_sweeps_done(self, _: Unit) -> str:
+    def _do_sweeps_done(self, _: MessageUnit) -> str:
         return "0" if self.sweeper.remaining_s else f"{max(self.state.number('count'), 1):.0f}"
 
-    def _do_fetch_pairs(self, _: Unit) -> str:
+    def _do_fetch_pairs(self, _: MessageUnit) -> str:
         levels = self.sweeper.levels()
         return ",".join(f"{value:.9E}" for value in np.c_[self._axis_hz(len(levels)), levels].flat)
 
-    def _do_read_pairs(self, unit: Unit) -> str:
+    def _do_read_pairs(self, unit: MessageUnit) -> str:
         self.sweeper.start()
         self._do_wait(unit)
         return self._do_fetch_pairs(unit)
@@ -224,10 +224,10 @@ class SimulatedAnalyzer(ScpiInstrument):
     def _axis_hz(self, points: int) -> Array:
         return np.linspace(self.state.number("start"), self.state.number("stop"), points)
 
-    def _do_zero_span(self, _: Unit) -> None:
+    def _do_zero_span(self, _: MessageUnit) -> None:
         self.state.set_number("span", 0)
 
-    def _do_trace(self, unit: Unit) -> bytes:
+    def _do_trace(self, unit: MessageUnit) -> bytes:
         parse_keyword(unit.argument, {self._model.trace_names: "1"})
         levels, encoding = self.sweeper.levels(), self.state.word("format")
         if encoding != "text":
@@ -241,12 +241,12 @@ class SimulatedAnalyzer(ScpiInstrument):
     def _block(self, data: bytes) -> bytes:
         return block(data, self._model.block_digits)
 
-    def _do_marker_to_peak(self, _: Unit) -> None:
+    def _do_marker_to_peak(self, _: MessageUnit) -> None:
         levels = self.sweeper.levels()
         peak_hz = float(self._axis_hz(len(levels))[levels.argmax()])
         self.state.values.update(marker=peak_hz, marker_on=1)
 
-    def _do_marker_level(self, _: Unit) -> str:
+    def _do_marker_level(self, _: MessageUnit) -> str:
         levels, state = self.sweeper.levels(), self.state
         position = (state.number("marker") - state.number("start")) / (state.number("span") or 1)
         if not (state.number("marker_on") and -1e-9 <= position <= 1 + 1e-9):

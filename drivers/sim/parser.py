@@ -25,14 +25,14 @@ class ScpiError(Exception):
         self.code, self.text = code, text
 
 
-class Unit(NamedTuple):
+class MessageUnit(NamedTuple):
     header: str  # absolute, in capitals, without the question mark
     query: bool
     argument: str
 
 
 @lru_cache(maxsize=256)
-def split_message(message: str) -> tuple[Unit, ...]:
+def split_message(message: str) -> tuple[MessageUnit, ...]:
     units, branch = [], ":"
     for part in _PART.findall(message):
         if not part.strip():
@@ -44,7 +44,7 @@ def split_message(message: str) -> tuple[Unit, ...]:
             header = header if header.startswith(":") else branch + header
             branch = header[: header.rindex(":") + 1]
         units.append(
-            Unit(header.removesuffix("?"), header.endswith("?"), "".join(argument).strip())
+            MessageUnit(header.removesuffix("?"), header.endswith("?"), "".join(argument).strip())
         )
     return tuple(units)
 
@@ -60,7 +60,7 @@ def short_form(keyword: str) -> str:
     return re.sub(r"[a-z]+|\[.*?\]", "", keyword)
 
 
-class Table(Generic[T]):
+class CommandTable(Generic[T]):
     def __init__(self, entries: Mapping[str, T]) -> None:
         self._entries = entries
         self._patterns: dict[str, str] = {}

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Mapping
 
 from drivers.sim.model import Command
-from drivers.sim.parser import ScpiError, Table, Unit, split_message
+from drivers.sim.parser import CommandTable, MessageUnit, ScpiError, split_message
 
 _QUEUE_LENGTH = 30
 
@@ -14,7 +14,7 @@ class ScpiInstrument:
     """Each `Action` of a model names one of the `_do_` methods."""
 
     def __init__(self, identity: str, commands: Mapping[str, Command], no_error: str) -> None:
-        self._identity, self._commands, self._no_error = identity, Table(commands), no_error
+        self._identity, self._commands, self._no_error = identity, CommandTable(commands), no_error
         self._lock = threading.Lock()
         self._errors: deque[ScpiError] = deque()
         self._event_status = 0
@@ -25,7 +25,7 @@ class ScpiInstrument:
         """Make this an instrument that lacks a command, in every spelling and as a query."""
         self._lacking.append(self._commands.pattern_of(split_message(header)[0].header))
 
-    def _find(self, unit: Unit) -> Command:
+    def _find(self, unit: MessageUnit) -> Command:
         if self._commands.pattern_of(unit.header) in self._lacking:
             raise ScpiError(-113, "Undefined header")
         return self._commands.find(unit.header)
@@ -38,18 +38,18 @@ class ScpiInstrument:
     def _events(self) -> int:
         return self._event_status
 
-    def _do_identify(self, _: Unit) -> str:
+    def _do_identify(self, _: MessageUnit) -> str:
         return self._identity
 
-    def _do_clear_status(self, _: Unit) -> None:
+    def _do_clear_status(self, _: MessageUnit) -> None:
         self._errors.clear()
         self._event_status = 0
 
-    def _do_event_status(self, _: Unit) -> str:
+    def _do_event_status(self, _: MessageUnit) -> str:
         events, self._event_status = self._events(), 0
         return str(events)
 
-    def _do_next_error(self, _: Unit) -> str:
+    def _do_next_error(self, _: MessageUnit) -> str:
         if not self._errors:
             return self._no_error
         error = self._errors.popleft()

@@ -8,8 +8,8 @@ from drivers.sim import envelope
 from drivers.sim.model import Action, Choice, Number, Reply, Toggle
 from drivers.sim.models.sensors import SensorModel
 from drivers.sim.parser import (
+    MessageUnit,
     ScpiError,
-    Unit,
     parse_keyword,
     parse_number,
     parse_switch,
@@ -63,7 +63,7 @@ class SimulatedSensor(ScpiInstrument):
     def _number(self, key: str) -> float:
         return float(self.values.get(key, 0))
 
-    def _execute(self, unit: Unit) -> str | bytes | None:
+    def _execute(self, unit: MessageUnit) -> str | bytes | None:
         model = self._model
         match self._find(unit):
             case Number(key, _) if unit.query:
@@ -98,61 +98,61 @@ class SimulatedSensor(ScpiInstrument):
         if self._model.keysight and key in _SWITCHES_ON:
             self.values[_SWITCHES_ON[key]] = 1
 
-    def _do_preset(self, _: Unit) -> None:
+    def _do_preset(self, _: MessageUnit) -> None:
         kept = {key: self.values[key] for key in self._model.survives_preset if key in self.values}
         self.values, self._result_mw, self._armed = {**self._model.defaults, **kept}, None, False
 
-    def _do_wait(self, _: Unit) -> None:
+    def _do_wait(self, _: MessageUnit) -> None:
         """Every command here ends before the next is read."""
 
-    def _do_operation_complete(self, unit: Unit) -> str | None:
+    def _do_operation_complete(self, unit: MessageUnit) -> str | None:
         self._event_status |= not unit.query
         return "1" if unit.query else None
 
-    def _do_status_byte(self, _: Unit) -> str:
+    def _do_status_byte(self, _: MessageUnit) -> str:
         summary = self._event_status & int(self._number("event_enable"))
         return str(4 * bool(self._errors) + 32 * bool(summary))
 
-    def _do_operation_condition(self, _: Unit) -> str:
+    def _do_operation_condition(self, _: MessageUnit) -> str:
         return "0"
 
-    def _do_questionable(self, _: Unit) -> str:
+    def _do_questionable(self, _: MessageUnit) -> str:
         return str(self._overloaded * (8 if self._model.keysight else 2))
 
-    def _do_abort(self, _: Unit) -> None:
+    def _do_abort(self, _: MessageUnit) -> None:
         self._armed = False
 
-    def _do_zero(self, _: Unit) -> None:
+    def _do_zero(self, _: MessageUnit) -> None:
         """Whatever arrives meanwhile becomes the new zero, unless it is plainly a signal."""
         arriving_mw = float(self._arriving_mw(self._spend(_ZERO_S, 1), "mean")[0])
         if arriving_mw > 1e4 * self._noise_mw:
             raise ScpiError(-231, "Data questionable;ZERO ERROR")
         self.zero_error_mw, self.zeroings = -arriving_mw, self.zeroings + 1
 
-    def _do_initiate(self, _: Unit) -> None:
+    def _do_initiate(self, _: MessageUnit) -> None:
         if self._number("continuous"):
             raise ScpiError(-213, "Init ignored")
         self._result_mw, self._armed = None, True
         if self.values["trigger"] == "immediate":
             self._measure()
 
-    def _do_trigger(self, _: Unit) -> None:
+    def _do_trigger(self, _: MessageUnit) -> None:
         if not self._armed:
             raise ScpiError(-211, "Trigger ignored")
         self._measure()
 
-    def _do_read(self, unit: Unit) -> str:
+    def _do_read(self, unit: MessageUnit) -> str:
         if self.values["trigger"] != "immediate":
             raise ScpiError(-214, "Trigger deadlock")
         self._do_initiate(unit)
         return self._do_fetch(unit)
 
-    def _do_fetch(self, _: Unit) -> str:
+    def _do_fetch(self, _: MessageUnit) -> str:
         if self._number("continuous"):
             self._measure()
         return ",".join(map(self._model.number_format.format, self._shown("unit")))
 
-    def _do_trace(self, unit: Unit) -> bytes:
+    def _do_trace(self, unit: MessageUnit) -> bytes:
         parse_keyword(unit.argument, {"MRESolution": ""})
         if not self._number("tracing") or self.values["trigger"] == "immediate":
             raise ScpiError(-221, "Settings conflict")

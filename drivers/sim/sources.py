@@ -2,12 +2,12 @@
 
 import re
 
-from drivers.sim.parser import ScpiError, Table, parse_number, parse_switch, split_message
+from drivers.sim.parser import CommandTable, ScpiError, parse_number, parse_switch, split_message
 from drivers.sim.scene import Keyed, Signal, World
 
 _STRING = r'"((?:[^"]|"")*)"'
 _KEY = re.compile(rf"KEY {_STRING},(\d+(?:\.\d*)?)(?:,{_STRING})?")
-_GENERATOR = Table(
+_GENERATOR = CommandTable(
     {
         "*IDN": "identity",
         "*OPC": "complete",

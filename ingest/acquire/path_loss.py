@@ -8,7 +8,7 @@ from ingest.acquire import zeroing
 from ingest.acquire.rig import Rig
 from ingest.acquire.spot import spot_reading
 from ingest.errors import InputError
-from ingest.methods.evidence import Band
+from ingest.methods.evidence import ChannelBand
 
 STEPS = (
     "Connect the generator straight to the {kind}",
@@ -66,7 +66,7 @@ def _level_dbm(
     rig.protect()
     generator.emit(frequency_mhz * 1e6, power_dbm)
     method = "sensor-average" if kind == "sensor" else "peak"
-    result = spot_reading(rig, Band(frequency_mhz * 1e6, 0.0), method)
+    result = spot_reading(rig, ChannelBand(frequency_mhz * 1e6, 0.0), method)
     if not result.valid:
         raise InstrumentError(
             f"No trustworthy level at {frequency_mhz:g} MHz ({result.notes[0].text}). Check the "

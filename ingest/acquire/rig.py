@@ -22,7 +22,7 @@ from ingest.acquire import cautions, zeroing
 from ingest.acquire.console import when_console_closes
 from ingest.errors import InputError
 from ingest.files import cannot_write
-from ingest.methods.evidence import Band
+from ingest.methods.evidence import ChannelBand
 from ingest.methods.measurement import Measurement
 from ingest.methods.reading import Gathering
 from ingest.methods.sensing import Sensing
@@ -109,7 +109,7 @@ class Rig:
             return None
         return Link(address, self.bench.backend, log=_tagged(self.scpi_log, "generator"))
 
-    def gathering(self, run: Run, band: Band) -> Gathering:
+    def gathering(self, run: Run, band: ChannelBand) -> Gathering:
         """Return what takes one channel's evidence from the instruments."""
         analyzer, sensor, bench = self.analyzer, self.sensor, self.bench
         measurement = Measurement(analyzer, bench.analyzer, run, band) if analyzer else None

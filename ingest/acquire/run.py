@@ -16,7 +16,7 @@ from ingest.acquire.rig import Rig, sensor_run
 from ingest.acquire.steps import Job, check_instruments, check_safe_inputs
 from ingest.errors import Faults, quoted
 from ingest.methods import channel_check, method_named, sensor_method_named
-from ingest.methods.evidence import Band
+from ingest.methods.evidence import ChannelBand
 from ingest.methods.measurement import Measurement, span_edges_hz
 from ingest.methods.method import Assessment
 from ingest.methods.reading import Gathering, assess, concluded
@@ -66,7 +66,7 @@ def check_rig(rig: Rig, plan: Plan, channels: Sequence[Channel]) -> None:
     faults = Faults()
     check_instruments(plan, channels, rig.bench, faults)
     check_safe_inputs(plan, channels, rig.bench, rig.safe_inputs_dbm, faults)
-    bands = {each: Band.of(each, plan.channels[each].bandwidth_mhz) for each in channels}
+    bands = {each: ChannelBand.of(each, plan.channels[each].bandwidth_mhz) for each in channels}
     out_of_range = _out_of_range(rig, bands)
     for channel in channels:
         place = f"{plan.name}: mode {quoted(channel.mode)}"
@@ -87,7 +87,7 @@ def check_rig(rig: Rig, plan: Plan, channels: Sequence[Channel]) -> None:
         log.warning(f"{rig.bench.name}: {warning.text}.")
 
 
-def _out_of_range(rig: Rig, bands: dict[Channel, Band]) -> dict[Channel, str]:
+def _out_of_range(rig: Rig, bands: dict[Channel, ChannelBand]) -> dict[Channel, str]:
     """Return the channels that an instrument does not tune to, each with that instrument."""
     found: dict[Channel, str] = {}
     for kind, instrument in rig.instruments.items():
@@ -101,7 +101,7 @@ def _out_of_range(rig: Rig, bands: dict[Channel, Band]) -> dict[Channel, str]:
     return found
 
 
-def _obstacle(rig: Rig, method: str, band: Band) -> str:
+def _obstacle(rig: Rig, method: str, band: ChannelBand) -> str:
     if method in SENSOR_METHODS:
         sensor = rig.sensor and sensor_run(rig.sensor.identity, rig.sensor.dialect)
         return sensor_method_named(method).obstacle(sensor, band) if sensor else ""
@@ -133,7 +133,7 @@ def _capture_channel(
 ) -> LinkError | None:
     """Returns the error, if an instrument was lost."""
     mode = job.plan.channels[channel]
-    band, method = Band.of(channel, mode.bandwidth_mhz), job.bench.method_for(mode.method)
+    band, method = ChannelBand.of(channel, mode.bandwidth_mhz), job.bench.method_for(mode.method)
     notes = (
         cautions.at_frequency(rig.analyzer.limits.claimed, band.center_hz) if rig.analyzer else ()
     )

@@ -2,14 +2,14 @@
 
 from drivers.channel import Channel
 from ingest.acquire.rig import Rig
-from ingest.methods.evidence import Band
+from ingest.methods.evidence import ChannelBand
 from ingest.methods.method import Assessment
 from ingest.methods.reading import assess_by
 from ingest.plan.mode import SENSOR_METHODS
 from ingest.record.model import Reading, utc_now
 
 
-def spot_reading(rig: Rig, band: Band, method: str) -> Assessment:
+def spot_reading(rig: Rig, band: ChannelBand, method: str) -> Assessment:
     """Return a steady carrier's level at one instrument's input, measured as in a capture."""
     alone = rig.with_only("sensor" if method in SENSOR_METHODS else "analyzer")
     run = alone.new_run("")

@@ -232,11 +232,11 @@ def inspect(
 ) -> None:
     """Show how a trace or loss file is read."""
     from ingest.cli.inspection import show_inspection
-    from ingest.readers.either import read_either
     from ingest.readers.text import read_file
+    from ingest.readers.trace_or_loss import read_trace_or_loss
     from ingest.readers.traces import LIMIT_MB
 
-    found = read_either(read_file(file, LIMIT_MB, encoding), unit, trace, ports)
+    found = read_trace_or_loss(read_file(file, LIMIT_MB, encoding), unit, trace, ports)
     show_inspection(found, band_mhz, rbw_hz, at_mhz, as_json)
 
 

@@ -10,7 +10,7 @@ from ingest.acquire.steps import Job
 from ingest.cli import keys
 from ingest.cli.messages import Stopped, say
 from ingest.cli.plot import plot
-from ingest.methods.evidence import Band
+from ingest.methods.evidence import ChannelBand
 from ingest.methods.filters import WIDE_SIGNAL_HZ
 from ingest.methods.method import Assessment
 from ingest.methods.survey import snr_db
@@ -109,7 +109,7 @@ class Prompt(Progress):
         ]
 
     def _spectrum_view(self, channel: Channel, spectrum: Spectrum) -> list[str]:
-        band = Band.of(channel, self._job.plan.channels[channel].bandwidth_mhz)
+        band = ChannelBand.of(channel, self._job.plan.channels[channel].bandwidth_mhz)
         loss_db = self._job.bench.path_loss.at(channel.frequency_mhz)
         # FM shows its whole power at the trace's peak, and OFDM only in the integral.
         edges_hz = band.edges_hz(spectrum.rbw_hz)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from ingest.errors import Faults
 from ingest.plan.document import read_document
-from ingest.plan.fields import Date, OneOf, Table, Text
+from ingest.plan.fields import Date, OneOf, Text, TomlTable
 from ingest.plan.loss import resolve
 from ingest.plan.validation import Place, validate
 from ingest.readers.text import File, read_file
@@ -14,7 +14,7 @@ from ingest.readers.text import File, read_file
 _LIMIT_MB = 20
 
 
-class LabFile(Table):
+class LabFile(TomlTable):
     """Who issues the exhibit."""
 
     name: Text = ""

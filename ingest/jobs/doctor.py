@@ -13,7 +13,7 @@ from drivers.scpi_sensor import ScpiSensor
 from ingest.acquire import cautions
 from ingest.acquire.rig import Rig, open_rig
 from ingest.methods import channel_check
-from ingest.methods.evidence import Band
+from ingest.methods.evidence import ChannelBand
 from ingest.methods.measurement import Measurement
 from ingest.plan.bench import Bench, load_bench
 from ingest.readers.losses.table import LossTable
@@ -59,7 +59,9 @@ def _analyzer(rig: Rig, analyzer: ScpiAnalyzer) -> Iterator[tuple[str, str]]:
     if limits.no_rms:
         yield "WARNING", f"average cannot be measured, with no true RMS: {limits.no_rms}"
     yield from (("WARNING", note.text) for note in run.notes)
-    channel_check.sweep(Measurement(analyzer, rig.bench.analyzer, run, Band(300e6, 10e6)), "")
+    channel_check.sweep(
+        Measurement(analyzer, rig.bench.analyzer, run, ChannelBand(300e6, 10e6)), ""
+    )
     yield "sweep", "every setting was read back, and the trace is whole"
 
 

@@ -11,7 +11,7 @@ from ingest.acquire.steps import Job, check_instruments, check_safe_inputs, earl
 from ingest.errors import Faults, quoted
 from ingest.jobs.capture import steps_of
 from ingest.methods import analyzer_reading, sensor_method_named
-from ingest.methods.evidence import Band
+from ingest.methods.evidence import ChannelBand
 from ingest.plan.mode import SENSOR_METHODS
 
 
@@ -37,7 +37,7 @@ def dry_run(job: Job) -> list[Step]:
     limits, steps = AnalyzerLimits.of(usual.limits), []
     for channel in channels:
         mode = job.plan.channels[channel]
-        band, method = Band.of(channel, mode.bandwidth_mhz), bench.method_for(mode.method)
+        band, method = ChannelBand.of(channel, mode.bandwidth_mhz), bench.method_for(mode.method)
         if method in SENSOR_METHODS:
             chosen = sensor_method_named(method)
             time_s = chosen.usual_s

@@ -5,7 +5,7 @@ import contextlib
 from drivers.analyzer import AnalyzerLimits
 from ingest.methods import channel_check, format1, level_check, method_named, saved_trace
 from ingest.methods.band_peak import hold_title
-from ingest.methods.evidence import Band, Evidence, Untrusted
+from ingest.methods.evidence import ChannelBand, Evidence, Untrusted
 from ingest.methods.filters import WIDE_SIGNAL_HZ
 from ingest.methods.measurement import Measurement
 from ingest.methods.method import Assessment, Figure, Power
@@ -34,7 +34,9 @@ def take(measurement: Measurement, method: str) -> None:
         level_check.take_closing(measurement, survey)
 
 
-def assess(reading: Reading, band: Band, method: str, stated_factor: float | None) -> Assessment:
+def assess(
+    reading: Reading, band: ChannelBand, method: str, stated_factor: float | None
+) -> Assessment:
     """Return the power that a reading's sweeps show by this method, or why they show none."""
     evidence = Evidence(reading.sweeps, band, reading.run, stated_factor)
     asked = "" if method == "auto" else method
@@ -63,7 +65,7 @@ def assess(reading: Reading, band: Band, method: str, stated_factor: float | Non
     )
 
 
-def check_channel(reading: Reading, band: Band, stated_factor: float | None) -> Assessment:
+def check_channel(reading: Reading, band: ChannelBand, stated_factor: float | None) -> Assessment:
     """Return what the channel check alone shows, with no power. Raises `Untrusted` if it fails."""
     evidence = Evidence(reading.sweeps, band, reading.run, stated_factor)
     _check_whole(evidence)
@@ -96,7 +98,7 @@ def _judge(evidence: Evidence, reading: Reading, method: str) -> tuple[Survey, P
     return survey, method_named(method).judge(evidence, survey)
 
 
-def expected(limits: AnalyzerLimits, band: Band, method: str) -> tuple[str, float]:
+def expected(limits: AnalyzerLimits, band: ChannelBand, method: str) -> tuple[str, float]:
     """Return the likely method, and the sweep time of a steady signal as wide as the plan says."""
     if method == "auto":
         widest_hz = limits.rbws_hz[-1]

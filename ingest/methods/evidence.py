@@ -27,7 +27,7 @@ class Untrusted(Exception):
 
 
 @dataclass(frozen=True)
-class Band:
+class ChannelBand:
     """Where the plan says that a channel's signal is."""
 
     center_hz: float
@@ -51,7 +51,7 @@ class Band:
 @dataclass(frozen=True)
 class Evidence:
     sweeps: Sequence[StoredSweep]
-    band: Band
+    band: ChannelBand
     run: Run
     stated_factor: float | None  # the bench's noise bandwidth factor, if it gives one
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from drivers.analyzer import MAX_MIXER_DBM, SAFE_ATTENUATION_DB, Analyzer, Detector, Settings, Sweep
-from ingest.methods.evidence import Band, Evidence
+from ingest.methods.evidence import ChannelBand, Evidence
 from ingest.plan.bench import AnalyzerSetup
 from ingest.record.model import Run, StoredSweep, utc_now
 from mpecore.units import floats
@@ -19,7 +19,9 @@ MAX_SWEEPS = 40
 class Measurement:
     """It only gathers sweeps. What they show is judged from `evidence`, as on replay."""
 
-    def __init__(self, analyzer: Analyzer, setup: AnalyzerSetup, run: Run, band: Band) -> None:
+    def __init__(
+        self, analyzer: Analyzer, setup: AnalyzerSetup, run: Run, band: ChannelBand
+    ) -> None:
         self.limits, self.setup, self.band = analyzer.limits, setup, band
         self.attenuation_db = self.attenuation_step_db(SAFE_ATTENUATION_DB)
         self._analyzer, self._run = analyzer, run
@@ -126,7 +128,7 @@ class Measurement:
         return next((step_db for step_db in steps_db if step_db >= at_least_db), steps_db[-1])
 
 
-def span_edges_hz(band: Band) -> tuple[float, float]:
+def span_edges_hz(band: ChannelBand) -> tuple[float, float]:
     """Return the frequencies that the analyzer must tune to, to check this channel."""
     reach_hz = SPAN_RATIO * band.width_hz / 2
     return band.center_hz - reach_hz, band.center_hz + reach_hz

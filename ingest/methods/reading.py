@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from drivers.sensor import Acquisition
 from ingest.methods import analyzer_reading, with_sensor
-from ingest.methods.evidence import Band
+from ingest.methods.evidence import ChannelBand
 from ingest.methods.measurement import Measurement
 from ingest.methods.method import Assessment
 from ingest.methods.sensing import Sensing
@@ -48,12 +48,12 @@ class Gathering:
 
 def assess(reading: Reading, mode: Mode, bench: Bench) -> Assessment:
     """Return a reading's power by a mode's method, or why it has none."""
-    band = Band.of(reading.channel, mode.bandwidth_mhz)
+    band = ChannelBand.of(reading.channel, mode.bandwidth_mhz)
     return assess_by(reading, band, mode.method, bench, mode.test_duty_cycle_pct)
 
 
 def assess_by(
-    reading: Reading, band: Band, method: str, bench: Bench, duty_pct: float | None = None
+    reading: Reading, band: ChannelBand, method: str, bench: Bench, duty_pct: float | None = None
 ) -> Assessment:
     """The same, by a method that after a correction may not be the one that was measured."""
     if reading.run.source != "import":

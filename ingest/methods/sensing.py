@@ -8,7 +8,7 @@ import numpy as np
 from drivers.dialect import Function
 from drivers.sensor import Acquisition, Sensor
 from ingest.methods.channel_check import OVERLOAD
-from ingest.methods.evidence import Band, Untrusted
+from ingest.methods.evidence import ChannelBand, Untrusted
 from ingest.methods.method import Figure, Power
 from ingest.methods.survey import NO_SIGNAL
 from ingest.reasons import Reason
@@ -33,7 +33,7 @@ class Sensed:
     """All that a sensor gave for one reading, with what must be known to judge it."""
 
     acquisitions: Sequence[Acquisition]
-    band: Band
+    band: ChannelBand
     sensor: SensorRun
     # The radio's duty cycle during the test, if the plan states it or the analyzer measured it.
     stated_duty: float | None = None
@@ -84,7 +84,9 @@ class Sensed:
 class Sensing:
     """It only gathers acquisitions. What they show is judged from `sensed`, as on replay."""
 
-    def __init__(self, sensor: Sensor, run: SensorRun, band: Band, min_hold_s: float = 0) -> None:
+    def __init__(
+        self, sensor: Sensor, run: SensorRun, band: ChannelBand, min_hold_s: float = 0
+    ) -> None:
         self.band, self.min_hold_s = band, min_hold_s
         self._sensor, self._run = sensor, run
         self._acquisitions: list[Acquisition] = []
@@ -121,4 +123,4 @@ class SensorMethod:
     judge: Callable[[Sensed], Power]
     description: str
     usual_s: float
-    obstacle: Callable[[SensorRun, Band], str] = lambda *_: ""
+    obstacle: Callable[[SensorRun, ChannelBand], str] = lambda *_: ""

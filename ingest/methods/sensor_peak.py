@@ -1,7 +1,7 @@
 """`sensor-peak`: the highest power that a peak sensor sees, with all of the signal at once."""
 
 from ingest.methods import level_check
-from ingest.methods.evidence import Band, Untrusted
+from ingest.methods.evidence import ChannelBand, Untrusted
 from ingest.methods.method import Power
 from ingest.methods.noise import added_in_power_db
 from ingest.methods.peak import NOISY
@@ -82,7 +82,7 @@ def _hits_dbm(sensed: Sensed) -> list[float]:
     return [hold_dbm for hold_dbm in holds_dbm if hold_dbm > max(holds_dbm) - _MISSED_DB]
 
 
-def _obstacle(sensor: SensorRun, band: Band) -> str:
+def _obstacle(sensor: SensorRun, band: ChannelBand) -> str:
     if "peak" not in sensor.functions:
         lack = "needs a peak sensor, and this one gives only averages"
     elif band.declared_hz > sensor.video_bandwidth_hz:

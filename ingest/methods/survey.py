@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from ingest.methods.evidence import Band, Untrusted
+from ingest.methods.evidence import ChannelBand, Untrusted
 from ingest.reasons import Note, Reason
 from mpecore.spectrum import Spectrum, to_dbm
 
@@ -48,7 +48,7 @@ NEIGHBOUR = Reason("neighbour", "another signal lies beside the channel and is n
 @dataclass(frozen=True)
 class Survey:
     held: Spectrum
-    band: Band
+    band: ChannelBand
     attenuation_db: float | None  # None for a trace that was saved at the front panel
     # The hold, integrated. Never below the true peak by much; far above it for FM.
     power_dbm: float
@@ -69,7 +69,7 @@ class Survey:
         return self.held.rejected_db(rbw_hz, center_hz or self.center_hz, *self.edges_hz)
 
 
-def snr_db(spectrum: Spectrum, band: Band) -> float:
+def snr_db(spectrum: Spectrum, band: ChannelBand) -> float:
     """Return how far the power in the channel lies above the noise in it."""
     edges_hz = band.edges_hz(spectrum.rbw_hz)
     return spectrum.band_power_dbm(*edges_hz) - spectrum.band_noise_dbm(*edges_hz)
@@ -83,7 +83,7 @@ def fills_span(spectrum: Spectrum, attenuation_db: float | None) -> bool:
 
 def survey_of(
     held: Spectrum,
-    band: Band,
+    band: ChannelBand,
     attenuation_db: float | None,
     share_outside: float = _MAX_SHARE_OUTSIDE,
 ) -> Survey:
@@ -135,7 +135,7 @@ def survey_of(
 
 
 def _check_above_noise(
-    held: Spectrum, band: Band, attenuation_db: float | None, inside_mw: float
+    held: Spectrum, band: ChannelBand, attenuation_db: float | None, inside_mw: float
 ) -> None:
     saved = attenuation_db is None
     # In a filter as wide as the signal, the marker is the reading.

@@ -5,7 +5,7 @@ import math
 from dataclasses import replace
 
 from ingest.methods import analyzer_reading, sensor_average, sensor_method_named, sensor_peak
-from ingest.methods.evidence import Band, Untrusted
+from ingest.methods.evidence import ChannelBand, Untrusted
 from ingest.methods.measurement import Measurement
 from ingest.methods.method import Assessment, Power
 from ingest.methods.sensing import NOT_SENSED, Sensed, Sensing
@@ -55,7 +55,7 @@ def take(sensing: Sensing, measurement: Measurement | None, method: str) -> list
 
 
 def assess(
-    reading: Reading, band: Band, method: str, bench: Bench, duty_pct: float | None
+    reading: Reading, band: ChannelBand, method: str, bench: Bench, duty_pct: float | None
 ) -> Assessment:
     """Return the power by either instrument's method, with the doubts that the other raises."""
     sensor, factor = reading.run.sensor, bench.analyzer.noise_bandwidth_factor

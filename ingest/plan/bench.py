@@ -10,7 +10,7 @@ from drivers.channel import COMMAND_FIELDS, PLACEHOLDER, VISA_FIELDS
 from ingest.errors import Faults, suggestion
 from ingest.plan.bench_keys import AnalyzerKeys, BenchFile, InstrumentKeys, RadioKeys
 from ingest.plan.dialect import named_dialect
-from ingest.plan.document import Document, read_document
+from ingest.plan.document import TomlDocument, read_document
 from ingest.plan.loss import Loss, Opener, files_beside, loss_of
 from ingest.plan.mode import instrument_of
 from ingest.plan.plan import Plan
@@ -36,7 +36,7 @@ class InstrumentSetup:
     dialect_text: str = ""  # the file that `dialect` names, if it is the lab's own
 
     @property
-    def named_dialect(self) -> str | Document | None:
+    def named_dialect(self) -> str | TomlDocument | None:
         return tomllib.loads(self.dialect_text) if self.dialect_text else self.dialect
 
     @property
@@ -171,7 +171,7 @@ def load_bench(path: Path, without_losses: bool = False) -> Bench:
     return bench
 
 
-def parse_bench(document: Document, name: str, opener: Opener, faults: Faults) -> Bench:
+def parse_bench(document: TomlDocument, name: str, opener: Opener, faults: Faults) -> Bench:
     """Return the bench, which is sound only if no fault was added."""
     root = Place(name, document, faults)
     keys = validate(BenchFile, root)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ingest.plan.fields import Date, OneOf, Several, Table, Text, Within
+from ingest.plan.fields import Date, OneOf, Several, Text, TomlTable, Within
 from ingest.plan.loss import LossPart
 from mpecore.uncertainty import DIVISORS
 
@@ -14,7 +14,7 @@ _Timeout = Annotated[float, Within(0.01, 600)]
 _BaudRate = Annotated[float | None, Within(50, 1e8)]
 
 
-class _Calibrated(Table):
+class _Calibrated(TomlTable):
     calibrated: Date = None
     calibration_due: Date = None
     """An overdue calibration is a warning, and a note on each row."""
@@ -54,14 +54,14 @@ class AnalyzerKeys(InstrumentKeys):
     """Filters not to use, since mpe qualify found their level wrong."""
 
 
-class PathKeys(Table):
+class PathKeys(TomlTable):
     """From the radio's port to the analyzer, or to a sensor that is alone."""
 
     loss_db: Several[LossPart] = []
     """In positive dB: numbers and loss files, in series."""
 
 
-class RadioKeys(Table):
+class RadioKeys(TomlTable):
     """How the radio under test is keyed."""
 
     control: Annotated[str, OneOf(CONTROLS)] = ""
@@ -86,7 +86,7 @@ class EquipmentKeys(_Calibrated):
     serial: Text = ""
 
 
-class UncertaintyKeys(Table):
+class UncertaintyKeys(TomlTable):
     """A term of the uncertainty budget."""
 
     name: Text = ""
@@ -95,7 +95,7 @@ class UncertaintyKeys(Table):
     distribution: Annotated[str, OneOf(DIVISORS)] = ""
 
 
-class QualificationKeys(Table):
+class QualificationKeys(TomlTable):
     """The bench's proof against a signal generator, as mpe qualify gives it."""
 
     date: Date = None
@@ -106,7 +106,7 @@ class QualificationKeys(Table):
     """Where its page is kept."""
 
 
-class BenchFile(Table):
+class BenchFile(TomlTable):
     """A test set-up."""
 
     name: Text = ""

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from drivers import dialects
 from drivers.dialect import DIALECT_KINDS, overlaid
 from ingest.errors import Faults, quoted
-from ingest.plan.document import Document, parse_document
+from ingest.plan.document import TomlDocument, parse_document
 from ingest.plan.loss import resolve
 from ingest.plan.validation import Place
 from ingest.readers.text import read_file
@@ -36,7 +36,7 @@ def named_dialect(kind: str, name: str | None, place: Place, bench: Path) -> tup
     return None, ""
 
 
-def _check(kind: str, document: Document, name: str, faults: Faults) -> None:
+def _check(kind: str, document: TomlDocument, name: str, faults: Faults) -> None:
     """Check a dialect alone, and with each of its variants."""
     base = {key: value for key, value in document.items() if key != "variant"}
     if not _is_valid(kind, base, name, faults):
@@ -55,7 +55,7 @@ def _check(kind: str, document: Document, name: str, faults: Faults) -> None:
             _is_valid(kind, stacked, place, faults)
 
 
-def _is_valid(kind: str, document: Document, place: str, faults: Faults) -> bool:
+def _is_valid(kind: str, document: TomlDocument, place: str, faults: Faults) -> bool:
     try:
         DIALECT_KINDS[kind].model_validate(document)
     except ValidationError as error:

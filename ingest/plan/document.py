@@ -8,7 +8,7 @@ from typing import Any
 from ingest.errors import quoted
 from ingest.readers.text import File, read_file
 
-Document = dict[str, Any]
+TomlDocument = dict[str, Any]
 
 LIMIT_MB = 10
 MAX_TEXT = 500
@@ -22,11 +22,11 @@ _HINTS = (
 )
 
 
-def read_document(path: Path) -> Document:
+def read_document(path: Path) -> TomlDocument:
     return parse_document(read_file(path, LIMIT_MB))
 
 
-def parse_document(file: File) -> Document:
+def parse_document(file: File) -> TomlDocument:
     try:
         # Text that was pasted from a web page brings no-break spaces.
         return tomllib.loads(file.text.replace("\xa0", " "))

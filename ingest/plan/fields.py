@@ -32,7 +32,7 @@ def wrong(cure: str) -> PydanticCustomError:
     return PydanticCustomError("wrong", "{cure}", {"cure": cure})
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     """A table of a TOML file. A docstring under a field is what editors show for its key.
 
     Every key has a default, so that the rest of a file can be checked when one value is wrong.

@@ -10,14 +10,14 @@ import numpy as np
 from pydantic import Discriminator, Tag
 
 from ingest.errors import InputError
-from ingest.plan.fields import Several, Table, Text, Within
+from ingest.plan.fields import Several, Text, TomlTable, Within
 from ingest.plan.validation import Place
 from ingest.readers.losses.table import MAX_LOSS_DB, LossTable, Ports, loss_table
 
 _POSITIVE = f"Enter a loss as a positive number, up to {MAX_LOSS_DB:g} dB."
 
 
-class LossKeys(Table):
+class LossKeys(TomlTable):
     """A loss file with its unit, or a table of losses."""
 
     file: Text = ""

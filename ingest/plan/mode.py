@@ -8,7 +8,7 @@ from typing import Annotated
 from pydantic import BeforeValidator
 
 from drivers.channel import Channel
-from ingest.plan.fields import Name, OneOf, Several, Table, Text, Within
+from ingest.plan.fields import Name, OneOf, Several, Text, TomlTable, Within
 from ingest.plan.loss import Loss, LossPart, Opener, loss_of
 from ingest.plan.validation import Place
 from mpecore.power_rules import POWER_RULES
@@ -40,7 +40,7 @@ def instrument_of(method: str) -> str:
     return "sensor" if method in SENSOR_METHODS else "analyzer"
 
 
-class DefaultKeys(Table):
+class DefaultKeys(TomlTable):
     """For every mode that does not set its own."""
 
     radio: Name = ""

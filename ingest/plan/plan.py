@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field
 
 from drivers.channel import Channel
 from ingest.errors import Faults, InputError, quoted, suggestion
-from ingest.plan.document import Document, read_document
-from ingest.plan.fields import Name, OneOf, Several, Table, Text, Within, wrong
+from ingest.plan.document import TomlDocument, read_document
+from ingest.plan.fields import Name, OneOf, Several, Text, TomlTable, Within, wrong
 from ingest.plan.loss import Opener, files_beside
 from ingest.plan.mode import DefaultKeys, Distance, Mode, ModeKeys, inherited, mode_of
 from ingest.plan.validation import Place, validate
@@ -27,7 +27,7 @@ def _lists(value: object) -> object:
     return value
 
 
-class DeviceKeys(Table):
+class DeviceKeys(TomlTable):
     """The device under test. All but its name is only for the exhibit."""
 
     name: Name = ""
@@ -38,7 +38,7 @@ class DeviceKeys(Table):
     description: Text = ""
 
 
-class ExposureKeys(Table):
+class ExposureKeys(TomlTable):
     """The rules to evaluate by."""
 
     standards: Several[Annotated[str, OneOf(STANDARD_NAMES)]] = ["fcc"]
@@ -55,7 +55,7 @@ class ExposureKeys(Table):
     """The combinations of radios that transmit together. Without it, all do."""
 
 
-class PlanFile(Table):
+class PlanFile(TomlTable):
     """A device, its modes, and the rules to evaluate them by."""
 
     device: DeviceKeys = Field(default_factory=DeviceKeys)
@@ -98,7 +98,7 @@ def load_plan(path: Path) -> Plan:
     return plan
 
 
-def parse_plan(document: Document, name: str, opener: Opener, faults: Faults) -> Plan:
+def parse_plan(document: TomlDocument, name: str, opener: Opener, faults: Faults) -> Plan:
     """The plan is sound only if no fault was added."""
     root = Place(name, document, faults)
     keys = validate(PlanFile, root)

@@ -11,7 +11,7 @@ from drivers.sim.scene import SHAPES, Flaws, Scene, Signal
 from drivers.sim.waveforms import WAVEFORMS, waveform
 from ingest.errors import Faults, InputError
 from ingest.plan.document import read_document
-from ingest.plan.fields import Name, OneOf, Several, Table, Within
+from ingest.plan.fields import Name, OneOf, Several, TomlTable, Within
 from ingest.plan.loss import LossPart, files_beside, loss_of
 from ingest.plan.validation import Place, validate
 
@@ -24,7 +24,7 @@ _EXCLUSIVE = (
 )
 
 
-class SignalKeys(Table):
+class SignalKeys(TomlTable):
     """A transmitter."""
 
     mode: Name = ""
@@ -56,7 +56,7 @@ class SignalKeys(Table):
     """The time constant of that."""
 
 
-class FlawKeys(Table):
+class FlawKeys(TomlTable):
     """Faults of the analyzer that no command shows, for trying mpe qualify."""
 
     rbw_mhz: Annotated[float, Within(0, 100)] = 0.0
@@ -69,7 +69,7 @@ class FlawKeys(Table):
     """An offset that stays, though it reads back as 0."""
 
 
-class SceneFile(Table):
+class SceneFile(TomlTable):
     """What the simulated world really does."""
 
     path_loss_db: Several[LossPart] = []

@@ -8,10 +8,10 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ingest.errors import Faults, nearest, quoted, suggestion
-from ingest.plan.document import Document
-from ingest.plan.fields import NOT_A_NUMBER, Table
+from ingest.plan.document import TomlDocument
+from ingest.plan.fields import NOT_A_NUMBER, TomlTable
 
-T = TypeVar("T", bound=Table)
+T = TypeVar("T", bound=TomlTable)
 
 _CURES = {
     "string_type": "Enter text, in quotes.",
@@ -69,7 +69,7 @@ class Place:
         shown = quoted(value) if isinstance(value, str) else str(value)[:60]
         self.faults.add(f"{self.of(key)}: {key} is {shown}. {cure}")
 
-    def require(self, model: Table, key: str, cure: str) -> None:
+    def require(self, model: TomlTable, key: str, cure: str) -> None:
         """Note a missing key, unless a misspelling of it has been noted already."""
         known = type(model).model_fields
         typed = (name for place in (self, *self._lenders) for name in place.typed)
@@ -83,7 +83,7 @@ def validate(model: type[T], root: Place) -> T:
 
     The rules on several keys can then still run, so that all faults are listed at once.
     """
-    document: Document = copy.deepcopy(dict(root.typed))
+    document: TomlDocument = copy.deepcopy(dict(root.typed))
     while True:
         try:
             return model.model_validate(document)
@@ -93,7 +93,7 @@ def validate(model: type[T], root: Place) -> T:
             _sweep(document)
 
 
-def _note_and_remove(details: ErrorDetails, document: Document, root: Place) -> None:
+def _note_and_remove(details: ErrorDetails, document: TomlDocument, root: Place) -> None:
     place, key, holder, step = _locate(details["loc"], document, root)
     value = document if holder is None else holder[step]
     if details["type"] == "unknown_keys":
@@ -117,7 +117,7 @@ def _note_and_remove(details: ErrorDetails, document: Document, root: Place) -> 
 
 
 def _locate(
-    location: Iterable[int | str], document: Document, root: Place
+    location: Iterable[int | str], document: TomlDocument, root: Place
 ) -> tuple[Place, str, Any, int | str]:
     """Follow pydantic's location to a value: its table's place, its key, and what holds it.
 

@@ -13,7 +13,7 @@ from drivers.scpi_analyzer import RMS_WITHIN_DB, ScpiAnalyzer
 from ingest.acquire.rig import Rig
 from ingest.acquire.spot import spot_reading
 from ingest.methods import method_named
-from ingest.methods.evidence import Band
+from ingest.methods.evidence import ChannelBand
 from ingest.methods.level_check import STEP_ERROR_DB
 from ingest.methods.measurement import Measurement
 from ingest.qualify.check import (
@@ -44,7 +44,7 @@ class _Meter:
     def __init__(self, rig: Rig, analyzer: ScpiAnalyzer, frequency_hz: float) -> None:
         self.analyzer, self.frequency_hz = analyzer, frequency_hz
         self.bench = Measurement(
-            analyzer, rig.bench.analyzer, rig.new_run(""), Band(frequency_hz, 0.0)
+            analyzer, rig.bench.analyzer, rig.new_run(""), ChannelBand(frequency_hz, 0.0)
         )
         # Noise adds least to a mean of samples, which also does not depend on the RMS detector.
         preferred: tuple[Detector, ...] = ("sample", "rms", "peak")
@@ -209,7 +209,7 @@ def _methods(rig: Rig, meter: _Meter, marker_dbm: float) -> Iterator[Check]:
         if obstacle := method_named(method).obstacle(meter.analyzer.limits):
             yield Check(subject, obstacle, None)
             continue
-        result = spot_reading(rig, Band(meter.frequency_hz, _SEARCH_HZ), method)
+        result = spot_reading(rig, ChannelBand(meter.frequency_hz, _SEARCH_HZ), method)
         cure = "Mend what the other lines show. If they hold, report this with the SCPI log."
         if result.valid:
             error_db = result.reading_dbm - marker_dbm

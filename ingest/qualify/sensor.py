@@ -6,7 +6,7 @@ from drivers.scpi_sensor import ScpiSensor
 from ingest.acquire import zeroing
 from ingest.acquire.rig import Rig
 from ingest.acquire.spot import spot_reading
-from ingest.methods.evidence import Band
+from ingest.methods.evidence import ChannelBand
 from ingest.plan.mode import SENSOR_METHODS
 from ingest.qualify.check import (
     METHOD_ERROR_DB,
@@ -62,7 +62,10 @@ def check_on_carrier(rig: Rig, sensor: ScpiSensor, carrier: Carrier) -> Iterator
 
 
 def _method(rig: Rig, carrier: Carrier, method: str, input_dbm: float) -> Check:
-    result, subject = spot_reading(rig, Band(carrier.frequency_hz, 0.0), method), f"Method {method}"
+    result, subject = (
+        spot_reading(rig, ChannelBand(carrier.frequency_hz, 0.0), method),
+        f"Method {method}",
+    )
     if result.notes and result.notes[0].code in ("too-weak", "noise"):
         return Check(subject, f"{result.notes[0].text}, or raise --power-dbm", None)
     cure = "Report this with the SCPI log."

@@ -29,7 +29,7 @@ _FAILED_FORMULA = re.compile(r"#+$|#[A-Z/0]+[!?]$|#N/?[AV]$")
 
 
 @dataclass(frozen=True)
-class Curve:
+class ColumnCurve:
     title: str  # its header, in lower case
     unit: str  # "" where none is stated
     frequency_hz: Floats
@@ -89,7 +89,7 @@ class CurveTable:
         in_cell = _number_in(first)
         return (in_title[-1] if in_title else in_cell[2] if in_cell else "").replace(" ", "")
 
-    def curve(self, column: int, stated: Units) -> Curve:
+    def curve(self, column: int, stated: Units) -> ColumnCurve:
         in_title = _FREQUENCY_UNIT.search(self.titles[self._frequency])
         if in_title and stated.frequency not in ("", in_title[1]):
             raise self.sheet.error(f"states {in_title[1]}, not {stated.frequency}. Give no unit.")
@@ -108,7 +108,7 @@ class CurveTable:
                 raise self.sheet.error(f"the unit changes to {value_unit}. Use one unit.", number)
             frequency_hz.append(frequency * HZ_PER_UNIT[suffix])
             values.append(value)
-        return Curve(self.titles[column], unit, np.array(frequency_hz), np.array(values))
+        return ColumnCurve(self.titles[column], unit, np.array(frequency_hz), np.array(values))
 
     def _data_rows(self, start: int) -> list[tuple[int, Sequence[str]]]:
         numbered = islice(enumerate(self.sheet.rows(start), start + 1), MAX_POINTS + 1)

@@ -15,7 +15,7 @@ import numpy as np
 from ingest.labels import Labels
 from ingest.readers.cells import Kind, normalise, parse_cell
 from ingest.readers.powers import PowerTable
-from ingest.readers.powers.doubts import ONE_PORT
+from ingest.readers.powers.ambiguities import ONE_PORT
 from ingest.readers.powers.guess import is_number, units_in
 from ingest.readers.powers.header import TEXT_COLUMNS, Header
 from ingest.readers.powers.kinds import DECIBELS, DUTY, FIELD, GAIN, INPUTS, LENGTH, POWER

@@ -7,7 +7,13 @@ import numpy as np
 from ingest.readers.losses.table import LossOptions, LossTable, loss_table
 from ingest.readers.text import File
 from ingest.readers.traces import fieldfox
-from ingest.readers.traces.export import Keys, find_line, need_line, number_rows, unit_of_frequency
+from ingest.readers.traces.export import (
+    HeaderKeys,
+    find_line,
+    need_line,
+    number_rows,
+    unit_of_frequency,
+)
 
 # With this many points a decade, a straight line stays within 0.001 dB of a logarithmic one.
 _POINTS_PER_DECADE = 200
@@ -54,7 +60,7 @@ def read_ena(file: File, options: LossOptions) -> LossTable:
 def read_correction(file: File, options: LossOptions) -> LossTable:
     """Return an X-Series amplitude correction. The analyzer adds it, so a loss is positive."""
     data = need_line(file, r"DATA,*$", "the DATA line")
-    keys = Keys(file, file.lines[1:data])
+    keys = HeaderKeys(file, file.lines[1:data])
     if keys.text("Antenna Unit").lower() not in ("", "none"):
         raise file.error("holds an antenna factor, not a loss. Give the loss of the cable in dB.")
     frequency, loss_db, *_ = number_rows(file, data + 1)

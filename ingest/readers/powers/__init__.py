@@ -13,7 +13,7 @@ from ingest.readers.cells import parse_cell
 from ingest.readers.documents import Line
 from ingest.readers.grid import Sheet
 from ingest.readers.numbers import POINT
-from ingest.readers.powers import doubts
+from ingest.readers.powers import ambiguities
 from ingest.readers.powers.finding import Contents, FoundTable, find_tables
 from ingest.readers.powers.guess import is_number, key_of, told_of
 from ingest.readers.powers.header import POWER_COLUMNS
@@ -50,7 +50,7 @@ def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> Pow
     chosen = useful if useful and contents.is_document else contents.tables
     tables = [read_table(table, options, auditing, contents) for table in chosen]
     for table in tables:
-        doubts.check_stated_elsewhere(
+        ambiguities.check_stated_elsewhere(
             table.body, _places(contents, table), table.stated, contents.is_plain
         )
     for sheet in () if contents.is_document else contents.other_tables:

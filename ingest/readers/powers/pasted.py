@@ -27,7 +27,7 @@ _NUMBERED_NAME = re.compile(
 )
 
 
-class _Cell(NamedTuple):
+class _PlacedText(NamedTuple):
     text: str
     middle: float  # its place in the line
 
@@ -41,16 +41,18 @@ def rows_of(lines: Sequence[str]) -> list[list[str]]:
     return rows
 
 
-def _split(line: str) -> list[_Cell]:
-    def cells(pattern: re.Pattern[str]) -> list[_Cell]:
-        return [_Cell(m[0].strip(), (m.start() + m.end()) / 2) for m in pattern.finditer(line)]
+def _split(line: str) -> list[_PlacedText]:
+    def cells(pattern: re.Pattern[str]) -> list[_PlacedText]:
+        return [
+            _PlacedText(m[0].strip(), (m.start() + m.end()) / 2) for m in pattern.finditer(line)
+        ]
 
     apart, words = cells(_APART), cells(_WORD)
     if len(apart) != 1:
         return apart
     labelled = _LABELLED.fullmatch(line.strip())
     if labelled and is_number(labelled[2]):
-        return [_Cell(labelled[1], 0), _Cell(labelled[2], 1)]
+        return [_PlacedText(labelled[1], 0), _PlacedText(labelled[2], 1)]
     numbers = sum(is_number(word.text) for word in words)
     if sum(normalise(word.text) in EXACT_NAMES for word in words) > max(len(words) / 2, 1):
         return words
@@ -60,13 +62,13 @@ def _split(line: str) -> list[_Cell]:
     return cells(_TITLE) if titled and not line.rstrip().endswith(".") else apart
 
 
-def _is_data(row: list[_Cell]) -> bool:
+def _is_data(row: list[_PlacedText]) -> bool:
     return len(row) > 1 and any(is_number(cell.text) for cell in row)
 
 
-def _blocks(rows: list[list[_Cell]]) -> Iterator[list[list[_Cell]]]:
+def _blocks(rows: list[list[_PlacedText]]) -> Iterator[list[list[_PlacedText]]]:
     """Yield runs of lines that each hold one table at most: its titles, and then its data."""
-    block: list[list[_Cell]] = []
+    block: list[list[_PlacedText]] = []
     has_data = False
     for row in rows:
         if has_data and len(row) > 1 and not _is_data(row):
@@ -77,7 +79,7 @@ def _blocks(rows: list[list[_Cell]]) -> Iterator[list[list[_Cell]]]:
     yield block
 
 
-def _fitted(block: list[list[_Cell]]) -> list[list[str]]:
+def _fitted(block: list[list[_PlacedText]]) -> list[list[str]]:
     """Put each cell under its title. Spaces do not show an empty cell, so its place must."""
     titles = [row for row in block if len(row) > 1 and not _is_data(row)]
     width = max(map(len, titles), default=0)
@@ -95,7 +97,7 @@ def _fitted(block: list[list[_Cell]]) -> list[list[str]]:
     ]
 
 
-def _by_place(row: list[_Cell], model: list[_Cell]) -> list[str]:
+def _by_place(row: list[_PlacedText], model: list[_PlacedText]) -> list[str]:
     texts = [""] * len(model)
     borders = [(left.middle + right.middle) / 2 for left, right in pairwise(model)]
     places = [sum(cell.middle > border for border in borders) for cell in row]

@@ -22,7 +22,7 @@ NOTES = (None, FROM_RADIATED(), NO_GAIN(), DECLARED_ONLY())
 
 
 @dataclass(frozen=True)
-class Power:
+class TablePower:
     output_dbm: Floats
     tune_up_db: Floats  # what is added to the output
     outside_declared: Bools
@@ -32,7 +32,9 @@ class Power:
     note: Ints  # index into NOTES
 
 
-def resolve_power(body: Body, given: dict[str, Values], loss_db: Floats, needs_gain: bool) -> Power:
+def resolve_power(
+    body: Body, given: dict[str, Values], loss_db: Floats, needs_gain: bool
+) -> TablePower:
     """Return each row's power. Without `needs_gain`, a missing gain is NaN and no error."""
     measured_dbm = _first(
         body,
@@ -69,7 +71,7 @@ def resolve_power(body: Body, given: dict[str, Values], loss_db: Floats, needs_g
     body.refuse(np.isnan(output_dbm), "has no power. Enter one, or delete the row.")
     added_db, outside = declared_power(output_dbm, np.nan_to_num(tolerance_db), low_dbm, high_dbm)
     note = np.select([radiated_only, radiated, np.isnan(measured_dbm)], [2, 1, 3], 0)
-    return Power(output_dbm, added_db, outside, gain_dbi, radiated_only, radiated, note)
+    return TablePower(output_dbm, added_db, outside, gain_dbi, radiated_only, radiated, note)
 
 
 def _first(body: Body, what: str, *statements: Floats) -> Floats:

@@ -9,14 +9,14 @@ import numpy as np
 from ingest.errors import quoted
 from ingest.labels import Labels
 from ingest.readers.cells import EMPTY, normalise
-from ingest.readers.powers import doubts, texts
+from ingest.readers.powers import ambiguities, texts
 from ingest.readers.powers.body import Body
 from ingest.readers.powers.finding import Contents, FoundTable
 from ingest.readers.powers.header import POWER_COLUMNS, Header
 from ingest.readers.powers.kinds import INPUTS
 from ingest.readers.powers.layout import Layout, is_results_file, read_layout
 from ingest.readers.powers.options import ReadOptions
-from ingest.readers.powers.power import Power, resolve_power
+from ingest.readers.powers.power import TablePower, resolve_power
 from ingest.readers.powers.values import ValueReader, Values
 from mpecore.units import Bools, Floats, dbm_to_mw, linear_to_db
 
@@ -42,7 +42,7 @@ class PowerTable:
     low_mhz: Floats
     high_mhz: Floats
     channel_mhz: Floats  # where a band is given beside it
-    power: Power
+    power: TablePower
     reading_dbm: Floats
     path_loss_db: Floats
     cable_loss_db: Floats
@@ -75,7 +75,7 @@ def read_table(
     layout, reader = replace(layout, body=body), ValueReader(body, options.decimal)
     for number, text in body.remarks if contents.is_plain else ():
         body.sheet.warn(f"row {number} has no numbers: {quoted(text)}")
-    doubts.check_ports_as_columns(body, layout.inputs)
+    ambiguities.check_ports_as_columns(body, layout.inputs)
     printed = {header: np.ones(len(body), bool) for header in layout.printed}
     if auditing:
         layout = _restatements_as_printed(layout, reader, printed)
@@ -120,9 +120,9 @@ def read_table(
         for name in POWER_COLUMNS - {"antenna_input"}
         for header in layout.inputs.get(name, [])
     ]
-    doubts.check_counted_once(body, used, filled["duty"], filled["cable_loss"])
-    doubts.check_field_distance(body, given["field"], given["distance"])
-    doubts.check_tolerance_in_dbm(body, given["tune_up_power"])
+    ambiguities.check_counted_once(body, used, filled["duty"], filled["cable_loss"])
+    ambiguities.check_field_distance(body, given["field"], given["distance"])
+    ambiguities.check_tolerance_in_dbm(body, given["tune_up_power"])
     for header in (*layout.inputs.get("eirp", []), *layout.inputs.get("erp", [])):
         printed[header] = ~power.from_radiated
     citations = texts.names(body, "ised_threshold_citation")

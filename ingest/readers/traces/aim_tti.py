@@ -4,14 +4,21 @@ import re
 
 from ingest.readers.numbers import HZ_PER_UNIT
 from ingest.readers.text import File
-from ingest.readers.traces.export import DAMAGED, Column, Export, Keys, need_line, number_rows
+from ingest.readers.traces.export import (
+    DAMAGED,
+    Export,
+    HeaderKeys,
+    TraceColumn,
+    need_line,
+    number_rows,
+)
 
 SIGNATURE = r"Model Type: *PSA"
 
 
 def read(file: File) -> Export:
     data = need_line(file, r"[\d.]+ *,", "the first row of data")
-    keys = Keys(file, [line.replace(":", ",", 1) for line in file.lines[:data]])
+    keys = HeaderKeys(file, [line.replace(":", ",", 1) for line in file.lines[:data]])
     frequency_mhz, levels, *_ = number_rows(file, data)
     start_hz, stop_hz = (_hz(keys.text(f"{end} Frequency")) for end in ("Start", "Stop"))
     # The rows name no unit. The reference level does, and only dBm has been seen in real files.
@@ -23,7 +30,7 @@ def read(file: File) -> Export:
         raise file.error(f"its first point is not at its start frequency. {DAMAGED}", data + 1)
     return Export(
         "Aim-TTi PSA CSV",
-        [Column("Trace", frequency_mhz * 1e6, levels, unit)],
+        [TraceColumn("Trace", frequency_mhz * 1e6, levels, unit)],
         keys.text("Model Type"),
         _hz(keys.text("RBW")),
         offset_db=0.0 if offset_is_off else None,

@@ -5,9 +5,9 @@ import numpy as np
 from ingest.readers.text import File
 from ingest.readers.traces.export import (
     DAMAGED,
-    Column,
     Export,
-    Keys,
+    HeaderKeys,
+    TraceColumn,
     find_line,
     need_line,
     number_rows,
@@ -15,7 +15,7 @@ from ingest.readers.traces.export import (
 
 
 def read(file: File) -> Export:
-    export = Export("Anritsu SPA", [], Keys(file, file.lines[:100], "=").text("MODEL"))
+    export = Export("Anritsu SPA", [], HeaderKeys(file, file.lines[:100], "=").text("MODEL"))
     first = None
     for letter in "ABC":
         data = find_line(file, f"# Begin TRACE {letter} Data")
@@ -26,14 +26,16 @@ def read(file: File) -> Export:
             continue
         setup = need_line(file, f"# Begin TRACE {letter} Setup", f"the setup of trace {letter}")
         lines = file.lines[setup + 1 : need_line(file, "# Setup Done", "Setup Done", setup)]
-        keys = Keys(file, lines, "=") if lines or first is None else first
+        keys = HeaderKeys(file, lines, "=") if lines or first is None else first
         first = first or keys
         row = r"P_(\d+)\s*=\s*(\S+)\s*,\s*(\S+)\s*MHz"
         index, levels, frequency_mhz = number_rows(file, data + 1, end, row=row)
         if not np.array_equal(index, np.arange(len(index))):
             raise file.error(f"points are missing from trace {letter}. {DAMAGED}")
         points = keys.number("UI_DATA_POINTS") or 0
-        export.columns.append(Column(f"Trace {letter}", frequency_mhz * 1e6, levels, "", points))
+        export.columns.append(
+            TraceColumn(f"Trace {letter}", frequency_mhz * 1e6, levels, "", points)
+        )
         if any(keys.number(key) != first.number(key) for key in ("RBW", "REF_LEVEL_OFFSET")):
             export.caveats.append("its traces were taken with different settings")
     if first is None:

@@ -5,9 +5,9 @@ import re
 from ingest.readers.text import File
 from ingest.readers.traces.export import (
     DAMAGED,
-    Column,
     Export,
-    Keys,
+    HeaderKeys,
+    TraceColumn,
     find_line,
     need_line,
     number_rows,
@@ -21,7 +21,7 @@ def read(file: File) -> Export:
     titles = (
         need_line(file, r",\s*Trace", "the row of trace names") if numbered is None else numbered
     )
-    keys = Keys(file, file.lines[:titles])
+    keys = HeaderKeys(file, file.lines[:titles])
     points = keys.number("Num Points")
     if numbered is None:
         layout, columns = "Agilent ESA CSV", _esa_columns(file, titles, points)
@@ -30,7 +30,7 @@ def read(file: File) -> Export:
     return Export(layout, columns, keys.text("Model"), keys.hz("Resolution Bandwidth"))
 
 
-def _esa_columns(file: File, titles: int, points: float | None) -> list[Column]:
+def _esa_columns(file: File, titles: int, points: float | None) -> list[TraceColumn]:
     names = split(file.lines[titles])[1:]
     x_unit, *units = split("".join(file.lines[titles + 1 : titles + 2]))
     scale = unit_of_frequency(file, x_unit)
@@ -38,14 +38,14 @@ def _esa_columns(file: File, titles: int, points: float | None) -> list[Column]:
     if min(len(names), len(units)) < len(levels):
         raise file.error(f"has more columns than names and units. {DAMAGED}", titles + 1)
     return [
-        Column(name, frequency * scale, column, unit, points)
+        TraceColumn(name, frequency * scale, column, unit, points)
         for name, unit, column in zip(names, units, levels, strict=False)
     ]
 
 
-def _n9320b_column(file: File, titles: int, points: float | None) -> Column:
+def _n9320b_column(file: File, titles: int, points: float | None) -> TraceColumn:
     found = re.search(r"\d\s*([a-z][a-z/]*),*\s*$", "".join(file.lines[titles + 1 :][:1]), re.I)
     unit = found[1] if found else ""
     row = rf"\d+,\s*([^,]+?)\s*Hz,\s*([^,]+?)\s*{re.escape(unit)}"
     frequency_hz, levels = number_rows(file, titles + 1, row=row)
-    return Column("Trace 1", frequency_hz, levels, unit, points)
+    return TraceColumn("Trace 1", frequency_hz, levels, unit, points)

@@ -16,7 +16,7 @@ DAMAGED = "The file is damaged: save the trace again."
 
 
 @dataclass
-class Column:
+class TraceColumn:
     """One trace of a file, in the file's own unit."""
 
     name: str
@@ -31,7 +31,7 @@ class Column:
 @dataclass
 class Export:
     format: str
-    columns: list[Column]
+    columns: list[TraceColumn]
     instrument: str = ""
     rbw_hz: float | None = None
     offset_db: float | None = None  # already added to the levels; None where the file is silent
@@ -41,7 +41,7 @@ class Export:
     caveats: list[str] = field(default_factory=list)  # why its powers cannot be trusted
 
 
-class Keys:
+class HeaderKeys:
     """A header of `key,value,...` lines. The first of a repeated key counts."""
 
     def __init__(self, file: File, lines: Sequence[str], separator: str = ",") -> None:

@@ -5,8 +5,8 @@ import re
 from ingest.readers.text import File
 from ingest.readers.traces.export import (
     DAMAGED,
-    Column,
     Export,
+    TraceColumn,
     find_line,
     need_line,
     number_rows,
@@ -21,7 +21,7 @@ def is_network_mode(file: File) -> bool:
     return bool(re.search(r"^!\s*DATA .*,\s*S\d\d", file.text[:5000], re.MULTILINE))
 
 
-def read_columns(file: File) -> list[Column]:
+def read_columns(file: File) -> list[TraceColumn]:
     """Of every BEGIN to END block."""
     columns, start = [], 0
     begin: int | None = need_line(file, r"BEGIN,*$", "the BEGIN line")
@@ -35,7 +35,7 @@ def read_columns(file: File) -> list[Column]:
             raise file.error(f"its DATA line does not name every column. {DAMAGED}", begin)
         unit = _field(header, "DATA UNIT")
         columns += [
-            Column(name, frequency * scale, column, unit, mode=name)
+            TraceColumn(name, frequency * scale, column, unit, mode=name)
             for name, column in zip(names, levels, strict=True)
         ]
         start, begin = end, find_line(file, r"BEGIN,*$", end)

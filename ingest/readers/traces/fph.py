@@ -5,9 +5,9 @@ import re
 from ingest.readers.text import File
 from ingest.readers.traces.export import (
     DAMAGED,
-    Column,
     Export,
-    Keys,
+    HeaderKeys,
+    TraceColumn,
     need_line,
     number_rows,
     unit_of_frequency,
@@ -17,7 +17,7 @@ from ingest.readers.traces.export import (
 def read(file: File) -> Export:
     separator = file.text.lstrip()[4]
     titles = need_line(file, r"(Frequency|Time) \[", "the row of column titles")
-    keys = Keys(file, file.lines[:titles], separator)
+    keys = HeaderKeys(file, file.lines[:titles], separator)
     named = re.findall(r"(\w+) \[([^\]]*)\]", file.lines[titles])
     frequency, *levels = number_rows(file, titles + 1, separator=separator)
     if len(named) != 1 + len(levels) or keys.hz("Span") is None:
@@ -25,7 +25,7 @@ def read(file: File) -> Export:
     frequency_hz = frequency * unit_of_frequency(file, named[0][1])
     detector, mode = keys.text("Trace Detector"), keys.text("Trace Mode")
     columns = [
-        Column(name, frequency_hz, column, unit, None, detector, mode)
+        TraceColumn(name, frequency_hz, column, unit, None, detector, mode)
         for (name, unit), column in zip(named[1:], levels, strict=True)
         if name.lower() != "minimum"  # the lower edge of an auto peak trace
     ]

@@ -7,9 +7,9 @@ from ingest.errors import quoted
 from ingest.readers.text import File
 from ingest.readers.traces.export import (
     DAMAGED,
-    Column,
     Export,
-    Keys,
+    HeaderKeys,
+    TraceColumn,
     need_line,
     number_rows,
     split,
@@ -21,7 +21,7 @@ def read_n9340b(file: File) -> Export:
     data = need_line(file, "Trace Data", "the Trace Data line")
     # Several keys share a line, each followed by its value.
     cells = split(",".join(file.lines[:data]))
-    keys = Keys(file, [f"{key},{value}" for key, value in pairwise(cells)])
+    keys = HeaderKeys(file, [f"{key},{value}" for key, value in pairwise(cells)])
     if keys.is_on("PSD Mode"):
         raise file.error("holds a power density, not a power spectrum. Switch PSD mode off.")
     unit = re.search(r"Unit:\s*([^)]*)", file.lines[data])
@@ -31,7 +31,7 @@ def read_n9340b(file: File) -> Export:
     if len(names) < len(levels) or keys.hz("Span Freq") is None:
         raise file.error(f"the titles {quoted(names)} or the span are incomplete. {DAMAGED}")
     columns = [
-        Column(name, frequency * scale, column, unit[1] if unit else "")
+        TraceColumn(name, frequency * scale, column, unit[1] if unit else "")
         for name, column in zip(names, levels, strict=False)
         if "blank" not in name.lower()
     ]
@@ -47,13 +47,13 @@ def read_n9340b(file: File) -> Export:
 
 def read_n934xc(file: File) -> Export:
     data = need_line(file, r"Trace Data,*$", "the Trace Data line")
-    keys = Keys(file, file.lines[:data])
+    keys = HeaderKeys(file, file.lines[:data])
     if keys.number("Number of Points") is None:
         raise file.error(f"Number of Points is missing. {DAMAGED}")
     frequency, *levels = number_rows(file, data + 1)
     scale = unit_of_frequency(file, keys.text("X Axis Units") or "Hz")
     columns = [
-        Column(
+        TraceColumn(
             keys.text("Trace Name", index) or f"Trace{index + 1}",
             frequency * scale,
             column,

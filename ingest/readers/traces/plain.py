@@ -4,13 +4,15 @@ import re
 
 from ingest.readers.curves import CurveTable, Units
 from ingest.readers.numbers import HZ_PER_UNIT
-from ingest.readers.traces.export import Column, Export
+from ingest.readers.traces.export import Export, TraceColumn
 
 
 def read(table: CurveTable, stated: Units) -> Export:
     curves = [table.curve(index, stated) for index in table.columns]
     columns = [
-        Column(curve.title or f"column {index + 1}", curve.frequency_hz, curve.values, curve.unit)
+        TraceColumn(
+            curve.title or f"column {index + 1}", curve.frequency_hz, curve.values, curve.unit
+        )
         for index, curve in zip(table.columns, curves, strict=True)
     ]
     if not columns:

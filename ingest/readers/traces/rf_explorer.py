@@ -6,9 +6,9 @@ from ingest.readers.numbers import machine_number
 from ingest.readers.text import File
 from ingest.readers.traces.export import (
     DAMAGED,
-    Column,
     Export,
-    Keys,
+    HeaderKeys,
+    TraceColumn,
     need_line,
     number_rows,
     split,
@@ -22,7 +22,7 @@ def read(file: File) -> Export:
     """Return the maximum of all the sweeps, which is their max hold."""
     titles = need_line(file, "Sweep[,;\t]Date", "the line of titles")
     separator = file.lines[titles].strip()[len("Sweep")]
-    keys = Keys(file, file.lines[:titles], ":")
+    keys = HeaderKeys(file, file.lines[:titles], ":")
     try:
         cells = split(file.lines[titles].strip().rstrip(separator), separator)[_STAMP_CELLS:]
         frequency_mhz = np.array([machine_number(cell) for cell in cells])
@@ -34,7 +34,7 @@ def read(file: File) -> Export:
     if (declared := keys.number("Total data entries")) not in (None, sweeps.shape[1]):
         raise file.error(f"has {sweeps.shape[1]} sweeps, but declares {declared:g}. {DAMAGED}")
     points = keys.number("Steps per entry")
-    held = Column(
+    held = TraceColumn(
         "Max hold", frequency_mhz * 1e6, sweeps.max(axis=1), "dBm", points, "", "max hold"
     )
     return Export("RF Explorer cumulative CSV", [held], "RF Explorer")

@@ -4,8 +4,8 @@ import re
 
 from ingest.readers.text import File
 from ingest.readers.traces.export import (
-    Column,
     Export,
+    TraceColumn,
     find_line,
     need_line,
     number_rows,
@@ -31,6 +31,8 @@ def read(file: File) -> Export:
         names = [name for name in split(file.lines[start]) if name]
         for index, (_, unit) in enumerate(pairs):
             name = names[index] if index < len(names) else f"Trace{index + 1}"
-            columns.append(Column(name, numbers[2 * index] * scale, numbers[2 * index + 1], unit))
+            columns.append(
+                TraceColumn(name, numbers[2 * index] * scale, numbers[2 * index + 1], unit)
+            )
         start = end
     return Export("Rigol DSA800 CSV", columns)

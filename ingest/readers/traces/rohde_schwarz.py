@@ -5,9 +5,9 @@ import re
 from ingest.errors import quoted
 from ingest.readers.text import File
 from ingest.readers.traces.export import (
-    Column,
     Export,
-    Keys,
+    HeaderKeys,
+    TraceColumn,
     find_line,
     need_line,
     number_rows,
@@ -20,26 +20,26 @@ _WORDS = r'"?[a-z]'
 def read(file: File) -> Export:
     separator = file.lines[need_line(file, r"Type[;,\t]", "the Type line")].strip()[4]
     values: int | None = need_line(file, f"Values{separator}", "the Values line")
-    common = Keys(file, file.lines[:values], separator)
+    common = HeaderKeys(file, file.lines[:values], separator)
     mode = common.text("Mode")
     if mode.lower() not in ("analyzer", "spectrum", "sanalyzer", "receiver", ""):
         what = "phase noise" if "noise" in mode.lower() else f"a {quoted(mode)} measurement"
         raise file.error(f"holds {what}, not a power spectrum. Save a trace in spectrum mode.")
 
     start = 0
-    columns: list[Column] = []
+    columns: list[TraceColumn] = []
     earlier: list[str] = []
     while values is not None:
         header = file.lines[start : values + 1]
         # The lines nearest to a trace describe it; what they omit, it shares with the last.
         earlier = header[::-1] + earlier
-        keys = Keys(file, earlier, separator)
+        keys = HeaderKeys(file, earlier, separator)
         end = find_line(file, _WORDS, values + 1)
         # An auto peak trace has a maximum and a minimum.
         frequency, levels, *_ = number_rows(file, values + 1, end, separator)
         number = re.findall(rf"^Trace[ {separator}](\d+)", "\n".join(header), re.I | re.M)
         columns.append(
-            Column(
+            TraceColumn(
                 f"Trace {number[-1] if number else len(columns) + 1}",
                 frequency * unit_of_frequency(file, keys.text("x-Unit")),
                 levels,

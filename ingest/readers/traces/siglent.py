@@ -3,7 +3,14 @@
 from itertools import pairwise
 
 from ingest.readers.text import File
-from ingest.readers.traces.export import DAMAGED, Column, Export, Keys, number_rows, split
+from ingest.readers.traces.export import (
+    DAMAGED,
+    Export,
+    HeaderKeys,
+    TraceColumn,
+    number_rows,
+    split,
+)
 
 # The Agilent N934xC starts with the same key, so the model tells them apart.
 SIGNATURE = r"Machine Module,\s*(SSA|SVA|SHA|T3SA|T3VNA)"
@@ -11,7 +18,7 @@ SIGNATURE = r"Machine Module,\s*(SSA|SVA|SHA|T3SA|T3VNA)"
 
 def read(file: File) -> Export:
     starts = [n for n, line in enumerate(file.lines) if line.lower().startswith("trace name,")]
-    keys = Keys(file, file.lines[: starts[0]] if starts else [])
+    keys = HeaderKeys(file, file.lines[: starts[0]] if starts else [])
     if keys.number("Number of Points") is None:
         raise file.error(f"Number of Points or Trace Name is missing. {DAMAGED}")
     sections = (_section(file, keys, *ends) for ends in pairwise([*starts, len(file.lines)]))
@@ -24,11 +31,11 @@ def read(file: File) -> Export:
     )
 
 
-def _section(file: File, header: Keys, start: int, end: int) -> Column | None:
+def _section(file: File, header: HeaderKeys, start: int, end: int) -> TraceColumn | None:
     """Return the trace between two lines of the file, or None if it is blank."""
     lines = file.lines[start:end]
     data = next((n for n, line in enumerate(lines) if split(line)[0] == "Trace Data"), None)
-    keys = Keys(file, lines[:data])
+    keys = HeaderKeys(file, lines[:data])
     name, mode = keys.text("Trace Name"), keys.text("Trace Type")
     if mode.lower() == "blank":
         return None
@@ -37,7 +44,7 @@ def _section(file: File, header: Keys, start: int, end: int) -> Column | None:
     frequency_hz, levels, *_ = number_rows(file, start + data + 1, end)
     if header.is_on("Trace Math") and header.text("Trace Variable Z") in ("", name):
         mode = "math"  # Z is the trace that holds the result
-    return Column(
+    return TraceColumn(
         name,
         frequency_hz,
         levels,

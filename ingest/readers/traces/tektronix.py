@@ -6,9 +6,9 @@ from ingest.errors import quoted
 from ingest.readers.text import File
 from ingest.readers.traces.export import (
     DAMAGED,
-    Column,
     Export,
-    Keys,
+    HeaderKeys,
+    TraceColumn,
     find_line,
     need_line,
     number_rows,
@@ -25,7 +25,7 @@ def read(file: File) -> Export:
         raise file.error(f"holds {quoted(title)}, not a power spectrum. Export a Spectrum trace.")
     traces = need_line(file, r"\[Traces\]", "the [Traces] section")
     settings = [re.sub(",+", ",", line) for line in file.lines[:traces]]
-    keys = Keys(file, settings)
+    keys = HeaderKeys(file, settings)
     columns = []
     start: int | None = need_line(file, _SECTION, "the [Trace] section", traces)
     while start is not None:
@@ -38,10 +38,10 @@ def read(file: File) -> Export:
     return export
 
 
-def _column(file: File, start: int, settings: list[str]) -> Column:
+def _column(file: File, start: int, settings: list[str]) -> TraceColumn:
     first = need_line(file, r"[-+\d]", "the trace's data", start + 2)
     name, _, unit, *_ = [*split(file.lines[start + 1]), "", ""]
-    keys = Keys(file, file.lines[start + 2 : first])
+    keys = HeaderKeys(file, file.lines[start + 2 : first])
     left, right, *_ = number_rows(file, first, find_line(file, r"\[", first))
     if keys.text("XStart"):
         frequency_hz, levels = right * unit_of_frequency(file, keys.text("XStart", 1)), left
@@ -50,7 +50,9 @@ def _column(file: File, start: int, settings: list[str]) -> Column:
     else:
         raise file.error(f"the trace's x axis is not described. {DAMAGED}", start + 1)
     own = next((i for i, line in enumerate(settings) if line.strip(", ") == name), len(settings))
-    described = Keys(file, settings[own : own + 30])
+    described = HeaderKeys(file, settings[own : own + 30])
     detector = described.text("Detection") or described.text("Detector Type")
     points = keys.number("NumberPoints") or 0
-    return Column(name, frequency_hz, levels, unit, points, detector, described.text("Function"))
+    return TraceColumn(
+        name, frequency_hz, levels, unit, points, detector, described.text("Function")
+    )

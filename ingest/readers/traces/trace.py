@@ -9,7 +9,7 @@ import numpy as np
 from ingest.errors import quoted
 from ingest.readers.cells import normalise
 from ingest.readers.text import File
-from ingest.readers.traces.export import DAMAGED, Column, Export
+from ingest.readers.traces.export import DAMAGED, Export, TraceColumn
 from mpecore.units import Floats, linear_to_db
 
 # Analyzers fill an unused trace with -1000 dBm or less.
@@ -77,7 +77,7 @@ def finish(file: File, export: Export, unit: str, choice: str | None) -> Trace:
     )
 
 
-def _check_whole(file: File, export: Export, column: Column) -> None:
+def _check_whole(file: File, export: Export, column: TraceColumn) -> None:
     frequency_hz, declared = column.frequency_hz, column.declared_points
     if declared is not None and declared != len(frequency_hz):
         raise file.error(f"has {len(frequency_hz)} points, but declares {declared:g}. {DAMAGED}")
@@ -93,7 +93,7 @@ def _check_whole(file: File, export: Export, column: Column) -> None:
             raise file.error(f"its points do not fill the span that it declares. {DAMAGED}")
 
 
-def _choose(file: File, columns: list[Column], choice: str | None) -> Column:
+def _choose(file: File, columns: list[TraceColumn], choice: str | None) -> TraceColumn:
     if choice is None:
         return columns[0]
 
@@ -110,7 +110,7 @@ def _choose(file: File, columns: list[Column], choice: str | None) -> Column:
     return named[0]
 
 
-def _to_dbm(file: File, column: Column, stated: str, ohm: float) -> Floats:
+def _to_dbm(file: File, column: TraceColumn, stated: str, ohm: float) -> Floats:
     unit = re.sub(r"[ ()]", "", normalise(column.unit)).replace("\ufffd", "u")
     for pattern, what in _NOT_POWER.items():
         if re.search(pattern, unit):

@@ -4,9 +4,9 @@ from ingest.errors import quoted
 from ingest.readers.text import File
 from ingest.readers.traces.export import (
     DAMAGED,
-    Column,
     Export,
-    Keys,
+    HeaderKeys,
+    TraceColumn,
     need_line,
     number_rows,
     split,
@@ -31,7 +31,7 @@ def read_keysight(file: File) -> Export:
         if detector.lower() == "average" and "rms" in keys.text("Average Type").lower():
             detector = "RMS"
         export.columns.append(
-            Column(
+            TraceColumn(
                 keys.text("Trace Name", index) or f"Trace{index + 1}",
                 frequency_hz,
                 column,
@@ -55,7 +55,7 @@ def read_rigol(file: File) -> Export:
     export = _export("Rigol RSA CSV", keys)
     unit = keys.text("Y Axis Unit")  # a code, which no source explains
     export.columns = [
-        Column(
+        TraceColumn(
             f"Trace{number}",
             frequency_hz,
             column,
@@ -67,15 +67,15 @@ def read_rigol(file: File) -> Export:
     return export
 
 
-def _read(file: File) -> tuple[Keys, Floats]:
+def _read(file: File) -> tuple[HeaderKeys, Floats]:
     data = need_line(file, r"DATA,*$", "the DATA line")
-    keys = Keys(file, file.lines[:data])
+    keys = HeaderKeys(file, file.lines[:data])
     if keys.number("Number of Points") is None:
         raise file.error(f"Number of Points is missing. {DAMAGED}")
     return keys, number_rows(file, data + 1)
 
 
-def _export(layout: str, keys: Keys) -> Export:
+def _export(layout: str, keys: HeaderKeys) -> Export:
     offset_db, gain_db = keys.number("Ref Level Offset"), keys.number("External Gain")
     return Export(
         layout,

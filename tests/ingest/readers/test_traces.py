@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ingest import InputError
-from ingest.readers.either import read_either
 from ingest.readers.text import File
+from ingest.readers.trace_or_loss import read_trace_or_loss
 from ingest.readers.traces import read_trace
 from tests.ingest.readers import layouts
 from tests.ingest.readers.garbling import EDITS, KEEP, garbled
@@ -126,7 +126,7 @@ def test_a_trace_that_lacks_points_is_never_accepted(layout, point, cut):
 def test_a_garbled_trace_gives_a_result_or_our_error(layout, edits, keep):
     data = garbled(layout(*carrier(9), 1e6).encode(), edits, keep)
     try:
-        found = read_either(File("t", data), unit_for(layout), None)
+        found = read_trace_or_loss(File("t", data), unit_for(layout), None)
     except InputError as error:
         assert str(error).startswith("t: ")
     else:

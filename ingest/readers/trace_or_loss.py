@@ -10,7 +10,7 @@ from ingest.readers.traces import read_trace, vendor_layout
 from ingest.readers.traces.trace import Trace
 
 
-def read_either(
+def read_trace_or_loss(
     file: File, unit: str | None, choice: str | None, ports: Ports | None = None
 ) -> Trace | LossTable:
     """Return a file as a trace if it holds levels, and otherwise as a loss."""
