@@ -32,7 +32,7 @@ class ScpiAnalyzer:
     dialect: AnalyzerDialect  # without what this analyzer refuses
     limits: AnalyzerLimits
 
-    def __init__(self, link: Link, dialect: str | dialects.Document | None = None) -> None:
+    def __init__(self, link: Link, dialect: str | dialects.DialectToml | None = None) -> None:
         self._session, self._named = Session(link, "analyzer"), dialect
         self._trial = Trial(self._session)
         self._protected = self._learned = False

@@ -28,7 +28,7 @@ class ScpiSensor:
 
     dialect: SensorDialect  # without what this sensor refuses
 
-    def __init__(self, link: Link, dialect: str | dialects.Document | None = None) -> None:
+    def __init__(self, link: Link, dialect: str | dialects.DialectToml | None = None) -> None:
         self._session, self._named = Session(link, "sensor"), dialect
         self._trial = Trial(self._session)
         self._switches: list[Switch] = []  # that go with every reading

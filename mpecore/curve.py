@@ -1,4 +1,4 @@
-"""ExposureLimits as piecewise power laws of frequency, and their worst point over a range."""
+"""Limits as piecewise power laws of frequency, and their worst point over a range."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple

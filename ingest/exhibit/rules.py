@@ -9,7 +9,7 @@ from ingest.exhibit.subject import Subject
 from ingest.results.inputs import PORTS_SUMMED
 from mpecore.curve import Curve
 from mpecore.farfield import GROUND_REFLECTION
-from mpecore.standards import STANDARDS, Limits
+from mpecore.standards import STANDARDS, ExposureLimits
 
 TIER_TITLES = {"general": "general population", "occupational": "occupational"}
 _APPLICATION = {
@@ -50,7 +50,7 @@ def limits(subject: Subject) -> Iterator[Block]:
         )
 
 
-def _limit_rows(table: Limits) -> Iterator[list[str]]:
+def _limit_rows(table: ExposureLimits) -> Iterator[list[str]]:
     curves = (table.e_v_m, table.h_a_m, table.s_mw_cm2)
     for low_mhz, high_mhz in pairwise(sorted({edge for c in curves for edge in c.edges_mhz})):
         middle_mhz = (low_mhz + high_mhz) / 2
