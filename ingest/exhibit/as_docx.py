@@ -1,4 +1,4 @@
-"""The exhibit as a Word file, in Word's own styles so that a lab can edit it."""
+"""Renders the exhibit as a Word file, using named styles so that a lab can edit it."""
 
 import io
 from typing import Any
@@ -15,6 +15,7 @@ from ingest.results.output import xml_text
 
 _PAPERS_CM = {"a4": (21.0, 29.7), "letter": (21.59, 27.94)}
 _MARGIN_CM = 2.0
+_KEEP_TOGETHER_ROWS = 8  # no page break after any of these first rows, so short tables stay whole
 _RED, _GREY = RGBColor(0xB0, 0x00, 0x20), RGBColor(0x44, 0x44, 0x44)
 # Name: size in points, bold, colour, indent in cm, points after.
 _STYLES = {
@@ -29,6 +30,7 @@ _STYLES = {
 
 
 def render(document: Document) -> bytes:
+    """Return the document as a .docx file, on the lab's template if there is one."""
     word: Any = open_template(document.template) if document.template else docx.Document()
     word.core_properties.title = xml_text(document.title)[:250]
     word.core_properties.author = word.core_properties.comments = ""
@@ -40,13 +42,14 @@ def render(document: Document) -> bytes:
     margins = (page.left_margin or 0) + (page.right_margin or 0)
     width_cm = Length((page.page_width or Cm(_PAPERS_CM["a4"][0])) - margins).cm
     for block in document.blocks:
-        _add(word, block, styles, width_cm)
+        _add_block(word, block, styles, width_cm)
     stream = io.BytesIO()
     word.save(stream)
     return stream.getvalue()
 
 
 def _set_up_page(word: Any, document: Document, styles: dict[str, str]) -> None:
+    """Set the font, paper, margins, header and footer of a document that has no template."""
     word.styles["Normal"].font.name = "Arial"
     page, (width_cm, height_cm) = word.sections[0], _PAPERS_CM[document.paper]
     page.page_width, page.page_height = Cm(width_cm), Cm(height_cm)
@@ -54,13 +57,13 @@ def _set_up_page(word: Any, document: Document, styles: dict[str, str]) -> None:
     _write(page.header.paragraphs[0], document.stamp, styles["warning"])
     footer = page.footer.paragraphs[0]
     _write(footer, " | ".join(filter(None, [document.footer, "Page "])), styles["note"])
-    _field(footer, "PAGE")
+    _add_field(footer, "PAGE")
     footer.add_run(" of ")
-    _field(footer, "NUMPAGES")
+    _add_field(footer, "NUMPAGES")
 
 
 def _stamp_letterhead(page: Any, stamp: str, styles: dict[str, str]) -> None:
-    """A warning must be on every page, so it goes under each header that the template has."""
+    """Add the warning stamp, if any, to each of the template's headers, so every page has it."""
     others = (page.first_page_header, page.even_page_header)
     for header in (
         (page.header, *(h for h in others if not h.is_linked_to_previous)) if stamp else ()
@@ -69,39 +72,46 @@ def _stamp_letterhead(page: Any, stamp: str, styles: dict[str, str]) -> None:
 
 
 def _add_styles(word: Any, own_fonts: bool) -> dict[str, str]:
-    """Return the identifier of each of our styles. A template's own of that name is kept."""
+    """Add the exhibit's paragraph styles, and return their style IDs by name.
+
+    A template's style of the same name is kept. Unless `own_fonts` is set, body text inherits the
+    template's font size.
+    """
     identifiers, present = {}, {style.name: style.style_id for style in word.styles}
-    for name, (size, bold, colour, indent_cm, after) in _STYLES.items():
-        if known := present.get(f"Exhibit {name}"):
-            identifiers[name] = known
+    for name, (size_pt, bold, colour, indent_cm, after_pt) in _STYLES.items():
+        if existing_id := present.get(f"Exhibit {name}"):
+            identifiers[name] = existing_id
             continue
         style = word.styles.add_style(f"Exhibit {name}", 1)
         style.base_style = word.styles["Normal"]
         style.font.bold, style.font.color.rgb = bold, colour
-        style.font.size = Pt(size) if own_fonts or name != "body" else None
+        style.font.size = Pt(size_pt) if own_fonts or name != "body" else None
         form = style.paragraph_format
-        form.left_indent, form.space_after, form.line_spacing = Cm(indent_cm), Pt(after), 1.05
-        form.space_before = Pt(min(after, 4))
+        form.left_indent, form.space_after, form.line_spacing = Cm(indent_cm), Pt(after_pt), 1.05
+        form.space_before = Pt(min(after_pt, 4))
         identifiers[name] = style.style_id
     return identifiers
 
 
 def _write(paragraph: Any, text: str, style_id: str) -> None:
-    paragraph._p.style = style_id  # by name, each use would search all the styles
+    """Add text to a paragraph and set its style."""
+    paragraph._p.style = style_id  # setting it by name would search all styles each time
     paragraph.add_run(xml_text(text))
 
 
 def _element(tag: str, **attributes: str) -> Any:
+    """Return a WordprocessingML element, with its tag and attributes in the w: namespace."""
     return OxmlElement(f"w:{tag}", {qn(f"w:{key}"): value for key, value in attributes.items()})
 
 
-def _field(paragraph: Any, code: str) -> None:
+def _add_field(paragraph: Any, code: str) -> None:
+    """Append a Word field, such as PAGE, to a paragraph."""
     field = _element("fldSimple", instr=code)
     field.append(paragraph.add_run("1")._r)
     paragraph._p.append(field)
 
 
-def _add(word: Any, block: Block, styles: dict[str, str], width_cm: float) -> None:
+def _add_block(word: Any, block: Block, styles: dict[str, str], width_cm: float) -> None:
     match block:
         case Heading(text, level, new_page):
             word.add_heading(xml_text(text), level).paragraph_format.page_break_before = new_page
@@ -118,6 +128,7 @@ def _add(word: Any, block: Block, styles: dict[str, str], width_cm: float) -> No
 
 
 def _add_table(word: Any, grid: Grid, styles: dict[str, str], width_cm: float) -> None:
+    """Append a table whose heading row repeats on each page and whose rows do not split."""
     table = word.add_table(0, len(grid.widths), "Table Grid")
     table.autofit = False
     for column, width in zip(table.columns, grid.widths, strict=True):
@@ -130,7 +141,7 @@ def _add_table(word: Any, grid: Grid, styles: dict[str, str], width_cm: float) -
         for index, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
             label, paragraph = heading or (not grid.titles and index == 0), cell.paragraphs[0]
             _write(paragraph, text, styles["label" if label else "cell"])
-            if number < min(len(grid.rows), 8):  # a short table stays on one page
+            if number < min(len(grid.rows), _KEEP_TOGETHER_ROWS):
                 paragraph.paragraph_format.keep_with_next = True
             if grid.is_numeric(index):
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT

@@ -1,4 +1,4 @@
-"""The exhibit as one HTML file that needs no other."""
+"""Renders the exhibit as a single, self-contained HTML file."""
 
 from base64 import b64encode
 from html import escape
@@ -56,7 +56,7 @@ def _table(grid: Grid) -> str:
         parts = []
         for column, cell in enumerate(cells):
             tag = "th" if heading or (not grid.titles and column == 0) else "td"
-            style = ' class="number"' * grid.is_numeric(column)
+            style = ' class="number"' if grid.is_numeric(column) else ""
             parts.append(f"<{tag}{style}>{escape(cell)}</{tag}>")
         return f"<tr>{''.join(parts)}</tr>\n"
 

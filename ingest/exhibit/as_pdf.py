@@ -1,4 +1,4 @@
-"""The exhibit as a PDF."""
+"""Renders the exhibit as a PDF, with ReportLab."""
 
 import io
 import logging
@@ -24,7 +24,7 @@ log = logging.getLogger("ingest")
 
 _MARGIN = 2 * cm
 _INK, _RED, _GREY = (colors.HexColor(code) for code in ("#1f4e79", "#b00020", "#444444"))
-# ReportLab lays out the rest of a table again at each page break.
+# Long tables are split for speed: ReportLab lays out the remaining rows at each page break.
 _ROWS_PER_TABLE = 250
 
 
@@ -33,8 +33,12 @@ def render(document: Document) -> bytes:
     return _build(document, pages)[0]  # the first pass only counts the pages
 
 
-def _build(document: Document, total: int) -> tuple[bytes, int]:
-    layout, stream = _Layout(document, total), io.BytesIO()
+def _build(document: Document, total_pages: int) -> tuple[bytes, int]:
+    """Lay out the PDF, and return it with its page count.
+
+    `total_pages` goes in the footer. It is 0 on the first pass, which only counts the pages.
+    """
+    layout, stream = _Layout(document, total_pages), io.BytesIO()
     story = [flowable for block in document.blocks for flowable in layout.flowables(block)]
     if layout.fonts.missing:
         notice = (
@@ -44,7 +48,7 @@ def _build(document: Document, total: int) -> tuple[bytes, int]:
             'Chinese: set font = "..." in the --lab file.'
         )
         story.insert(0, layout.paragraph(notice, "warning"))
-        if total:
+        if total_pages:
             log.warning(notice)
     template = SimpleDocTemplate(
         stream,
@@ -62,6 +66,8 @@ def _build(document: Document, total: int) -> tuple[bytes, int]:
 
 
 class _Layout:
+    """Converts a document's blocks to ReportLab flowables, in the exhibit's fonts and styles."""
+
     def __init__(self, document: Document, total_pages: int) -> None:
         self._document, self._total_pages = document, total_pages
         self.size = pagesizes.A4 if document.paper == "a4" else pagesizes.LETTER
@@ -94,6 +100,7 @@ class _Layout:
         return Paragraph(self.fonts.markup(text), self._styles[style])
 
     def flowables(self, block: Block) -> Iterator[Flowable]:
+        """Yield the flowables for one block. A long table is split into several."""
         match block:
             case Heading(text, level, new_page):
                 if new_page:
@@ -111,6 +118,7 @@ class _Layout:
                     yield self._table(block, start)
 
     def _table(self, grid: Grid, start: int) -> Flowable:
+        """Return a table of up to `_ROWS_PER_TABLE` rows of a grid, from row `start`."""
         titled = bool(grid.titles)
         texts = [*([grid.headings] if titled else []), *grid.rows[start : start + _ROWS_PER_TABLE]]
         cells = [
@@ -118,7 +126,7 @@ class _Layout:
                 self.paragraph(
                     text,
                     ("cell" if (row if titled else column) else "label")
-                    + ">" * grid.is_numeric(column),
+                    + (">" if grid.is_numeric(column) else ""),
                 )
                 for column, text in enumerate(line)
             ]
@@ -142,6 +150,7 @@ class _Layout:
         )
 
     def decorate(self, canvas: Any, template: Any) -> None:
+        """Draw the warning stamp and the footer on a page."""
         page = f"Page {template.page} of {self._total_pages}"
         footer = " | ".join(filter(None, [self._document.footer[:200], page]))
         for text, style, y in (

@@ -1,4 +1,4 @@
-"""The exhibit's sections in order, with its cover and conclusion."""
+"""Assembles the exhibit: its cover, its sections in order, and its conclusion."""
 
 import datetime
 import math
@@ -19,6 +19,8 @@ from mpecore.sources import PORTABLE_BELOW_CM
 from mpecore.standards import STANDARDS
 
 _TITLE = "RF Exposure Evaluation"
+_MAX_DEVICES_IN_TITLE = 3
+_MAX_SERIALS_ON_COVER = 50
 _MEANINGS = {
     "FAIL": "over the limit",
     "INVALID": "with no trustworthy measurement",
@@ -27,6 +29,7 @@ _MEANINGS = {
 
 
 def compose(subject: Subject, lab: Lab) -> Document:
+    """Return the whole exhibit as a document for any of the renderers."""
     subject.check_size()
     body = [
         *rules.limits(subject),
@@ -43,9 +46,10 @@ def compose(subject: Subject, lab: Lab) -> Document:
         *_conclusion(subject),
     ]
     blocks = [*_cover(subject, lab), *_numbered([*body, *evidence.traces(subject)])]
-    stamps = ["SIMULATED DATA: NOT FOR FILING"] * _is_simulated(subject)
-    stamps += [f"VERDICT: {subject.results.verdict}"] * (subject.results.verdict != "PASS")
-    device = ", ".join(subject.distinct("device")[:3])
+    stamps = ["SIMULATED DATA: NOT FOR FILING"] if _is_simulated(subject) else []
+    if subject.results.verdict != "PASS":
+        stamps.append(f"VERDICT: {subject.results.verdict}")
+    device = ", ".join(subject.distinct("device")[:_MAX_DEVICES_IN_TITLE])
     return Document(
         title=f"{_TITLE}: {device}" if device else _TITLE,
         footer=" | ".join(filter(None, [lab.details.name, lab.details.report_number, device])),
@@ -58,6 +62,7 @@ def compose(subject: Subject, lab: Lab) -> Document:
 
 
 def _numbered(blocks: list[Block]) -> Iterator[Block]:
+    """Yield the blocks with their top-level headings and figures numbered."""
     sections, figures = count(1), count(1)
     for block in blocks:
         if isinstance(block, Heading) and block.level == 1:
@@ -73,6 +78,7 @@ def _is_simulated(subject: Subject) -> bool:
 
 
 def _warnings(subject: Subject) -> Iterator[Block]:
+    """Yield warnings of simulated or salvaged data, changed results, and rows that do not pass."""
     if _is_simulated(subject):
         yield Text("The data are simulated. No radio was measured. Do not file this.", "warning")
     if any(has_reason(row, DIFFERS.code) for row in subject.rows):
@@ -90,13 +96,16 @@ def _warnings(subject: Subject) -> Iterator[Block]:
             "warning",
         )
     counts = Counter(row["verdict"] for row in subject.rows)
-    found = [f"{counts[name]} {name} ({text})" for name, text in _MEANINGS.items() if counts[name]]
-    if found:
-        summary = f"Not every row is a PASS. Of {len(subject.rows)} rows: {'; '.join(found)}."
+    tallies = [
+        f"{counts[name]} {name} ({text})" for name, text in _MEANINGS.items() if counts[name]
+    ]
+    if tallies:
+        summary = f"Not every row is a PASS. Of {len(subject.rows)} rows: {'; '.join(tallies)}."
         yield Text(summary, "warning")
 
 
 def _cover(subject: Subject, lab: Lab) -> Iterator[Block]:
+    """Yield the cover page: logo, title, warnings, device and report details, and sign-off."""
     if lab.logo:
         yield pictures.logo(lab.logo)
     yield Heading(_TITLE, 0)
@@ -112,7 +121,7 @@ def _cover(subject: Subject, lab: Lab) -> Iterator[Block]:
         "Model": device.get("model"),
         "FCC ID": device.get("fcc_id"),
         "ISED certification number": device.get("ised_id"),
-        "Serial number": ", ".join(subject.distinct("serial")[:50]),
+        "Serial number": ", ".join(subject.distinct("serial")[:_MAX_SERIALS_ON_COVER]),
         "Applicant": device.get("applicant"),
         "Standards": ", ".join(STANDARDS[name].title for name in subject.distinct("standard")),
         "Verdict": subject.results.verdict,
@@ -137,6 +146,7 @@ def _cover(subject: Subject, lab: Lab) -> Iterator[Block]:
 
 
 def _conclusion(subject: Subject) -> Iterator[Block]:
+    """Yield the conclusion, with a separation statement for the user manual if all rows pass."""
     yield Heading("Conclusion")
     yield from _warnings(subject)
     verdicts = set(subject.distinct("verdict"))
@@ -147,9 +157,9 @@ def _conclusion(subject: Subject) -> Iterator[Block]:
         )
         return
     evaluated_cm = max(row["distance_cm"] or 0.0 for row in subject.modes)
-    # Where an exemption decides, the MPE formula's distance has no standing.
-    covered = [row for row in subject.rows if not rests_on_exemption(row)]
-    safe_cm = max((row["safe_distance_cm"] or 0.0 for row in covered), default=0.0)
+    # The far-field safe distance does not apply to rows that pass by an exemption.
+    mpe_rows = [row for row in subject.rows if not rests_on_exemption(row)]
+    safe_cm = max((row["safe_distance_cm"] or 0.0 for row in mpe_rows), default=0.0)
     if "FAIL" in verdicts:
         separation_cm = max(math.ceil(safe_cm), evaluated_cm, PORTABLE_BELOW_CM)
         yield Text(
@@ -158,8 +168,8 @@ def _conclusion(subject: Subject) -> Iterator[Block]:
             "with less power or gain, before a separation distance is stated."
         )
         return
-    grounds = [f"The limit is reached at {fixed(safe_cm)} cm."] * bool(covered)
-    if len(covered) < len(subject.rows):
+    grounds = [f"The limit is reached at {fixed(safe_cm)} cm."] if mpe_rows else []
+    if len(mpe_rows) < len(subject.rows):
         grounds.append(
             "Where the far-field formula does not hold, it passes by the exemptions named above."
         )
@@ -168,11 +178,12 @@ def _conclusion(subject: Subject) -> Iterator[Block]:
         f"Every mode and combination evaluated meets the RF exposure requirements of {standards} "
         f"at {short(evaluated_cm)} cm. {' '.join(grounds)} For the user manual:"
     )
-    trained = " It is for occupational use only." * ("occupational" in subject.distinct("tier"))
+    occupational = "occupational" in subject.distinct("tier")
+    restriction = " It is for occupational use only." if occupational else ""
     advice = (
         f"Install and operate this equipment with at least {short(evaluated_cm)} cm between its "
         "antennas and any person."
         if evaluated_cm
         else "This equipment may be used in contact with the body."
     )
-    yield Text(advice + trained, "quote")
+    yield Text(advice + restriction, "quote")

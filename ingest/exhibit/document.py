@@ -1,4 +1,4 @@
-"""The document model. All text in it is plain text, which each renderer escapes."""
+"""The exhibit's document model and number formats. Its text is plain; each renderer escapes it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,7 +22,10 @@ class Text:
 
 @dataclass(frozen=True)
 class Grid:
-    """With no titles, the first column holds labels. A title that starts with > heads numbers."""
+    """A table. A title that starts with ">" marks a numeric, right-aligned column.
+
+    If there are no titles, the first column holds row labels.
+    """
 
     titles: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -30,6 +33,7 @@ class Grid:
 
     @property
     def headings(self) -> list[str]:
+        """The titles as printed, without the ">" marker."""
         return [title.removeprefix(">") for title in self.titles]
 
     def is_numeric(self, column: int) -> bool:
@@ -59,11 +63,15 @@ class Document:
 
 
 def fixed(value: float | None, decimals: int = 2) -> str:
+    """Format a number to fixed decimals, or None as a dash."""
     return "–" if value is None else f"{value:z.{decimals}f}"
 
 
 def digits(value: float | None, count: int = 4) -> str:
-    """Significant digits, without an exponent at ordinary sizes."""
+    """Format a number to `count` significant digits, or None as a dash.
+
+    Larger numbers below 1e9 are written in full, without an exponent.
+    """
     if value is None:
         return "–"
     if 10**count <= abs(value) + 0.5 < 1e9:
@@ -72,4 +80,5 @@ def digits(value: float | None, count: int = 4) -> str:
 
 
 def short(value: float | None) -> str:
+    """Format a number without trailing zeros, or None as a dash."""
     return "–" if value is None else f"{value:.10g}"

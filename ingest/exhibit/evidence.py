@@ -15,18 +15,23 @@ from mpecore.uncertainty import standard_db
 
 
 def equipment(subject: Subject) -> Iterator[Block]:
+    """Yield the section on each bench's equipment, path loss and uncertainty, if measured."""
     if subject.measured is None:
         return
     measured = subject.measured
     yield Heading("Equipment, losses and uncertainty")
-    for number, (bench, own) in enumerate(measured.benches, 1):
+    for number, (bench, channels) in enumerate(measured.benches, 1):
         if len(measured.benches) > 1:
             yield Heading(f"Bench {number} of {len(measured.benches)}", 2)
-            yield Text(f"Used for {'; '.join(str(each.channel) for each in own)}.")
-        yield Grid(("Item", "Identity", "Calibrated", "Due"), _items(bench, own), (1.4, 3, 1, 1))
-        yield from _qualification(bench, own)
+            yield Text(f"Used for {'; '.join(str(judged.channel) for judged in channels)}.")
+        yield Grid(
+            ("Item", "Identity", "Calibrated", "Due"),
+            _equipment_rows(bench, channels),
+            (1.4, 3, 1, 1),
+        )
+        yield from _qualification(bench, channels)
         for kind in bench.instruments or ["analyzer"]:
-            yield from _path(bench, kind, own)
+            yield from _path_loss(bench, kind, channels)
         yield from _uncertainty(bench)
     record, corrections = measured.record, measured.corrections
     replaced = [
@@ -38,23 +43,31 @@ def equipment(subject: Subject) -> Iterator[Block]:
     yield Text(f"Capture record {record.id}, last hash {record.hashes[-1]}.{corrected}", "note")
 
 
-def _qualification(bench: Bench, own: list[Judged]) -> Iterator[Block]:
-    proof = bench.qualification
-    if proof is None:
+def _qualification(bench: Bench, channels: list[Judged]) -> Iterator[Block]:
+    """Yield the bench's qualification, as a warning if it failed or was of another instrument."""
+    qualification = bench.qualification
+    if qualification is None:
         return
-    runs = [each.reading.run for each in own if each.reading and not each.reading.run.simulated]
-    other = any(each not in proof.instrument for run in runs for each in run.instruments)
+    runs = [
+        judged.reading.run
+        for judged in channels
+        if judged.reading and not judged.reading.run.simulated
+    ]
+    other_instrument = any(
+        identity not in qualification.instrument for run in runs for identity in run.instruments
+    )
     yield Text(
-        f"Qualification against a steady carrier, {proof.date or 'undated'}, of "
-        f"{proof.instrument or 'an unnamed instrument'}: "
-        f"the bench {proof.result or 'has no stated result'}"
-        f"{f' ({proof.report})' if proof.report else ''}."
-        f"{' It is not of the instrument that was used here.' * other}",
-        "warning" if other or proof.result.startswith("fails") else "body",
+        f"Qualification against a steady carrier, {qualification.date or 'undated'}, of "
+        f"{qualification.instrument or 'an unnamed instrument'}: "
+        f"the bench {qualification.result or 'has no stated result'}"
+        f"{f' ({qualification.report})' if qualification.report else ''}."
+        f"{' It is not of the instrument that was used here.' if other_instrument else ''}",
+        "warning" if other_instrument or qualification.result.startswith("fails") else "body",
     )
 
 
 def _uncertainty(bench: Bench) -> Iterator[Block]:
+    """Yield the bench's uncertainty budget, or a statement that it has none."""
     if not bench.uncertainty:
         yield Text("No uncertainty budget was given for this bench.")
         return
@@ -74,8 +87,9 @@ def _uncertainty(bench: Bench) -> Iterator[Block]:
     )
 
 
-def _items(bench: Bench, own: list[Judged]) -> list[list[str]]:
-    runs = [each.reading.run for each in own if each.reading]
+def _equipment_rows(bench: Bench, channels: list[Judged]) -> list[list[str]]:
+    """Return the equipment table's rows: the instruments used, then the other listed items."""
+    runs = [judged.reading.run for judged in channels if judged.reading]
     identities = {
         ANALYZER: ("Spectrum analyzer", [run.analyzer for run in runs if run.analyzer]),
         SENSOR: ("Power sensor", [run.sensor.identity for run in runs if run.sensor]),
@@ -95,32 +109,35 @@ def _items(bench: Bench, own: list[Judged]) -> list[list[str]]:
     return [*rows.values(), *others] or [["–"] * 4]
 
 
-def _path(bench: Bench, kind: str, own: list[Judged]) -> Iterator[Block]:
+def _path_loss(bench: Bench, kind: str, channels: list[Judged]) -> Iterator[Block]:
+    """Yield a table of the parts of the path loss to the "analyzer" or the "sensor"."""
     yield Heading(f"Path loss to the {kind}", 2)
     rows = []
     for part in bench.path_to(kind).parts:
         if isinstance(part, LossTable):
-            losses_db = [part.at(each.channel.frequency_mhz) for each in own]
-            ends = dict.fromkeys(fixed(end(losses_db)) for end in (min, max))
-            name = PureWindowsPath(part.name).name  # which takes either kind of slash
-            rows.append([f"Table {name}, interpolated", " to ".join(ends)])
+            losses_db = [part.at(judged.channel.frequency_mhz) for judged in channels]
+            extremes = dict.fromkeys(fixed(extreme(losses_db)) for extreme in (min, max))
+            name = PureWindowsPath(part.name).name  # accepts both / and \ as separators
+            rows.append([f"Table {name}, interpolated", " to ".join(extremes)])
         else:
             rows.append(["Fixed loss", fixed(part)])
     yield Grid(("Part, in series", ">Loss at the channels measured (dB)"), rows, (1.5, 1))
 
 
 def traces(subject: Subject) -> Iterator[Block]:
+    """Yield the section that plots the traces behind each reading, if there are any."""
     if subject.measured is None or not any(e.result.figures for e in subject.measured.judged):
         return
     yield Heading("Traces", new_page=True)
     yield Text("Levels are at the instrument's input. Shading marks the band that was integrated.")
-    for each in subject.measured.judged:
-        for number, figure in enumerate(each.result.figures):
-            outcome = "" if number else f"{_outcome(each.result)}; "
-            yield _picture(figure, f"{each.channel}: {outcome}{figure.title}.")
+    for judged in subject.measured.judged:
+        for number, figure in enumerate(judged.result.figures):
+            outcome = "" if number else f"{_outcome(judged.result)}; "
+            yield _picture(figure, f"{judged.channel}: {outcome}{figure.title}.")
 
 
 def _outcome(result: Assessment) -> str:
+    """Return a caption's summary of a reading: its level, method and occupied bandwidth."""
     if not result.valid:
         return "INVALID"
     outcome = f"reading {fixed(result.reading_dbm)} dBm by {result.method}"
@@ -130,6 +147,7 @@ def _outcome(result: Assessment) -> str:
 
 
 def _picture(figure: Figure, caption: str) -> Block:
+    """Plot a figure, adding the settings of its last sweep to the caption."""
     band_hz, settings = figure.integrated_hz, "".join(map(_settings, figure.sweeps[-1:]))
     shaded = (band_hz[0] / 1e6, band_hz[1] / 1e6) if band_hz else None
     x, label = figure.axis
@@ -137,7 +155,8 @@ def _picture(figure: Figure, caption: str) -> Block:
 
 
 def _settings(sweep: StoredSweep) -> str:
-    facts = (
+    """Return a sentence that lists a sweep's known analyzer settings."""
+    settings = (
         ("Span {} MHz", sweep.span_hz / 1e6),
         ("RBW {} MHz", sweep.rbw_hz / 1e6),
         ("VBW {} MHz", sweep.vbw_hz and sweep.vbw_hz / 1e6),
@@ -146,5 +165,5 @@ def _settings(sweep: StoredSweep) -> str:
         ("reference {} dBm", sweep.reference_dbm),
         ("attenuation {} dB", sweep.attenuation_db),
     )
-    stated = [form.format(short(value)) for form, value in facts if value is not None]
+    stated = [form.format(short(value)) for form, value in settings if value is not None]
     return f"{', '.join(stated)}, detector {sweep.detector or 'not stated'}."

@@ -1,4 +1,4 @@
-"""The PDF's fonts: DejaVu Sans, and for what that lacks the lab's font or one of the system's."""
+"""Chooses the PDF's fonts: DejaVu Sans, then the lab's font or a system font as a fallback."""
 
 import contextlib
 import os
@@ -26,16 +26,20 @@ _SYSTEM_FONTS = (
 
 @cache
 def _load(path: Path) -> TTFont:
+    """Load a TrueType font and register it with ReportLab, once for each path."""
     font = TTFont(f"font{abs(hash(path))}", str(path))
     pdfmetrics.registerFont(font)
     return font
 
 
-def _has(font: TTFont, character: str) -> bool:
+def _has_glyph(font: TTFont, character: str) -> bool:
+    """Return whether a font has a glyph for a character. Those above U+FFFF count as missing."""
     return ord(character) <= 0xFFFF and bool(font.face.charToGlyph.get(ord(character)))
 
 
 class Fonts:
+    """The fonts of one PDF. `missing` collects the printable characters that no font has."""
+
     def __init__(self, extra: Path | None) -> None:
         folder = Path(matplotlib.get_data_path(), "fonts", "ttf")
         self._plain = _load(folder / "DejaVuSans.ttf")
@@ -52,7 +56,10 @@ class Fonts:
                 ) from None
 
     def markup(self, text: str) -> str:
-        """Plain text for a ReportLab paragraph, each character in a font that has it."""
+        """Return text as ReportLab markup, with each character in a font that has it.
+
+        A character that no font has is shown as its code point, like [U+AC00].
+        """
         text = " ".join(unicodedata.normalize("NFC", text).split())
         if text.isascii() and text.isprintable():
             return escape(text)
@@ -66,19 +73,20 @@ class Fonts:
         return "".join(parts)
 
     def _font_for(self, character: str) -> str | None:
-        """Empty for the usual font, and None if no font has it."""
+        """Return a character's fallback font: "" if it needs none, or None if no font has it."""
         if character not in self._chosen:
             self._chosen[character] = (
-                "" if _has(self._plain, character) else self._search(character)
+                "" if _has_glyph(self._plain, character) else self._find_fallback(character)
             )
         return self._chosen[character]
 
-    def _search(self, character: str) -> str | None:
+    def _find_fallback(self, character: str) -> str | None:
+        """Return the name of the first fallback font that has a character, or None."""
         if not character.isprintable():
             return None
         for path in self._paths:
             with contextlib.suppress(Exception):
-                if path.is_file() and _has(_load(path), character):
+                if path.is_file() and _has_glyph(_load(path), character):
                     return str(_load(path).fontName)
         self.missing.append(character)
         return None

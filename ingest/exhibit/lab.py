@@ -1,4 +1,4 @@
-"""lab.toml: who issues the exhibit."""
+"""Loads lab.toml: the details, logo, font and Word template of the lab that issues the exhibit."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -43,6 +43,7 @@ class Lab:
 
 
 def load_lab(path: Path) -> Lab:
+    """Read and validate a lab file, and read the logo and template that it names."""
     root = Place(str(path), read_document(path), Faults())
     keys = validate(LabFile, root)
     root.faults.check()

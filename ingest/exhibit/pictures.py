@@ -1,4 +1,4 @@
-"""The exhibit's pictures. They hold none of the user's text, so they need no particular font."""
+"""The exhibit's logo and plots. The plots hold no user text, so they need no special font."""
 
 import io
 from collections.abc import Sequence
@@ -15,10 +15,12 @@ from mpecore.units import Floats
 
 _WIDTH_CM, _DPI = 16.0, 150
 _INK = "#1f4e79"
-_LEAST_RANGE_DB = 10.0  # of an axis; on less, a steady level looks like noise
+_MIN_RANGE_DB = 10.0  # on a narrower level axis, a steady signal looks like noise
+_LOGO_WIDTH_CM, _LOGO_HEIGHT_CM = 6, 2
 
 
 def logo(file: File) -> Picture:
+    """Return the lab's logo as a PNG, scaled to fit 6 cm by 2 cm."""
     try:
         image = Image.open(io.BytesIO(file.data), formats=("PNG", "JPEG")).convert("RGBA")
     except Exception:  # Pillow raises many kinds for a damaged image
@@ -28,13 +30,16 @@ def logo(file: File) -> Picture:
     image.thumbnail((1200, 400))
     png = io.BytesIO()
     image.save(png, "PNG")
-    scale = min(6 / image.width, 2 / image.height)
+    scale = min(_LOGO_WIDTH_CM / image.width, _LOGO_HEIGHT_CM / image.height)
     return Picture(png.getvalue(), image.width * scale, image.height * scale)
 
 
-def _axes(height_cm: float, x_label: str, y_label: str, key_cm: float = 0.0) -> tuple[Figure, Axes]:
+def _axes(
+    height_cm: float, x_label: str, y_label: str, legend_cm: float = 0.0
+) -> tuple[Figure, Axes]:
+    """Return a page-wide figure and its axes, with `legend_cm` left free above them."""
     figure = Figure(figsize=(_WIDTH_CM / 2.54, height_cm / 2.54))
-    axes = figure.add_axes((0.11, 1.1 / height_cm, 0.86, 1 - (1.3 + key_cm) / height_cm))
+    axes = figure.add_axes((0.11, 1.1 / height_cm, 0.86, 1 - (1.3 + legend_cm) / height_cm))
     axes.set_xlabel(x_label, fontsize=8)
     axes.set_ylabel(y_label, fontsize=8)
     axes.tick_params(labelsize=7)
@@ -51,22 +56,29 @@ def _picture(figure: Figure, caption: str) -> Picture:
 def trace(
     x: Floats, levels_dbm: Floats, x_label: str, band: tuple[float, float] | None, caption: str
 ) -> Picture:
+    """Plot level against frequency or time, shading `band` if it is given."""
     figure, axes = _axes(4.6, x_label, "Level (dBm)")
     axes.plot(x, levels_dbm, color=_INK, linewidth=0.7)
     if band:
         axes.axvspan(*band, color=_INK, alpha=0.08, linewidth=0)
     axes.set_xlim(float(x[0]), float(x[-1]))
-    if np.ptp(levels_dbm) < _LEAST_RANGE_DB:
+    if np.ptp(levels_dbm) < _MIN_RANGE_DB:
         middle_dbm = float(levels_dbm.max() + levels_dbm.min()) / 2
-        axes.set_ylim(middle_dbm - _LEAST_RANGE_DB / 2, middle_dbm + _LEAST_RANGE_DB / 2)
+        axes.set_ylim(middle_dbm - _MIN_RANGE_DB / 2, middle_dbm + _MIN_RANGE_DB / 2)
     axes.ticklabel_format(useOffset=False)
     return _picture(figure, caption)
 
 
 def exposure(curves: Sequence[tuple[str, float]], distance_cm: float, caption: str) -> Picture:
-    """Each curve is a label, and the distance at which it meets the limit."""
-    key_cm = 0.38 * ((len(curves) + 3) // 2)
-    figure, axes = _axes(7.5 + key_cm, "Distance (cm)", "Power density (% of the limit)", key_cm)
+    """Plot far-field power density, as a percentage of the limit, against distance.
+
+    Each curve is given as a label and the distance in cm at which it meets the limit.
+    `distance_cm`, the distance evaluated, is marked by a dashed line.
+    """
+    legend_cm = 0.38 * ((len(curves) + 3) // 2)  # two columns: curves, limit and distance
+    figure, axes = _axes(
+        7.5 + legend_cm, "Distance (cm)", "Power density (% of the limit)", legend_cm
+    )
     marks_cm = [distance_cm, *(safe_cm for _, safe_cm in curves)]
     distances_cm = np.geomspace(min(marks_cm) / 2, max(marks_cm) * 3, 50)
     for label, safe_cm in curves:

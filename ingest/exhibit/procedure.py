@@ -14,8 +14,11 @@ _ANSWERS = {True: "Met", False: "Not met", None: "Not stated in the saved trace"
 
 
 def procedure(subject: Subject) -> Iterator[Block]:
+    """Yield the section on the methods, settings and test conditions, if any reading is valid."""
     valid = (
-        [each for each in subject.measured.judged if each.result.valid] if subject.measured else []
+        [judged for judged in subject.measured.judged if judged.result.valid]
+        if subject.measured
+        else []
     )
     if not (subject.measured and valid):
         return
@@ -24,7 +27,7 @@ def procedure(subject: Subject) -> Iterator[Block]:
         "The power was measured conducted, at the radio's port, by the methods described here. No "
         "conformance is claimed to any clause of ANSI C63.10 or of a KDB publication."
     )
-    methods = list(dict.fromkeys(each.result.method for each in valid))
+    methods = list(dict.fromkeys(judged.result.method for judged in valid))
     yield from (Text(f"The method {description_of(method)}.") for method in methods)
     yield Heading("Settings used", 2)
     yield from _analyzer_settings([e for e in valid if e.result.method not in SENSOR_METHODS])
@@ -32,7 +35,7 @@ def procedure(subject: Subject) -> Iterator[Block]:
     yield Heading("Customary conditions", 2)
     rows = [row for method in methods for row in _conditions(method, valid)]
     if "fcc" in subject.distinct("standard"):
-        rows.append(["All", "Channels as in 47 CFR 15.31(m)", _channels(subject)])
+        rows.append(["All", "Channels as in 47 CFR 15.31(m)", _channel_coverage(subject)])
     yield Grid(("Method", "Condition", "Here"), rows, (1, 2.4, 2.6))
     yield Text(
         "These are conditions that filed test reports state for such methods. The signal's "
@@ -43,21 +46,26 @@ def procedure(subject: Subject) -> Iterator[Block]:
     )
 
 
-def _analyzer_settings(judged: list[Judged]) -> Iterator[Block]:
+def _analyzer_settings(channels: list[Judged]) -> Iterator[Block]:
+    """Yield a table of analyzer settings, with one row for readings of a mode that share them."""
     groups: dict[tuple[str, ...], list[float]] = {}
-    for each in judged:
-        sweeps = each.result.figures[0].sweeps
-        last = sweeps[-1]
-        hertz = (last.rbw_hz, last.vbw_hz, last.span_hz)
+    for judged in channels:
+        sweeps = judged.result.figures[0].sweeps
+        last_sweep = sweeps[-1]
+        widths_hz = (last_sweep.rbw_hz, last_sweep.vbw_hz, last_sweep.span_hz)
         key = (
-            each.mode.name,
-            each.result.method,
-            *(short(hz and hz / 1e6) for hz in hertz),
-            last.detector or "–",
-            str(len(last.levels_dbm)),
-            short(last.attenuation_db),
+            judged.mode.name,
+            judged.result.method,
+            *(short(hz and hz / 1e6) for hz in widths_hz),
+            last_sweep.detector or "–",
+            str(len(last_sweep.levels_dbm)),
+            short(last_sweep.attenuation_db),
         )
-        same_role = [s for s in each.reading.sweeps if s.role == last.role] if each.reading else []
+        same_role = (
+            [s for s in judged.reading.sweeps if s.role == last_sweep.role]
+            if judged.reading
+            else []
+        )
         groups.setdefault(key, []).append(total_time_s(same_role or sweeps))
     if groups:
         titles = (
@@ -71,50 +79,55 @@ def _analyzer_settings(judged: list[Judged]) -> Iterator[Block]:
         )
         yield Grid(
             (*titles, ">Atten. (dB)", ">Time swept (s)"),
-            [[*key, _range(times_s)] for key, times_s in groups.items()],
+            [[*key, _time_range(times_s)] for key, times_s in groups.items()],
             (1.7, 1.3, 0.9, 0.9, 0.9, 1.1, 0.9, 0.9, 1.3),
         )
 
 
-def _sensor_settings(judged: list[Judged]) -> Iterator[Block]:
+def _sensor_settings(channels: list[Judged]) -> Iterator[Block]:
+    """Yield a table of the power sensor's video bandwidth and measuring time for each mode."""
     groups: dict[tuple[str, ...], list[float]] = {}
-    for each in judged:
-        if each.reading and (sensor := each.reading.run.sensor):
-            video = short(sensor.video_bandwidth_hz / 1e6 or None)
-            time_s = sum(taken.time_s for taken in each.reading.acquisitions)
-            groups.setdefault((each.mode.name, each.result.method, video), []).append(time_s)
+    for judged in channels:
+        if judged.reading and (sensor := judged.reading.run.sensor):
+            video_mhz = short(sensor.video_bandwidth_hz / 1e6 or None)
+            time_s = sum(acquisition.time_s for acquisition in judged.reading.acquisitions)
+            groups.setdefault((judged.mode.name, judged.result.method, video_mhz), []).append(
+                time_s
+            )
     if groups:
         yield Grid(
             ("Mode", "Method", ">Sensor's video bandwidth (MHz)", ">Time measured (s)"),
-            [[*key, _range(times_s)] for key, times_s in groups.items()],
+            [[*key, _time_range(times_s)] for key, times_s in groups.items()],
             (1.7, 1.3, 1.6, 1.3),
         )
 
 
-def _range(times_s: list[float]) -> str:
+def _time_range(times_s: list[float]) -> str:
+    """Format the shortest and longest time as a range, or as a dash if all are 0."""
     return (
-        " to ".join(dict.fromkeys(f"{end(times_s):.2g}" for end in (min, max)))
+        " to ".join(dict.fromkeys(f"{extreme(times_s):.2g}" for extreme in (min, max)))
         if any(times_s)
         else "–"
     )
 
 
-def _conditions(method: str, judged: list[Judged]) -> Iterator[list[str]]:
-    own = [each for each in judged if each.result.method == method]
+def _conditions(method: str, channels: list[Judged]) -> Iterator[list[str]]:
+    """Yield a row for each customary condition of a method, saying whether the readings met it."""
+    by_method = [judged for judged in channels if judged.result.method == method]
     if method == "sensor-peak":  # any other reading is INVALID
         yield [method, "Video bandwidth at least the signal's bandwidth", _ANSWERS[True]]
     elif method == "sensor-average":
-        answers = [(each.mode.name, not each.result.doubts) for each in own]
+        answers = [(judged.mode.name, not judged.result.doubts) for judged in by_method]
         yield [method, "Gated on the bursts, or corrected for the duty cycle", _summary(answers)]
     for condition in () if method in SENSOR_METHODS else method_named(method).conditions:
-        held = [
+        outcomes = [
             (
-                each.mode.name,
-                condition.holds(each.result.figures[0].sweeps, each.mode.bandwidth_mhz * 1e6),
+                judged.mode.name,
+                condition.holds(judged.result.figures[0].sweeps, judged.mode.bandwidth_mhz * 1e6),
             )
-            for each in own
+            for judged in by_method
         ]
-        yield [method, condition.text, _summary(held)]
+        yield [method, condition.text, _summary(outcomes)]
 
 
 def _summary(answers: Sequence[tuple[str, bool | None]]) -> str:
@@ -127,12 +140,13 @@ def _summary(answers: Sequence[tuple[str, bool | None]]) -> str:
     return ". ".join(f"{_ANSWERS[answer]}: {', '.join(names)}" for answer, names in modes.items())
 
 
-def _channels(subject: Subject) -> str:
+def _channel_coverage(subject: Subject) -> str:
+    """Return whether the plan has the channels that 47 CFR 15.31(m) requires, as table text."""
     assert subject.measured
     plan = subject.measured.plan
-    if lacking := too_few_channels(plan):
-        return f"Not met: {'; '.join(lacking)}"
-    unknown = {
+    if shortfalls := too_few_channels(plan):
+        return f"Not met: {'; '.join(shortfalls)}"
+    single_channel_modes = {
         mode.name for mode in plan.modes if len(mode.frequencies_mhz) == 1 and not mode.band_mhz
     }
-    return "Met, if each mode with one channel has no other" if unknown else "Met"
+    return "Met, if each mode with one channel has no other" if single_channel_modes else "Met"

@@ -29,6 +29,7 @@ def rule_title(standard: str, tier: str) -> str:
 
 
 def limits(subject: Subject) -> Iterator[Block]:
+    """Yield the section on the standards applied, with a table of limits for each tier."""
     yield Heading("Rules and limits", new_page=True)
     editions = [
         [STANDARDS[name].title, STANDARDS[name].edition] for name in subject.distinct("standard")
@@ -42,7 +43,7 @@ def limits(subject: Subject) -> Iterator[Block]:
         yield Heading(rule_title(standard, tier), 2)
         titles = ("Frequency (MHz)", ">E field (V/m)", ">H field (A/m)", ">Power density (mW/cm²)")
         yield Grid(titles, list(_limit_rows(table)), (1, 1, 1, 1.3))
-        secondary = " The values were taken from a secondary source." * table.secondary
+        secondary = " The values were taken from a secondary source." if table.secondary else ""
         yield Text(
             f"Source: {table.source}.{secondary} f is in MHz. Averaging time: {table.averaging}. "
             "At a shared band edge the lower value holds. A dash marks a value that is not used.",
@@ -51,13 +52,18 @@ def limits(subject: Subject) -> Iterator[Block]:
 
 
 def _limit_rows(table: ExposureLimits) -> Iterator[list[str]]:
+    """Yield a row for each frequency range: its E-field, H-field and power density limits."""
     curves = (table.e_v_m, table.h_a_m, table.s_mw_cm2)
     for low_mhz, high_mhz in pairwise(sorted({edge for c in curves for edge in c.edges_mhz})):
         middle_mhz = (low_mhz + high_mhz) / 2
-        yield [f"{low_mhz:,g} to {high_mhz:,g}", *(_law(curve, middle_mhz) for curve in curves)]
+        yield [
+            f"{low_mhz:,g} to {high_mhz:,g}",
+            *(_limit_formula(curve, middle_mhz) for curve in curves),
+        ]
 
 
-def _law(curve: Curve, frequency_mhz: float) -> str:
+def _limit_formula(curve: Curve, frequency_mhz: float) -> str:
+    """Return a limit's formula in f at a frequency, like "f/1500", or a dash if there is none."""
     for low_mhz, high_mhz, factor, exponent in curve.bands:
         if low_mhz < frequency_mhz < high_mhz:
             if exponent == 1 and round(1 / factor, 6).is_integer():
@@ -68,6 +74,7 @@ def _law(curve: Curve, frequency_mhz: float) -> str:
 
 
 def formulas(subject: Subject) -> Iterator[Block]:
+    """Yield the section that states the far-field formulas that the results use."""
     yield Heading("Formulas")
     yield Text(
         "The far-field formulas of OET Bulletin 65 are used, with no rounding between steps."
@@ -78,7 +85,7 @@ def formulas(subject: Subject) -> Iterator[Block]:
         "P (dBm) = output + tune-up − cable loss",
         "EIRP (mW) = 10^((P + G) / 10) × duty cycle",
         "S (mW/cm²) = EIRP / (4π R²)",
-        *["E (V/m) = √(30 × EIRP in W) / R in m"] * by_field,
+        *(["E (V/m) = √(30 × EIRP in W) / R in m"] if by_field else []),
         "Safe distance (cm) = √(EIRP / (4π × limit))",
     ):
         yield Text(formula, "formula")

@@ -1,4 +1,4 @@
-"""What an exhibit is about: results, and the record behind them if there is one."""
+"""The data that an exhibit reports: a results table, and its capture record if there is one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ MAX_ROWS = 5000
 
 @dataclass(frozen=True)
 class Measured:
+    """A capture record, with any corrected plan or bench to evaluate it by."""
+
     record: Record
     corrections: Corrections = AS_RECORDED
 
@@ -27,27 +29,31 @@ class Measured:
 
     @cached_property
     def judged(self) -> list[Judged]:
+        """The assessment of each channel, with the corrections applied."""
         return judge_record(self.record, self.corrections)
 
     @cached_property
     def benches(self) -> list[tuple[Bench, list[Judged]]]:
-        """Each different bench that a reading in use was taken on, with those readings."""
-        taken = [each for each in self.judged if each.reading] or self.judged
-        found: dict[str, tuple[Bench, list[Judged]]] = {}
-        for each in taken:
-            found.setdefault(what_counts(each.bench), (each.bench, []))[1].append(each)
-        return list(found.values())
+        """Each distinct bench used for the reported readings, with the channels measured on it."""
+        measured = [judged for judged in self.judged if judged.reading] or self.judged
+        by_bench: dict[str, tuple[Bench, list[Judged]]] = {}
+        for judged in measured:
+            by_bench.setdefault(what_counts(judged.bench), (judged.bench, []))[1].append(judged)
+        return list(by_bench.values())
 
 
 @dataclass(frozen=True)
 class Subject:
+    """The results that an exhibit reports. `measured` is None if they come from no record."""
+
     results: Table
     name: str  # of the source file
     measured: Measured | None = None
-    # For results that were stored earlier, what today's analysis makes of the same record.
+    # For stored results: lines that say how the current analysis of the same record differs.
     since_stored: Sequence[str] = ()
 
     def check_size(self) -> None:
+        """Raise InputError if there are too many rows for one exhibit."""
         if len(self.results) > MAX_ROWS:
             raise InputError(
                 f"{self.name}: gives {len(self.results):,} rows, and an exhibit holds up to "
@@ -56,6 +62,7 @@ class Subject:
 
     @classmethod
     def of_record(cls, record: Record, corrections: Corrections = AS_RECORDED) -> "Subject":
+        """Evaluate a capture record, and return it with its results."""
         return cls(replay([record], corrections), record.name, Measured(record, corrections))
 
     @cached_property
@@ -64,6 +71,7 @@ class Subject:
 
     @cached_property
     def modes(self) -> list[Row]:
+        """The result rows of single modes, without the simultaneous-transmission sums."""
         return [row for row in self.rows if row["kind"] == "mode"]
 
     @cached_property
@@ -72,4 +80,5 @@ class Subject:
         return list(dict.fromkeys((row["standard"], row["tier"]) for row in self.modes))
 
     def distinct(self, column: str) -> list[str]:
+        """Return a column's distinct values as text, in order, leaving out empty cells and 0."""
         return list(dict.fromkeys(str(cell) for row in self.rows if (cell := row.get(column))))

@@ -15,8 +15,8 @@ _TEMPLATE, _DOCUMENT = (
     f"wordprocessingml.{kind}.main+xml".encode() for kind in ("template", "document")
 )
 _UNPACKED_LIMIT_BYTES = 200_000_000
-# The styles that the exhibit uses. Word leaves out of a file those that it has never used there.
-_NEEDED = ("Normal", "Title", "Heading 1", "Heading 2", "Table Grid")
+# The styles that the exhibit uses. A template may lack them, as Word omits unused styles.
+_NEEDED_STYLES = ("Normal", "Title", "Heading 1", "Heading 2", "Table Grid")
 
 
 def open_template(file: File) -> Any:
@@ -25,18 +25,18 @@ def open_template(file: File) -> Any:
         word: Any = docx.Document(_as_document(file))
         body = word.element.body
         _keep_first_section(body)
-        own = {style.name for style in word.styles}
+        template_styles = {style.name for style in word.styles}
     except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError, AttributeError):
         raise file.error("is no Word template. Save it from Word as .docx or .dotx.") from None
-    usual: Any = docx.Document()
-    for name in _NEEDED:
-        if name not in own:
-            word.styles.element.append(copy.deepcopy(usual.styles[name].element))
+    default_document: Any = docx.Document()
+    for name in _NEEDED_STYLES:
+        if name not in template_styles:
+            word.styles.element.append(copy.deepcopy(default_document.styles[name].element))
     return word
 
 
 def _as_document(file: File) -> io.BytesIO:
-    """A .dotx differs from a .docx only in the type that it declares."""
+    """Return a .dotx or .docx as a .docx. The two differ only in their declared content type."""
     converted = io.BytesIO()
     with (
         zipfile.ZipFile(io.BytesIO(file.data)) as source,
@@ -51,7 +51,7 @@ def _as_document(file: File) -> io.BytesIO:
 
 
 def _keep_first_section(body: Any) -> None:
-    """Empty the body. The first section holds the letterhead, which later ones only inherit."""
+    """Empty the body, but keep the first section's properties, which hold the letterhead."""
     first = next(body.iter(qn("w:sectPr")), None)
     for child in list(body):
         body.remove(child)

@@ -1,1 +1,1 @@
-"""Plan, bench and scene files, validated."""
+"""Reads and validates the user's TOML files: test plan, bench and simulator scene."""

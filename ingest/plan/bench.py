@@ -1,4 +1,4 @@
-"""bench.toml: the test set-up."""
+"""Loads bench.toml: the instruments, path losses, radio control and uncertainty budget."""
 
 import datetime
 import tomllib
@@ -18,15 +18,17 @@ from ingest.plan.validation import Place, validate
 from ingest.reasons import Note, Reason
 from mpecore.uncertainty import DIVISORS, expanded_db
 
-ANALYZER, SENSOR = "the analyzer", "the sensor"  # their names among the equipment
-_SETTLE_S = 0.5  # after a command that keys a radio
+ANALYZER, SENSOR = "the analyzer", "the sensor"  # their names in `Bench.equipment`
+_SETTLE_S = 0.5  # the default wait after a command keys the radio
 
 OVERDUE = Reason("calibration-overdue", "calibration of {name} was due on {due}")
 
 
 @dataclass(frozen=True, kw_only=True)
 class InstrumentSetup:
-    resource: str  # empty on a bench that lacks it
+    """The connection settings common to a spectrum analyzer and a power sensor."""
+
+    resource: str  # empty if the bench has no such instrument
     dialect: str | None
     backend: str
     scene: str
@@ -37,10 +39,12 @@ class InstrumentSetup:
 
     @property
     def named_dialect(self) -> str | TomlDocument | None:
+        """The parsed dialect file, or a built-in dialect's name, or None to go by *IDN?."""
         return tomllib.loads(self.dialect_text) if self.dialect_text else self.dialect
 
     @property
     def simulated_model(self) -> str:
+        """The model named after "sim:" in the resource; empty for a real instrument."""
         return self.resource[4:] if self.resource.startswith("sim:") else ""
 
 
@@ -58,7 +62,9 @@ class SensorSetup(InstrumentSetup):
 
 @dataclass(frozen=True)
 class RadioSetup:
-    control: str  # empty keys the simulated radio
+    """How the radio under test is keyed on and off."""
+
+    control: str  # one of CONTROLS; empty for the simulated radio
     on: tuple[str, ...]
     off: tuple[str, ...]
     settle_s: float
@@ -86,6 +92,8 @@ class UncertaintyTerm:
 
 @dataclass(frozen=True)
 class Qualification:
+    """The outcome of checking the bench against a signal generator with mpe qualify."""
+
     date: datetime.date | None
     instrument: str
     result: str
@@ -94,10 +102,12 @@ class Qualification:
 
 @dataclass(frozen=True, eq=False)
 class Bench:
+    """A test set-up, with its defaults applied and its loss files read."""
+
     name: str  # of its file, for messages
     title: str
     analyzer: AnalyzerSetup
-    path_loss: Loss  # to the analyzer; the sensor's, where that is alone
+    path_loss: Loss  # to the analyzer, or to the sensor if there is no analyzer
     radio: RadioSetup
     equipment: tuple[Equipment, ...]
     uncertainty: tuple[UncertaintyTerm, ...]
@@ -106,9 +116,9 @@ class Bench:
 
     @property
     def instruments(self) -> dict[str, InstrumentSetup]:
-        """Those that it has, by the name of their table."""
-        both = {"analyzer": self.analyzer, "sensor": self.sensor}
-        return {kind: setup for kind, setup in both.items() if setup and setup.resource}
+        """The instruments that have a resource, keyed by "analyzer" or "sensor"."""
+        setups = {"analyzer": self.analyzer, "sensor": self.sensor}
+        return {kind: setup for kind, setup in setups.items() if setup and setup.resource}
 
     @property
     def backend(self) -> str:
@@ -116,16 +126,16 @@ class Bench:
         return next(iter(self.instruments.values()), self.analyzer).backend
 
     def method_for(self, method: str) -> str:
-        """Return a plan's method as this bench takes it. With a sensor alone, auto is its peak."""
-        alone = self.sensor and not self.analyzer.resource
-        return "sensor-peak" if alone and method == "auto" else method
+        """Return the method to use on this bench: with only a sensor, auto means sensor-peak."""
+        sensor_only = self.sensor and not self.analyzer.resource
+        return "sensor-peak" if sensor_only and method == "auto" else method
 
     def path_to(self, kind: str) -> Loss:
         """Return the loss from the radio's port to the "analyzer" or the "sensor"."""
         return self.sensor.path_loss if self.sensor and kind == "sensor" else self.path_loss
 
     def loss_db(self, method: str, frequency_mhz: float) -> float:
-        """Return the loss on the way to the instrument that a method reads."""
+        """Return the path loss from the radio's port to the instrument that `method` uses."""
         return self.path_to(instrument_of(method)).at(frequency_mhz)
 
     @property
@@ -138,10 +148,12 @@ class Bench:
 
     @property
     def uncertainty_db(self) -> float | None:
+        """The expanded uncertainty (k = 2), or None if the bench has no budget."""
         terms = [(term.bound_db, term.distribution) for term in self.uncertainty]
         return expanded_db(terms) if terms else None
 
     def overdue(self, day: datetime.date) -> list[Note]:
+        """Return a note for each item whose calibration was due before `day`."""
         return [
             OVERDUE(name=item.name, due=item.calibration_due)
             for item in self.equipment
@@ -149,6 +161,7 @@ class Bench:
         ]
 
     def check_covers(self, plan: Plan, faults: Faults) -> None:
+        """Add a fault for each of the plan's frequencies that a path loss table does not cover."""
         for channel in plan.channels:
             with faults.caught(f"{self.name}: [path]: loss_db"):
                 self.path_loss.at(channel.frequency_mhz)
@@ -158,7 +171,10 @@ class Bench:
 
 
 def load_bench(path: Path, without_losses: bool = False) -> Bench:
-    """Return a bench from its file. `without_losses` is for measuring what those will be."""
+    """Read and validate a bench file. Raise InputError with all of its faults.
+
+    `without_losses` replaces the path losses by 0 dB, so that they can themselves be measured.
+    """
     faults, document = Faults(), read_document(path)
     if without_losses:
         sensor = document.get("sensor")
@@ -172,7 +188,7 @@ def load_bench(path: Path, without_losses: bool = False) -> Bench:
 
 
 def parse_bench(document: TomlDocument, name: str, opener: Opener, faults: Faults) -> Bench:
-    """Return the bench, which is sound only if no fault was added."""
+    """Build a `Bench`, adding problems to `faults`. Use the result only if none was added."""
     root = Place(name, document, faults)
     keys = validate(BenchFile, root)
     analyzer = _analyzer(keys.analyzer, root.table("analyzer"), Path(name))
@@ -208,26 +224,36 @@ def parse_bench(document: TomlDocument, name: str, opener: Opener, faults: Fault
 
 
 def _paths(keys: BenchFile, root: Place, opener: Opener) -> tuple[Loss, SensorSetup | None]:
-    """Return the loss of [path], and the sensor with its own. No loss is ever assumed."""
-    path, place = root.table("path"), root.table("sensor")
-    alone = keys.sensor is not None and not keys.analyzer.resource
-    if not (alone and "loss_db" in place):
+    """Return the bench's path loss, and the sensor's set-up if there is a sensor.
+
+    A missing loss is a fault, never 0 dB. With a sensor and no analyzer, either [path] or [sensor]
+    may give the loss.
+    """
+    path_place, sensor_place = root.table("path"), root.table("sensor")
+    sensor_only = keys.sensor is not None and not keys.analyzer.resource
+    if not (sensor_only and "loss_db" in sensor_place):
         cure = "Give the loss from radio port to instrument; enter 0 if there is none."
-        path.require(keys.path, "loss_db", cure)
-    path_loss = loss_of(keys.path.loss_db, path, "loss_db", opener)
+        path_place.require(keys.path, "loss_db", cure)
+    path_loss = loss_of(keys.path.loss_db, path_place, "loss_db", opener)
     if keys.sensor is None:
         return path_loss, None
-    place.require(keys.sensor, "resource", "Give its VISA address.")
-    if not alone:
+    sensor_place.require(keys.sensor, "resource", "Give its VISA address.")
+    if not sensor_only:
         cure = "Give the loss from radio port to sensor. [path] is that to the analyzer."
-        place.require(keys.sensor, "loss_db", cure)
-    elif "loss_db" in place and "loss_db" in path and "analyzer" not in root:
-        place.fault("loss_db is also given in [path]. With a sensor alone, give one of them.")
-    own = (
-        loss_of(keys.sensor.loss_db, place, "loss_db", opener) if "loss_db" in place else path_loss
+        sensor_place.require(keys.sensor, "loss_db", cure)
+    elif "loss_db" in sensor_place and "loss_db" in path_place and "analyzer" not in root:
+        sensor_place.fault(
+            "loss_db is also given in [path]. With a sensor alone, give one of them."
+        )
+    sensor_loss = (
+        loss_of(keys.sensor.loss_db, sensor_place, "loss_db", opener)
+        if "loss_db" in sensor_place
+        else path_loss
     )
-    common = _instrument("sensor", keys.sensor, place, Path(root.text))
-    return path_loss if "loss_db" in path else own, SensorSetup(**common, path_loss=own)
+    common = _instrument("sensor", keys.sensor, sensor_place, Path(root.text))
+    return path_loss if "loss_db" in path_place else sensor_loss, SensorSetup(
+        **common, path_loss=sensor_loss
+    )
 
 
 def _analyzer(keys: AnalyzerKeys, place: Place, path: Path) -> AnalyzerSetup:
@@ -240,7 +266,7 @@ def _analyzer(keys: AnalyzerKeys, place: Place, path: Path) -> AnalyzerSetup:
 
 
 def _instrument(kind: str, keys: InstrumentKeys, place: Place, path: Path) -> dict[str, Any]:
-    """Return the fields of an `InstrumentSetup`."""
+    """Check the keys common to analyzers and sensors, and return the `InstrumentSetup` fields."""
     dialect, dialect_text = named_dialect(kind, keys.dialect, place, path)
     if keys.resource.startswith("sim:"):
         from drivers.sim.models import MODELS, SENSORS
@@ -265,6 +291,11 @@ def _instrument(kind: str, keys: InstrumentKeys, place: Place, path: Path) -> di
 
 
 def _radio(keys: RadioKeys, place: Place, simulated: bool) -> RadioSetup:
+    """Check the [dut] table and return the radio's keying set-up.
+
+    Without `control`, a simulated bench keys its simulated radio and a real one prompts the
+    operator.
+    """
     control = keys.control or ("" if simulated else "prompt")
     if control in ("command", "visa"):
         for key, parts in (("on", keys.on), ("off", keys.off)):
@@ -275,12 +306,12 @@ def _radio(keys: RadioKeys, place: Place, simulated: bool) -> RadioSetup:
         place.fault('on and off are never sent without control = "command" or "visa".')
     if control == "visa":
         place.require(keys, "resource", "Give the VISA address of the radio's control port.")
-    usual_settle_s = _SETTLE_S if keys.on else 0.0
+    default_settle_s = _SETTLE_S if keys.on else 0.0
     return RadioSetup(
         control=control,
         on=tuple(keys.on),
         off=tuple(keys.off),
-        settle_s=usual_settle_s if keys.settle_s is None else keys.settle_s,
+        settle_s=default_settle_s if keys.settle_s is None else keys.settle_s,
         timeout_s=keys.timeout_s,
         resource=keys.resource,
         expect=keys.expect,
@@ -289,6 +320,7 @@ def _radio(keys: RadioKeys, place: Place, simulated: bool) -> RadioSetup:
 
 
 def _check_template(place: Place, key: str, parts: list[str], control: str) -> None:
+    """Check the form and the {placeholders} of the radio's `on` or `off` command."""
     if control == "command" and (isinstance(place.typed[key], str) or not parts[0]):
         place.wrong(key, 'No shell is used: list the arguments, like ["radio", "{mode}"].')
     if control == "command" and PLACEHOLDER.search(parts[0]):

@@ -1,4 +1,4 @@
-"""The keys of bench.toml, from which its checks and its JSON Schema follow."""
+"""The keys of bench.toml, as pydantic models that validate it and generate its JSON Schema."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""The dialect that a bench names: a built-in one, or a file of the lab's own."""
+"""Looks up and validates a bench's SCPI dialect: a built-in one, or the lab's own TOML file."""
 
 import re
 from pathlib import Path
@@ -22,7 +22,11 @@ _CURES = {
 
 
 def named_dialect(kind: str, name: str | None, place: Place, bench: Path) -> tuple[str | None, str]:
-    """Return the dialect's name, and its text if it is a file. Its faults are noted."""
+    """Return the dialect's name and, if it is a file, the file's text.
+
+    Problems are added to `place.faults`. The name is None if none was given, if it is unknown, or
+    if its file cannot be read.
+    """
     known = dialects.names_of(kind)
     if name is None or name.lower() in known:
         return name and name.lower(), ""
@@ -37,7 +41,7 @@ def named_dialect(kind: str, name: str | None, place: Place, bench: Path) -> tup
 
 
 def _check(kind: str, document: TomlDocument, name: str, faults: Faults) -> None:
-    """Check a dialect alone, and with each of its variants."""
+    """Validate a dialect on its own, and then with each of its model variants applied."""
     base = {key: value for key, value in document.items() if key != "variant"}
     if not _is_valid(kind, base, name, faults):
         return
@@ -56,12 +60,13 @@ def _check(kind: str, document: TomlDocument, name: str, faults: Faults) -> None
 
 
 def _is_valid(kind: str, document: TomlDocument, place: str, faults: Faults) -> bool:
+    """Return whether a document is a valid dialect, adding each error to `faults`."""
     try:
         DIALECT_KINDS[kind].model_validate(document)
     except ValidationError as error:
         for details in error.errors():
             key = ".".join(map(str, details["loc"]))
-            usual = f"is {quoted(details['input'])}. {details['msg']}."
-            faults.add(f"{place}: {key} {_CURES.get(details['type'], usual)}")
+            default_message = f"is {quoted(details['input'])}. {details['msg']}."
+            faults.add(f"{place}: {key} {_CURES.get(details['type'], default_message)}")
         return False
     return True

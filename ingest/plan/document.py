@@ -1,4 +1,4 @@
-"""Reads a TOML file, with a cure for the usual slips of typing."""
+"""Reads TOML files, and suggests a fix for common typing mistakes."""
 
 import re
 import tomllib
@@ -12,6 +12,7 @@ TomlDocument = dict[str, Any]
 
 LIMIT_MB = 10
 MAX_TEXT = 500
+# A pattern to look for in the line that failed to parse, and the fix. The first match is used.
 _HINTS = (
     (r"[“”‘’]", 'Use straight quotes, like "this".'),
     (r'"[^"]*\\', "Write a path with / or put it in single quotes: 'C:\\lab\\cable.csv'."),
@@ -27,11 +28,14 @@ def read_document(path: Path) -> TomlDocument:
 
 
 def parse_document(file: File) -> TomlDocument:
+    """Parse a file as TOML. On a syntax error, raise InputError with the line and a likely fix."""
     try:
-        # Text that was pasted from a web page brings no-break spaces.
+        # Text pasted from a web page often has no-break spaces, which TOML rejects.
         return tomllib.loads(file.text.replace("\xa0", " "))
     except (ValueError, RecursionError) as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = file.lines[int(place[1]) - 1] if place else file.lines[-1]
-        cure = next((hint for sign, hint in _HINTS if re.search(sign, line)), "Correct the line.")
+        line_match = re.search(r"line (\d+)", str(error))
+        line = file.lines[int(line_match[1]) - 1] if line_match else file.lines[-1]
+        cure = next(
+            (hint for pattern, hint in _HINTS if re.search(pattern, line)), "Correct the line."
+        )
         raise file.error(f"is not valid TOML: {error}: {quoted(line.strip())}. {cure}") from None

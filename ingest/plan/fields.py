@@ -1,4 +1,4 @@
-"""The kinds of value in users' TOML files, as pydantic types. Each carries its cure."""
+"""Pydantic field types for users' TOML files. Each error message is a "cure": how to fix it."""
 
 import datetime
 from collections.abc import Callable, Collection, Iterator
@@ -28,7 +28,7 @@ NOT_A_NUMBER = "Enter a number, with no quotes and no unit."
 
 
 def wrong(cure: str) -> PydanticCustomError:
-    """Return the error for a value, whose message is what to do about it."""
+    """Return a validation error whose message, `cure`, tells the user how to fix the value."""
     return PydanticCustomError("wrong", "{cure}", {"cure": cure})
 
 
@@ -45,7 +45,7 @@ class TomlTable(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, values: Any) -> Any:
-        """Unlike pydantic's own refusal, this one knows the keys to suggest."""
+        """Reject unknown keys. Unlike pydantic's error, this one has the valid keys to suggest."""
         if isinstance(values, dict) and values.keys() - cls.model_fields.keys():
             raise PydanticCustomError("unknown_keys", "", {"known": list(cls.model_fields)})
         return values
@@ -53,7 +53,7 @@ class TomlTable(BaseModel):
 
 @dataclass(frozen=True)
 class Within(GroupedMetadata):
-    """A number's range, and what to say of one outside it."""
+    """Restricts a number to an inclusive range. `cure` replaces the default error message."""
 
     low: float
     high: float
@@ -63,6 +63,7 @@ class Within(GroupedMetadata):
         yield from (Ge(self.low), Le(self.high), WrapValidator(self._with_cure))
 
     def _with_cure(self, value: object, check: Callable[[object], float]) -> float:
+        """Run pydantic's check, and replace its error with a message that says what to enter."""
         try:
             return check(value)
         except ValidationError as error:
@@ -74,7 +75,7 @@ class Within(GroupedMetadata):
 
 
 class OneOf(GroupedMetadata):
-    """One of some words, in any case."""
+    """Restricts text to one of a set of words, ignoring case and surrounding spaces."""
 
     def __init__(self, options: Collection[str]) -> None:
         self._options = list(options)
@@ -88,7 +89,8 @@ class OneOf(GroupedMetadata):
         raise wrong(f"Use one of: {', '.join(self._options)}.")
 
 
-def _visible(text: str) -> str:
+def _checked_text(text: str) -> str:
+    """Return the text stripped. Reject it if it is too long, is only whitespace or has a NUL."""
     if len(text) > MAX_TEXT or "\0" in text or text.isspace():
         raise wrong(f"Enter up to {MAX_TEXT} visible characters.")
     return text.strip()
@@ -101,14 +103,15 @@ def _date(value: object) -> datetime.date:
         raise wrong("Enter a date like 2027-03-31.") from None
 
 
-def _listed(value: object) -> object:
+def _as_list(value: object) -> object:
+    """Wrap a single value in a list. Reject an empty list."""
     if value == []:
         raise wrong("List at least one value.")
     return value if isinstance(value, list) else [value]
 
 
 class _OneOrList:
-    """Tells editors that one value may stand for a list."""
+    """Makes the JSON Schema accept a single value as well as a list."""
 
     def __get_pydantic_json_schema__(
         self, schema: CoreSchema, handler: GetJsonSchemaHandler
@@ -117,9 +120,10 @@ class _OneOrList:
         return {"anyOf": [listed["items"], listed]}
 
 
-Text = Annotated[str, AfterValidator(_visible)]
-Name = Annotated[Text, AfterValidator(composed)]  # not for paths, where the spelling can matter
+Text = Annotated[str, AfterValidator(_checked_text)]
+# Normalized to Unicode NFC. Not for paths, since a file system may tell the forms apart.
+Name = Annotated[Text, AfterValidator(composed)]
 Date = Annotated[
     datetime.date | None, PlainValidator(_date), WithJsonSchema({"description": "A date"})
 ]
-Several = Annotated[list[T], BeforeValidator(_listed), _OneOrList()]
+Several = Annotated[list[T], BeforeValidator(_as_list), _OneOrList()]

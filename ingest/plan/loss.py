@@ -1,4 +1,4 @@
-"""A loss as a plan or bench gives it: a number, a file, a table, or several in series."""
+"""Path and cable losses: a fixed number, a file, an inline table, or several of these in series."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -35,7 +35,11 @@ Opener = Callable[[LossKeys], LossTable]  # reads the loss file that these keys 
 
 
 def _form(value: object) -> str:
-    """Return which kind of loss a value is. A number in quotes is a slip, and no file's name."""
+    """Return which form of loss a value is, as a tag of `LossPart`.
+
+    A quoted number like "3 dB" counts as a number, so that it is reported as a typing mistake and
+    not as a missing file.
+    """
     if isinstance(value, str):
         digits = value.lower().removesuffix("db").strip(" -").replace(".", "")
         return "a number" if digits.isdigit() else "a file"
@@ -52,6 +56,8 @@ LossPart = Annotated[
 
 @dataclass(frozen=True)
 class Loss:
+    """Fixed losses in dB and tables of loss against frequency, in series."""
+
     parts: tuple[float | LossTable, ...] = ()
 
     @property
@@ -61,6 +67,7 @@ class Loss:
         return [round(float(mhz[0] + mhz[-1]) / 2, 1) for mhz in tables]
 
     def at(self, frequency_mhz: float) -> float:
+        """Return the total loss in dB. Raise InputError if a table does not cover the frequency."""
         return sum(
             (
                 part.at(frequency_mhz) if isinstance(part, LossTable) else part
@@ -70,6 +77,7 @@ class Loss:
         )
 
     def least(self, low_mhz: float, high_mhz: float) -> float:
+        """Return the lowest total loss in dB over a band, from its edges and the table points."""
         points_mhz = [low_mhz, high_mhz]
         for part in self.parts:
             if isinstance(part, LossTable) and low_mhz < high_mhz:
@@ -78,7 +86,7 @@ class Loss:
 
 
 def files_beside(path: Path) -> Opener:
-    """Return what opens the loss files that a plan or bench names, each of them once."""
+    """Return a function that reads loss files relative to the file `path`, and caches them."""
 
     @cache
     def read(name: str, unit: str, ports: Ports | None, encoding: str) -> LossTable:
@@ -97,12 +105,12 @@ def files_beside(path: Path) -> Opener:
 
 
 def resolve(path: Path, name: str) -> Path:
-    """Relative to the file that names it. A path from Windows works elsewhere too."""
+    """Return the path of `name` relative to the file `path`. Backslashes work on any system."""
     return path.parent / name.replace("\\", "/")
 
 
 def loss_of(parts: Sequence[LossPart], place: Place, key: str, opener: Opener) -> Loss:
-    """Return a loss with its files read. One that cannot be read is noted as a fault."""
+    """Build a `Loss`, reading its files. An unusable part is left out and added as a fault."""
     resolved: list[float | LossTable] = []
     for part in parts:
         with place.faults.caught(f"{place.of(key)}: {key}"):
@@ -111,6 +119,7 @@ def loss_of(parts: Sequence[LossPart], place: Place, key: str, opener: Opener) -
 
 
 def _table(part: str | LossKeys, opener: Opener) -> LossTable:
+    """Return the loss table for a file name, inline points, or a file with options."""
     if isinstance(part, str):
         return opener(LossKeys(file=part))
     if part.frequency_mhz or part.loss_db:

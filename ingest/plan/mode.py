@@ -1,4 +1,4 @@
-"""One [[mode]] of a plan."""
+"""A transmit mode: the keys of a plan's [[mode]] table, and the `Mode` built from them."""
 
 import math
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ _Port = Annotated[
 
 
 def _as_text(value: object) -> object:
-    """A rule's number is easily typed without its quotes."""
+    """Convert a float to text, since a rule number like 15.247 is easily typed without quotes."""
     return str(value) if isinstance(value, float) else value
 
 
@@ -110,6 +110,8 @@ MODE_KEYS = tuple(ModeKeys.model_fields)
 
 @dataclass(frozen=True, eq=False)
 class Mode:
+    """One way in which the device transmits, with defaults applied and gains converted to dBi."""
+
     name: str
     radio: str
     frequencies_mhz: tuple[float, ...]
@@ -135,30 +137,37 @@ class Mode:
     gain_is_example: bool = False  # the plan gives only example_gain_dbi
 
     def channels(self) -> Iterator[Channel]:
+        """Yield each combination of frequency and port to be measured."""
         for frequency_mhz in self.frequencies_mhz:
             for port in self.ports:
                 yield Channel(self.name, frequency_mhz, port)
 
     def range_mhz(self, frequency_mhz: float) -> tuple[float, float]:
+        """Return the range to evaluate a channel over: the declared band, or just its frequency."""
         return self.band_mhz or (frequency_mhz, frequency_mhz)
 
 
 def inherited(
-    own: ModeKeys, place: Place, defaults: DefaultKeys, shared: Place
+    mode_keys: ModeKeys, place: Place, defaults: DefaultKeys, defaults_place: Place
 ) -> tuple[ModeKeys, Place]:
-    """Return a mode's keys with the defaults filled in, and where each of them stands."""
+    """Return a mode's keys merged with [defaults], and a `Place` that knows each key's origin."""
     # A mode's gain replaces the default, whichever unit each is in.
     has_gain = any(key in place for key in _GAIN_KEYS)
-    keys = [key for key in DefaultKeys.model_fields if key in shared and key not in place]
+    keys = [key for key in DefaultKeys.model_fields if key in defaults_place and key not in place]
     keys = [key for key in keys if not (has_gain and key in _GAIN_KEYS)]
-    merged = own.model_copy(update={key: getattr(defaults, key) for key in keys})
-    return merged, place.inheriting(shared, keys)
+    merged = mode_keys.model_copy(update={key: getattr(defaults, key) for key in keys})
+    return merged, place.inheriting(defaults_place, keys)
 
 
 def mode_of(keys: ModeKeys, place: Place, distance_cm: float, opener: Opener) -> Mode:
+    """Build a `Mode`, and add any missing or conflicting keys to `place.faults`.
+
+    `distance_cm` is the plan's separation distance, used if the mode gives none.
+    """
     place.require(keys, "name", 'Add name = "...".')
     place.require(keys, "frequency_mhz", "Give one channel or a list of them.")
     place.require(keys, "bandwidth_mhz", "Give the signal's occupied bandwidth.")
+    # A bandwidth over half the carrier frequency is taken to be in the wrong unit.
     if keys.bandwidth_mhz > min(keys.frequency_mhz, default=math.inf) / 2:
         place.wrong("bandwidth_mhz", "Enter it in MHz.")
     if not all(keys.ports):
@@ -195,6 +204,7 @@ def mode_of(keys: ModeKeys, place: Place, distance_cm: float, opener: Opener) ->
         ised_threshold_citation=keys.ised_threshold_citation,
         gain_is_example=not any(key in place for key in _GAIN_KEYS) and "example_gain_dbi" in place,
     )
+    # Report a cable loss table that does not cover the frequencies to be evaluated.
     for edge_mhz in (edge for mhz in mode.frequencies_mhz for edge in mode.range_mhz(mhz)):
         with place.faults.caught(f"{place.text}: cable_loss_db"):
             mode.cable_loss.at(edge_mhz)
@@ -202,13 +212,13 @@ def mode_of(keys: ModeKeys, place: Place, distance_cm: float, opener: Opener) ->
 
 
 def _gains_dbi(keys: ModeKeys, place: Place) -> tuple[float, ...]:
-    """Return a gain for each port."""
-    given, port_count = [key for key in _GAIN_KEYS if key in place], len(keys.ports) or 1
-    if len(given) > 1:
-        place.fault(f"has both {' and '.join(given)}. Give one of them.")
-    if not given and keys.example_gain_dbi is not None:
+    """Return each port's antenna gain in dBi, from whichever gain key the mode uses."""
+    given_keys, port_count = [key for key in _GAIN_KEYS if key in place], len(keys.ports) or 1
+    if len(given_keys) > 1:
+        place.fault(f"has both {' and '.join(given_keys)}. Give one of them.")
+    if not given_keys and keys.example_gain_dbi is not None:
         return (keys.example_gain_dbi,) * port_count
-    if not given:
+    if not given_keys:
         place.require(keys, "gain_dbi", f"Give one of {', '.join(_GAIN_KEYS)}.")
     gains_dbi = (
         keys.gain_dbi
@@ -216,11 +226,12 @@ def _gains_dbi(keys: ModeKeys, place: Place) -> tuple[float, ...]:
         or [10 * math.log10(gain) for gain in keys.gain_linear]
     )
     if len(gains_dbi) not in (0, 1, port_count):
-        place.wrong(given[0], "Give one gain, or one for each of the mode's ports.")
+        place.wrong(given_keys[0], "Give one gain, or one for each of the mode's ports.")
     return tuple(gains_dbi * port_count if len(gains_dbi) == 1 else gains_dbi)
 
 
 def _band_mhz(keys: ModeKeys, place: Place) -> tuple[float, float] | None:
+    """Return the declared band, or None. A band that does not cover every channel is a fault."""
     band = keys.band_mhz
     if len(band) == 2 and all(band[0] <= channel <= band[1] for channel in keys.frequency_mhz):
         return band[0], band[1]

@@ -21,7 +21,8 @@ from mpecore.thresholds import KDB_NUMERIC_LIMITS
 MAX_CHANNELS = 5000
 
 
-def _lists(value: object) -> object:
+def _list_of_lists(value: object) -> object:
+    """Reject a `simultaneous` value that is not a list of lists."""
     if not isinstance(value, list) or not all(isinstance(entry, list) for entry in value):
         raise wrong('List combinations, like [["WLAN", "BT"]], or [].')
     return value
@@ -51,7 +52,7 @@ class ExposureKeys(TomlTable):
     """Try the KDB's SAR exclusion."""
     antenna_separation_cm: Annotated[float | None, Within(0, 1e9)] = None
     """At 2 cm or more, each radio may use the 1 mW exemption."""
-    simultaneous: Annotated[list[list[Name]] | None, BeforeValidator(_lists)] = None
+    simultaneous: Annotated[list[list[Name]] | None, BeforeValidator(_list_of_lists)] = None
     """The combinations of radios that transmit together. Without it, all do."""
 
 
@@ -66,6 +67,8 @@ class PlanFile(TomlTable):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A test plan, with its defaults applied and its loss files read."""
+
     name: str  # of its file, for messages
     device: dict[str, str]
     standards: tuple[str, ...]
@@ -78,7 +81,7 @@ class Plan:
 
     @cached_property
     def channels(self) -> dict[Channel, Mode]:
-        """All that is to be measured, in order."""
+        """Every channel to be measured and its mode, in the plan's order."""
         return {channel: mode for mode in self.modes for channel in mode.channels()}
 
     def check_gains_are_given(self) -> None:
@@ -92,6 +95,7 @@ class Plan:
 
 
 def load_plan(path: Path) -> Plan:
+    """Read and validate a plan file. Raise InputError with all of its faults."""
     faults = Faults()
     plan = parse_plan(read_document(path), str(path), files_beside(path), faults)
     faults.check()
@@ -99,21 +103,25 @@ def load_plan(path: Path) -> Plan:
 
 
 def parse_plan(document: TomlDocument, name: str, opener: Opener, faults: Faults) -> Plan:
-    """The plan is sound only if no fault was added."""
+    """Build a `Plan`, adding problems to `faults`. Use the result only if none was added."""
     root = Place(name, document, faults)
     keys = validate(PlanFile, root)
     exposure = keys.exposure
     root.table("device").require(keys.device, "name", 'Add name = "..." under [device].')
     if not keys.mode:
         root.fault("has no modes. Add a [[mode]] table for each.")
-    places, shared = root.tables("mode"), root.table("defaults")
+    places, defaults_place = root.tables("mode"), root.table("defaults")
     modes = tuple(
-        mode_of(*inherited(own, place, keys.defaults, shared), exposure.distance_cm, opener)
-        for own, place in zip(keys.mode, places, strict=True)
+        mode_of(
+            *inherited(mode_keys, place, keys.defaults, defaults_place),
+            exposure.distance_cm,
+            opener,
+        )
+        for mode_keys, place in zip(keys.mode, places, strict=True)
     )
     _check_channels(places, modes)
-    if twins := near_twins(mode.radio for mode in modes):
-        root.fault(f"has the radios {' and '.join(map(quoted, twins))}. Use one spelling.")
+    if similar_names := near_twins(mode.radio for mode in modes):
+        root.fault(f"has the radios {' and '.join(map(quoted, similar_names))}. Use one spelling.")
     return Plan(
         name=name,
         device=keys.device.model_dump(),
@@ -128,6 +136,7 @@ def parse_plan(document: TomlDocument, name: str, opener: Opener, faults: Faults
 
 
 def _check_channels(places: list[Place], modes: tuple[Mode, ...]) -> None:
+    """Add a fault for each duplicate channel. Raise InputError if there are too many channels."""
     seen: set[Channel] = set()
     for place, mode in zip(places, modes, strict=True):
         if len(seen) + len(mode.frequencies_mhz) * len(mode.ports) > MAX_CHANNELS:
@@ -141,6 +150,7 @@ def _check_channels(places: list[Place], modes: tuple[Mode, ...]) -> None:
 def _combinations(
     exposure: ExposureKeys, place: Place, modes: tuple[Mode, ...]
 ) -> tuple[tuple[str, ...], ...] | None:
+    """Check and return the combinations of radios that transmit together; None means all do."""
     if exposure.simultaneous is None:
         return None
     radios = list(dict.fromkeys(mode.radio or mode.name for mode in modes))

@@ -1,4 +1,4 @@
-"""scene.toml: what the simulated world really does."""
+"""Loads scene.toml: the true signals, path loss and analyzer flaws that the simulator models."""
 
 import contextlib
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from ingest.plan.loss import LossPart, files_beside, loss_of
 from ingest.plan.validation import Place, validate
 
 _OPEN_CIRCUIT_DB = 200.0
-# Keys that say the same thing in two ways, or that belong to only one kind of signal.
+# Pairs of keys that cannot both be given: they overlap, or describe different kinds of signal.
 _EXCLUSIVE = (
     *(("waveform", key) for key in ("shape", "bandwidth_mhz", "crest_db")),
     ("power_dbm", "average_dbm"),
@@ -85,6 +85,7 @@ class SceneFile(TomlTable):
 
 
 def load_scene(path: Path) -> Scene:
+    """Read and validate a scene file. Raise InputError with all of its faults."""
     root = Place(str(path), read_document(path), Faults())
     keys = validate(SceneFile, root)
 
@@ -116,7 +117,8 @@ def load_scene(path: Path) -> Scene:
     return scene
 
 
-def _check(keys: SignalKeys, place: Place) -> None:
+def _check_signal(keys: SignalKeys, place: Place) -> None:
+    """Add a fault for each missing or conflicting key of a [[signal]] table."""
     for one, other in _EXCLUSIVE:
         if one in place and other in place:
             place.fault(f"has both {one} and {other}. Give one of them.")
@@ -136,7 +138,8 @@ def _check(keys: SignalKeys, place: Place) -> None:
 
 
 def _signal(keys: SignalKeys, place: Place) -> Signal:
-    _check(keys, place)
+    """Check a [[signal]] table and convert it to the simulator's `Signal`, in Hz and seconds."""
+    _check_signal(keys, place)
     crest_db = waveform(keys.waveform).crest_db if keys.waveform else keys.crest_db
     regular_on_ms = keys.period_ms * keys.duty_cycle_pct / 100
     on_ms = keys.on_ms or [regular_on_ms]

@@ -1,1 +1,1 @@
-"""The capture record: its form on disk, and the power and trust of each reading in it."""
+"""The capture record, capture.jsonl: its data model and file format, its reader and writer."""

@@ -15,7 +15,7 @@ import orjson
 from ingest.errors import InputError
 
 _SEAL = re.compile(rb',"hash":"([0-9a-f]{64})"\}')
-_SEAL_BYTES = 75
+_SEAL_BYTES = 75  # the length of a match of _SEAL
 
 
 def _digest(previous: str, body: bytes | memoryview) -> str:
@@ -25,13 +25,15 @@ def _digest(previous: str, body: bytes | memoryview) -> str:
 
 
 def seal(entry: object, previous: str) -> tuple[bytes, str]:
-    """Return the line of one of the format's models, and its hash."""
+    """Serialize an entry as a line chained to the `previous` hash. Return the line and its hash."""
     body = orjson.dumps(entry, default=vars, option=orjson.OPT_SERIALIZE_NUMPY)[:-1]
     digest = _digest(previous, body)
     return body + f',"hash":"{digest}"}}\n'.encode(), digest
 
 
 class Damaged(InputError):
+    """A line of a record fails its hash check or is not a valid entry."""
+
     def __init__(self, name: str, line: int, problem: str) -> None:
         super().__init__(
             f"{name}: line {line}: {problem}. Restore the record from a copy, or rescue the lines "
@@ -42,7 +44,11 @@ class Damaged(InputError):
 
 
 def unseal(data: bytes, name: str) -> Iterator[tuple[int, dict[str, Any], int]]:
-    """Yield each line's number, its entry, and where it ends. A torn last line is left out."""
+    """Verify the hash chain, and yield each line's number, entry and end offset in bytes.
+
+    Raise Damaged at the first bad line. A last line that was cut off while being written is
+    skipped.
+    """
     previous, number = "", 0
     start = len(codecs.BOM_UTF8) if data.startswith(codecs.BOM_UTF8) else 0
     while start < len(data):
@@ -50,13 +56,13 @@ def unseal(data: bytes, name: str) -> Iterator[tuple[int, dict[str, Any], int]]:
         end = len(data) if newline < 0 else newline + 1
         line = data[start:end].rstrip(b"\r\n")  # version control may change the line ends
         start = end
-        found = _SEAL.fullmatch(line[-_SEAL_BYTES:])
-        if not line or (found is None and newline < 0):
+        seal_match = _SEAL.fullmatch(line[-_SEAL_BYTES:])
+        if not line or (seal_match is None and newline < 0):
             continue
         body = memoryview(line)[:-_SEAL_BYTES]
-        if found is None or _digest(previous, body) != found[1].decode():
+        if seal_match is None or _digest(previous, body) != seal_match[1].decode():
             raise Damaged(name, number, "was edited or damaged, or the line before it is missing")
-        previous = found[1].decode()
+        previous = seal_match[1].decode()
         try:
             yield number, orjson.loads(line), end
         except orjson.JSONDecodeError:

@@ -1,4 +1,4 @@
-"""What differs between two plans or two benches, in the words of their files."""
+"""Describes the differences between two plans or two benches, by their TOML key names."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -14,6 +14,7 @@ def changes(then: dict[str, Any], now: dict[str, Any]) -> list[str]:
 
 
 def _changes(then: Any, now: Any, place: str) -> Iterator[str]:
+    """Yield the differences between two values, recursively. `place` is the key path so far."""
     if then == now:
         return
     if isinstance(then, dict) and isinstance(now, dict):
@@ -36,6 +37,7 @@ def _are_named_tables(value: Any) -> bool:
 
 
 def _shown(value: Any) -> str:
+    """Return a short form of a value for a message."""
     if isinstance(value, list):
         return ", ".join(map(_shown, value))[:_MAX_SHOWN] or "empty"
     if isinstance(value, dict):

@@ -1,4 +1,4 @@
-"""A sitting and a reading, to and from their lines in a record."""
+"""Converts runs and readings between the in-memory model and their stored form in `format2`."""
 
 import orjson
 
@@ -13,6 +13,7 @@ _MAX_NOTE = 1000  # characters; an instrument's garbled reply can be of any leng
 
 
 def run_line(run: Run) -> stored.Run:
+    """Return the stored form of a run."""
     return stored.Run.model_validate(
         {
             "version": VERSION,
@@ -36,6 +37,7 @@ def run_line(run: Run) -> stored.Run:
 
 
 def run_from(line: stored.Run) -> Run:
+    """Return the run that a stored line describes."""
     return Run(
         time=line.time,
         software=line.software,
@@ -57,7 +59,8 @@ def run_from(line: stored.Run) -> Run:
 
 
 def reading_line(reading: Reading) -> stored.Reading:
-    concluded = reading.conclusion
+    """Return the stored form of a reading."""
+    conclusion = reading.conclusion
     return stored.Reading(
         mode=reading.channel.mode,
         frequency_mhz=reading.channel.frequency_mhz,
@@ -68,12 +71,12 @@ def reading_line(reading: Reading) -> stored.Reading:
         notes=list(map(_stored_note, reading.notes)),
         test_duty_cycle_pct=reading.test_duty_cycle_pct,
         conclusion=None
-        if concluded is None
+        if conclusion is None
         else stored.Conclusion(
-            analysis_version=concluded.analysis_version,
-            method=concluded.method,
-            reading_dbm=concluded.reading_dbm,
-            reasons=list(map(_stored_note, concluded.notes)),
+            analysis_version=conclusion.analysis_version,
+            method=conclusion.method,
+            reading_dbm=conclusion.reading_dbm,
+            reasons=list(map(_stored_note, conclusion.notes)),
         ),
         sweeps=list(map(_stored_sweep, reading.sweeps)),
         acquisitions=list(map(_stored_acquisition, reading.acquisitions)),
@@ -81,7 +84,8 @@ def reading_line(reading: Reading) -> stored.Reading:
 
 
 def reading_from(line: stored.Reading, run: Run) -> Reading:
-    concluded = line.conclusion
+    """Return the reading that a stored line describes, as part of `run`."""
+    conclusion = line.conclusion
     return Reading(
         channel=Channel(line.mode, line.frequency_mhz, line.port),
         method=line.method,
@@ -89,19 +93,19 @@ def reading_from(line: stored.Reading, run: Run) -> Reading:
         run=run,
         sweeps=tuple(map(_sweep, line.sweeps)),
         acquisitions=tuple(
-            Acquisition(each.function, each.frequency_hz, each.time_s, each.powers_mw, each.doubt)
-            for each in line.acquisitions
+            Acquisition(acq.function, acq.frequency_hz, acq.time_s, acq.powers_mw, acq.doubt)
+            for acq in line.acquisitions
         ),
         problem=_note(line.problem) if line.problem else None,
         notes=tuple(map(_note, line.notes)),
         test_duty_cycle_pct=line.test_duty_cycle_pct,
         conclusion=None
-        if concluded is None
+        if conclusion is None
         else Conclusion(
-            concluded.analysis_version,
-            concluded.method,
-            concluded.reading_dbm,
-            tuple(map(_note, concluded.reasons)),
+            conclusion.analysis_version,
+            conclusion.method,
+            conclusion.reading_dbm,
+            tuple(map(_note, conclusion.reasons)),
         ),
     )
 
@@ -132,13 +136,13 @@ def _sensor(sensor: stored.SensorRun) -> SensorRun:
     )
 
 
-def _stored_acquisition(taken: Acquisition) -> stored.Acquisition:
+def _stored_acquisition(acquisition: Acquisition) -> stored.Acquisition:
     return stored.Acquisition.model_construct(
-        function=taken.function,
-        frequency_hz=taken.frequency_hz,
-        time_s=taken.time_s,
-        powers_mw=taken.powers_mw,
-        doubt=taken.doubt.replace("\0", ""),
+        function=acquisition.function,
+        frequency_hz=acquisition.frequency_hz,
+        time_s=acquisition.time_s,
+        powers_mw=acquisition.powers_mw,
+        doubt=acquisition.doubt.replace("\0", ""),
     )
 
 

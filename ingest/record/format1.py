@@ -12,12 +12,14 @@ Entry = dict[str, Any]
 
 _GAINS = ("gain_dbi", "gain_dbd", "gain_linear")
 _DEVICE = ("name", "fcc_id", "ised_id", "model", "applicant", "description")
-# The level tolerance of filters over 3 MHz, which format 1 did not store, by dialect.
+_DIPOLE_GAIN_DBI = 2.15  # converts dBd to dBi
+_ACCURATE_RBW_HZ = 3e6
+# By dialect, the level tolerance of RBWs wider than that, which format 1 did not store.
 _WIDE_RBW_TOLERANCES_DB = {"keysight-x": 1.0, "agilent-esa": 0.6}
 
 
 def upgrade(entry: Entry, header: Entry, run: Entry) -> Entry:
-    """Return a line in format 2. `header` and `run` are the lines that it comes under, upgraded."""
+    """Return an entry in format 2. `header` and `run` are its header and run, already upgraded."""
     if entry["type"] == "header":
         return entry | {"plan": _plan(entry["plan"]), "bench": _bench(entry["bench"])}
     if entry["type"] == "run":
@@ -25,7 +27,7 @@ def upgrade(entry: Entry, header: Entry, run: Entry) -> Entry:
         return entry | {
             "version": 1,
             "bench": header["bench"],
-            "accurate_rbw_hz": 3e6 if tolerance_db else None,
+            "accurate_rbw_hz": _ACCURATE_RBW_HZ if tolerance_db else None,
             "wide_rbw_tolerance_db": tolerance_db,
         }
     if entry["type"] == "reading":
@@ -39,23 +41,27 @@ def upgrade(entry: Entry, header: Entry, run: Entry) -> Entry:
 
 
 def _listed(table: Entry, key: str) -> list[Any]:
+    """Return a key's value as a list, which is empty if the key is missing."""
     value = table.get(key, [])
     return value if isinstance(value, list) else [value]
 
 
 def _texts(table: Entry, *keys: str) -> dict[str, str]:
+    """Return the given keys with their text stripped, or empty if missing."""
     return {key: table.get(key, "").strip() for key in keys}
 
 
 def _word(table: Entry, key: str, default: str) -> str:
+    """Return a key's value as a stripped, lower-case keyword."""
     return str(table.get(key, default)).strip().lower()
 
 
 def _plan(plan: Entry) -> Entry:
+    """Convert a plan as typed to its format 2 form, with format 1's defaults filled in."""
     exposure = plan.get("exposure", {})
     standards = [name.strip().lower() for name in _listed(exposure, "standards")]
-    listed = exposure.get("simultaneous")
-    together = [tuple(sorted({name.strip() for name in entry})) for entry in listed or ()]
+    simultaneous = exposure.get("simultaneous")
+    combinations = [tuple(sorted({name.strip() for name in entry})) for entry in simultaneous or ()]
     defaults = {"distance_cm": exposure.get("distance_cm", 20.0), **plan.get("defaults", {})}
     return {
         "device": _texts(plan["device"], *_DEVICE),
@@ -65,19 +71,20 @@ def _plan(plan: Entry) -> Entry:
             "ground_reflection": exposure.get("ground_reflection", False),
             "kdb_447498": _word(exposure, "kdb_447498", ""),
             "antenna_separation_cm": exposure.get("antenna_separation_cm"),
-            "simultaneous": None if listed is None else list(dict.fromkeys(together)),
+            "simultaneous": None if simultaneous is None else list(dict.fromkeys(combinations)),
         },
         "mode": [_mode(mode, defaults) for mode in plan["mode"]],
     }
 
 
-def _mode(own: Entry, defaults: Entry) -> Entry:
-    mode = defaults | own
-    gains = own if any(key in own for key in _GAINS) else defaults
+def _mode(typed_mode: Entry, defaults: Entry) -> Entry:
+    """Convert a mode as typed to its format 2 form, with one gain in dBi for each port."""
+    mode = defaults | typed_mode
+    gain_table = typed_mode if any(key in typed_mode for key in _GAINS) else defaults
     gains_dbi = (
-        _listed(gains, "gain_dbi")
-        or [gain + 2.15 for gain in _listed(gains, "gain_dbd")]
-        or [10 * math.log10(gain) for gain in _listed(gains, "gain_linear")]
+        _listed(gain_table, "gain_dbi")
+        or [gain + _DIPOLE_GAIN_DBI for gain in _listed(gain_table, "gain_dbd")]
+        or [10 * math.log10(gain) for gain in _listed(gain_table, "gain_linear")]
     )
     ports = [str(port).strip() for port in _listed(mode, "ports")] or [""]
     return {
@@ -97,10 +104,13 @@ def _mode(own: Entry, defaults: Entry) -> Entry:
 
 
 def _bench(bench: Entry) -> Entry:
+    """Convert a bench as typed to its format 2 form, with format 1's defaults filled in."""
     analyzer, dut = bench.get("analyzer", {}), bench.get("dut", {})
     simulated = analyzer.get("resource", "").strip().startswith("sim:")
-    dates = ("calibrated", "calibration_due")
-    dated = [analyzer | {"name": "the analyzer"}] if any(key in analyzer for key in dates) else []
+    date_keys = ("calibrated", "calibration_due")
+    analyzer_items = (
+        [analyzer | {"name": "the analyzer"}] if any(key in analyzer for key in date_keys) else []
+    )
     return {
         **_texts(bench, "name"),
         "analyzer": {
@@ -124,8 +134,9 @@ def _bench(bench: Entry) -> Entry:
             "baud_rate": int(dut.get("baud_rate", 0)) or None,
         },
         "equipment": [
-            _texts(item, "name", "model", "serial") | {key: _date(item.get(key)) for key in dates}
-            for item in (*dated, *bench.get("equipment", []))
+            _texts(item, "name", "model", "serial")
+            | {key: _date(item.get(key)) for key in date_keys}
+            for item in (*analyzer_items, *bench.get("equipment", []))
         ],
         "uncertainty": [
             _texts(term, "name")

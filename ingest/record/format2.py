@@ -1,7 +1,7 @@
-"""Format 2 of the capture record: a model for each kind of line. These names are the format.
+"""Format 2 of the capture record: a model for each kind of line, with the field names on disk.
 
-The checks are only those without which a value cannot be computed with. What users type is checked
-in `ingest.plan`, and those checks never run on stored evidence. A field may be added if it has a
+Validation here rejects only values that cannot be computed with. User input is checked in
+`ingest.plan`, and those checks never run on stored evidence. A field may be added if it has a
 default and an older reader may ignore it; any other change is a new format.
 """
 
@@ -13,6 +13,11 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidato
 
 from mpecore.units import Floats
 
+# Sanity bounds: they reject corrupt values, and are not limits on a measurement.
+_MAX_ARRAY_VALUE = 1e14
+_MAX_DB = 600
+_MIN_SENSOR_TRACE_POINTS = 20
+
 
 def _time(text: str) -> str:
     datetime.datetime.fromisoformat(text)
@@ -20,11 +25,12 @@ def _time(text: str) -> str:
 
 
 def _array(values: Any) -> Floats:
+    """Convert a list to a float array. Reject an empty one, and NaN or absurdly large values."""
     try:
         array = np.fromiter(values, np.float64, len(values))
     except (TypeError, OverflowError) as error:
         raise ValueError("a list of numbers is expected") from error
-    if not len(array) or not np.abs(array).max() < 1e14:
+    if not len(array) or not np.abs(array).max() < _MAX_ARRAY_VALUE:
         raise ValueError("impossible values")
     return array
 
@@ -36,7 +42,7 @@ Time = Annotated[
 ]
 Number = Annotated[float, Field(ge=-1e13, le=1e13)]
 Positive = Annotated[float, Field(ge=1e-9, le=1e13)]
-Decibels = Annotated[float, Field(ge=-600, le=600)]
+Decibels = Annotated[float, Field(ge=-_MAX_DB, le=_MAX_DB)]
 
 
 class Stored(BaseModel):
@@ -50,7 +56,7 @@ class LossTable(Stored):
 
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:
-        if len(self.frequency_mhz) != len(self.loss_db) or np.abs(self.loss_db).max() > 600:
+        if len(self.frequency_mhz) != len(self.loss_db) or np.abs(self.loss_db).max() > _MAX_DB:
             raise ValueError("impossible loss table")
         return self
 
@@ -186,7 +192,7 @@ class Header(Stored):
     id: Annotated[str, Field(pattern="^[0-9a-f]{32}$")]
     time: Time
     serial: Text
-    plan: dict[str, Any]  # a Plan; a station's records all hold the same, so it is parsed apart
+    plan: dict[str, Any]  # a Plan; parsed separately and cached, as many records share one
     bench: dict[str, Any]  # a Bench
 
 
@@ -241,7 +247,7 @@ class Sweep(Stored):
     @model_validator(mode="after")
     def _is_a_trace(self) -> Self:
         points, axis_hz = len(self.levels_dbm), self.frequency_hz
-        if points < 2 or np.abs(self.levels_dbm).max() > 600:
+        if points < 2 or np.abs(self.levels_dbm).max() > _MAX_DB:
             raise ValueError("impossible trace")
         if axis_hz is not None and (
             len(axis_hz) != points or np.diff(axis_hz).min() < 0 or np.ptp(axis_hz) < 1e-3
@@ -259,7 +265,7 @@ class Acquisition(Stored):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        if self.function == "trace" and len(self.powers_mw) < 20:
+        if self.function == "trace" and len(self.powers_mw) < _MIN_SENSOR_TRACE_POINTS:
             raise ValueError("impossible trace")
         return self
 

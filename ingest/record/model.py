@@ -1,6 +1,7 @@
-"""What a capture record holds, as the rest of the program sees it.
+"""The in-memory model of a capture record, as the rest of the program uses it.
 
-These names are not the format: `format2` is, and `convert` and `setups` go between the two.
+The on-disk format is defined separately, in `format2`. `convert` and `setups` translate between the
+two.
 """
 
 import datetime
@@ -21,9 +22,11 @@ FILE_NAME = "capture.jsonl"
 RESULTS_NAME = "results.csv"
 FORMAT, VERSION = "mpe-ingest capture", 2
 SIMULATED = "SIMULATED"  # in the simulator's identity
+_RBW_MARGIN = 1.001  # an RBW within 0.1 % of a nominal width counts as that width
 
 
 def utc_now() -> str:
+    """Return the current UTC time in ISO 8601, to the millisecond."""
     return datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S.%f")[:-3] + "Z"
 
 
@@ -34,9 +37,9 @@ def _axis_hz(center_hz: float, span_hz: float, points: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class StoredSweep:
-    """A trace, with its settings as read back. An imported one lacks some."""
+    """An analyzer trace and the settings read back with it. An imported trace may lack some."""
 
-    role: str  # what it was taken for; the methods give the meanings
+    role: str  # the sweep's purpose, as defined in ingest.methods
     center_hz: float
     span_hz: float
     rbw_hz: float
@@ -46,8 +49,8 @@ class StoredSweep:
     sweep_time_s: float | None = None
     reference_dbm: float | None = None
     attenuation_db: float | None = None
-    overloaded: bool | None = None  # None where the analyzer has no flag
-    frequency_hz: Floats | None = None  # where the points are not evenly spaced
+    overloaded: bool | None = None  # None if the analyzer has no overload flag
+    frequency_hz: Floats | None = None  # only if the points are not evenly spaced
     time: str = ""
 
     @cached_property
@@ -55,6 +58,7 @@ class StoredSweep:
         return float(self.levels_dbm.max())
 
     def spectrum(self, noise_bandwidth_factor: float, levels_dbm: Floats | None = None) -> Spectrum:
+        """Return the trace as a `Spectrum`, optionally with other levels on the same axis."""
         axis_hz = self.frequency_hz
         if axis_hz is None:
             axis_hz = _axis_hz(self.center_hz, self.span_hz, len(self.levels_dbm))
@@ -64,7 +68,7 @@ class StoredSweep:
 
 @dataclass(frozen=True)
 class SensorRun:
-    """A sitting's power sensor, and the limits that its readings are judged by."""
+    """The power sensor used in a run, and the limits that its readings are checked against."""
 
     identity: str
     dialect: str
@@ -73,19 +77,19 @@ class SensorRun:
     noise_dbm: float
     peak_noise_dbm: float
     video_bandwidth_hz: float
-    notes: tuple[Note, ...] = ()  # what holds for each of its readings
+    notes: tuple[Note, ...] = ()  # apply to each of its readings
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One sitting at the bench. A resumed capture has several."""
+    """One sitting: a single capture or import into a record. A resumed capture has several."""
 
     time: str
     software: str
     operator: str
     source: str  # live, simulated or import
     bench: Bench
-    analyzer: str  # its reply to *IDN?; empty where a sensor was alone
+    analyzer: str  # its reply to *IDN?; empty if only a sensor was used
     dialect: str
     noise_bandwidth_factor: float
     noise_bandwidth_confirmed: bool
@@ -93,28 +97,29 @@ class Run:
     accurate_rbw_hz: float | None = None  # wider filters have the tolerance below
     wide_rbw_tolerance_db: float = 0.0
     reads_above_reference: bool = False
-    notes: tuple[Note, ...] = ()  # what holds for every reading of the sitting
-    format_version: int = VERSION  # that it was written in, which decides what sweeps it took
+    notes: tuple[Note, ...] = ()  # apply to every reading of the run
+    format_version: int = VERSION  # as written; it determines which sweeps were taken
     sensor: SensorRun | None = None
 
     @property
     def instruments(self) -> list[str]:
+        """The identities of the analyzer and the sensor, for those that were used."""
         return list(filter(None, [self.analyzer, self.sensor.identity if self.sensor else ""]))
 
     def filter_tolerance_db(self, rbw_hz: float) -> float:
-        """Return the level tolerance that this filter has beyond that of the narrow ones."""
-        wide = self.accurate_rbw_hz is not None and rbw_hz > self.accurate_rbw_hz * 1.001
+        """Return the extra level tolerance of an RBW wider than `accurate_rbw_hz`, or else 0."""
+        wide = self.accurate_rbw_hz is not None and rbw_hz > self.accurate_rbw_hz * _RBW_MARGIN
         return self.wide_rbw_tolerance_db if wide else 0.0
 
     @property
     def simulated(self) -> bool:
-        """Traces that were saved from the simulator and imported count too."""
+        """Whether the data are simulated, including imported traces that the simulator saved."""
         return self.source == "simulated" or SIMULATED in self.analyzer.upper()
 
 
 @dataclass(frozen=True)
 class Conclusion:
-    """What was reported from a reading when it was taken."""
+    """The result that was reported for a reading at the time it was taken."""
 
     analysis_version: int
     method: str
@@ -124,6 +129,8 @@ class Conclusion:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
+    """One measurement of one channel: its raw analyzer sweeps or power sensor acquisitions."""
+
     channel: Channel
     method: str
     time: str
@@ -141,13 +148,13 @@ class Filing:
     """A results.csv as it was written at the end of a sitting."""
 
     csv: bytes
-    readings: int  # how many the record held by then
-    sealed: bool = True  # False for the file that lies beside a format 1 record
+    readings: int  # the number of readings in the record at that time
+    sealed: bool = True  # False for format 1, whose results are outside the hash chain
 
 
 @dataclass(frozen=True)
 class Salvage:
-    """Marks a record that is the sound beginning of a damaged one."""
+    """Marks a record that was recovered from the intact first lines of a damaged one."""
 
     lines_kept: int
     lines_lost: int
@@ -155,6 +162,8 @@ class Salvage:
 
 @dataclass
 class Record:
+    """A capture record as read from disk: its plan, benches, readings and filed results."""
+
     name: str  # of its file, for messages
     id: str
     time: str
@@ -166,7 +175,7 @@ class Record:
     filings: list[Filing] = field(default_factory=list)
     salvages: list[Salvage] = field(default_factory=list)
     hashes: list[str] = field(default_factory=list)  # of each line
-    size: int = 0  # in bytes, without a torn last line
+    size: int = 0  # in bytes, without an incomplete last line
 
     @property
     def bench(self) -> Bench:
@@ -179,4 +188,5 @@ class Record:
         return bool(self.filings) and self.filings[-1].readings == len(self.readings)
 
     def newest(self) -> dict[Channel, Reading]:
+        """Return the latest reading of each channel."""
         return {reading.channel: reading for reading in self.readings}

@@ -1,4 +1,4 @@
-"""Brings the names in a record to the one spelling of accents that plans are read with."""
+"""Normalizes the names in a record to Unicode NFC, so that they match the names in a plan."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,14 +9,14 @@ _NAME_KEYS = {"name", "mode", "radio", "port", "ports", "serial", "simultaneous"
 
 
 def needs_composing(header: dict[str, Any]) -> bool:
-    """Return whether a record has names to respell. If two would become one, none is touched."""
+    """Return whether a header has names to normalize, and all would stay distinct afterwards."""
     names = set(_names(header, False))
-    respelled = set(map(composed, names))
-    return respelled != names and len(respelled) == len(names)
+    normalized = set(map(composed, names))
+    return normalized != names and len(normalized) == len(names)
 
 
 def with_composed_names(value: Any, is_name: bool = False) -> Any:
-    """Return a copy of a record's line, or of a part of one, with its names respelled."""
+    """Return a copy of a record's entry, or of a part of one, with its names in NFC."""
     if isinstance(value, dict):
         return {key: with_composed_names(part, key in _NAME_KEYS) for key, part in value.items()}
     if isinstance(value, list):
@@ -25,6 +25,7 @@ def with_composed_names(value: Any, is_name: bool = False) -> Any:
 
 
 def _names(value: Any, is_name: bool) -> Iterator[str]:
+    """Yield every name in an entry. Lists of floats are skipped, since they hold none."""
     if isinstance(value, dict):
         for key, part in value.items():
             yield from _names(part, key in _NAME_KEYS)

@@ -1,4 +1,4 @@
-"""Reads and verifies a record. A record is data: nothing that it names is opened or run."""
+"""Reads and verifies a capture record. No file or command that it names is opened or run."""
 
 import contextlib
 import logging
@@ -23,20 +23,21 @@ log = logging.getLogger("ingest")
 LIMIT_MB = 1000
 _RESULTS_LIMIT_MB = 50
 Entry = dict[str, Any]
-# From each earlier version to the next.
+# By format version: the function that upgrades an entry to the next version.
 _UPGRADES: dict[int, Callable[[Entry, Entry, Entry], Entry]] = {1: format1.upgrade}
 
 
 class NotStarted(InputError):
-    """The file ends within its first line."""
+    """The record is empty, or was cut off before its header line was complete."""
 
 
 def record_path(source: Path) -> Path:
-    """Return the record of a capture that is named by its folder, or by the record itself."""
+    """Return the path of the record file, given a capture folder or the file itself."""
     return source if source.suffix == ".jsonl" and not source.is_dir() else source / FILE_NAME
 
 
 def load_record(source: Path) -> Record:
+    """Read and verify the record in a capture folder or file. Warn of a cut-off last line."""
     path = record_path(source)
     if not path.exists() and next(source.glob(f"*/{FILE_NAME}"), None):
         raise InputError(f"{source}: holds capture folders. Name those, like {source / '*'}.")
@@ -45,13 +46,17 @@ def load_record(source: Path) -> Record:
     if file.data[record.size :].strip():
         log.warning(f"{file.name}: its last line was cut off while being written, and is left out.")
     if not record.filings and record.runs and record.runs[-1].format_version == 1:
-        with contextlib.suppress(InputError):  # format 1 kept its results only beside it
-            beside = read_file(path.with_name(RESULTS_NAME), _RESULTS_LIMIT_MB).data
-            record.filings.append(Filing(beside, len(record.readings), sealed=False))
+        with contextlib.suppress(InputError):  # format 1 kept results only in results.csv
+            results_csv = read_file(path.with_name(RESULTS_NAME), _RESULTS_LIMIT_MB).data
+            record.filings.append(Filing(results_csv, len(record.readings), sealed=False))
     return record
 
 
 def parse_record(data: bytes, name: str) -> Record:
+    """Verify and parse a record's bytes, upgrading older formats in memory.
+
+    Raise Damaged at the first invalid line. `name` is the file's name, for messages.
+    """
     record = None
     header: Entry = {}
     run: Entry = {}
@@ -63,23 +68,35 @@ def parse_record(data: bytes, name: str) -> Record:
             compose = names.needs_composing(entry) if record is None else compose
             entry = names.with_composed_names(entry) if compose else entry
             if record is None:
-                record, header = _begin(stored.Header.model_validate(entry), name), entry
+                record, header = (
+                    _record_from_header(stored.Header.model_validate(entry), name),
+                    entry,
+                )
             else:
-                _add(record, entry)
+                _add_entry(record, entry)
                 run = entry if entry["type"] == "run" else run
         except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
             raise Damaged(name, number, f"is no valid entry ({_describe(error)})") from None
         record.hashes.append(entry["hash"])
         record.size = end
     if record is None:
-        started = b'{"type":"header"'
-        kind = NotStarted if started.startswith(data.rstrip(b"\0")[: len(started)]) else InputError
-        raise kind(f"{name}: line 1: holds no capture. Capture again, or name another folder.")
+        header_start = b'{"type":"header"'
+        error_type = (
+            NotStarted
+            if header_start.startswith(data.rstrip(b"\0")[: len(header_start)])
+            else InputError
+        )
+        raise error_type(
+            f"{name}: line 1: holds no capture. Capture again, or name another folder."
+        )
     return record
 
 
 def _version(entry: Entry, run: Entry, place: str) -> int:
-    """Return the format of a line. A resumed record goes on in the format of each sitting."""
+    """Return an entry's format version. Raise InputError if it is too new for this release.
+
+    A reading has the version of its run, so a resumed record can mix versions.
+    """
     if entry["type"] == "header" and entry["format"] != FORMAT:
         raise ValueError("not a capture")
     version = run["version"] if entry["type"] == "reading" else entry.get("version", 1)
@@ -94,18 +111,21 @@ def _version(entry: Entry, run: Entry, place: str) -> int:
 
 
 def _describe(error: Exception) -> str:
+    """Return a short description of why an entry is invalid."""
     if isinstance(error, ValidationError):
         first = error.errors()[0]
         return f"{'.'.join(map(str, first['loc']))}: {first['msg']}"[:100]
     return str(error)[:100]
 
 
-def _begin(header: stored.Header, name: str) -> Record:
+def _record_from_header(header: stored.Header, name: str) -> Record:
+    """Return a record that holds only what its header gives."""
     plan, bench = plan_from(orjson.dumps(header.plan)), bench_from(orjson.dumps(header.bench))
     return Record(name, header.id, header.time, header.serial, plan, bench)
 
 
-def _add(record: Record, entry: Entry) -> None:
+def _add_entry(record: Record, entry: Entry) -> None:
+    """Validate an entry that follows the header, and add it to the record."""
     match entry["type"]:
         case "run":
             record.runs.append(run_from(stored.Run.model_validate(entry)))

@@ -1,4 +1,4 @@
-"""Rescues the sound beginning of a damaged record into a new folder."""
+"""Recovers the intact first lines of a damaged record, for mpe salvage."""
 
 import hashlib
 from pathlib import Path
@@ -13,7 +13,10 @@ from ingest.version import __version__
 
 
 def sound_part(source: Path) -> tuple[bytes, Record, stored.Salvage]:
-    """Return the lines before the first damaged one, their record, and the line that says so."""
+    """Return the lines before the first damaged one, their `Record`, and a salvage entry to add.
+
+    Raise InputError if the record is not damaged, or if its header is.
+    """
     file = read_file(record_path(source), LIMIT_MB)
     try:
         parse_record(file.data, file.name)

@@ -1,4 +1,4 @@
-"""A plan and a bench, to and from the form in which a record stores them."""
+"""Converts plans and benches between the in-memory model and their stored form in `format2`."""
 
 from functools import lru_cache
 from pathlib import PurePath
@@ -58,7 +58,8 @@ def _loss(parts: stored.Loss) -> Loss:
 
 @lru_cache(maxsize=8)
 def stored_plan(plan: Plan) -> dict[str, Any]:
-    together = plan.simultaneous
+    """Return a plan as the JSON values that a record stores, with its loss tables included."""
+    combinations = plan.simultaneous
     exposure = stored.Exposure.model_validate(
         {
             "standards": plan.standards,
@@ -66,7 +67,7 @@ def stored_plan(plan: Plan) -> dict[str, Any]:
             "ground_reflection": plan.ground_reflection,
             "kdb_447498": plan.kdb_447498,
             "antenna_separation_cm": plan.antenna_separation_cm,
-            "simultaneous": together,
+            "simultaneous": combinations,
         }
     )
     modes = [
@@ -102,7 +103,7 @@ def stored_plan(plan: Plan) -> dict[str, Any]:
 # A station's captures all hold the same plan and bench, so each is parsed once.
 @lru_cache(maxsize=8)
 def plan_from(text: bytes) -> Plan:
-    """Return a stored plan. Raises ValueError for one that cannot be computed with."""
+    """Return the plan in a record's JSON. Raise ValueError if it cannot be computed with."""
     plan = stored.Plan.model_validate(orjson.loads(text))
     exposure = plan.exposure
     unknown = set(exposure.standards) - set(STANDARD_NAMES)
@@ -136,7 +137,7 @@ def plan_from(text: bytes) -> Plan:
         )
         for mode in plan.mode
     )
-    together = exposure.simultaneous
+    combinations = exposure.simultaneous
     return Plan(
         name="the recorded plan",
         device={"name": ""} | plan.device,
@@ -145,7 +146,7 @@ def plan_from(text: bytes) -> Plan:
         ground_reflection=exposure.ground_reflection,
         kdb_447498=exposure.kdb_447498,
         antenna_separation_cm=exposure.antenna_separation_cm,
-        simultaneous=None if together is None else tuple(map(tuple, together)),
+        simultaneous=None if combinations is None else tuple(map(tuple, combinations)),
         modes=modes,
     )
 
@@ -166,7 +167,8 @@ def _connection(setup: InstrumentSetup | stored.Instrument) -> dict[str, Any]:
 
 @lru_cache(maxsize=32)
 def stored_bench(bench: Bench) -> dict[str, Any]:
-    analyzer, radio, proof = bench.analyzer, bench.radio, bench.qualification
+    """Return a bench as the JSON values that a record stores, with its loss tables included."""
+    analyzer, radio, qualification = bench.analyzer, bench.radio, bench.qualification
     return as_json(
         stored.Bench(
             name=bench.title,
@@ -182,12 +184,12 @@ def stored_bench(bench: Bench) -> dict[str, Any]:
                 **_connection(bench.sensor), loss_db=_stored_loss(bench.sensor.path_loss)
             ),
             qualification=None
-            if proof is None
+            if qualification is None
             else stored.Qualification(
-                date=proof.date,
-                instrument=proof.instrument,
-                result=proof.result,
-                report=proof.report,
+                date=qualification.date,
+                instrument=qualification.instrument,
+                result=qualification.result,
+                report=qualification.report,
             ),
             path=stored.Path(loss_db=_stored_loss(bench.path_loss)),
             dut=stored.Radio(
@@ -226,12 +228,12 @@ def stored_bench(bench: Bench) -> dict[str, Any]:
 
 @lru_cache(maxsize=32)
 def bench_from(text: bytes) -> Bench:
-    """Return a stored bench. Raises ValueError for one that cannot be computed with."""
+    """Return the bench in a record's JSON. Raise ValueError if it cannot be computed with."""
     values = orjson.loads(text)
     if any(isinstance(part, str) for part in values["path"]["loss_db"]):
         raise ValueError("a record must hold its loss tables, not name them")
     bench = stored.Bench.model_validate(values)
-    analyzer, dut, proof = bench.analyzer, bench.dut, bench.qualification
+    analyzer, dut, qualification = bench.analyzer, bench.dut, bench.qualification
     return Bench(
         name="the recorded bench",
         title=bench.name,
@@ -245,8 +247,10 @@ def bench_from(text: bytes) -> Bench:
         if bench.sensor is None
         else SensorSetup(**_connection(bench.sensor), path_loss=_loss(bench.sensor.loss_db)),
         qualification=None
-        if proof is None
-        else Qualification(proof.date, proof.instrument, proof.result, proof.report),
+        if qualification is None
+        else Qualification(
+            qualification.date, qualification.instrument, qualification.result, qualification.report
+        ),
         path_loss=_loss(bench.path.loss_db),
         radio=RadioSetup(
             control=dut.control,

@@ -1,4 +1,4 @@
-"""Appends to a record. A line is on the disk before the call that adds it returns."""
+"""Appends to a capture record. Each line is synced to disk before the call that adds it returns."""
 
 import contextlib
 import os
@@ -23,6 +23,7 @@ LOCK_NAME = "capture.lock"
 
 
 def already_there(folder: Path) -> InputError:
+    """Return the error for a folder that already holds a record."""
     return InputError(
         f"{folder / FILE_NAME}: exists, and a capture is never overwritten. Choose another --out "
         "folder, or continue this one with mpe capture --resume."
@@ -30,10 +31,10 @@ def already_there(folder: Path) -> InputError:
 
 
 class RecordWriter:
-    """Holds a capture's folder, so that no other process appends to the same chain.
+    """Writes a record, with its folder locked so that no other process appends to it.
 
-    The lock lies beside the record, where every user and machine that can write it looks. The
-    system releases it when its process dies.
+    The lock file is beside the record, so every user and machine that can write there sees it. The
+    operating system releases the lock if the process dies.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -58,6 +59,7 @@ class RecordWriter:
         self._lock.release()
 
     def begin(self, plan: Plan, bench: Bench, serial: str) -> None:
+        """Create the record and write its header. Raise InputError if it already exists."""
         self._open(os.O_CREAT | os.O_EXCL)
         header = stored.Header(
             format="mpe-ingest capture",
@@ -77,15 +79,16 @@ class RecordWriter:
                 os.close(folder)
 
     def begin_salvaged(self, sound: bytes, record: Record, mark: stored.Salvage) -> None:
-        """Begin with the sound lines of a damaged record, in one write with the mark."""
+        """Create a record from a damaged one's intact lines and a salvage entry, in one write."""
         self._open(os.O_CREAT | os.O_EXCL)
         self._write(*seal(mark, record.hashes[-1]), before=sound)
 
     def resume(self, record: Record) -> None:
+        """Open an existing record for appending, after its last complete line."""
         descriptor = self._open(0)
         self._last_hash, self._size = record.hashes[-1], record.size
         try:
-            os.ftruncate(descriptor, record.size)  # drops a torn line, which was never reported
+            os.ftruncate(descriptor, record.size)  # a cut-off line was never reported; drop it
             os.lseek(descriptor, record.size - 1, os.SEEK_SET)
             if os.read(descriptor, 1) != b"\n":
                 self._size += os.write(descriptor, b"\n")
@@ -99,6 +102,7 @@ class RecordWriter:
         self._append(reading_line(reading))
 
     def add_results(self, csv: str, software: str = __version__) -> None:
+        """Append the text of results.csv, so that the hash chain covers it."""
         self._append(stored.Results(time=utc_now(), software=software, csv=csv))
 
     def _in_use(self) -> InputError:
@@ -107,6 +111,7 @@ class RecordWriter:
         )
 
     def _open(self, flags: int) -> int:
+        """Open the record for appending, with additional `flags`, and return its descriptor."""
         try:
             flags |= os.O_RDWR | os.O_APPEND | getattr(os, "O_BINARY", 0)
             self._descriptor = patiently(lambda: os.open(self.path, flags, 0o666))
@@ -120,10 +125,11 @@ class RecordWriter:
         self._write(*seal(entry, self._last_hash))
 
     def _write(self, line: bytes, digest: str, before: bytes = b"") -> None:
+        """Write `before` and `line`, and sync them. On failure, truncate any partial write."""
         assert self._descriptor is not None
         data, written = before + line, 0
         try:
-            # Some network drives take no notice of locks. Then this keeps the chain whole.
+            # Some network drives ignore locks, so check that nobody else has appended.
             if os.fstat(self._descriptor).st_size != self._size:
                 raise self._in_use()
             while written < len(data):
