@@ -1,4 +1,4 @@
-"""What can spoil a level though every check passes. Each becomes a note on the row."""
+"""Notes on instrument conditions that can cause a level error although every check passes."""
 
 from collections.abc import Iterable
 
@@ -35,6 +35,7 @@ SENSOR_CAUTION = Reason("sensor-caution", "{text}")
 
 
 def unchecked(instrument: str, refusals: Iterable[Refusal]) -> list[Note]:
+    """Return a note for each refused command that leaves a source of level error unchecked."""
     return [
         UNCHECKED(instrument=instrument, command=refusal, what=refusal.unchecked)
         for refusal in refusals
@@ -43,17 +44,23 @@ def unchecked(instrument: str, refusals: Iterable[Refusal]) -> list[Note]:
 
 
 def for_sitting(analyzer: ScpiAnalyzer) -> list[Note]:
-    aligned = [ALIGNMENT()] if analyzer.needs_alignment() else []
-    return [*unchecked("analyzer", analyzer.refusals), *aligned]
+    """Return the notes on the analyzer's state, which apply to a whole sitting."""
+    alignment_notes = [ALIGNMENT()] if analyzer.needs_alignment() else []
+    return [*unchecked("analyzer", analyzer.refusals), *alignment_notes]
 
 
 def for_sensor(sensor: ScpiSensor) -> list[Note]:
+    """Return the notes on the sensor: refused commands, its dialect's caution, and no zeroing."""
     notes = unchecked("sensor", sensor.refusals)
-    notes += [SENSOR_CAUTION(text=sensor.dialect.caution)] * bool(sensor.dialect.caution)
-    return notes + [NOT_ZEROED()] * (not sensor.is_zeroed)
+    if sensor.dialect.caution:
+        notes.append(SENSOR_CAUTION(text=sensor.dialect.caution))
+    if not sensor.is_zeroed:
+        notes.append(NOT_ZEROED())
+    return notes
 
 
 def at_frequency(limits: ClaimedLimits, frequency_hz: float) -> tuple[Note, ...]:
+    """Return a note if the preselector or AC coupling may lower the level at this frequency."""
     if limits.preselected_above_hz and frequency_hz > limits.preselected_above_hz:
         return (PRESELECTED(ghz=limits.preselected_above_hz / 1e9),)
     if limits.ac_coupled_below_hz and frequency_hz < limits.ac_coupled_below_hz:

@@ -30,13 +30,14 @@ def when_console_closes(action: Callable[[], None]) -> Iterator[None]:
 
 
 def _handle(event: int) -> bool:
+    """Run the registered actions on a close or shutdown event. Return whether it was handled."""
     if event not in (_CLOSE_EVENT, _SHUTDOWN_EVENT) or not _actions:
         return False
     deadline = time.monotonic() + _GRACE_S
     _thread.interrupt_main()
     for action in list(_actions):
         action()
-    while _actions and time.monotonic() < deadline:  # the main thread files what it has measured
+    while _actions and time.monotonic() < deadline:  # let the main thread save its readings
         time.sleep(0.05)
     return True
 

@@ -1,4 +1,4 @@
-"""An ordinary capture from traces that were saved at the front panel."""
+"""Builds a capture record from trace files that were saved at an analyzer's front panel."""
 
 import logging
 import math
@@ -31,7 +31,7 @@ log = logging.getLogger("ingest")
 
 _PEAK = re.compile(r"(max|pos(itive)?|auto|\+)? ?(peak|pk)|pos(itive)?", re.IGNORECASE)
 _NOT_A_MAXIMUM = re.compile(r"min|aver|avg|math", re.IGNORECASE)
-# The offset that an analyzer was given is the path loss, to within a typing habit.
+# An analyzer's level offset should be the path loss, but may have been rounded when entered.
 _OFFSET_SLACK_DB = 1.0
 
 IMPORTED = Reason("imported", "imported from {file} ({unknown} not checked)")
@@ -44,7 +44,7 @@ UNUSABLE = Reason("unusable-trace", "the trace cannot give a power: {why}")
 
 @dataclass(frozen=True)
 class Stated:
-    """What the user says about files that do not say it themselves."""
+    """Trace settings given on the command line, for files that do not include them."""
 
     unit: str | None = None
     trace: str | None = None
@@ -81,15 +81,17 @@ def readings_of(job: Job, files: Sequence[Path], stated: Stated) -> list[Reading
 
 
 def write(writer: RecordWriter, job: Job, readings: Sequence[Reading]) -> None:
+    """Analyze the imported readings, and write them to a new record."""
     writer.begin(job.plan, job.bench, job.serial)
-    for run, own in groupby(readings, lambda reading: reading.run):
+    for run, run_readings in groupby(readings, lambda reading: reading.run):
         writer.add_run(run)
-        for reading in own:
+        for reading in run_readings:
             result = assess(reading, job.plan.channels[reading.channel], job.bench)
             writer.add_reading(concluded(reading, result))
 
 
 def _run(job: Job, trace: Trace) -> Run:
+    """Return the sitting for an imported trace, with its analyzer's properties if known."""
     dialect = dialects.of_model(trace.instrument)
     limits = dialect.limits if dialect else None
     return Run(
@@ -109,6 +111,7 @@ def _run(job: Job, trace: Trace) -> Run:
 
 
 def _read(path: Path, stated: Stated) -> Trace:
+    """Read one trace from a file. Raises InputError if it has several and none was chosen."""
     trace = read_trace(read_file(path, LIMIT_MB, stated.encoding), stated.unit, stated.trace)
     if len(trace.names) > 1 and stated.trace is None:
         raise InputError(
@@ -118,6 +121,7 @@ def _read(path: Path, stated: Stated) -> Trace:
 
 
 def _reading(job: Job, run: Run, channel: Channel, trace: Trace, stated: Stated) -> Reading:
+    """Convert a trace to a reading of the channel, with the analyzer's level offset removed."""
     mode = job.plan.channels[channel]
     if mode.method in SENSOR_METHODS:
         raise InputError(
@@ -130,16 +134,20 @@ def _reading(job: Job, run: Run, channel: Channel, trace: Trace, stated: Stated)
     if method == "auto":
         method = "peak" if suits_marker(rbw_hz, mode.bandwidth_mhz * 1e6) else "band-peak"
     _check_detector(trace, mode, stated)
-    unknown = ["overload", *["detector"] * (not trace.detector), *["offset"] * (offset_db is None)]
+    unchecked = ["overload"]
+    if not trace.detector:
+        unchecked.append("detector")
+    if offset_db is None:
+        unchecked.append("offset")
     name = PurePath(trace.file).name.encode(errors="replace").decode()
-    notes = [IMPORTED(file=name, unknown=", ".join(unknown))]
+    notes = [IMPORTED(file=name, unknown=", ".join(unchecked))]
     if method != "average" and re.search("clear|clr|writ", trace.mode, re.IGNORECASE):
         notes.append(SINGLE_SWEEP())
     if offset_db:
         notes.append(OFFSET_REPLACED(offset_db=offset_db))
     axis_hz = trace.frequency_hz
     even_hz = np.linspace(axis_hz[0], axis_hz[-1], len(axis_hz))
-    even = np.abs(axis_hz - even_hz).max() < 1e-3 * (even_hz[1] - even_hz[0])
+    evenly_spaced = np.abs(axis_hz - even_hz).max() < 1e-3 * (even_hz[1] - even_hz[0])
     sweep = StoredSweep(
         role="spectrum",
         center_hz=float(axis_hz[0] + axis_hz[-1]) / 2,
@@ -147,7 +155,7 @@ def _reading(job: Job, run: Run, channel: Channel, trace: Trace, stated: Stated)
         rbw_hz=rbw_hz,
         detector=trace.detector[:50],
         levels_dbm=np.round(trace.levels_dbm - (offset_db or 0.0), 4),
-        frequency_hz=None if even else np.ascontiguousarray(axis_hz),
+        frequency_hz=None if evenly_spaced else np.ascontiguousarray(axis_hz),
     )
     problem = UNUSABLE(why=trace.caveats[0]) if trace.caveats else None
     duty_pct = stated.test_duty_cycle_pct if method == "average" else None
@@ -155,6 +163,7 @@ def _reading(job: Job, run: Run, channel: Channel, trace: Trace, stated: Stated)
 
 
 def _rbw_hz(trace: Trace, mode: Mode, stated: Stated) -> float:
+    """Return the RBW from the trace file, or else from the plan or the command line."""
     given_hz = [hz for hz in (mode.rbw_mhz and mode.rbw_mhz * 1e6, stated.rbw_hz) if hz]
     rbw_hz = trace.rbw_hz or next(iter(given_hz), None)
     if rbw_hz and not all(math.isclose(hz, rbw_hz, rel_tol=1e-3) for hz in given_hz):
@@ -170,6 +179,11 @@ def _rbw_hz(trace: Trace, mode: Mode, stated: Stated) -> float:
 
 
 def _offset_db(trace: Trace, stated: Stated, loss_db: float, job: Job) -> float | None:
+    """Return the offset that is included in the trace's levels, or None if it is unknown.
+
+    Raises InputError if a correction of unknown size was on, if the file and the user disagree, or
+    if the offset is well above the path loss.
+    """
     if trace.corrected and stated.offset_db is None:
         raise InputError(
             f"{trace.file}: a correction or offset was on, and the file does not show how much "
@@ -191,22 +205,26 @@ def _offset_db(trace: Trace, stated: Stated, loss_db: float, job: Job) -> float 
 
 
 def _check_detector(trace: Trace, mode: Mode, stated: Stated) -> None:
-    detector, holding = trace.detector, trace.mode
+    """Raise InputError if the detector or trace mode does not suit the method.
+
+    An average also needs a stated duty cycle.
+    """
+    detector, trace_mode = trace.detector, trace.mode
     if mode.method == "average":
         if stated.test_duty_cycle_pct is None:
             raise InputError(
                 f"{trace.file}: an average needs the duty cycle at which the radio sent during "
                 "the test. Give --test-duty-cycle-pct; 100 is continuous."
             )
-        fits = detector.lower() in ("rms", "") and not re.search("min|max|math", holding, re.I)
+        fits = detector.lower() in ("rms", "") and not re.search("min|max|math", trace_mode, re.I)
         cure = "Save a trace with the RMS detector, in clear/write or power averaging."
     else:
         fits = bool(not detector or _PEAK.fullmatch(detector)) and not _NOT_A_MAXIMUM.search(
-            holding
+            trace_mode
         )
         cure = 'Save one with the peak detector in max hold, or for RMS set method = "average".'
     if not fits:
         raise InputError(
             f"{trace.file}: was taken with the detector {quoted(detector)} in trace mode "
-            f"{quoted(holding)}, which does not suit the method {mode.method}. {cure}"
+            f"{quoted(trace_mode)}, which does not suit the method {mode.method}. {cure}"
         )

@@ -1,4 +1,4 @@
-"""Which saved trace belongs to which channel of a plan. Doubt is an error."""
+"""Matches saved trace files to the channels of a plan. An ambiguous match is an error."""
 
 import fnmatch
 import re
@@ -11,24 +11,33 @@ from ingest.plan.mode import Mode
 from ingest.plan.plan import Plan
 from ingest.readers.traces.trace import Trace
 
-_HOW = "Put the mode's name in the file's name, or give the mode a trace_file pattern in the plan."
+_NAMING_HINT = (
+    "Put the mode's name in the file's name, or give the mode a trace_file pattern in the plan."
+)
+# How near a channel must be to the trace's peak, and to the centre of its span, as a share of the
+# mode's bandwidth or of the RBW, whichever is wider.
+_NEAR_PEAK_SHARE, _NEAR_CENTER_SHARE = 0.75, 0.1
 
 
 def match_traces(plan: Plan, traces: Sequence[Trace]) -> dict[Channel, Trace]:
+    """Return the trace of each matched channel, in plan order. Raises InputError if ambiguous."""
     matched: dict[Channel, Trace] = {}
     for trace in traces:
         channel = _channel(plan, trace)
         if channel in matched:
             raise InputError(
                 f"{trace.file}: is ambiguous: it and {matched[channel].file} both fit {channel}. "
-                f"Leave one out. {_HOW}"
+                f"Leave one out. {_NAMING_HINT}"
             )
         matched[channel] = trace
     return {channel: matched[channel] for channel in plan.channels if channel in matched}
 
 
-def _names(file_name: str, name: str) -> bool:
-    """Whole words only, whatever separates them: 802.11a is not in 802_11ac.csv."""
+def _contains_name(file_name: str, name: str) -> bool:
+    """Return whether `file_name` contains `name` as whole words, with any separators.
+
+    For example, 802.11a is not in 802_11ac.csv.
+    """
     words = re.findall(r"[^\W\d_]+|\d+", name.lower())
     if not words:
         return False
@@ -40,40 +49,45 @@ def _names(file_name: str, name: str) -> bool:
 
 
 def _named_modes(plan: Plan, path: PurePath) -> list[Mode]:
+    """Return the modes that a file name selects, by trace_file pattern or else by mode name."""
+
     def fits(pattern: str) -> bool:
         name, wanted = path.name.lower(), pattern.replace("\\", "/").lower().rpartition("/")[2]
         return name == wanted or fnmatch.fnmatchcase(name, wanted)
 
     if listed := [mode for mode in plan.modes if any(map(fits, mode.trace_files))]:
         return listed
-    named = [mode for mode in plan.modes if _names(path.stem, mode.name)]
+    named = [mode for mode in plan.modes if _contains_name(path.stem, mode.name)]
     # "802.11n HT40" says more than "802.11n", even with the channel between its words.
     named += [
         mode
         for mode in plan.modes
         if mode not in named
-        and any(_names(mode.name, other.name) for other in named)
-        and all(_names(path.stem, word) for word in mode.name.split())
+        and any(_contains_name(mode.name, other.name) for other in named)
+        and all(_contains_name(path.stem, word) for word in mode.name.split())
     ]
     return [
         mode
         for mode in named
-        if not any(_names(o.name, mode.name) and len(o.name) > len(mode.name) for o in named)
+        if not any(
+            _contains_name(o.name, mode.name) and len(o.name) > len(mode.name) for o in named
+        )
     ]
 
 
 def _channel(plan: Plan, trace: Trace) -> Channel:
+    """Return the one channel that fits a trace's file name and frequencies, or raise InputError."""
     path = PurePath(trace.file)
     modes = _named_modes(plan, path)
     low_mhz, high_mhz = trace.frequency_hz[0] / 1e6, trace.frequency_hz[-1] / 1e6
     peak_mhz = trace.frequency_hz[trace.levels_dbm.argmax()] / 1e6
-    fitting = [
+    candidates = [
         channel
         for channel, mode in plan.channels.items()
         if low_mhz < channel.frequency_mhz < high_mhz
         and (mode in modes if modes else not mode.trace_files)
     ]
-    if not fitting:
+    if not candidates:
         whose = f"mode {quoted(modes[0].name)}" if modes else plan.name
         raise InputError(
             f"{trace.file}: spans {low_mhz:.10g} to {high_mhz:.10g} MHz, which holds no channel "
@@ -85,19 +99,26 @@ def _channel(plan: Plan, trace: Trace) -> Channel:
         return abs(channel.frequency_mhz - mhz) <= reach_mhz
 
     # The signal may rule a channel out, but only a name can choose among modes that it could be.
-    fitting = [c for c in fitting if near(c, peak_mhz, 0.75)] or fitting
-    if len({channel.mode for channel in fitting}) == 1:
-        fitting = [c for c in fitting if near(c, (low_mhz + high_mhz) / 2, 0.1)] or fitting
-    if len(fitting) > 1:
-        fitting = [c for c in fitting if not c.port or _names_port(path.stem, c)] or fitting
-    if len(fitting) > 1:
-        options = "; ".join(map(str, fitting[:6]))
-        ports = " Name a port like port-A." if fitting[0].port else ""
-        raise InputError(f"{trace.file}: is ambiguous: it could be {options}. {_HOW}{ports}")
-    return fitting[0]
+    candidates = [c for c in candidates if near(c, peak_mhz, _NEAR_PEAK_SHARE)] or candidates
+    if len({channel.mode for channel in candidates}) == 1:
+        candidates = [
+            c for c in candidates if near(c, (low_mhz + high_mhz) / 2, _NEAR_CENTER_SHARE)
+        ] or candidates
+    if len(candidates) > 1:
+        candidates = [
+            c for c in candidates if not c.port or _names_port(path.stem, c)
+        ] or candidates
+    if len(candidates) > 1:
+        options = "; ".join(map(str, candidates[:6]))
+        ports = " Name a port like port-A." if candidates[0].port else ""
+        raise InputError(
+            f"{trace.file}: is ambiguous: it could be {options}. {_NAMING_HINT}{ports}"
+        )
+    return candidates[0]
 
 
 def _names_port(stem: str, channel: Channel) -> bool:
+    """Return whether a file name contains the channel's port, as in port-A or ant1."""
     # A short name like A or 1 is too easily part of something else.
     prefixes = ("port", "ant", "chain", *([""] if len(channel.port) > 2 else []))
-    return any(_names(stem, f"{prefix} {channel.port}") for prefix in prefixes)
+    return any(_contains_name(stem, f"{prefix} {channel.port}") for prefix in prefixes)

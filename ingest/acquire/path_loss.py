@@ -1,4 +1,4 @@
-"""The bench's loss table: a generator's level through, less its level by way of the path."""
+"""Measures path loss: a generator's level connected directly, minus its level through the path."""
 
 from collections.abc import Callable, Sequence
 
@@ -14,7 +14,9 @@ STEPS = (
     "Connect the generator straight to the {kind}",
     "Put the whole path (pads and test cable) between that generator lead and the {kind}",
 )
-_NO_GAIN_DB = -0.1  # less than this is no noise, but a mistake
+_NO_GAIN_DB = -0.1  # a more negative loss is a set-up mistake, not measurement noise
+_MIN_LOSS_DB = 0.05  # with less at every frequency, the path was probably not connected
+_SAFE_INPUT_MARGIN_DB = 10  # the generator is connected with no pad in the first step
 _SIMULATED_LEAD_DB = 0.7  # stays in place for both steps, and so must cancel
 
 
@@ -26,8 +28,11 @@ def measure_path_loss(
     power_dbm: float,
     confirm: Callable[[str], None],
 ) -> list[float]:
-    """Return the loss to one kind of instrument. `confirm` returns once a step is done."""
-    if not power_dbm <= rig.safe_inputs_dbm[kind] - 10:
+    """Return the path loss in dB to the analyzer or sensor (`kind`), at each frequency.
+
+    `confirm` shows the operator a connection step, and returns once it is done.
+    """
+    if not power_dbm <= rig.safe_inputs_dbm[kind] - _SAFE_INPUT_MARGIN_DB:
         raise InputError(
             f"--power-dbm is {power_dbm:g}, too near the {kind}'s safe input. Lower it."
         )
@@ -48,7 +53,7 @@ def measure_path_loss(
             )
             generator.off()  # before anyone undoes a connector
     losses_db = [through - by_path for through, by_path in zip(*levels_dbm, strict=True)]
-    if max(losses_db) < 0.05:
+    if max(losses_db) < _MIN_LOSS_DB:
         raise InstrumentError(
             "The path shows no loss at all. Check that it was put in, and repeat."
         )
@@ -63,6 +68,7 @@ def measure_path_loss(
 def _level_dbm(
     rig: Rig, kind: str, generator: Generator, frequency_mhz: float, power_dbm: float
 ) -> float:
+    """Set the generator, and return the level that the instrument reads."""
     rig.protect()
     generator.emit(frequency_mhz * 1e6, power_dbm)
     method = "sensor-average" if kind == "sensor" else "peak"

@@ -1,4 +1,4 @@
-"""Opens a bench's instruments, and closes them safely. Only here is `sim:` known."""
+"""Opens a bench's instruments and radio control, real or simulated, and closes them safely."""
 
 import contextlib
 import logging
@@ -55,12 +55,12 @@ class Rig:
 
     @property
     def instruments(self) -> dict[str, ScpiAnalyzer | ScpiSensor]:
-        """Those that it has, by the name of their table in the bench file."""
+        """The open instruments, by the name of their table in the bench file."""
         both = {"analyzer": self.analyzer, "sensor": self.sensor}
         return {kind: instrument for kind, instrument in both.items() if instrument}
 
     def with_only(self, kind: str) -> "Rig":
-        """Return a view of it without the other instrument."""
+        """Return a copy of the rig with only the analyzer, or only the sensor."""
         return replace(self, sensor=None) if kind == "analyzer" else replace(self, analyzer=None)
 
     def protect(self) -> None:
@@ -75,15 +75,17 @@ class Rig:
             zeroing.zero_if_quiet(self.sensor, frequency_hz, commanded and self._keyed is None)
 
     def key(self, channel: Channel) -> None:
+        """Protect the analyzer, make the radio transmit on a channel, and wait for it to settle."""
         self.protect()
         with self._keying:
             if self._is_shut_down:
                 raise RadioError("the bench is shutting down")
-            self._keyed = channel  # first: a command that fails may still have keyed it
+            self._keyed = channel  # set first: a failed command may still have keyed the radio
             self.radio.key(channel)
         time.sleep(self.bench.radio.settle_s)
 
     def off(self) -> None:
+        """Switch the radio off, if it was keyed."""
         with self._keying:
             if self._keyed is not None:
                 self.radio.off(self._keyed)
@@ -100,7 +102,10 @@ class Rig:
     @property
     def safe_inputs_dbm(self) -> dict[str, float]:
         """The most that may reach each instrument."""
-        return {kind: safe_input_dbm(each.dialect) for kind, each in self.instruments.items()}
+        return {
+            kind: safe_input_dbm(instrument.dialect)
+            for kind, instrument in self.instruments.items()
+        }
 
     def generator_link(self, address: str | None) -> Link | None:
         """Return a link to the generator at this address, or else to a simulated bench's own."""
@@ -110,7 +115,7 @@ class Rig:
         return Link(address, self.bench.backend, log=_tagged(self.scpi_log, "generator"))
 
     def gathering(self, run: Run, band: ChannelBand) -> Gathering:
-        """Return what takes one channel's evidence from the instruments."""
+        """Return a collector for one channel's sweeps and sensor acquisitions."""
         analyzer, sensor, bench = self.analyzer, self.sensor, self.bench
         measurement = Measurement(analyzer, bench.analyzer, run, band) if analyzer else None
         if not (sensor and run.sensor and bench.sensor):
@@ -118,9 +123,11 @@ class Rig:
         return Gathering(measurement, Sensing(sensor, run.sensor, band, bench.sensor.min_hold_s))
 
     def new_run(self, operator: str) -> Run:
-        """Return a sitting that begins now."""
+        """Return the record entry for a sitting that begins now, with its instruments' details."""
         analyzer, sensor = self.analyzer, self.sensor
-        simulated = any(SIMULATED in each.identity.upper() for each in self.instruments.values())
+        simulated = any(
+            SIMULATED in instrument.identity.upper() for instrument in self.instruments.values()
+        )
         run = Run(
             time=utc_now(),
             software=__version__,
@@ -169,26 +176,29 @@ def sensor_run(identity: str, dialect: SensorDialect, notes: tuple[Note, ...] = 
 
 
 def safe_input_dbm(dialect: AnalyzerDialect | SensorDialect) -> float:
-    """A sensor's damage level is not known to us, so the top of its range stands for it."""
+    """Return the highest safe input level of an instrument.
+
+    A sensor's damage level is not known, so the top of its measuring range is used.
+    """
     if isinstance(dialect, SensorDialect):
         return dialect.limits.max_dbm
     return dialect.limits.safe_input_dbm
 
 
 def expected_dialects(bench: Bench) -> dict[str, AnalyzerDialect | SensorDialect]:
-    """Return the dialect of each instrument for which the bench file alone says which it is."""
+    """Return the instrument dialects that follow from the bench file, without connecting."""
     from drivers.sim.models import MODELS, SENSORS
 
     identities = {name: model.identity for name, model in MODELS.items()}
     identities |= {name: model.identity for name, model in SENSORS.items()}
-    found: dict[str, AnalyzerDialect | SensorDialect] = {}
+    by_kind: dict[str, AnalyzerDialect | SensorDialect] = {}
     for kind, setup in bench.instruments.items():
         identity = identities.get(setup.simulated_model, "")
         if kind == "analyzer" and (identity or setup.dialect):
-            found[kind] = dialects.analyzer(identity, setup.named_dialect)
+            by_kind[kind] = dialects.analyzer(identity, setup.named_dialect)
         elif identity:  # a sensor's limits depend too much on its model
-            found[kind] = dialects.sensor(identity, setup.named_dialect)
-    return found
+            by_kind[kind] = dialects.sensor(identity, setup.named_dialect)
+    return by_kind
 
 
 @contextlib.contextmanager
@@ -198,7 +208,7 @@ def open_rig(bench: Bench, scpi_log: Path | None = None) -> Iterator[Rig]:
         raise InputError(f"{bench.name}: [analyzer]: resource is missing. Give its VISA address.")
     with contextlib.ExitStack() as stack:
         simulator, addresses = _simulate(bench, stack)
-        note = stack.enter_context(_timed_log(scpi_log)) if scpi_log else None
+        write_log = stack.enter_context(_timed_log(scpi_log)) if scpi_log else None
 
         def link(kind: str, setup: InstrumentSetup, log: Log | None) -> Link:
             backend = PURE_PYTHON if kind in addresses else setup.backend
@@ -207,13 +217,17 @@ def open_rig(bench: Bench, scpi_log: Path | None = None) -> Iterator[Rig]:
 
         analyzer = sensor = None
         if bench.analyzer.resource:
-            own = link("analyzer", bench.analyzer, note)
-            analyzer = stack.enter_context(ScpiAnalyzer(own, bench.analyzer.named_dialect))
+            instrument_link = link("analyzer", bench.analyzer, write_log)
+            analyzer = stack.enter_context(
+                ScpiAnalyzer(instrument_link, bench.analyzer.named_dialect)
+            )
             analyzer.avoid_filters([mhz * 1e6 for mhz in bench.analyzer.avoid_rbw_mhz])
         if bench.sensor:
-            own = link("sensor", bench.sensor, _tagged(note, "sensor"))
-            sensor = stack.enter_context(ScpiSensor(own, bench.sensor.named_dialect))
-        rig = Rig(bench, analyzer, sensor, _radio(bench, simulator, note), note, simulator)
+            instrument_link = link("sensor", bench.sensor, _tagged(write_log, "sensor"))
+            sensor = stack.enter_context(ScpiSensor(instrument_link, bench.sensor.named_dialect))
+        rig = Rig(
+            bench, analyzer, sensor, _radio(bench, simulator, write_log), write_log, simulator
+        )
         stack.callback(rig.radio.close)
         stack.enter_context(when_console_closes(rig.shut_down))
         stack.callback(rig.shut_down)
@@ -241,9 +255,10 @@ def _simulate(
     return simulator, addresses
 
 
-def _radio(bench: Bench, simulator: "SimulatedBench | None", note: Log | None) -> Radio:
+def _radio(bench: Bench, simulator: "SimulatedBench | None", write_log: Log | None) -> Radio:
+    """Return the radio control that the bench file asks for, or that of the simulated radio."""
     setup = bench.radio
-    tagged = _tagged(note, "radio")
+    tagged = _tagged(write_log, "radio")
     if setup.control == "command":
         return CommandRadio(
             setup.on, setup.off, setup.timeout_s, Path(bench.name).absolute().parent
@@ -257,12 +272,14 @@ def _radio(bench: Bench, simulator: "SimulatedBench | None", note: Log | None) -
     return NoRadio()
 
 
-def _tagged(note: Log | None, instrument: str) -> Log | None:
-    return (lambda text: note(f"{instrument} {text}")) if note else None
+def _tagged(write_log: Log | None, instrument: str) -> Log | None:
+    """Return a log function that prefixes each line with the instrument's name."""
+    return (lambda text: write_log(f"{instrument} {text}")) if write_log else None
 
 
 @contextlib.contextmanager
 def _timed_log(path: Path) -> Iterator[Log]:
+    """Open the SCPI log, and yield a function that appends a line with the elapsed time."""
     started = time.perf_counter()
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -270,11 +287,11 @@ def _timed_log(path: Path) -> Iterator[Log]:
     except OSError as error:
         raise cannot_write(path, error) from error
 
-    def note(text: str) -> None:
+    def write_log(text: str) -> None:
         # A log that fails must not stand between the radio and its off command.
         with contextlib.suppress(OSError):
             stream.write(f"{time.perf_counter() - started:9.4f} {text}\n".encode(errors="replace"))
 
     with stream:
-        note(f"- mpe-ingest {__version__}, {utc_now()}; seconds, > sent, < received, ! fault")
-        yield note
+        write_log(f"- mpe-ingest {__version__}, {utc_now()}; seconds, > sent, < received, ! fault")
+        yield write_log

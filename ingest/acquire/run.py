@@ -1,4 +1,4 @@
-"""A capture: key each channel, measure it, and put the reading on the disk."""
+"""Runs a capture: keys the radio on each channel, measures it, and writes the reading to disk."""
 
 import contextlib
 import datetime
@@ -45,7 +45,7 @@ class Glance:
 
 
 class Observer:
-    """Follows a capture. The terminal's versions show progress, and ask the operator."""
+    """Receives a capture's progress. Terminal subclasses display it and prompt the operator."""
 
     def begin(self, channels: Sequence[Channel]) -> None: ...
 
@@ -57,16 +57,19 @@ class Observer:
         return True
 
     def accept(self, channel: Channel, result: Assessment) -> bool:
-        """Called once the reading is on the disk. False measures the channel again."""
+        """Return whether to accept a stored reading. False measures the channel again."""
         return True
 
 
 def check_rig(rig: Rig, plan: Plan, channels: Sequence[Channel]) -> None:
-    """Refuse, before anything is keyed, what these instruments or the radio control cannot do."""
+    """Raise, before keying, the faults of channels that the instruments or radio cannot handle."""
     faults = Faults()
     check_instruments(plan, channels, rig.bench, faults)
     check_safe_inputs(plan, channels, rig.bench, rig.safe_inputs_dbm, faults)
-    bands = {each: ChannelBand.of(each, plan.channels[each].bandwidth_mhz) for each in channels}
+    bands = {
+        channel: ChannelBand.of(channel, plan.channels[channel].bandwidth_mhz)
+        for channel in channels
+    }
     out_of_range = _out_of_range(rig, bands)
     for channel in channels:
         place = f"{plan.name}: mode {quoted(channel.mode)}"
@@ -89,7 +92,7 @@ def check_rig(rig: Rig, plan: Plan, channels: Sequence[Channel]) -> None:
 
 def _out_of_range(rig: Rig, bands: dict[Channel, ChannelBand]) -> dict[Channel, str]:
     """Return the channels that an instrument does not tune to, each with that instrument."""
-    found: dict[Channel, str] = {}
+    out_of_range: dict[Channel, str] = {}
     for kind, instrument in rig.instruments.items():
         edges_hz = {
             channel: span_edges_hz(band) if kind == "analyzer" else (band.center_hz,)
@@ -97,11 +100,14 @@ def _out_of_range(rig: Rig, bands: dict[Channel, ChannelBand]) -> dict[Channel, 
         }
         tunes_to = cache(instrument.tunes_to)
         if not all(tunes_to(end(chain(*edges_hz.values()))) for end in (min, max)):
-            found |= {each: kind for each in bands if not all(map(tunes_to, edges_hz[each]))}
-    return found
+            out_of_range |= {
+                channel: kind for channel in bands if not all(map(tunes_to, edges_hz[channel]))
+            }
+    return out_of_range
 
 
 def _obstacle(rig: Rig, method: str, band: ChannelBand) -> str:
+    """Return why the rig cannot use this method on this band, or "" if it can."""
     if method in SENSOR_METHODS:
         sensor = rig.sensor and sensor_run(rig.sensor.identity, rig.sensor.dialect)
         return sensor_method_named(method).obstacle(sensor, band) if sensor else ""
@@ -115,23 +121,27 @@ def run_capture(
     """Measure these channels as one sitting. Losing an instrument twice in a row ends it."""
     if rig.sensor and not rig.sensor.is_zeroed:
         observer.radio_off()
-        with contextlib.suppress(LinkError, SettingError):  # the first channel will meet it too
+        with contextlib.suppress(LinkError, SettingError):  # the first channel reports the fault
             rig.zero_sensor(channels[0].frequency_mhz * 1e6)
     run = rig.new_run(job.operator)
     writer.add_run(run)
     observer.begin(channels)
     lost_before = False
     for channel in channels:
-        lost = _capture_channel(job, rig, run, writer, observer, channel)
-        if lost and (lost_before or channel == channels[-1]):
-            raise lost
-        lost_before = lost is not None
+        link_error = _capture_channel(job, rig, run, writer, observer, channel)
+        if link_error and (lost_before or channel == channels[-1]):
+            raise link_error
+        lost_before = link_error is not None
 
 
 def _capture_channel(
     job: Job, rig: Rig, run: Run, writer: RecordWriter, observer: Observer, channel: Channel
 ) -> LinkError | None:
-    """Returns the error, if an instrument was lost."""
+    """Measure and store one channel, repeating until the observer accepts or skips it.
+
+    Returns the error if the link to an instrument was lost. Raises RadioError if a keyed radio does
+    not switch off.
+    """
     mode = job.plan.channels[channel]
     band, method = ChannelBand.of(channel, mode.bandwidth_mhz), job.bench.method_for(mode.method)
     notes = (
@@ -144,7 +154,7 @@ def _capture_channel(
             rig.off()
             return None
         try:
-            stuck = _switch_off(rig)
+            off_error = _switch_off(rig)
         finally:
             reading = Reading(
                 channel,
@@ -160,17 +170,20 @@ def _capture_channel(
             writer.add_reading(concluded(reading, result))
         accepted = observer.accept(channel, result)
         # A radio that never keyed may refuse its off command too; one that did must not stay on.
-        if stuck and not isinstance(fault, RadioError):
-            raise RadioError(f"The radio did not switch off: {stuck}. Switch it off by hand.")
+        if off_error and not isinstance(fault, RadioError):
+            raise RadioError(f"The radio did not switch off: {off_error}. Switch it off by hand.")
         if accepted:
             return fault if isinstance(fault, LinkError) else None
 
 
 class _Skipped(InstrumentError):
+    """The operator chose to skip the channel."""
+
     pass
 
 
 def _glance(rig: Rig, channel: Channel, measurement: Measurement | None) -> Glance:
+    """Take an unrecorded sweep, or sensor levels, for the operator's live display."""
     if measurement:
         return Glance(measurement.evidence.spectrum(channel_check.sweep(measurement, "")))
     assert rig.sensor
@@ -186,6 +199,7 @@ def _glance(rig: Rig, channel: Channel, measurement: Measurement | None) -> Glan
 def _key_and_measure(
     rig: Rig, observer: Observer, channel: Channel, gathering: Gathering, method: str
 ) -> InstrumentError | None:
+    """Key the radio and take the reading. Return the fault or skip that stopped it, if any."""
     try:
         rig.zero_sensor(channel.frequency_mhz * 1e6)
         rig.key(channel)
@@ -203,6 +217,7 @@ def _key_and_measure(
 
 
 def _switch_off(rig: Rig) -> RadioError | None:
+    """Switch the radio off, and return the error if that fails."""
     try:
         rig.off()
     except RadioError as error:
@@ -211,6 +226,7 @@ def _switch_off(rig: Rig) -> RadioError | None:
 
 
 def _problem(fault: InstrumentError | None) -> Note | None:
+    """Return the note that records a fault in the reading."""
     if fault is None:
         return None
     return (NOT_KEYED if isinstance(fault, RadioError) else INSTRUMENT_FAULT)(fault=fault)

@@ -1,4 +1,4 @@
-"""One reading outside any capture, for the commands that look after a bench."""
+"""Takes a single unrecorded reading, for path loss measurement and bench qualification."""
 
 from drivers.channel import Channel
 from ingest.acquire.rig import Rig

@@ -1,4 +1,4 @@
-"""What a capture is to measure, and what stops it before anything is keyed."""
+"""Prepares a capture: loads the job, selects its channels, and checks them before keying."""
 
 import logging
 from collections.abc import Collection, Sequence
@@ -27,6 +27,8 @@ log = logging.getLogger("ingest")
 
 @dataclass(frozen=True)
 class Job:
+    """The inputs of one capture: plan, bench, output folder and options."""
+
     plan: Plan
     bench: Bench
     out: Path
@@ -52,7 +54,7 @@ def load_job(
     resume: bool = False,
     only: Sequence[str] = (),
 ) -> Job:
-    """The faults of both files are raised together."""
+    """Read and check the plan and the bench file. The faults of both are raised together."""
     faults, plan, bench = Faults(), None, None
     with faults.caught():
         plan = parse_plan(read_document(plan_path), str(plan_path), files_beside(plan_path), faults)
@@ -66,15 +68,19 @@ def load_job(
                 plan.check_gains_are_given()
     faults.check()
     assert plan and bench
-    for lack in too_few_channels(plan):
-        log.warning(f"{plan.name}: mode {lack}, which 47 CFR 15.31(m) asks for.")
+    for shortfall in too_few_channels(plan):
+        log.warning(f"{plan.name}: mode {shortfall}, which 47 CFR 15.31(m) asks for.")
     if "fcc" not in plan.standards and any(mode.power_rule for mode in plan.modes):
         log.warning(f"{plan.name}: power_rule is checked only under the standard fcc.")
     return Job(plan, bench, out, composed(serial), operator, resume, tuple(map(composed, only)))
 
 
 def earlier_record(job: Job) -> Record | None:
-    """The record to go on with, if there is one."""
+    """Return the record to resume, or None if there is none.
+
+    Raises InputError if one exists but resuming was not asked for, or if its plan or serial number
+    differs.
+    """
     if not (job.out / FILE_NAME).exists():
         return None
     if not (job.resume or job.only):
@@ -98,7 +104,7 @@ def earlier_record(job: Job) -> Record | None:
 
 
 def show_bench_changes(earlier: Record, bench: Bench) -> None:
-    """Say how the bench differs from that of the last sitting, and what follows from it."""
+    """Log how the bench differs from that of the last sitting, and what follows from it."""
     changed = changes(stored_bench(earlier.bench), stored_bench(bench))
     for change in changed:
         log.warning(f"{bench.name}: has changed since the last sitting: {change}.")
@@ -124,9 +130,9 @@ def channels_to_measure(
     if earlier is None:
         return list(job.plan.channels)
     return [
-        each.channel
-        for each in judge_record(earlier)
-        if not each.result.valid or each.doubts or each.channel in also
+        judged.channel
+        for judged in judge_record(earlier)
+        if not judged.result.valid or judged.doubts or judged.channel in also
     ]
 
 

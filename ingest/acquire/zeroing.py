@@ -10,12 +10,15 @@ _DRIFT_DB, _DRIFT_WHEN_OFF_DB = 15.0, 25.0
 
 
 def residual_dbm(sensor: ScpiSensor, frequency_hz: float) -> float:
-    """Return the size of what the sensor reads now, which may be negative in watts."""
+    """Return the magnitude of the sensor's mean reading, which may be negative in watts."""
     return to_dbm(abs(float(sensor.acquire("mean", frequency_hz, _LOOK_S).powers_mw.mean())))
 
 
 def zero_if_quiet(sensor: ScpiSensor, frequency_hz: float, radio_is_off: bool) -> None:
-    """Zero a sensor that has not been, or that has drifted while the radio is known to be off."""
+    """Zero the sensor if it needs it and sees no signal.
+
+    It needs it if it has never been zeroed, or has drifted while the radio is known to be off.
+    """
     if sensor.is_zeroed and not radio_is_off:
         return
     over_noise_db = residual_dbm(sensor, frequency_hz) - sensor.limits.noise_dbm

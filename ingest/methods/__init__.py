@@ -23,11 +23,11 @@ def method_named(name: str) -> "Method":
 
 
 def sensor_method_named(name: str) -> "SensorMethod":
-    """The same for one of `SENSOR_METHODS`."""
+    """Return the power sensor's method with this name, one of `SENSOR_METHODS`."""
     method: SensorMethod = _method(name)
     return method
 
 
 def description_of(name: str) -> str:
-    """Return the exhibit's sentence on a method of either kind."""
+    """Return the sentence that describes an analyzer or sensor method in the exhibit."""
     return str(_method(name).description)

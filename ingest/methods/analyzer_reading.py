@@ -1,4 +1,4 @@
-"""One reading at the analyzer: the sweeps to take, and what they show."""
+"""Takes and analyzes one analyzer reading: the channel check, the level check and the method."""
 
 import contextlib
 
@@ -29,7 +29,8 @@ def take(measurement: Measurement, method: str) -> None:
         survey = channel_check.judge(measurement.evidence)
         level_check.take_before(measurement, survey)
         level_check.check_range(measurement.evidence, survey)
-        with contextlib.suppress(Untrusted):  # a changed level is the likelier cause, so go on
+        # If the method fails, still take the closing sweep: a level change is the likelier cause.
+        with contextlib.suppress(Untrusted):
             method_named(method).take(measurement, survey)
         level_check.take_closing(measurement, survey)
 
@@ -39,17 +40,21 @@ def assess(
 ) -> Assessment:
     """Return the power that a reading's sweeps show by this method, or why they show none."""
     evidence = Evidence(reading.sweeps, band, reading.run, stated_factor)
-    asked = "" if method == "auto" else method
+    reported_method = "" if method == "auto" else method
     try:
-        _check_whole(evidence)
+        _check_intact(evidence)
     except Untrusted as untrusted:
-        return Assessment(asked, notes=(untrusted.note,))
-    checks = evidence.of("spectrum")
+        return Assessment(reported_method, notes=(untrusted.note,))
+    check_sweeps = evidence.of("spectrum")
     try:
         survey, power = _judge(evidence, reading, method)
     except Untrusted as untrusted:
-        figure = Figure(hold_title(checks), checks, evidence.max_hold(checks).levels_dbm)
-        return Assessment(asked, notes=(untrusted.note, *reading.notes), figures=(figure,))
+        figure = Figure(
+            hold_title(check_sweeps), check_sweeps, evidence.max_hold(check_sweeps).levels_dbm
+        )
+        return Assessment(
+            reported_method, notes=(untrusted.note, *reading.notes), figures=(figure,)
+        )
     figures = power.figures
     if not any(figure.sweeps[0].role in ("spectrum", "band", "rms") for figure in figures):
         figures += (_channel_figure(evidence, survey),)
@@ -68,13 +73,14 @@ def assess(
 def check_channel(reading: Reading, band: ChannelBand, stated_factor: float | None) -> Assessment:
     """Return what the channel check alone shows, with no power. Raises `Untrusted` if it fails."""
     evidence = Evidence(reading.sweeps, band, reading.run, stated_factor)
-    _check_whole(evidence)
+    _check_intact(evidence)
     survey = channel_check.judge(evidence)
     figures = (_channel_figure(evidence, survey),)
     return Assessment("", occupied_hz=survey.occupied_hz, notes=survey.notes, figures=figures)
 
 
-def _check_whole(evidence: Evidence) -> None:
+def _check_intact(evidence: Evidence) -> None:
+    """Raise `Untrusted` if the channel check is missing or the stored sweeps are inconsistent."""
     if not evidence.of("spectrum"):
         raise Untrusted(channel_check.NO_TRACE())
     if not evidence.is_consistent():
@@ -82,11 +88,14 @@ def _check_whole(evidence: Evidence) -> None:
 
 
 def _channel_figure(evidence: Evidence, survey: Survey) -> Figure:
-    checks = evidence.of("spectrum")
-    return Figure(f"channel check, {hold_title(checks)}", checks, survey.held.levels_dbm)
+    check_sweeps = evidence.of("spectrum")
+    return Figure(
+        f"channel check, {hold_title(check_sweeps)}", check_sweeps, survey.max_hold.levels_dbm
+    )
 
 
 def _judge(evidence: Evidence, reading: Reading, method: str) -> tuple[Survey, Power]:
+    """Return the survey and the power, by the rules for an imported, format 1 or live reading."""
     if reading.run.source == "import":
         survey = saved_trace.survey(evidence, reading)
         return survey, saved_trace.judge(evidence, survey, reading, method)

@@ -1,4 +1,4 @@
-"""`auto`: `peak` where a filter holds the signal as it was measured, otherwise `band-peak`."""
+"""The `auto` method: `peak` if an RBW filter passes the measured signal, otherwise `band-peak`."""
 
 from ingest.methods import band_peak, peak
 from ingest.methods.evidence import Evidence
@@ -12,6 +12,7 @@ def take(measurement: Measurement, survey: Survey) -> None:
 
 
 def judge(evidence: Evidence, survey: Survey) -> Power:
+    """Analyze by `peak` if the signal was measured in one filter, otherwise by `band-peak`."""
     # What was measured as an average in one filter must not fall back on integration.
     in_one_filter = evidence.of("peak", "surroundings")
     return (peak.judge if in_one_filter else band_peak.judge)(evidence, survey)

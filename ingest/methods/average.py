@@ -1,8 +1,8 @@
-"""`average`: the mean power over the time for which the radio is on.
+"""The `average` method: the mean power during the time that the radio is on.
 
-Where a filter holds the signal, that is the level of the zero-span points that are on. For a wider
-signal it is the RMS band power: of sweeps that fit within the bursts, or else over the duty cycle,
-which zero span gives as its long-term mean over that same level.
+If an RBW filter passes the whole signal, this is the mean of the zero-span points inside the
+bursts. For a wider signal it is the RMS band power, either from sweeps that fit inside a burst, or
+divided by the duty cycle. The duty cycle is the long-term zero-span mean over the burst level.
 """
 
 import math
@@ -26,9 +26,9 @@ from mpecore.units import dbm_to_mw
 
 # More than this, and the correction would rest too much on the filter being Gaussian.
 _MAX_REJECTED_DB = 2.5
-_MEAN_S, _RMS_S = 0.1, 0.15  # the shortest of each
-# Irregular traffic averages out only as the square root of time. The mean's sweep stops growing
-# at the wanted error; from _PATIENCE_S on, it stops at the fair one.
+_MEAN_S, _RMS_S = 0.1, 0.15  # shortest sweep times, in zero span and across the band
+# Irregular traffic averages out only as the square root of time. The zero-span sweep grows until
+# its standard error is _WANTED_ERROR_DB. Once it lasts _PATIENCE_S, _FAIR_ERROR_DB is accepted.
 _WANTED_ERROR_DB, _FAIR_ERROR_DB, _PATIENCE_S = 0.05, 0.12, 4.0
 _NOTED_ERROR_DB, _MAX_ERROR_DB = 0.1, 0.25
 _MAX_ROUNDS = 8
@@ -39,6 +39,8 @@ _SWITCHED_DB = 10.0  # a step in an RMS trace that only switching the radio can 
 _MAX_CREST_DB = 14.0  # more than any modulation shows
 _NOTED_CREST_DB = 1.0
 _OTHER_SIGNAL_DB = 0.5  # what zero span may see beyond what the channel's spectrum explains
+# A signal sweeps or hops if a filter this many times wider raises its peak by less than this.
+_SWEEPING_RBW_RATIO, _SWEEPING_RISE_DB = 2.5, 0.5
 
 DUTY = Reason("test-duty-cycle", "test duty cycle {duty_pct:.1f} %")
 CONTINUOUS = Reason(
@@ -67,6 +69,7 @@ SWEEPING = Reason(
 
 
 def take(measurement: Measurement, survey: Survey) -> None:
+    """Measure the burst level in zero span and, if the signal is too wide, its RMS band power."""
     if filters.can_read(measurement, survey, _MAX_REJECTED_DB):
         rbw_hz = filters.choose(measurement, survey, _MAX_REJECTED_DB, peak=False)
         on_time.take(measurement, rbw_hz, survey.center_hz)
@@ -81,6 +84,7 @@ def take(measurement: Measurement, survey: Survey) -> None:
 
 
 def judge(evidence: Evidence, survey: Survey) -> Power:
+    """Return the mean power while on, checked against the peak, or raise `Untrusted`."""
     if not evidence.of("duty"):
         raise Untrusted(filters.NEEDS_OTHER_TRACES(method="average"))
     if any(map(evidence.is_overloaded, evidence.of("duty", "mean", "rms"))):
@@ -113,27 +117,36 @@ def judge(evidence: Evidence, survey: Survey) -> Power:
 
 
 def _in_one_filter(evidence: Evidence, survey: Survey, timing: OnTime) -> Power:
+    """Return the zero-span burst level, corrected for the power that the RBW filter rejects."""
     sweep = timing.sweeps[0]
     rejected_db, shape_error_db = filters.correction(evidence, survey, sweep.rbw_hz)
     notes, uncertainties_db = filters.tolerance(evidence, sweep)
     duty = 1.0
     if timing.has_gaps:
-        looks = evidence.of("duty")
-        means_mw = [_mean_mw(look) for look in looks]
-        mean_mw = np.average(means_mw, weights=[look.sweep_time_s or 1.0 for look in looks])
+        duty_sweeps = evidence.of("duty")
+        means_mw = [_mean_mw(duty_sweep) for duty_sweep in duty_sweeps]
+        mean_mw = np.average(
+            means_mw, weights=[duty_sweep.sweep_time_s or 1.0 for duty_sweep in duty_sweeps]
+        )
         duty = _duty(float(mean_mw), timing)
         notes.append(DUTY(duty_pct=100 * duty))
     notes += filters.correction_notes(rejected_db, sweep.rbw_hz)
     notes += filters.leak_notes(evidence, survey, sweep.rbw_hz, peak=False)
-    doubt, error_db = statistics(math.hypot(timing.error_db, shape_error_db))
+    error_notes, scatter_terms_db = statistics(math.hypot(timing.error_db, shape_error_db))
     figure = Figure("the points that are on are averaged", [sweep], sweep.levels_dbm)
     reading_dbm = to_dbm(timing.on_mw) + rejected_db
     return Power(
-        "average", reading_dbm, (figure,), (*notes, *doubt), uncertainties_db + error_db, duty=duty
+        "average",
+        reading_dbm,
+        (figure,),
+        (*notes, *error_notes),
+        uncertainties_db + scatter_terms_db,
+        duty=duty,
     )
 
 
 def _by_band_power(evidence: Evidence, survey: Survey, timing: OnTime) -> Power:
+    """Return the RMS band power, divided by the duty cycle if the sweeps include gaps."""
     sweeps, zero_span, band = evidence.of("rms"), evidence.of("duty", "mean")[-1], evidence.band
     by_duty = zero_span.role == "mean"
     mean = evidence.power_average(sweeps)
@@ -146,7 +159,7 @@ def _by_band_power(evidence: Evidence, survey: Survey, timing: OnTime) -> Power:
     if by_duty and timing.has_gaps:
         _check_stationary(evidence, survey)
         duty = _duty(_mean_mw(zero_span), timing)
-        # The sweeps across the band dwell on the signal for as long, so they err as much.
+        # The band sweeps dwell on the signal about as long, so their error is at least as large.
         mean_error_db = _mean_error_db(zero_span)
         errors_db = [max(*errors_db, mean_error_db), mean_error_db, timing.error_db]
         notes.append(DUTY(duty_pct=100 * duty))
@@ -159,26 +172,26 @@ def _by_band_power(evidence: Evidence, survey: Survey, timing: OnTime) -> Power:
         allowed_db = _OTHER_SIGNAL_DB + evidence.run.filter_tolerance_db(zero_span.rbw_hz)
         if to_dbm(timing.on_mw) > mean_dbm - rejected_db + allowed_db:
             raise Untrusted(OTHER_SIGNAL())
-    doubt, error_db = statistics(math.hypot(*errors_db))
+    error_notes, scatter_terms_db = statistics(math.hypot(*errors_db))
     figures = (
         Figure(f"power average of {len(sweeps)} sweeps", sweeps, mean.levels_dbm, edges_hz),
         Figure("bursts in test mode", timing.sweeps[:1], timing.sweeps[0].levels_dbm),
     )
-    notes += doubt + noise_bandwidth_notes(evidence)
+    notes += error_notes + noise_bandwidth_notes(evidence)
     return Power(
         "average",
         mean_dbm - to_dbm(duty),
         figures,
         tuple(notes),
-        uncertainties_db + error_db,
+        uncertainties_db + scatter_terms_db,
         duty=None if timing.has_gaps and not by_duty else duty,
     )
 
 
 def _span_hz(survey: Survey) -> float:
-    """Return the band with just enough beside it to show the noise."""
+    """Return a span that covers the band, and just enough on each side to show the noise."""
     low_hz, high_hz = survey.edges_hz
-    return high_hz - low_hz + 2 * survey.held.rbw_hz
+    return high_hz - low_hz + 2 * survey.max_hold.rbw_hz
 
 
 def _take_within_bursts(measurement: Measurement, survey: Survey) -> bool:
@@ -191,51 +204,57 @@ def _take_within_bursts(measurement: Measurement, survey: Survey) -> bool:
     for _ in range(_WITHIN_TRIES):
         taken.append(
             measurement.sweep(
-                "rms", survey.held.rbw_hz, time_s, span_hz=_span_hz(survey), detector="rms"
+                "rms", survey.max_hold.rbw_hz, time_s, span_hz=_span_hz(survey), detector="rms"
             )
         )
         evidence = measurement.evidence
-        least_dbm = to_dbm(timing.on_mw) - _WHOLE_WITHIN_DB  # the band holds what the filter did
+        # The whole band has at least the power that the zero-span filter passed.
+        least_dbm = to_dbm(timing.on_mw) - _WHOLE_WITHIN_DB
         powers_dbm = [evidence.spectrum(s).band_power_dbm(*survey.edges_hz) for s in taken]
         least_dbm = max(least_dbm - _OTHER_SIGNAL_DB, max(powers_dbm) - _WHOLE_WITHIN_DB)
-        whole = [
+        in_burst = [
             sweep
             for sweep, power_dbm in zip(taken, powers_dbm, strict=True)
             if power_dbm > least_dbm and not _was_switched(evidence, [sweep])
         ]
-        if len(whole) > 1 and evidence.band_power_error_db(whole) <= _WANTED_ERROR_DB:
-            measurement.set_aside(*(s for s in taken if not any(s is kept for kept in whole)))
+        if len(in_burst) > 1 and evidence.band_power_error_db(in_burst) <= _WANTED_ERROR_DB:
+            measurement.set_aside(*(s for s in taken if not any(s is kept for kept in in_burst)))
             return True
     measurement.set_aside(*taken)
     return False
 
 
 def _take_means(measurement: Measurement, survey: Survey, rbw_hz: float, center_hz: float) -> None:
-    """Take the long-term mean in zero span and across the band, each for as long as it needs."""
-    narrow_hz, span_hz = survey.held.rbw_hz, _span_hz(survey)
+    """Take a long zero-span mean and two RMS sweeps of the band.
+
+    The sweep time grows until the standard error is small enough, or time runs out.
+    """
+    narrow_hz, span_hz = survey.max_hold.rbw_hz, _span_hz(survey)
     time_s, longest_s = _MEAN_S, measurement.longest_sweep_s
     for rounds_left in reversed(range(_MAX_ROUNDS)):
         mean = measurement.sweep("mean", rbw_hz, time_s, detector="rms", center_hz=center_hz)
         error_db = _mean_error_db(mean)
         goal_db = _WANTED_ERROR_DB if time_s < _PATIENCE_S else _FAIR_ERROR_DB
-        last = time_s >= longest_s or not rounds_left
-        if error_db <= goal_db or last:
+        is_last_round = time_s >= longest_s or not rounds_left
+        if error_db <= goal_db or is_last_round:
             # Each of two sweeps dwells on the signal for half as long as the mean's did.
-            each_s = min(max(_RMS_S, time_s / 2 * span_hz / survey.equivalent_hz), longest_s)
-            each_s = min(each_s, max(time_s, 1.1 * _PATIENCE_S))
+            band_sweep_s = min(max(_RMS_S, time_s / 2 * span_hz / survey.equivalent_hz), longest_s)
+            band_sweep_s = min(band_sweep_s, max(time_s, 1.1 * _PATIENCE_S))
             sweeps = [
-                measurement.sweep("rms", narrow_hz, each_s, span_hz=span_hz, detector="rms")
+                measurement.sweep("rms", narrow_hz, band_sweep_s, span_hz=span_hz, detector="rms")
                 for _ in range(2)
             ]
             evidence = measurement.evidence
             unseen_gaps = _was_switched(evidence, sweeps) and not on_time.judge(evidence).has_gaps
-            if last or not (
+            if is_last_round or not (
                 unseen_gaps or evidence.band_power_error_db(sweeps) > 2 * max(goal_db, error_db)
             ):
                 return
             measurement.set_aside(*sweeps)
-        needed = min(max(1.2 * (error_db / goal_db) ** 2, 2.0), 8.0)
-        time_s = min(time_s * needed, _PATIENCE_S if time_s < _PATIENCE_S else longest_s, longest_s)
+        time_factor = min(max(1.2 * (error_db / goal_db) ** 2, 2.0), 8.0)
+        time_s = min(
+            time_s * time_factor, _PATIENCE_S if time_s < _PATIENCE_S else longest_s, longest_s
+        )
 
 
 def _mean_mw(sweep: StoredSweep) -> float:
@@ -243,6 +262,7 @@ def _mean_mw(sweep: StoredSweep) -> float:
 
 
 def _duty(mean_mw: float, timing: OnTime) -> float:
+    """Return the duty cycle, from 0 to 1, from the long-term mean and the on and off levels."""
     duty = (mean_mw - timing.off_mw) / (timing.on_mw - timing.off_mw)
     if duty <= 0:
         raise Untrusted(UNSETTLED())
@@ -269,23 +289,30 @@ def _was_switched(evidence: Evidence, sweeps: list[StoredSweep]) -> bool:
 
 
 def _check_stationary(evidence: Evidence, survey: Survey) -> None:
-    """Refuse gaps that may be the signal leaving the filter, and not the radio going off.
+    """Raise `Untrusted` if the gaps may be the signal leaving the filter, not the radio going off.
 
     A signal that sweeps or hops reads as high in a narrow filter as in one a few times wider.
     """
-    level, held = level_check.reference(evidence), survey.held
-    if level.sweep.rbw_hz >= 2.5 * held.rbw_hz and level.top_dbm < held.peak_dbm + 0.5:
+    level, max_hold = level_check.reference(evidence), survey.max_hold
+    if (
+        level.sweep.rbw_hz >= _SWEEPING_RBW_RATIO * max_hold.rbw_hz
+        and level.top_dbm < max_hold.peak_dbm + _SWEEPING_RISE_DB
+    ):
         raise Untrusted(SWEEPING())
 
 
 def statistics(error_db: float) -> tuple[list[Note], tuple[float, ...]]:
-    """Return the note and the uncertainty for a standard error that is large enough to matter."""
+    """Return the note and the uncertainty for a standard error, if it is large enough to matter.
+
+    Raises `Untrusted` if it is too large for a valid reading.
+    """
     if error_db > _MAX_ERROR_DB:
         raise Untrusted(UNSETTLED())
     return ([IRREGULAR(error_db=error_db)], (error_db,)) if error_db > _NOTED_ERROR_DB else ([], ())
 
 
 def _obstacle(limits: AnalyzerLimits) -> str:
+    """Return why the analyzer cannot measure an average, or "" if it can."""
     if not limits.no_rms:
         return ""
     return f"needs a true RMS detector, and the analyzer has none: {limits.no_rms}. Use auto"

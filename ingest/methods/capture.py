@@ -1,4 +1,4 @@
-"""Judges a whole record: each channel by its newest reading, on the bench that was in force."""
+"""Analyzes a capture record: the newest reading of each channel, with the bench it was taken on."""
 
 import math
 from collections.abc import Collection
@@ -34,13 +34,14 @@ UNDECLARED_PAD = Reason(
 
 @dataclass(frozen=True)
 class Corrections:
-    """Files that stand in for those in a record."""
+    """A corrected plan or bench file, to use in place of the one stored in a record."""
 
     plan: Plan | None = None
     bench: Bench | None = None
-    sittings: Collection[int] = ()  # that the bench is for, from 1; none is all of them
+    sittings: Collection[int] = ()  # those the bench applies to, counted from 1; empty means all
 
     def bench_of(self, record: Record, run: Run) -> Bench:
+        """Return the corrected bench if it applies to this sitting, or else the recorded one."""
         named = not self.sittings or record.runs.index(run) + 1 in self.sittings
         return self.bench if self.bench and named else run.bench
 
@@ -50,12 +51,14 @@ AS_RECORDED = Corrections()
 
 @dataclass(frozen=True)
 class Judged:
+    """One channel of the plan, with its newest reading and the result of analyzing it."""
+
     channel: Channel
     mode: Mode
     reading: Reading | None
     bench: Bench
     result: Assessment
-    doubts: tuple[Note, ...] = ()  # any makes a valid reading REVIEW
+    doubts: tuple[Note, ...] = ()  # any of these marks a valid reading for REVIEW
 
     @property
     def path_loss_db(self) -> float:
@@ -67,12 +70,15 @@ class Judged:
 
 
 def judge_record(record: Record, corrections: Corrections = AS_RECORDED) -> list[Judged]:
-    """Return each channel of the plan. Raises InputError if a corrected bench is ambiguous."""
+    """Return the result for each channel of the plan.
+
+    Raises InputError if it is not clear which sittings a corrected bench applies to.
+    """
     plan, newest = corrections.plan or record.plan, record.newest()
     in_use = [newest[channel] for channel in plan.channels if channel in newest]
     if corrections.bench:
         _check_correction(record, plan, corrections, in_use)
-    suspects = _after_undeclared_pad(record, plan, corrections)
+    pad_warnings = _undeclared_pad_warnings(record, plan, corrections)
     judged = []
     for channel, mode in plan.channels.items():
         if (reading := newest.get(channel)) is None:
@@ -80,12 +86,12 @@ def judge_record(record: Record, corrections: Corrections = AS_RECORDED) -> list
             continue
         bench = corrections.bench_of(record, reading.run)
         result = assess(reading, mode, bench)
-        doubts = (suspects[reading],) if reading in suspects and result.valid else ()
+        doubts = (pad_warnings[reading],) if reading in pad_warnings and result.valid else ()
         judged.append(Judged(channel, mode, reading, bench, result, doubts + result.doubts))
     return judged
 
 
-def _after_undeclared_pad(
+def _undeclared_pad_warnings(
     record: Record, plan: Plan, corrections: Corrections
 ) -> dict[Reading, Note]:
     """Return the readings that seem to have been taken through a pad that no bench states.
@@ -93,7 +99,7 @@ def _after_undeclared_pad(
     Once one channel shows such a pad, every reading since its overload is suspect.
     """
     newest = record.newest()
-    suspects: dict[Reading, Note] = {}
+    pad_warnings: dict[Reading, Note] = {}
     for index, earlier in enumerate(record.readings):
         channel, later = earlier.channel, record.readings[index + 1 :]
         if earlier is newest[channel] or channel not in plan.channels:
@@ -111,16 +117,16 @@ def _after_undeclared_pad(
             )
             < _SAME_LOSS_DB
         ]
-        again = [r for r in same_loss if r.channel == channel and _is_valid(r, plan)]
-        drop_db = max((_level_dbm(earlier) - _level_dbm(r) for r in again), default=0.0)
+        remeasured = [r for r in same_loss if r.channel == channel and _is_valid(r, plan)]
+        drop_db = max((_level_dbm(earlier) - _level_dbm(r) for r in remeasured), default=0.0)
         if drop_db >= _PAD_DB:
             # Unless the channel was measured again at once, the pad went in between sittings.
-            between_sittings = again[0].run is not earlier.run
+            between_sittings = remeasured[0].run is not earlier.run
             note = UNDECLARED_PAD(channel=channel, drop_db=drop_db)
-            suspects |= {
+            pad_warnings |= {
                 r: note for r in same_loss if not (between_sittings and r.run is earlier.run)
             }
-    return suspects
+    return pad_warnings
 
 
 def _is_valid(reading: Reading, plan: Plan) -> bool:
@@ -128,8 +134,11 @@ def _is_valid(reading: Reading, plan: Plan) -> bool:
 
 
 def _level_dbm(reading: Reading) -> float:
-    """Return the top of the channel check, which every reading of a channel takes alike."""
-    if reading.run.bench.method_for(reading.method) in SENSOR_METHODS:  # or the sensor's top
+    """Return a reading's highest raw level, for comparing two readings of one channel.
+
+    On an analyzer it comes from the channel check, which is the same for every method.
+    """
+    if reading.run.bench.method_for(reading.method) in SENSOR_METHODS:
         return to_dbm(max((float(a.powers_mw.max()) for a in reading.acquisitions), default=0.0))
     return max((s.peak_dbm for s in reading.sweeps if s.role == "spectrum"), default=-math.inf)
 
@@ -137,25 +146,29 @@ def _level_dbm(reading: Reading) -> float:
 def _check_correction(
     record: Record, plan: Plan, corrections: Corrections, in_use: list[Reading]
 ) -> None:
-    """Refuse one bench for readings that were taken, or seem to have been, on different ones."""
+    """Raise InputError if one corrected bench would cover readings from different set-ups.
+
+    A suspected undeclared pad counts as a different set-up.
+    """
     assert corrections.bench
-    if beyond := [n for n in corrections.sittings if not 1 <= n <= len(record.runs)]:
+    if unknown := [n for n in corrections.sittings if not 1 <= n <= len(record.runs)]:
         raise InputError(
-            f"{record.name}: has no sitting {beyond[0]}. "
+            f"{record.name}: has no sitting {unknown[0]}. "
             f"Give --sitting from 1 to {len(record.runs)}."
         )
     corrected = [r for r in in_use if corrections.bench_of(record, r.run) is corrections.bench]
-    suspects = _after_undeclared_pad(record, plan, AS_RECORDED)
-    kinds = {(what_counts(reading.run.bench), reading in suspects) for reading in corrected}
+    pad_warnings = _undeclared_pad_warnings(record, plan, AS_RECORDED)
+    setups = {(what_counts(reading.run.bench), reading in pad_warnings) for reading in corrected}
     # Named sittings may have had any benches, but one sitting cannot be split.
-    if len({suspect for _, suspect in kinds} if corrections.sittings else kinds) < 2:
+    if len({suspect for _, suspect in setups} if corrections.sittings else setups) < 2:
         return
     described = "; ".join(
         f"{number}: {run.time[:16]} UTC, "
-        f"{run.bench.path_loss.at(own[0].channel.frequency_mhz):.2f} dB at "
-        f"{own[0].channel.frequency_mhz:g} MHz{', and probably a pad' * (own[-1] in suspects)}"
+        f"{run.bench.path_loss.at(readings[0].channel.frequency_mhz):.2f} dB at "
+        f"{readings[0].channel.frequency_mhz:g} MHz"
+        f"{', and probably a pad' if readings[-1] in pad_warnings else ''}"
         for number, run in enumerate(record.runs, 1)
-        if (own := [reading for reading in corrected if reading.run is run])
+        if (readings := [reading for reading in corrected if reading.run is run])
     )
     raise InputError(
         f"{record.name}: its readings were taken on different benches, so it is not clear which "

@@ -21,8 +21,8 @@ from ingest.record.model import StoredSweep
 from mpecore.spectrum import Spectrum, to_dbm
 
 FIRST_SWEEP_S = 0.1
-_SLOWER = 1.6  # each sweep of a trace with gaps, until every part of the band has met a burst
-_LISTEN_S = 2.0  # before it is said that there is no signal, or that it is elsewhere
+_SLOWER = 1.6  # sweep time grows by this factor until the max hold has no gaps
+_LISTEN_S = 2.0  # how long to sweep before reporting no signal, or an off-channel one
 _RBWS_IN_BAND = 10
 _GAP_DB = 6.0  # a step in the trace that no filter and no modulation explains
 _BRIDGED_RBWS = 2.0  # a gap this narrow hides nothing that the check needs
@@ -34,8 +34,8 @@ _VISIBLE_DB = 10.0  # noise alone scatters by less
 _MAX_SHARE_OUTSIDE = 0.05
 _WANTED_SNR_DB = 45.0  # noise then adds 0.05 dB on the peak detector
 _WANTED_MIXER_DBM = -20.0
-_HEADROOM_DB = 3.0  # under the reference level, where an analyzer holds that lower still
-_BLIND_ATTENUATION_DB = 10.0  # the least, until a signal has been seen
+_HEADROOM_DB = 3.0  # below the highest reference level, on analyzers where that is the limit
+_BLIND_ATTENUATION_DB = 10.0  # the minimum attenuation until a signal has been seen
 _WORTHWHILE_DB = 10.0  # a smaller gain in range does not pay for starting the hold again
 _MAX_RANGES = 8
 
@@ -64,102 +64,117 @@ def sweep(measurement: Measurement, role: str, time_s: float = FIRST_SWEEP_S) ->
 
 
 def take(measurement: Measurement) -> None:
-    """Hold the spectrum until it has settled, at an attenuation that suits the signal."""
-    time_s, least_db, ranges = FIRST_SWEEP_S, 0.0, 0
+    """Sweep until the max hold settles or time runs out, adjusting the attenuation as needed."""
+    time_s, min_attenuation_db, range_changes = FIRST_SWEEP_S, 0.0, 0
     while True:
         sweep(measurement, "spectrum", time_s)
         evidence = measurement.evidence
         sweeps = evidence.of("spectrum")
-        held, overloaded = _envelope(evidence, sweeps), any(map(evidence.is_overloaded, sweeps))
-        if held.peak_dbm > measurement.limits.claimed.safe_input_dbm:
+        max_hold, overloaded = (
+            _bridged_max_hold(evidence, sweeps),
+            any(map(evidence.is_overloaded, sweeps)),
+        )
+        if max_hold.peak_dbm > measurement.limits.claimed.safe_input_dbm:
             return
-        if overloaded:  # such an attenuation is never tried again
-            least_db = measurement.attenuation_db + 1
-        better_db = _better_attenuation_db(measurement, held, least_db)
-        if better_db != measurement.attenuation_db and ranges < _MAX_RANGES:
+        if overloaded:  # never return to an attenuation that overloaded
+            min_attenuation_db = measurement.attenuation_db + 1
+        better_db = _better_attenuation_db(measurement, max_hold, min_attenuation_db)
+        if better_db != measurement.attenuation_db and range_changes < _MAX_RANGES:
             measurement.set_aside(*sweeps)
-            measurement.attenuation_db, ranges = better_db, ranges + 1
+            measurement.attenuation_db, range_changes = better_db, range_changes + 1
             continue
         spent_s = total_time_s(sweeps)
         out_of_time = spent_s >= measurement.setup.max_hold_s and len(sweeps) > 1
         if overloaded or out_of_time or len(sweeps) == MAX_SWEEPS:
             return
-        settled = _is_settled(evidence, sweeps, held)
+        settled = _is_settled(evidence, sweeps, max_hold)
         if settled:
             with contextlib.suppress(Untrusted):
-                _survey(evidence, sweeps, held)
+                _survey(evidence, sweeps, max_hold)
                 return
-        if spent_s >= _LISTEN_S and (settled or not _is_seen(held, measurement.attenuation_db)):
+        if spent_s >= _LISTEN_S and (
+            settled or not _shows_signal(max_hold, measurement.attenuation_db)
+        ):
             return
-        if _has_gaps(held) or len(sweeps) > 1:
+        if _has_gaps(max_hold) or len(sweeps) > 1:
             time_s = max(time_s, min(_SLOWER * time_s, measurement.longest_sweep_s))
 
 
 def judge(evidence: Evidence) -> Survey:
-    """Return what the check found, or raise `Untrusted`."""
+    """Return the survey of the max hold, or raise `Untrusted` if it cannot be relied on."""
     sweeps = evidence.of("spectrum")
     if not sweeps:
         raise Untrusted(NO_TRACE())
-    held = _envelope(evidence, sweeps)
-    check_safe_input(evidence, held.peak_dbm)
+    max_hold = _bridged_max_hold(evidence, sweeps)
+    check_safe_input(evidence, max_hold.peak_dbm)
     if any(map(evidence.is_overloaded, sweeps)):
         raise Untrusted(OVERLOAD())
-    if _has_gaps(held):
+    if _has_gaps(max_hold):
         raise Untrusted(UNSETTLED())
-    survey = _survey(evidence, sweeps, held)
-    if not _is_settled(evidence, sweeps, held):
+    survey = _survey(evidence, sweeps, max_hold)
+    if not _is_settled(evidence, sweeps, max_hold):
         raise Untrusted(UNSETTLED())
     return survey
 
 
 def check_safe_input(evidence: Evidence, input_dbm: float) -> None:
+    """Raise `Untrusted` if this level is above the analyzer's safe input."""
     safe_dbm = evidence.run.safe_input_dbm
     if safe_dbm is not None and input_dbm > safe_dbm:
         raise Untrusted(OVER_SAFE_INPUT(safe_dbm=safe_dbm))
 
 
-def _survey(evidence: Evidence, sweeps: Sequence[StoredSweep], held: Spectrum) -> Survey:
-    return survey_of(held, evidence.band, sweeps[-1].attenuation_db, _MAX_SHARE_OUTSIDE)
+def _survey(evidence: Evidence, sweeps: Sequence[StoredSweep], max_hold: Spectrum) -> Survey:
+    return survey_of(max_hold, evidence.band, sweeps[-1].attenuation_db, _MAX_SHARE_OUTSIDE)
 
 
-def _envelope(evidence: Evidence, sweeps: Sequence[StoredSweep]) -> Spectrum:
-    held = evidence.max_hold(sweeps)
-    return held.bridged(_BRIDGED_RBWS) if held.steepest_step_db > _SMOOTH_DB else held
+def _bridged_max_hold(evidence: Evidence, sweeps: Sequence[StoredSweep]) -> Spectrum:
+    """Return the max hold of the sweeps, with narrow gaps between bursts filled in."""
+    max_hold = evidence.max_hold(sweeps)
+    return max_hold.bridged(_BRIDGED_RBWS) if max_hold.steepest_step_db > _SMOOTH_DB else max_hold
 
 
-def _has_gaps(held: Spectrum) -> bool:
-    return held.prominence_db >= _VISIBLE_DB and held.steepest_step_db > _GAP_DB
+def _has_gaps(max_hold: Spectrum) -> bool:
+    """Return whether the trace shows a signal with steps where the radio was off."""
+    return max_hold.prominence_db >= _VISIBLE_DB and max_hold.steepest_step_db > _GAP_DB
 
 
-def _is_seen(held: Spectrum, attenuation_db: float) -> bool:
-    return held.prominence_db >= _VISIBLE_DB or fills_span(held, attenuation_db)
+def _shows_signal(max_hold: Spectrum, attenuation_db: float) -> bool:
+    """Return whether the trace shows any signal, including one that fills the whole span."""
+    return max_hold.prominence_db >= _VISIBLE_DB or fills_span(max_hold, attenuation_db)
 
 
-def _is_settled(evidence: Evidence, sweeps: Sequence[StoredSweep], held: Spectrum) -> bool:
+def _is_settled(evidence: Evidence, sweeps: Sequence[StoredSweep], max_hold: Spectrum) -> bool:
     """Return whether the hold has no gaps, and its last sweep saw the signal but added little."""
-    if len(sweeps) < 2 or _has_gaps(held) or sweeps[-1].peak_dbm < held.peak_dbm - _SEEN_AGAIN_DB:
+    if (
+        len(sweeps) < 2
+        or _has_gaps(max_hold)
+        or sweeps[-1].peak_dbm < max_hold.peak_dbm - _SEEN_AGAIN_DB
+    ):
         return False
-    return held.total_dbm - _envelope(evidence, sweeps[:-1]).total_dbm < _SETTLED_DB
+    return max_hold.total_dbm - _bridged_max_hold(evidence, sweeps[:-1]).total_dbm < _SETTLED_DB
 
 
-def _better_attenuation_db(measurement: Measurement, held: Spectrum, least_db: float) -> float:
+def _better_attenuation_db(
+    measurement: Measurement, max_hold: Spectrum, min_attenuation_db: float
+) -> float:
     """Return the attenuation to go on with: more if the mixer is near its limit, less if weak."""
-    now_db, band = measurement.attenuation_db, measurement.band
+    current_db, band = measurement.attenuation_db, measurement.band
     # A trace with gaps understates the total.
-    whole_dbm = held.peak_dbm + to_dbm(band.width_hz / held.rbw_hz)
+    whole_dbm = max_hold.peak_dbm + to_dbm(band.width_hz / max_hold.rbw_hz)
     at_mixer_dbm = min(
         _WANTED_MIXER_DBM, measurement.limits.max_reference_at_mixer_dbm - _HEADROOM_DB
     )
-    needed_db = (whole_dbm if _has_gaps(held) else held.total_dbm) - at_mixer_dbm
+    needed_db = (whole_dbm if _has_gaps(max_hold) else max_hold.total_dbm) - at_mixer_dbm
     # Rare bursts may so far have shown only their skirts, but zero span may have met one.
     opening_dbm = max(sweep.peak_dbm for sweep in measurement.evidence.of("opening"))
-    least_db = max(least_db, min(opening_dbm - at_mixer_dbm, now_db))
-    if least_db > now_db or held.total_dbm > now_db + MAX_MIXER_DBM:
-        return measurement.attenuation_step_db(max(needed_db, least_db))
-    if not _is_seen(held, now_db):
+    min_attenuation_db = max(min_attenuation_db, min(opening_dbm - at_mixer_dbm, current_db))
+    if min_attenuation_db > current_db or max_hold.total_dbm > current_db + MAX_MIXER_DBM:
+        return measurement.attenuation_step_db(max(needed_db, min_attenuation_db))
+    if not _shows_signal(max_hold, current_db):
         needed_db = _BLIND_ATTENUATION_DB
-    elif snr_db(held, band) >= _WANTED_SNR_DB:
-        return now_db
-    lower_db = measurement.attenuation_step_db(max(needed_db, least_db))
-    worth_it = lower_db <= now_db - _WORTHWHILE_DB or snr_db(held, band) < 2 * MIN_SNR_DB
-    return min(lower_db, now_db) if worth_it else now_db
+    elif snr_db(max_hold, band) >= _WANTED_SNR_DB:
+        return current_db
+    lower_db = measurement.attenuation_step_db(max(needed_db, min_attenuation_db))
+    worth_it = lower_db <= current_db - _WORTHWHILE_DB or snr_db(max_hold, band) < 2 * MIN_SNR_DB
+    return min(lower_db, current_db) if worth_it else current_db

@@ -9,21 +9,24 @@ from dataclasses import dataclass
 from ingest.methods.measurement import VBW_RATIO
 from ingest.record.model import StoredSweep
 
-_DUST = 0.999  # read-back values are rounded
+_READBACK_SLACK = 0.999  # read-back values are rounded
 
 
 @dataclass(frozen=True)
 class Condition:
+    """A customary analyzer setting, with a test of whether a reading met it."""
+
     text: str
-    # From a reading's sweeps and the signal's bandwidth in Hz. None if they do not say.
+    # Takes a reading's sweeps and the signal's bandwidth in Hz. Returns None if it cannot tell.
     holds: Callable[[Sequence[StoredSweep], float], bool | None]
 
 
 def _at_least(value: float | None, least: float) -> bool | None:
-    return None if value is None else value >= least * _DUST
+    return None if value is None else value >= least * _READBACK_SLACK
 
 
 def _detector(*names: str) -> Callable[[Sequence[StoredSweep], float], bool | None]:
+    """Return a test of whether the last sweep's detector name contains one of `names`."""
     return lambda sweeps, _: (
         any(name in sweeps[-1].detector.lower() for name in names) if sweeps[-1].detector else None
     )
@@ -51,7 +54,8 @@ ENOUGH_POINTS = Condition(
 )
 PEAK_DETECTOR = Condition("Peak detector", _detector("peak", "pos"))
 RMS_DETECTOR = Condition("RMS detector", _detector("rms"))
-# A reading that we took is INVALID unless its hold has settled; a saved trace does not say.
+# A live reading is only valid if its max hold settled. For an imported trace, which has no
+# timestamp, this is unknown.
 HELD = Condition("Maximum held until steady", lambda sweeps, _: bool(sweeps[-1].time) or None)
 MANY_TRACES = Condition(
     "100 traces or more averaged", lambda sweeps, _: len(sweeps) >= 100 if sweeps[-1].time else None

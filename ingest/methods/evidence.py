@@ -1,4 +1,4 @@
-"""The sweeps of one reading, with what must be known to judge them."""
+"""The sweeps of one reading, with the context needed to analyze them."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ _LEAST_WIDTH_HZ = 10e3  # ten times the narrowest filter that every analyzer has
 
 
 class Untrusted(Exception):
-    """The reading is INVALID, for the reason that it carries."""
+    """Raised when a reading is INVALID. `note` gives the reason."""
 
     def __init__(self, note: Note) -> None:
         super().__init__(note.text)
@@ -28,7 +28,7 @@ class Untrusted(Exception):
 
 @dataclass(frozen=True)
 class ChannelBand:
-    """Where the plan says that a channel's signal is."""
+    """A channel's centre frequency and bandwidth, as the plan declares them."""
 
     center_hz: float
     declared_hz: float
@@ -39,17 +39,19 @@ class ChannelBand:
 
     @property
     def width_hz(self) -> float:
-        """The declared bandwidth; for a carrier, room for its crystal's error."""
+        """The declared bandwidth, widened for a narrow signal to allow for crystal error."""
         return max(self.declared_hz, self.center_hz * _CRYSTAL_ERROR, _LEAST_WIDTH_HZ)
 
     def edges_hz(self, rbw_hz: float) -> tuple[float, float]:
-        """Return the band that is integrated: the signal with its skirts, and the filter's."""
+        """Return the integration limits, which include the skirts of the signal and the filter."""
         reach_hz = 0.75 * self.width_hz + 1.5 * rbw_hz
         return self.center_hz - reach_hz, self.center_hz + reach_hz
 
 
 @dataclass(frozen=True)
 class Evidence:
+    """The stored sweeps of one reading, with its channel and the analyzer's properties."""
+
     sweeps: Sequence[StoredSweep]
     band: ChannelBand
     run: Run
@@ -70,8 +72,12 @@ class Evidence:
         return bool(sweep.overloaded or sweep.peak_dbm > sweep.reference_dbm)
 
     def is_consistent(self) -> bool:
-        """Return whether sweeps that are combined point by point can be. Damage can prevent it."""
-        # Format 1 swept where today's readings take zero span.
+        """Return whether the sweeps can be analyzed together, which a damaged record may prevent.
+
+        Sweeps that are combined point by point must share a frequency axis, and those used for
+        timing must have a sweep time.
+        """
+        # These roles are frequency sweeps in format 1, and zero span in later formats.
         swept_too = ("peak", "linearity", "closing") if self.run.format_version == 1 else ()
         grids: dict[str, tuple[float, float, int]] = {}
         for sweep in self.of(*_SWEPT_ROLES, *swept_too):
@@ -98,12 +104,12 @@ class Evidence:
         return sweeps[0].spectrum(self.noise_bandwidth_factor, mw_to_dbm(mean_mw))
 
     def band_power_error_db(self, sweeps: Sequence[StoredSweep]) -> float:
-        """Return the standard error of the sweeps' mean band power, from how they differ on it."""
+        """Return the standard error of the mean band power, from its scatter between sweeps."""
         edges_hz = self.band.edges_hz(sweeps[0].rbw_hz)
-        each_dbm = [self.spectrum(sweep).band_power_dbm(*edges_hz) for sweep in sweeps]
-        if len(sweeps) < 2 or not math.isfinite(sum(each_dbm)):
+        band_powers_dbm = [self.spectrum(sweep).band_power_dbm(*edges_hz) for sweep in sweeps]
+        if len(sweeps) < 2 or not math.isfinite(sum(band_powers_dbm)):
             return math.inf
-        return float(np.std(each_dbm, ddof=1)) / math.sqrt(len(sweeps))
+        return float(np.std(band_powers_dbm, ddof=1)) / math.sqrt(len(sweeps))
 
 
 def total_time_s(sweeps: Sequence[StoredSweep]) -> float:

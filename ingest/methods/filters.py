@@ -1,4 +1,4 @@
-"""Reading a signal in one filter: which filter, what it rejects, and what else it lets in."""
+"""Chooses the RBW for a zero-span reading, and estimates its rejection and neighbours' leakage."""
 
 import math
 from typing import NamedTuple
@@ -21,12 +21,13 @@ _NOTED_DB = 0.1  # a smaller correction or error is not worth a note
 _MAX_LEAK_DB = 0.5  # what another signal may add to a reading
 _NARROW_VIDEO_DB = 0.3  # the cost of a VBW under three RBWs, when filters are compared
 _OCTAVE_DB = 0.03  # the cost of a filter twice as wide, so that none is wider than it need be
+_READBACK_SLACK = 0.99  # read-back bandwidths are rounded
 _LEAST_RBWS_IN_FREQUENCY = 3  # or the filter takes in the analyzer's own oscillator at 0 Hz
 _REACH_RBWS = 2.0  # a Gaussian filter is 48 dB down here
 _SURROUNDINGS_S = 0.05
 _HUMP_DB = 6.0  # another signal stands this far above the skirts at the channel's edge
 _SHAPE_S, _SHAPE_BUDGET_S, _MAX_SHAPE_SWEEPS = 0.05, 4.0, 8
-_SHAPE_ERROR_DB = 0.05  # of the correction, at which its sweeps stop
+_SHAPE_ERROR_DB = 0.05  # the correction's standard error at which its sweeps stop
 
 _SHAPE_OVER_HOLD = 1.2  # the most that the mean spectrum's correction can exceed the hold's
 _LEAST_EVENNESS = 0.2  # below it, one sweep holds nine tenths of the energy and shows no scatter
@@ -59,7 +60,7 @@ NEEDS_OTHER_TRACES = Reason(
 
 class Correction(NamedTuple):
     rejected_db: float
-    error_db: float  # standard
+    error_db: float  # the standard error of `rejected_db`
 
 
 def can_read(measurement: Measurement, survey: Survey, max_rejected_db: float) -> bool:
@@ -68,13 +69,13 @@ def can_read(measurement: Measurement, survey: Survey, max_rejected_db: float) -
 
 
 def choose(measurement: Measurement, survey: Survey, max_rejected_db: float, peak: bool) -> float:
-    """Return the RBW that reads this signal with the least error, having looked for neighbours."""
+    """Sweep for neighbouring signals, and return the RBW that gives the least error."""
     rbw_hz = _best_hz(measurement, survey, max_rejected_db, peak)
     span_hz = max(
-        2 * _REACH_RBWS * rbw_hz, survey.held.frequency_hz[-1] - survey.held.frequency_hz[0]
+        2 * _REACH_RBWS * rbw_hz, survey.max_hold.frequency_hz[-1] - survey.max_hold.frequency_hz[0]
     )
     least_hz = POINTS_PER_RBW * span_hz / measurement.limits.points
-    narrow_hz = measurement.rbw_at_least_hz(max(2 * survey.held.rbw_hz, least_hz))
+    narrow_hz = measurement.rbw_at_least_hz(max(2 * survey.max_hold.rbw_hz, least_hz))
     measurement.sweep("surroundings", narrow_hz, _SURROUNDINGS_S, span_hz=span_hz)
     return min(rbw_hz, _best_hz(measurement, survey, max_rejected_db, peak))
 
@@ -98,7 +99,7 @@ def take_shape(measurement: Measurement, survey: Survey, rbw_hz: float) -> None:
 
 def correction(evidence: Evidence, survey: Survey, rbw_hz: float) -> Correction:
     """Return how much of the signal's mean power the filter rejects."""
-    # A max hold is wider than the mean spectrum, or for a signal like noise as wide.
+    # A max hold is at least as wide as the mean spectrum, so it gives an upper estimate.
     most_db, sweeps = survey.rejected_db(rbw_hz), evidence.of("shape")
     if not sweeps:
         return Correction(most_db if most_db > HOLDS_DB else 0.0, 0.0)
@@ -109,13 +110,14 @@ def correction(evidence: Evidence, survey: Survey, rbw_hz: float) -> Correction:
 
 
 def correction_notes(rejected_db: float, rbw_hz: float, bias: str = "") -> list[Note]:
+    """Return a note on the RBW correction, if it is large enough to mention."""
     if rejected_db < _NOTED_DB:
         return []
     return [CORRECTED(rejected_db=rejected_db, rbw_mhz=rbw_hz / 1e6, bias=bias)]
 
 
 def leak_notes(evidence: Evidence, survey: Survey, rbw_hz: float, peak: bool) -> list[Note]:
-    """Say what another signal adds in this filter; raise `Untrusted` if that is too much."""
+    """Return a note on what other signals add in this filter. Raises `Untrusted` if too much."""
     added_db = _leak_db(evidence, survey, rbw_hz, peak)
     if added_db > _MAX_LEAK_DB:
         raise Untrusted(LEAK_TOO_STRONG(added_db=added_db))
@@ -132,16 +134,18 @@ def tolerance(evidence: Evidence, sweep: StoredSweep) -> tuple[list[Note], tuple
 
 
 def video_notes(sweep: StoredSweep) -> list[Note]:
-    if sweep.vbw_hz and sweep.vbw_hz < VBW_RATIO * sweep.rbw_hz * 0.99:
+    """Return a note if the sweep's VBW was less than three times its RBW."""
+    if sweep.vbw_hz and sweep.vbw_hz < VBW_RATIO * sweep.rbw_hz * _READBACK_SLACK:
         return [NARROW_VIDEO(vbw_mhz=sweep.vbw_hz / 1e6)]
     return []
 
 
 def _candidates_hz(measurement: Measurement, survey: Survey, max_rejected_db: float) -> list[float]:
+    """Return the usable RBWs that reject no more than `max_rejected_db` of the signal."""
     rbws_hz = [
         rbw_hz
         for rbw_hz in measurement.limits.rbws_hz
-        if 2 * survey.held.rbw_hz <= rbw_hz <= survey.band.center_hz / _LEAST_RBWS_IN_FREQUENCY
+        if 2 * survey.max_hold.rbw_hz <= rbw_hz <= survey.band.center_hz / _LEAST_RBWS_IN_FREQUENCY
     ]
     if not rbws_hz or survey.measured_hz >= max(WIDE_SIGNAL_HZ, rbws_hz[-1]):
         return []
@@ -149,6 +153,7 @@ def _candidates_hz(measurement: Measurement, survey: Survey, max_rejected_db: fl
 
 
 def _best_hz(measurement: Measurement, survey: Survey, max_rejected_db: float, peak: bool) -> float:
+    """Return the candidate RBW with the least total of rejection, noise and other errors."""
     evidence = measurement.evidence
     level_dbm = level_check.highest_input_dbm(evidence, survey)
 
@@ -172,26 +177,28 @@ def _leak_db(evidence: Evidence, survey: Survey, rbw_hz: float, peak: bool) -> f
     """Return the most that other signals add to a reading in this filter."""
     if not evidence.of("surroundings"):
         return 0.0
-    held, center_hz = survey.held, survey.band.center_hz
-    (low_hz, high_hz), margin_hz = survey.edges_hz, 2 * held.rbw_hz
+    max_hold, center_hz = survey.max_hold, survey.band.center_hz
+    (low_hz, high_hz), margin_hz = survey.edges_hz, 2 * max_hold.rbw_hz
     at_edges_dbm = min(  # a neighbour may lift one side
-        held.peak_within_dbm(low_hz, low_hz + margin_hz),
-        held.peak_within_dbm(high_hz - margin_hz, high_hz),
+        max_hold.peak_within_dbm(low_hz, low_hz + margin_hz),
+        max_hold.peak_within_dbm(high_hz - margin_hz, high_hz),
     )
     leak_mw = 0.0
-    for trace in (held, evidence.spectrum(evidence.of("surroundings")[-1])):
+    for trace in (max_hold, evidence.spectrum(evidence.of("surroundings")[-1])):
         # The signal's own skirts fall away from the channel. They grow with the RBW as pulses do.
-        skirts_dbm = at_edges_dbm + 2 * max(to_dbm(trace.rbw_hz / held.rbw_hz), 0)
-        reach_hz = (high_hz - low_hz) / 2 + 1.5 * (trace.rbw_hz - held.rbw_hz)
-        other = np.abs(trace.frequency_hz - center_hz) > reach_hz
-        other &= trace.levels_dbm > max(skirts_dbm, to_dbm(trace.floor_mw)) + _HUMP_DB
-        if other.any():
-            passed_mw = (trace.levels_mw * trace.filter_gain(rbw_hz, survey.center_hz))[other].sum()
+        skirts_dbm = at_edges_dbm + 2 * max(to_dbm(trace.rbw_hz / max_hold.rbw_hz), 0)
+        reach_hz = (high_hz - low_hz) / 2 + 1.5 * (trace.rbw_hz - max_hold.rbw_hz)
+        is_neighbour = np.abs(trace.frequency_hz - center_hz) > reach_hz
+        is_neighbour &= trace.levels_dbm > max(skirts_dbm, to_dbm(trace.floor_mw)) + _HUMP_DB
+        if is_neighbour.any():
+            passed_mw = (trace.levels_mw * trace.filter_gain(rbw_hz, survey.center_hz))[
+                is_neighbour
+            ].sum()
             leak_mw = max(leak_mw, float(passed_mw) * trace.step_hz / trace.noise_bandwidth_hz)
     if not leak_mw:
         return 0.0
-    own_dbm = min(level_check.highest_input_dbm(evidence, survey), survey.power_dbm)
-    below_db = own_dbm - to_dbm(leak_mw)
+    signal_dbm = min(level_check.highest_input_dbm(evidence, survey), survey.power_dbm)
+    below_db = signal_dbm - to_dbm(leak_mw)
     return noise.added_in_voltage_db(below_db) if peak else noise.added_in_power_db(below_db)
 
 

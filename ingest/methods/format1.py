@@ -1,7 +1,8 @@
-"""Judges the readings of format 1 records, which were taken with other sweeps than today's.
+"""Analyzes readings from format 1 records, which hold different sweeps from later formats.
 
-They have a max hold, and then a swept marker, or one zero-span trace with RMS sweeps. The rules
-are those that they were filed under, so their powers stay; the notes add what is known of bias.
+They have a max hold, and then either a swept marker or one zero-span trace with RMS sweeps. The
+rules under which they were filed still apply, so their powers do not change. Notes add any known
+bias.
 """
 
 import math
@@ -43,9 +44,10 @@ WIDER_THAN_CHANNEL = Reason(
 
 
 def judge(evidence: Evidence, measured_by: str, method: str) -> tuple[Survey, Power]:
+    """Return the survey and the power by `method`, for a reading taken by `measured_by`."""
     sweeps = evidence.of("spectrum")
-    held = band_peak.hold_of(evidence, sweeps)
-    survey = _check_hold(evidence, sweeps, held)
+    max_hold = band_peak.hold_of(evidence, sweeps)
+    survey = _check_hold(evidence, sweeps, max_hold)
     if method == "average":
         return survey, _average(evidence, survey)
     if method == "peak" or (method == "auto" and measured_by == "peak"):
@@ -56,48 +58,61 @@ def judge(evidence: Evidence, measured_by: str, method: str) -> tuple[Survey, Po
                 raise
     elif method not in ("auto", "band-peak"):
         raise Untrusted(filters.NEEDS_OTHER_TRACES(method=method))
-    return survey, band_peak.integrated(evidence, survey, sweeps, held)
+    return survey, band_peak.integrated(evidence, survey, sweeps, max_hold)
 
 
-def _is_settled(evidence: Evidence, sweeps: list[StoredSweep], held: Spectrum) -> bool:
-    if len(sweeps) > 1 and not held.cliffs:
+def _is_settled(evidence: Evidence, sweeps: list[StoredSweep], max_hold: Spectrum) -> bool:
+    """Return whether the last sweep rose little over the one before, or the max hold settled."""
+    if len(sweeps) > 1 and not max_hold.cliffs:
         rises_db = sweeps[-1].levels_dbm - sweeps[-2].levels_dbm
-        if rises_db[held.top].max() < band_peak.SETTLED_DB:
+        if rises_db[max_hold.top].max() < band_peak.SETTLED_DB:
             return True
-    return band_peak.is_settled(evidence, sweeps, held)
+    return band_peak.is_settled(evidence, sweeps, max_hold)
 
 
-def _check_hold(evidence: Evidence, sweeps: list[StoredSweep], held: Spectrum) -> Survey:
+def _check_hold(evidence: Evidence, sweeps: list[StoredSweep], max_hold: Spectrum) -> Survey:
+    """Return the survey of the max hold, after checking overload, settling and level drift."""
     attenuation_db = sweeps[-1].attenuation_db or 0.0
-    check_safe_input(evidence, held.total_dbm)
-    if any(map(evidence.is_overloaded, sweeps)) or held.total_dbm > attenuation_db + MAX_MIXER_DBM:
+    check_safe_input(evidence, max_hold.total_dbm)
+    if (
+        any(map(evidence.is_overloaded, sweeps))
+        or max_hold.total_dbm > attenuation_db + MAX_MIXER_DBM
+    ):
         raise Untrusted(OVERLOAD())
-    if held.cliffs:
+    if max_hold.cliffs:
         raise Untrusted(UNSETTLED())
-    survey = survey_of(held, evidence.band, attenuation_db)
-    if not _is_settled(evidence, sweeps, held):
+    survey = survey_of(max_hold, evidence.band, attenuation_db)
+    if not _is_settled(evidence, sweeps, max_hold):
         raise Untrusted(UNSETTLED())
     if sweeps[-1].overloaded is None:
-        change_db = _level_change_db(evidence, held, "linearity")
+        change_db = _level_change_db(evidence, max_hold, "linearity")
         if math.isnan(change_db):
             raise Untrusted(LINEARITY_UNKNOWN())
         if abs(change_db) > _LINEAR_WITHIN_DB:
             raise Untrusted(COMPRESSED(change_db=change_db))
-    if evidence.of("closing") and not _level_change_db(evidence, held, "closing") > -_MAX_SAG_DB:
+    if (
+        evidence.of("closing")
+        and not _level_change_db(evidence, max_hold, "closing") > -_MAX_SAG_DB
+    ):
         raise Untrusted(LEVEL_FELL(by=""))
     return survey
 
 
-def _level_change_db(evidence: Evidence, held: Spectrum, role: str) -> float:
-    """Return how far that role's sweeps lie from the hold, beyond ripple. NaN with no overlap."""
+def _level_change_db(evidence: Evidence, max_hold: Spectrum, role: str) -> float:
+    """Return the level of a role's sweeps relative to the max hold, beyond what ripple explains.
+
+    Returns NaN if there are no such sweeps, or if they do not overlap the max hold.
+    """
     later = evidence.of(role)
     if not later:
         return math.nan
     # As many sweeps on each side, since a hold of noise rises with their number.
     before = band_peak.hold_of(evidence, evidence.of("spectrum")[-len(later) :])
-    usual_db = level_shift_db(held, before) if held.ripple_db > band_peak.SETTLED_DB else 0.0
-    shift_db = level_shift_db(held, band_peak.hold_of(evidence, later)) - usual_db
-    return shift_db - float(np.clip(shift_db, -held.ripple_db / 3, held.ripple_db / 3))
+    usual_db = (
+        level_shift_db(max_hold, before) if max_hold.ripple_db > band_peak.SETTLED_DB else 0.0
+    )
+    shift_db = level_shift_db(max_hold, band_peak.hold_of(evidence, later)) - usual_db
+    return shift_db - float(np.clip(shift_db, -max_hold.ripple_db / 3, max_hold.ripple_db / 3))
 
 
 def _check_snr(above_db: float) -> None:
@@ -106,35 +121,37 @@ def _check_snr(above_db: float) -> None:
 
 
 def _marker(evidence: Evidence, survey: Survey) -> Power:
-    sweeps, held, band = evidence.of("peak"), survey.held, evidence.band
+    """Return the peak marker of the wide-RBW sweeps, checked against the channel's max hold."""
+    sweeps, max_hold, band = evidence.of("peak"), survey.max_hold, evidence.band
     if not sweeps or sweeps[0].rbw_hz < _PEAK_RBW_RATIO * survey.signal_hz * (1 - 1e-9):
         raise Untrusted(TOO_WIDE(width_mhz=survey.signal_hz / 1e6))
-    wide = band_peak.hold_of(evidence, sweeps)
-    marker_dbm = wide.peak_within_dbm(*band.edges_hz(wide.rbw_hz / 20))
+    wide_hold = band_peak.hold_of(evidence, sweeps)
+    marker_dbm = wide_hold.peak_within_dbm(*band.edges_hz(wide_hold.rbw_hz / 20))
     if any(s.overloaded for s in sweeps) or marker_dbm > (sweeps[0].reference_dbm or 0.0):
         raise Untrusted(OVERLOAD())
-    if not _is_settled(evidence, sweeps, wide):
+    if not _is_settled(evidence, sweeps, wide_hold):
         raise Untrusted(UNSETTLED())
-    _check_snr(marker_dbm - to_dbm(held.floor_mw * wide.rbw_hz / held.rbw_hz))
-    crest_db = _RIPPLES_IN_CREST * min(held.ripple_db, wide.ripple_db)
+    _check_snr(marker_dbm - to_dbm(max_hold.floor_mw * wide_hold.rbw_hz / max_hold.rbw_hz))
+    crest_db = _RIPPLES_IN_CREST * min(max_hold.ripple_db, wide_hold.ripple_db)
     if marker_dbm > survey.power_dbm + _ABOVE_HOLD_DB + crest_db:
-        centred = abs(wide.peak_hz - band.center_hz) < band.width_hz / 2
+        centred = abs(wide_hold.peak_hz - band.center_hz) < band.width_hz / 2
         rose = centred and not survey.has_neighbour
         raise Untrusted(LEVEL_ROSE(by="") if rose else WIDER_THAN_CHANNEL())
     notes, uncertainties_db = filters.tolerance(evidence, sweeps[0])
-    figure = Figure(band_peak.hold_title(sweeps), sweeps, wide.levels_dbm)
+    figure = Figure(band_peak.hold_title(sweeps), sweeps, wide_hold.levels_dbm)
     return Power("peak", marker_dbm, (figure,), tuple(notes), uncertainties_db)
 
 
 def _average(evidence: Evidence, survey: Survey) -> Power:
+    """Return the RMS band power divided by the duty cycle of the zero-span trace."""
     sweeps, band = evidence.of("rms"), evidence.band
     if not evidence.of("duty"):
         raise Untrusted(filters.NEEDS_OTHER_TRACES(method="average"))
-    timed = evidence.of("duty")[-1]
-    duty = measure_bursts(timed.levels_dbm)
-    if not sweeps or (duty is None and has_gaps(timed.levels_dbm)):
+    zero_span = evidence.of("duty")[-1]
+    duty = measure_bursts(zero_span.levels_dbm)
+    if not sweeps or (duty is None and has_gaps(zero_span.levels_dbm)):
         raise Untrusted(UNRESOLVED())
-    if any(map(evidence.is_overloaded, (timed, *sweeps))):
+    if any(map(evidence.is_overloaded, (zero_span, *sweeps))):
         raise Untrusted(OVERLOAD())
     mean = evidence.power_average([replace(sweep, sweep_time_s=None) for sweep in sweeps])
     edges_hz = band.edges_hz(mean.rbw_hz)
@@ -147,8 +164,8 @@ def _average(evidence: Evidence, survey: Survey) -> Power:
     if power_dbm > survey.power_dbm + _ABOVE_HOLD_DB:
         raise Untrusted(ABOVE_PEAK())
     if duty is None:  # noise, another signal, or very short bursts could have hidden the gaps
-        level_dbm = to_dbm(float(dbm_to_mw(timed.levels_dbm).mean()))
-        _check_snr(level_dbm - to_dbm(mean.floor_mw * timed.rbw_hz / mean.rbw_hz))
+        level_dbm = to_dbm(float(dbm_to_mw(zero_span.levels_dbm).mean()))
+        _check_snr(level_dbm - to_dbm(mean.floor_mw * zero_span.rbw_hz / mean.rbw_hz))
         if level_dbm > power_dbm + _ABOVE_HOLD_DB:
             raise Untrusted(OTHER_SIGNAL())
         if survey.power_dbm - power_dbm > _MAX_CREST_DB:
@@ -160,6 +177,6 @@ def _average(evidence: Evidence, survey: Survey) -> Power:
     )
     figures = (
         Figure(f"power average of {len(sweeps)} sweeps", sweeps, mean.levels_dbm, edges_hz),
-        Figure("bursts in test mode", [timed], timed.levels_dbm),
+        Figure("bursts in test mode", [zero_span], zero_span.levels_dbm),
     )
     return Power("average", power_dbm, figures, notes)

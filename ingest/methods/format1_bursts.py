@@ -7,6 +7,8 @@ from mpecore.units import Floats, dbm_to_mw
 _OFF_BELOW_DB = 10.0
 _MIN_PERIODS = 3
 _MIN_POINTS_ON = 5
+# Gaps are negligible if the mean power over the median is in this range: 2 % is under 0.1 dB.
+_MIN_MEAN_RATIO, _MAX_MEAN_RATIO = 0.98, 1.001
 
 
 def has_gaps(levels_dbm: Floats) -> bool:
@@ -15,8 +17,8 @@ def has_gaps(levels_dbm: Floats) -> bool:
     Gaps that hold 2 % of the power or less are ignored: they change the mean by under 0.1 dB.
     """
     levels_mw = dbm_to_mw(levels_dbm)
-    slight = 0.98 <= levels_mw.mean() / np.median(levels_mw) <= 1.001
-    return bool(np.ptp(levels_dbm) > _OFF_BELOW_DB and not slight)
+    gaps_negligible = _MIN_MEAN_RATIO <= levels_mw.mean() / np.median(levels_mw) <= _MAX_MEAN_RATIO
+    return bool(np.ptp(levels_dbm) > _OFF_BELOW_DB and not gaps_negligible)
 
 
 def measure_bursts(levels_dbm: Floats) -> float | None:
@@ -26,7 +28,7 @@ def measure_bursts(levels_dbm: Floats) -> float | None:
     periods = len(starts) - 1
     if periods < _MIN_PERIODS:
         return None
-    # From the dark point before the first burst to that before the last: whole periods.
+    # Take whole periods: from just before the first burst to just before the last.
     window_mw, on = dbm_to_mw(levels_dbm[starts[0] : starts[-1]]), on[starts[0] : starts[-1]]
     # Points that are nearly a period long beat against the bursts, and leave gaps of one point.
     if on.sum() < _MIN_POINTS_ON * periods or (~on).sum() <= periods:

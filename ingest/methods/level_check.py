@@ -23,7 +23,7 @@ from mpecore.spectrum import to_dbm
 from mpecore.units import dbm_to_mw
 
 SWEEP_S = 0.05
-MAX_DRIFT_DB = 0.5  # a radio droops by a few tenths of a dB as it warms; more is another level
+MAX_DRIFT_DB = 0.5  # a radio droops by a few tenths of a dB as it warms; more is a level change
 # Two attenuator steps differ by up to this, each being off by 0.3 dB on a low-cost analyzer.
 STEP_ERROR_DB = 0.6
 _COMPRESSION_DB = 0.2  # a rise that is worth more attenuation, though it may be a step's error
@@ -34,7 +34,8 @@ _MISSED_DB = 6.0  # a sweep this far below the expected level fell between burst
 _CLEAR_OF_NOISE_DB = 10.0
 _HEADROOM_DB = 2.0
 _NOISE_SCATTER_DB = 1.0  # of the crests of noise, from one sweep to the next
-_TRIES, _LONGER = 6, 3.0  # for a sweep that fell between bursts
+_SCATTER_SIGMAS = 2.5  # a level change within this many standard errors is put down to scatter
+_TRIES, _LONGER = 6, 3.0  # attempts to catch a burst, and the growth in sweep time for each
 _ROLES = ("opening", "level", "linearity", "closing")
 
 LEVEL_FELL = Reason(
@@ -70,8 +71,9 @@ class Level:
     error_db: float  # the standard error that this leaves in the typical level
 
     @classmethod
-    @lru_cache(maxsize=32)  # each check of a reading asks again
+    @lru_cache(maxsize=32)  # several checks measure the same sweeps
     def of(cls, sweep: StoredSweep) -> "Level":
+        """Measure a zero-span sweep, using only the points at which the radio is on."""
         on_dbm = sweep.levels_dbm[sweep.levels_dbm > sweep.peak_dbm - _ON_WITHIN_DB]
         on_mw, steps_db = dbm_to_mw(on_dbm), np.sort(np.abs(np.diff(on_dbm)))
         ripple_db = float(steps_db[len(steps_db) // 2]) if len(steps_db) else 0.0
@@ -85,48 +87,60 @@ class Level:
     def change_db(self, later: "Level") -> float:
         """Return the change that both measures agree on, less what scatter can explain."""
         changes_db = (later.top_dbm - self.top_dbm, later.typical_dbm - self.typical_dbm)
-        scatter_db = 2.5 * math.hypot(self.error_db, later.error_db)
+        scatter_db = _SCATTER_SIGMAS * math.hypot(self.error_db, later.error_db)
         return max(min(changes_db) - scatter_db, 0) + min(max(changes_db) + scatter_db, 0)
 
 
 def take_opening(measurement: Measurement) -> None:
-    """Note the level before anything else, so that a change during the channel check shows."""
+    """Take the first level sweep, so that a level change during the channel check is detected."""
     measurement.sweep("opening", _rbw_hz(measurement), SWEEP_S, points=noise.SHORT_TRACE)
 
 
 def take_before(measurement: Measurement, survey: Survey) -> None:
-    """Note the level, and raise the attenuation for as long as the analyzer may be compressing."""
+    """Take the reference level sweep, raising the attenuation while compression is possible."""
     noise.take(measurement, survey, _rbw_hz(measurement))
     time_s = SWEEP_S
     while True:
-        level, now_db = _look(measurement, survey, "level", time_s), measurement.attenuation_db
-        time_s, more_db = level.sweep_time_s or time_s, measurement.attenuation_step_db(now_db + 1)
+        level, current_db = (
+            _take_level_sweep(measurement, survey, "level", time_s),
+            measurement.attenuation_db,
+        )
+        time_s, next_step_db = (
+            level.sweep_time_s or time_s,
+            measurement.attenuation_step_db(current_db + 1),
+        )
         # Later sweeps may meet a higher crest, and must still stay under the reference level.
         too_high = (
             measurement.evidence.is_overloaded(level)
-            or _input_dbm(survey, level) > now_db + MAX_MIXER_DBM
+            or _input_dbm(survey, level) > current_db + MAX_MIXER_DBM
             or level.peak_dbm > measurement.highest_input_dbm - _HEADROOM_DB
         )
-        if level.overloaded is None and (not too_high or more_db == now_db):
+        if level.overloaded is None and (not too_high or next_step_db == current_db):
             too_high |= _seems_compressed(measurement, survey, level)
-        if not too_high or more_db == now_db:
+        if not too_high or next_step_db == current_db:
             return
         measurement.set_aside(*measurement.evidence.of("level", "linearity", "linearity-rms"))
-        measurement.attenuation_db = more_db
+        measurement.attenuation_db = next_step_db
 
 
 def _seems_compressed(measurement: Measurement, survey: Survey, level: StoredSweep) -> bool:
-    """With no overload flag, the proof is a level that holds at another attenuation."""
-    now_db, time_s = measurement.attenuation_db, level.sweep_time_s or SWEEP_S
-    other_db = measurement.attenuation_step_db(now_db + 1)
-    if other_db == now_db:
+    """Return whether the level reads higher with more attenuation, which shows compression.
+
+    This takes further sweeps, and is the only test on an analyzer without an overload flag.
+    """
+    current_db, time_s = measurement.attenuation_db, level.sweep_time_s or SWEEP_S
+    other_db = measurement.attenuation_step_db(current_db + 1)
+    if other_db == current_db:
         other_db = measurement.limits.attenuations_db[-2]
     measurement.attenuation_db = other_db
-    other = _look(measurement, survey, "linearity", time_s)
-    rise_db, noisier_db = _rise_db(measurement.evidence, survey, level, other)
-    if _COMPRESSION_DB < rise_db <= _COMPRESSION_DB + noisier_db and not measurement.limits.no_rms:
+    other = _take_level_sweep(measurement, survey, "linearity", time_s)
+    rise_db, added_noise_db = _rise_db(measurement.evidence, survey, level, other)
+    if (
+        _COMPRESSION_DB < rise_db <= _COMPRESSION_DB + added_noise_db
+        and not measurement.limits.no_rms
+    ):
         # Noise could explain that. On the RMS detector it adds in power, and so far less.
-        for measurement.attenuation_db in (other_db, now_db):
+        for measurement.attenuation_db in (other_db, current_db):
             measurement.sweep(
                 "linearity-rms",
                 level.rbw_hz,
@@ -135,13 +149,14 @@ def _seems_compressed(measurement: Measurement, survey: Survey, level: StoredSwe
                 center_hz=level.center_hz,
                 points=noise.SHORT_TRACE,
             )
-    measurement.attenuation_db = now_db
+    measurement.attenuation_db = current_db
     return _compression_db(measurement.evidence, survey) > _COMPRESSION_DB
 
 
 def take_closing(measurement: Measurement, survey: Survey) -> None:
+    """Take the last level sweep, after the reading."""
     before = measurement.evidence.of("level")[-1]
-    _look(measurement, survey, "closing", before.sweep_time_s or SWEEP_S)
+    _take_level_sweep(measurement, survey, "closing", before.sweep_time_s or SWEEP_S)
 
 
 def reference(evidence: Evidence) -> Level:
@@ -152,7 +167,7 @@ def reference(evidence: Evidence) -> Level:
 
 
 def highest_input_dbm(evidence: Evidence, survey: Survey) -> float:
-    """Return an estimate from above of the signal's peak power."""
+    """Return an upper estimate of the signal's peak power at the analyzer's input."""
     return _input_dbm(survey, reference(evidence).sweep)
 
 
@@ -163,14 +178,17 @@ def check_range(evidence: Evidence, survey: Survey) -> None:
     check_safe_input(evidence, input_dbm)
     if evidence.is_overloaded(level) or input_dbm > (level.attenuation_db or 0.0) + MAX_MIXER_DBM:
         raise Untrusted(OVERLOAD())
-    if _missed(survey, level):
+    if _missed_bursts(survey, level):
         raise Untrusted(LEVEL_FELL(by=""))
     if level.overloaded is not None:
         return
-    others = evidence.of("linearity")
-    if not others or _missed(survey, others[-1]):
+    linearity_sweeps = evidence.of("linearity")
+    if not linearity_sweeps or _missed_bursts(survey, linearity_sweeps[-1]):
         raise Untrusted(LINEARITY_UNKNOWN())
-    if evidence.is_overloaded(others[-1]) and others[-1].peak_dbm < level.peak_dbm - STEP_ERROR_DB:
+    if (
+        evidence.is_overloaded(linearity_sweeps[-1])
+        and linearity_sweeps[-1].peak_dbm < level.peak_dbm - STEP_ERROR_DB
+    ):
         raise Untrusted(OVERLOAD())  # at the top step, and the one below it clips the trace
     compression_db = _compression_db(evidence, survey)
     if compression_db > STEP_ERROR_DB + _COMPRESSION_DB:
@@ -180,33 +198,39 @@ def check_range(evidence: Evidence, survey: Survey) -> None:
 def check_steady(evidence: Evidence, survey: Survey) -> None:
     """Raise `Untrusted` unless the level lasted from the first sweep to the last."""
     closing = evidence.of("closing")
-    if not closing or _missed(survey, closing[-1]):
+    if not closing or _missed_bursts(survey, closing[-1]):
         raise Untrusted(LEVEL_FELL(by=""))
     if evidence.is_overloaded(closing[-1]):
         raise Untrusted(LEVEL_ROSE(by=""))
     for first, later in combinations(comparable_levels(evidence, survey), 2):
         change_db = first.change_db(later)
         # Noise raises the reading that was taken with more attenuation.
-        noisier_db = noise_db(evidence, survey, later.sweep) - noise_db(
+        added_noise_db = noise_db(evidence, survey, later.sweep) - noise_db(
             evidence, survey, first.sweep
         )
         allowed_db = MAX_DRIFT_DB
         if first.sweep.attenuation_db != later.sweep.attenuation_db:
-            allowed_db += STEP_ERROR_DB + (abs(noisier_db) if noisier_db * change_db > 0 else 0.0)
+            allowed_db += STEP_ERROR_DB + (
+                abs(added_noise_db) if added_noise_db * change_db > 0 else 0.0
+            )
         if abs(change_db) > allowed_db:
             reason = LEVEL_ROSE if change_db > 0 else LEVEL_FELL
             raise Untrusted(reason(by=f" by {abs(change_db):.1f} dB"))
 
 
 def comparable_levels(evidence: Evidence, survey: Survey) -> list[Level]:
-    """Return the sweeps of this check that saw the signal clearly, and could show it truly."""
+    """Return the levels that can be compared with the reference sweep.
+
+    They have its tuning and RBW and at least its attenuation, caught a burst, and are not
+    overloaded.
+    """
     level = reference(evidence).sweep
     return [
         Level.of(sweep)
         for sweep in evidence.of(*_ROLES)
         if (sweep.center_hz, sweep.rbw_hz) == (level.center_hz, level.rbw_hz)
         and (sweep.attenuation_db or 0.0) >= (level.attenuation_db or 0.0)
-        and not (evidence.is_overloaded(sweep) or _missed(survey, sweep))
+        and not (evidence.is_overloaded(sweep) or _missed_bursts(survey, sweep))
         and (
             sweep.role != "opening" or _over_noise_db(evidence, survey, sweep) > _CLEAR_OF_NOISE_DB
         )
@@ -215,50 +239,61 @@ def comparable_levels(evidence: Evidence, survey: Survey) -> list[Level]:
 
 def tuning_hz(survey: Survey, rbw_hz: float) -> float:
     """Return where to tune a filter: the channel, unless the signal leaves its middle empty."""
-    held, center_hz = survey.held, survey.band.center_hz
-    in_filter_dbm = held.peak_within_dbm(center_hz - rbw_hz / 2, center_hz + rbw_hz / 2)
-    if in_filter_dbm > held.peak_within_dbm(*survey.edges_hz) - _MISSED_DB:
+    max_hold, center_hz = survey.max_hold, survey.band.center_hz
+    in_filter_dbm = max_hold.peak_within_dbm(center_hz - rbw_hz / 2, center_hz + rbw_hz / 2)
+    if in_filter_dbm > max_hold.peak_within_dbm(*survey.edges_hz) - _MISSED_DB:
         return center_hz
-    return held.peak_frequency_within_hz(*survey.edges_hz)
+    return max_hold.peak_frequency_within_hz(*survey.edges_hz)
 
 
 def _rbw_hz(measurement: Measurement) -> float:
+    """Return the RBW for level sweeps: wider than the signal, if an accurate filter is."""
     wanted_hz = measurement.rbw_at_least_hz(_RBW_RATIO * measurement.band.width_hz)
     return min(wanted_hz, measurement.limits.widest_accurate_rbw_hz)
 
 
-def _look(measurement: Measurement, survey: Survey, role: str, time_s: float) -> StoredSweep:
-    """Take a sweep that meets a burst, if one of a few longer and longer ones does."""
+def _take_level_sweep(
+    measurement: Measurement, survey: Survey, role: str, time_s: float
+) -> StoredSweep:
+    """Take a level sweep, retrying with longer sweep times until one catches a burst."""
     rbw_hz = _rbw_hz(measurement)
     center_hz = tuning_hz(survey, rbw_hz)
     for _ in range(_TRIES):
         sweep = measurement.sweep(
             role, rbw_hz, time_s, center_hz=center_hz, points=noise.SHORT_TRACE
         )
-        if not _missed(survey, sweep):
+        if not _missed_bursts(survey, sweep):
             break
         time_s = min(_LONGER * time_s, measurement.longest_sweep_s / 2)
     return sweep
 
 
-def _missed(survey: Survey, sweep: StoredSweep) -> bool:
-    reach_hz = sweep.rbw_hz / 4 + survey.held.step_hz
-    near_dbm = survey.held.peak_within_dbm(sweep.center_hz - reach_hz, sweep.center_hz + reach_hz)
-    least_dbm = survey.held.peak_within_dbm(*survey.edges_hz) - _MISSED_DB - 3
+def _missed_bursts(survey: Survey, sweep: StoredSweep) -> bool:
+    """Return whether a sweep reads so far below the max hold that it fell between bursts."""
+    reach_hz = sweep.rbw_hz / 4 + survey.max_hold.step_hz
+    near_dbm = survey.max_hold.peak_within_dbm(
+        sweep.center_hz - reach_hz, sweep.center_hz + reach_hz
+    )
+    least_dbm = survey.max_hold.peak_within_dbm(*survey.edges_hz) - _MISSED_DB - 3
     return sweep.peak_dbm < max(near_dbm, least_dbm) - _MISSED_DB
 
 
 def _input_dbm(survey: Survey, level: StoredSweep) -> float:
-    """Return the lower of two estimates from above of all the power in the span."""
-    rejected_db = survey.held.rejected_db(level.rbw_hz, level.center_hz, -math.inf, math.inf)
-    return max(min(survey.held.total_dbm, level.peak_dbm + rejected_db), level.peak_dbm)
+    """Return an upper estimate of the total input power, never below the sweep's own peak.
+
+    It is the lower of the integrated max hold, and the zero-span peak plus what its filter rejects.
+    """
+    rejected_db = survey.max_hold.rejected_db(level.rbw_hz, level.center_hz, -math.inf, math.inf)
+    return max(min(survey.max_hold.total_dbm, level.peak_dbm + rejected_db), level.peak_dbm)
 
 
 def _over_noise_db(evidence: Evidence, survey: Survey, sweep: StoredSweep) -> float:
+    """Return how far a sweep's peak lies above the peaks of the noise."""
     return sweep.peak_dbm - noise.crest_dbm(evidence, survey, sweep.rbw_hz, sweep.attenuation_db)
 
 
 def noise_db(evidence: Evidence, survey: Survey, sweep: StoredSweep) -> float:
+    """Return the most that noise can have added to a sweep's peak."""
     return noise.added_in_voltage_db(_over_noise_db(evidence, survey, sweep))
 
 
@@ -270,8 +305,8 @@ def _compression_db(evidence: Evidence, survey: Survey) -> float:
     pair = evidence.of("linearity-rms")[-2:]
     if len(pair) < 2:
         pair = [reference(evidence).sweep, evidence.of("linearity")[-1]]
-    rise_db, noisier_db = _rise_db(evidence, survey, *pair)
-    return rise_db - noisier_db
+    rise_db, added_noise_db = _rise_db(evidence, survey, *pair)
+    return rise_db - added_noise_db
 
 
 def _rise_db(

@@ -1,4 +1,4 @@
-"""One channel at the analyzer: chooses settings within its limits, and keeps every sweep."""
+"""Takes and stores the sweeps of one channel, with settings that the analyzer supports."""
 
 import math
 from dataclasses import replace
@@ -9,15 +9,19 @@ from ingest.plan.bench import AnalyzerSetup
 from ingest.record.model import Run, StoredSweep, utc_now
 from mpecore.units import floats
 
-VBW_RATIO = 3.0  # a narrower video filter lowers the crests of a signal like noise
+VBW_RATIO = 3.0  # a narrower video filter lowers the peaks of a noise-like signal
 SPAN_RATIO = 2.5  # of the bandwidth: the signal, its skirts, and noise on both sides
 POINTS_PER_RBW = 15  # so that gaps between bursts can be told from the shape of the spectrum
 # More sweeps of one kind than this mean that the signal will not settle.
 MAX_SWEEPS = 40
+_RBW_SLACK = 1.001  # so that rounding does not rule out a filter of the wanted width
 
 
 class Measurement:
-    """It only gathers sweeps. What they show is judged from `evidence`, as on replay."""
+    """Collects the analyzer sweeps of one channel.
+
+    Results are computed separately from `evidence`, so that capture and replay share one analysis.
+    """
 
     def __init__(
         self, analyzer: Analyzer, setup: AnalyzerSetup, run: Run, band: ChannelBand
@@ -43,7 +47,7 @@ class Measurement:
 
     @property
     def highest_input_dbm(self) -> float:
-        """The most that the analyzer reads truly at the present attenuation."""
+        """The highest input level that is read accurately at the present attenuation."""
         at_mixer_dbm = self.attenuation_db + MAX_MIXER_DBM
         if self._run.reads_above_reference:
             return at_mixer_dbm
@@ -90,7 +94,7 @@ class Measurement:
         )
 
     def stored(self, role: str, taken: Sweep) -> StoredSweep:
-        """Return a sweep as the record holds it, and keep it unless `role` is empty."""
+        """Convert a sweep to its stored form, and keep it unless `role` is empty."""
         settings = {key: value for key, value in vars(taken.settings).items() if key != "points"}
         settings["vbw_hz"] = settings["vbw_hz"] or None
         levels_dbm = floats(taken.levels_dbm).round(3)
@@ -102,22 +106,22 @@ class Measurement:
         return stored
 
     def set_aside(self, *sweeps: StoredSweep) -> None:
-        """Keep these sweeps in the record, but with a role on which no result depends."""
+        """Exclude these sweeps from the analysis. They stay in the record, as "ranging" sweeps."""
         unused = set(map(id, sweeps))
         self._sweeps = [replace(s, role="ranging") if id(s) in unused else s for s in self._sweeps]
 
     def rbw_at_most_hz(self, hz: float) -> float:
         """Return the widest filter that is no wider than this, or else the narrowest."""
         rbws_hz = self.limits.rbws_hz
-        return max((rbw_hz for rbw_hz in rbws_hz if rbw_hz <= hz * 1.001), default=rbws_hz[0])
+        return max((rbw_hz for rbw_hz in rbws_hz if rbw_hz <= hz * _RBW_SLACK), default=rbws_hz[0])
 
     def rbw_at_least_hz(self, hz: float) -> float:
         """Return the narrowest filter that is no narrower than this, or else the widest."""
         rbws_hz = self.limits.rbws_hz
-        return min((rbw_hz for rbw_hz in rbws_hz if rbw_hz >= hz / 1.001), default=rbws_hz[-1])
+        return min((rbw_hz for rbw_hz in rbws_hz if rbw_hz >= hz / _RBW_SLACK), default=rbws_hz[-1])
 
     def vbw_hz(self, rbw_hz: float) -> float:
-        """Return three times the RBW or more, on the RBW's own ladder, or else the widest VBW."""
+        """Return the VBW: the lowest RBW step of at least 3 × `rbw_hz`, or else the widest."""
         widest_hz = self.limits.max_vbw_hz
         wide_enough = (hz for hz in self.limits.rbws_hz if VBW_RATIO * rbw_hz <= hz <= widest_hz)
         return next(wide_enough, widest_hz)

@@ -1,4 +1,4 @@
-"""What a measurement method consists of, and what it concludes."""
+"""The interface of an analyzer measurement method, and the types of its results."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -43,16 +43,16 @@ class Power:
     reading_dbm: float
     figures: tuple[Figure, ...]  # the first is the one that the reading comes from
     notes: tuple[Note, ...] = ()
-    uncertainties_db: tuple[float, ...] = ()  # standard; beyond those of the bench's budget
-    doubts: tuple[Note, ...] = ()  # any makes the row REVIEW
+    uncertainties_db: tuple[float, ...] = ()  # standard uncertainties, on top of the bench budget
+    doubts: tuple[Note, ...] = ()  # any of these marks the result for REVIEW
     duty: float | None = None  # the share of time on, where the method measured it
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """What a reading shows: its method's `Power` with the shared checks, or why it has none."""
+    """The result of a reading: its power after the shared checks, or why it is INVALID."""
 
-    method: str  # empty where `auto` came to no choice
+    method: str  # empty if `auto` failed before choosing a method
     reading_dbm: float = math.nan  # NaN is INVALID, and the first note says why
     occupied_hz: float = math.nan
     notes: tuple[Note, ...] = ()
@@ -68,12 +68,14 @@ class Assessment:
 
 @dataclass(frozen=True)
 class Method:
-    # Asks the analyzer for the sweeps that it needs. It concludes nothing.
+    """An analyzer measurement method, split into acquisition (`take`) and analysis (`judge`)."""
+
+    # Takes the sweeps that the method needs, without computing a result.
     take: Callable[[Measurement, Survey], None]
     # Returns the power from stored sweeps, or raises `Untrusted`. Replay calls it too.
     judge: Callable[[Evidence, Survey], Power]
     description: str  # for the exhibit
-    usual_s: float  # its own sweep time on a steady signal
-    conditions: tuple[Condition, ...] = ()  # customary; the exhibit says which were met
-    # Returns why this analyzer cannot measure by it, if it cannot. Asked before a radio is keyed.
+    usual_s: float  # typical sweep time on a steady signal, without the shared checks
+    conditions: tuple[Condition, ...] = ()  # customary settings; the exhibit says which were met
+    # Returns why an analyzer cannot use this method, or "". Called before the radio is keyed.
     obstacle: Callable[[AnalyzerLimits], str] = lambda _: ""

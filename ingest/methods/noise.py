@@ -15,7 +15,7 @@ SHORT_TRACE = 101  # points, where only a level is wanted
 
 
 def take(measurement: Measurement, survey: Survey, rbw_hz: float) -> None:
-    """Look at the noise away from the channel, where the signal's skirts cannot pass for it."""
+    """Measure the noise in zero span below the channel, clear of the signal's skirts."""
     band = measurement.band
     away_hz = _AWAY_RBWS * rbw_hz
     # A signal far wider than the filter is not read in it, and needs no such care.
@@ -29,10 +29,10 @@ def crest_dbm(
 ) -> float:
     """Return the highest level that noise alone reaches in zero span, with these settings.
 
-    The floor of the channel check may be the signal's skirts, and the look away from the channel
-    may have met another signal. Each can only be too high, so the lower counts.
+    The floor of the channel check may include the signal's skirts, and the off-channel sweep may
+    include another signal. Both can only read high, so the lower estimate is used.
     """
-    floor_dbm_hz = to_dbm(survey.held.floor_mw / survey.held.rbw_hz) + _CREST_OVER_FLOOR_DB
+    floor_dbm_hz = to_dbm(survey.max_hold.floor_mw / survey.max_hold.rbw_hz) + _CREST_OVER_FLOOR_DB
     densities_dbm_hz = [floor_dbm_hz - (survey.attenuation_db or 0.0)]
     densities_dbm_hz += [
         sweep.peak_dbm - to_dbm(sweep.rbw_hz) - (sweep.attenuation_db or 0.0)

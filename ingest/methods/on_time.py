@@ -1,7 +1,7 @@
-"""The mean power while a radio is on, from zero-span sweeps with the RMS detector.
+"""Measures the mean power inside a radio's bursts, from zero-span sweeps with the RMS detector.
 
-A point that spans a gap reads low, so the sweeps get faster until that stops mattering. Bursts
-need not be regular, since the points that are on are picked out and not counted.
+A trace point that spans a gap reads low, so the sweep time is shortened until that no longer
+matters. Points are selected by their level, so the bursts need not be regular.
 """
 
 import math
@@ -19,8 +19,9 @@ from ingest.record.model import StoredSweep
 from mpecore.spectrum import to_dbm
 from mpecore.units import Bools, Floats, dbm_to_mw
 
-_FASTER = 5  # each time scale, than the one before
-_SAMPLES_PER_POINT = 2  # over the RBW; the filter smooths whatever is shorter
+_FASTER = 5  # the ratio between successive sweep times
+_FASTER_BELOW = 0.9  # a read-back sweep time above this share of the last one is no faster
+_SAMPLES_PER_POINT = 2  # each lasts 1/RBW; the filter smooths anything shorter
 _SHORTEST_SWEEP_S = 1e-3
 _GAP_DEPTHS_DB = (30, 25, 20, 15, 10)
 # Modulation fades gradually, so most of its dips end within 5 dB of any depth. Gaps do not.
@@ -29,7 +30,7 @@ _HIDDEN_DB = 0.04  # what unresolved gaps may take from the mean before a faster
 _BLUR_MARGIN = 1.5
 _MAX_SCATTER_DB = 0.3  # the most of a difference between two scales that is put down to chance
 _MISSED_DB = 10.0  # a sweep this far below the others fell between bursts
-_MAX_CREST_DB = 20.0  # a first sweep this far below the peak did too, or resolves nothing
+_MAX_CREST_DB = 20.0  # a first sweep this far below the peak missed or blurred the bursts
 _TRIES = 20  # for a fast sweep to meet a burst; two times in three at 5 % duty
 _WANTED_ERROR_DB, _MAX_REPEATS = 0.025, 12
 _BLOCKS = 10
@@ -43,12 +44,14 @@ UNRESOLVED = Reason(
 
 @dataclass(frozen=True)
 class OnTime:
+    """The on and off levels and the burst timing that zero-span sweeps show."""
+
     sweeps: Sequence[StoredSweep]  # those of the time scale that the level comes from
     on_mw: float
     off_mw: float  # noise and leakage; 0 where there are no gaps
     error_db: float
     has_gaps: bool
-    longest_on_s: float  # that a burst may last with no gap in it, up to the time of one sweep
+    longest_on_s: float  # the longest unbroken burst, up to the time of one sweep
     resolution_s: float  # a gap shorter than this would have been averaged in
 
 
@@ -71,15 +74,15 @@ def gaps_in(powers_mw: Floats) -> Bools:
 
 
 def take(measurement: Measurement, rbw_hz: float, center_hz: float) -> None:
-    """Sweep faster and faster, and then repeat the time scale that shows the radio on."""
+    """Take ever faster zero-span sweeps, then repeat the best sweep time to reduce the error."""
 
-    def look(time_s: float) -> StoredSweep:
+    def take_sweep(time_s: float) -> StoredSweep:
         return measurement.sweep("duty", rbw_hz, time_s, detector="rms", center_hz=center_hz)
 
     level = level_check.reference(measurement.evidence)
     time_s = 2 * (level.sweep.sweep_time_s or level_check.SWEEP_S)
     while (
-        look(time_s).peak_dbm < level.top_dbm - _MAX_CREST_DB
+        take_sweep(time_s).peak_dbm < level.top_dbm - _MAX_CREST_DB
         and time_s < measurement.longest_sweep_s / 8
     ):
         time_s *= 2
@@ -88,30 +91,34 @@ def take(measurement: Measurement, rbw_hz: float, center_hz: float) -> None:
         best_mw = max(_typical_mw(_powers_mw(s)) for s in measurement.evidence.of("duty"))
         slower_s, time_s = time_s, max(time_s / _FASTER, shortest_s)
         for _ in range(_TRIES):
-            sweep = look(time_s)
-            if _meets_a_burst(sweep, best_mw):
+            sweep = take_sweep(time_s)
+            if _catches_burst(sweep, best_mw):
                 break
-        if not _meets_a_burst(sweep, best_mw) or (sweep.sweep_time_s or 0) > 0.9 * slower_s:
+        if (
+            not _catches_burst(sweep, best_mw)
+            or (sweep.sweep_time_s or 0) > _FASTER_BELOW * slower_s
+        ):
             break  # the bursts are too rare, or the analyzer goes no faster
     for _ in range(_MAX_REPEATS):
         sweeps = _chosen_scale(_scales(measurement.evidence))
         if _error_db(_on_points_mw(sweeps)) <= _WANTED_ERROR_DB:
             return
-        look(sweeps[-1].sweep_time_s or time_s)
+        take_sweep(sweeps[-1].sweep_time_s or time_s)
 
 
 def judge(evidence: Evidence) -> OnTime:
+    """Return the burst level and timing, or raise `Untrusted` if too few points are in bursts."""
     scales = _scales(evidence)
     sweeps = _chosen_scale(scales)
     on_mw = _on_points_mw(sweeps)
     if len(on_mw) < _BLOCKS:
         raise Untrusted(UNRESOLVED())
-    every_mw = np.concatenate([_powers_mw(sweep) for sweep in evidence.of("duty", "mean")])
+    all_points_mw = np.concatenate([_powers_mw(sweep) for sweep in evidence.of("duty", "mean")])
     level_mw = float(on_mw.mean())
     has_gaps = any(gaps_in(_powers_mw(sweep)).any() for scale in scales for sweep in scale)
-    has_gaps |= any(_is_dark(sweep, level_mw) for sweep in evidence.of("duty", "mean"))
+    has_gaps |= any(_is_between_bursts(sweep, level_mw) for sweep in evidence.of("duty", "mean"))
     has_gaps |= any(gaps_in(_powers_mw(sweep)).any() for sweep in evidence.of("mean"))
-    low_mw = every_mw[every_mw < level_mw / 10]
+    low_mw = all_points_mw[all_points_mw < level_mw / 10]
     # Points that are partly on lie above the true floor, so the lowest quarter stands for it.
     off_mw = float(np.quantile(low_mw, 0.25)) if has_gaps and len(low_mw) else 0.0
     longest_on_s = _longest_on_s(sweeps[0]) if sweeps is scales[0] else 0.0
@@ -121,6 +128,7 @@ def judge(evidence: Evidence) -> OnTime:
 
 
 def _longest_on_s(sweep: StoredSweep) -> float:
+    """Return the length of the longest burst in a sweep."""
     off = gaps_in(_powers_mw(sweep))
     runs = np.diff(np.flatnonzero(np.r_[True, off, True])) - 1
     # A lone burst that runs off the end of the trace may go on for long.
@@ -134,6 +142,7 @@ def _powers_mw(sweep: StoredSweep) -> Floats:
 
 
 def _point_s(sweep: StoredSweep) -> float:
+    """Return the time between two trace points."""
     return (sweep.sweep_time_s or 0.0) / (len(sweep.levels_dbm) - 1)
 
 
@@ -142,11 +151,13 @@ def _typical_mw(powers_mw: Floats) -> float:
     return float(powers_mw @ powers_mw / powers_mw.sum())
 
 
-def _meets_a_burst(sweep: StoredSweep, best_mw: float) -> bool:
+def _catches_burst(sweep: StoredSweep, best_mw: float) -> bool:
+    """Return whether a sweep caught a burst, judged against the strongest sweep's level."""
     return _typical_mw(_powers_mw(sweep)) > best_mw * 10 ** (-_MISSED_DB / 10)
 
 
-def _is_dark(sweep: StoredSweep, on_mw: float) -> bool:
+def _is_between_bursts(sweep: StoredSweep, on_mw: float) -> bool:
+    """Return whether a sweep fell entirely between bursts."""
     return sweep.peak_dbm < to_dbm(on_mw) - _MISSED_DB
 
 
@@ -161,30 +172,33 @@ def _scales(evidence: Evidence) -> list[list[StoredSweep]]:
     """Return the sweeps that met a burst, grouped by time scale, the slowest first."""
     sweeps = sorted(evidence.of("duty"), key=_point_s, reverse=True)
     strongest_mw = max(_typical_mw(_powers_mw(sweep)) for sweep in sweeps)
-    bright = (sweep for sweep in sweeps if _meets_a_burst(sweep, strongest_mw))
-    return [list(scale) for _, scale in groupby(bright, _point_s)]
+    with_bursts = (sweep for sweep in sweeps if _catches_burst(sweep, strongest_mw))
+    return [list(scale) for _, scale in groupby(with_bursts, _point_s)]
 
 
 def _chosen_scale(scales: list[list[StoredSweep]]) -> list[StoredSweep]:
-    """Return the slowest scale whose points hide no gaps; it has the most time in it."""
+    """Return the sweeps of the slowest time scale that still resolves the gaps.
+
+    The slowest is preferred because it averages over the most time.
+    """
     for slower, faster in zip(scales[-2::-1], scales[::-1], strict=False):
-        own_mw = _on_points_mw(faster)
-        if not len(own_mw):
+        faster_mw = _on_points_mw(faster)
+        if not len(faster_mw):
             return faster
-        # The same points, blurred to somewhat beyond the slower scale, show what that one hides.
+        # Averaging the fast points to a little coarser than the slow scale shows what it hides.
         merged = math.ceil(_BLUR_MARGIN * _point_s(slower[0]) / _point_s(faster[0]))
-        scatter_db = min(2 * _error_db(own_mw), _MAX_SCATTER_DB)
+        scatter_db = min(2 * _error_db(faster_mw), _MAX_SCATTER_DB)
         for other_mw, allowed_db in (
             (_on_points_mw(faster, merged), _HIDDEN_DB),
             (_on_points_mw(slower), _HIDDEN_DB + scatter_db),
         ):
-            if not len(other_mw) or to_dbm(own_mw.mean() / other_mw.mean()) > allowed_db:
+            if not len(other_mw) or to_dbm(faster_mw.mean() / other_mw.mean()) > allowed_db:
                 return faster
     return scales[0]
 
 
 def _on_points_mw(sweeps: Sequence[StoredSweep], merged: int = 1) -> Floats:
-    """Return the points that are wholly on, after `merged` points have been made one."""
+    """Return the points that lie wholly inside bursts, after averaging groups of `merged`."""
     parts = []
     for sweep in sweeps:
         powers_mw = _powers_mw(sweep)
@@ -195,7 +209,7 @@ def _on_points_mw(sweeps: Sequence[StoredSweep], merged: int = 1) -> Floats:
 
 
 def _error_db(on_mw: Floats) -> float:
-    """Return the standard error of the mean, from blocks, since neighbouring points are alike."""
+    """Return the standard error of the mean, from block means, since adjacent points correlate."""
     if len(on_mw) < _BLOCKS:
         return math.inf
     means_mw = on_mw[: len(on_mw) // _BLOCKS * _BLOCKS].reshape(_BLOCKS, -1).mean(axis=1)

@@ -1,4 +1,4 @@
-"""`peak`: the highest level in zero span, in one filter that holds the signal."""
+"""The `peak` method: the highest zero-span level, in an RBW that passes the whole signal."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from ingest.record.model import StoredSweep
 # What a filter a third as wide as a flat signal rejects. Beyond it, integrating errs less.
 MAX_REJECTED_DB = 4.5
 _SWEEP_S = 0.05
-_SETTLED_DB = 0.1  # what the last sweep may add
+_SETTLED_DB = 0.1  # settled once the last sweep raises the maximum by less
 _MIN_SNR_DB = 24.0  # over the crests of the noise, which then add 0.53 dB at most
 _NOTED_NOISE_DB = 0.2
 _CONSTANT_ENVELOPE = ", so a signal of constant envelope reads up to that much high"
@@ -37,11 +37,16 @@ def suits(measurement: Measurement, survey: Survey) -> bool:
 
 
 def take(measurement: Measurement, survey: Survey) -> None:
+    """Take zero-span peak sweeps until the maximum stops rising.
+
+    The sweep time doubles while the sweeps read lower than the level check did, since they may be
+    missing bursts. Takes nothing if no RBW suits the signal.
+    """
     if not suits(measurement, survey):
         return
     rbw_hz = filters.choose(measurement, survey, MAX_REJECTED_DB, peak=True)
     setup = measurement.setup
-    # Bursts that the level check had to wait for take as long here.
+    # If the level check needed a long sweep to catch a burst, so does this reading.
     waited_s = level_check.reference(measurement.evidence).sweep.sweep_time_s or 0.0
     time_s = max(_SWEEP_S, waited_s, setup.min_hold_s / 2)
     for _ in range(MAX_SWEEPS):
@@ -63,6 +68,7 @@ def take(measurement: Measurement, survey: Survey) -> None:
 
 
 def judge(evidence: Evidence, survey: Survey) -> Power:
+    """Return the highest zero-span level plus the RBW correction, or raise `Untrusted`."""
     sweeps = evidence.of("peak")
     if not sweeps and evidence.of("band", "duty"):
         raise Untrusted(filters.NEEDS_OTHER_TRACES(method="peak"))
@@ -94,9 +100,9 @@ def _shortfall_db(evidence: Evidence, survey: Survey, sweeps: Sequence[StoredSwe
 
     Above 0, they missed the strongest bursts, or the level has fallen.
     """
-    own = Level.of(max(sweeps, key=lambda sweep: sweep.peak_dbm))
-    rbw_hz = own.sweep.rbw_hz
-    # A narrower filter than the check's passes less of the signal, and of its crests less still.
+    highest = Level.of(max(sweeps, key=lambda sweep: sweep.peak_dbm))
+    rbw_hz = highest.sweep.rbw_hz
+    # A narrower filter than the check's loses some of the mean power, and more of the peaks.
     allowed_db = (
         level_check.MAX_DRIFT_DB + level_check.STEP_ERROR_DB + 2 * survey.rejected_db(rbw_hz)
     )
@@ -106,7 +112,7 @@ def _shortfall_db(evidence: Evidence, survey: Survey, sweeps: Sequence[StoredSwe
         for level in level_check.comparable_levels(evidence, survey)
         if level.sweep.role != "closing"
     ]
-    return max(seen_dbm, default=own.top_dbm) - allowed_db - own.sweep.peak_dbm
+    return max(seen_dbm, default=highest.top_dbm) - allowed_db - highest.sweep.peak_dbm
 
 
 METHOD = Method(

@@ -1,6 +1,6 @@
-"""One reading from start to end, on whichever instruments the bench has.
+"""Takes and analyzes one reading, on whichever instruments the bench has.
 
-Capture and replay both judge by `assess`, from what is stored alone.
+Capture and replay both call `assess`, which uses only the stored data.
 """
 
 from dataclasses import dataclass, field, replace
@@ -25,13 +25,14 @@ MISSING = Assessment("", notes=(NOT_MEASURED(),))
 
 @dataclass
 class Gathering:
-    """The instruments' evidence for one channel. What a fault interrupts is still there."""
+    """Collects one channel's sweeps and sensor acquisitions, and keeps them if a fault occurs."""
 
     measurement: Measurement | None
     sensing: Sensing | None
     _compared: list[StoredSweep] = field(default_factory=list)
 
     def take(self, method: str) -> None:
+        """Acquire the data that this method needs, from the instruments that are present."""
         if self.sensing:
             self._compared = with_sensor.take(self.sensing, self.measurement, method)
         elif self.measurement:
@@ -55,7 +56,10 @@ def assess(reading: Reading, mode: Mode, bench: Bench) -> Assessment:
 def assess_by(
     reading: Reading, band: ChannelBand, method: str, bench: Bench, duty_pct: float | None = None
 ) -> Assessment:
-    """The same, by a method that after a correction may not be the one that was measured."""
+    """Return a reading's power by the given method, or why it has none.
+
+    After a correction of the plan, the method may differ from the one used to measure.
+    """
     if reading.run.source != "import":
         method = reading.run.bench.method_for(method)
     if reading.problem:
@@ -66,7 +70,7 @@ def assess_by(
 
 
 def concluded(reading: Reading, result: Assessment) -> Reading:
-    """Return a reading with what is reported from it, ready to be stored."""
+    """Return the reading with its result attached, ready to be stored."""
     reading_dbm = result.reading_dbm if result.valid else None
     notes = (*result.doubts, *result.notes)
     return replace(

@@ -1,4 +1,4 @@
-"""One channel at a power sensor: what its methods share, in taking and in judging."""
+"""Acquisition and checks that the power sensor methods share."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from mpecore.units import mw_to_dbm
 
 FIRST_S = 0.1
 LONGEST_SEARCH_S = 2.0  # for a radio that sends rare bursts
-SEEN_DB = 7.0  # over the noise of a mean, or of a peak, which then is a fifth of it at most
+SEEN_DB = 7.0  # a signal is seen this far above the noise, which is then a fifth of it at most
 
 DOUBTFUL = Reason(
     "sensor-doubtful",
@@ -30,7 +30,7 @@ NOT_SENSED = Reason("no-sensor-reading", "the sensor was not read for {method}",
 
 @dataclass(frozen=True)
 class Sensed:
-    """All that a sensor gave for one reading, with what must be known to judge it."""
+    """The sensor acquisitions of one reading, with the context needed to analyze them."""
 
     acquisitions: Sequence[Acquisition]
     band: ChannelBand
@@ -40,14 +40,21 @@ class Sensed:
     analyzer_duty: float | None = None
 
     def of(self, function: Function) -> list[Acquisition]:
-        return [each for each in self.acquisitions if each.function == function]
+        """Return the acquisitions of one kind (mean, peak or trace), in order."""
+        return [
+            acquisition for acquisition in self.acquisitions if acquisition.function == function
+        ]
 
     @property
     def mean_mw(self) -> float:
         """The mean power over all the time that was averaged, gaps included."""
         means = self.of("mean")
-        each_mw = [each.powers_mw.mean() for each in means]
-        return float(np.average(each_mw, weights=[each.time_s for each in means])) if means else 0.0
+        means_mw = [acquisition.powers_mw.mean() for acquisition in means]
+        return (
+            float(np.average(means_mw, weights=[acquisition.time_s for acquisition in means]))
+            if means
+            else 0.0
+        )
 
     @property
     def mean_dbm(self) -> float:
@@ -55,7 +62,11 @@ class Sensed:
 
     @property
     def peak_dbm(self) -> float:
-        return to_dbm(max((float(each.powers_mw.max()) for each in self.of("peak")), default=0.0))
+        return to_dbm(
+            max(
+                (float(acquisition.powers_mw.max()) for acquisition in self.of("peak")), default=0.0
+            )
+        )
 
     @property
     def has_signal(self) -> bool:
@@ -64,13 +75,15 @@ class Sensed:
         return max(over_db) > SEEN_DB
 
     def check(self) -> None:
-        """Raise `Untrusted` for a reading that is over range, doubted, or of no signal."""
+        """Raise `Untrusted` if the reading is missing, over range, flagged, or shows no signal."""
         if not self.of("mean"):
             raise Untrusted(NOT_SENSED(method="its mean"))
-        highest_mw = max(float(each.powers_mw.max()) for each in self.acquisitions)
+        highest_mw = max(float(acquisition.powers_mw.max()) for acquisition in self.acquisitions)
         if to_dbm(highest_mw) > self.sensor.max_dbm:
             raise Untrusted(OVERLOAD())
-        if doubt := next((each.doubt for each in self.acquisitions if each.doubt), ""):
+        if doubt := next(
+            (acquisition.doubt for acquisition in self.acquisitions if acquisition.doubt), ""
+        ):
             raise Untrusted(DOUBTFUL(why=doubt))
         if not self.has_signal:
             raise Untrusted(NO_SIGNAL())
@@ -82,7 +95,10 @@ class Sensed:
 
 
 class Sensing:
-    """It only gathers acquisitions. What they show is judged from `sensed`, as on replay."""
+    """Collects the power sensor acquisitions of one channel.
+
+    Results are computed separately from `sensed`, so that capture and replay share one analysis.
+    """
 
     def __init__(
         self, sensor: Sensor, run: SensorRun, band: ChannelBand, min_hold_s: float = 0
@@ -99,11 +115,15 @@ class Sensing:
         return function in self._sensor.functions
 
     def acquire(self, function: Function, time_s: float) -> Acquisition:
+        """Take one acquisition at the channel's frequency, keep it, and return it."""
         self._acquisitions.append(self._sensor.acquire(function, self.band.center_hz, time_s))
         return self._acquisitions[-1]
 
     def find_signal(self) -> float:
-        """Watch for longer and longer until there is a signal, and return how long that took."""
+        """Measure for longer and longer until a signal is seen, and return the last time used.
+
+        Raises `Untrusted` if `Sensed.check` fails, as it does when no signal appears.
+        """
         time_s = FIRST_S
         while True:
             self.acquire("mean", time_s)
@@ -117,9 +137,9 @@ class Sensing:
 
 @dataclass(frozen=True)
 class SensorMethod:
-    """The parts of a `Method`, for a sensor. The signal has been found before `take`."""
+    """A power sensor measurement method, like `Method`. `take` runs once a signal is found."""
 
-    take: Callable[[Sensing, float], None]  # with the time that finding it took
+    take: Callable[[Sensing, float], None]  # also given the time that `find_signal` returned
     judge: Callable[[Sensed], Power]
     description: str
     usual_s: float

@@ -28,15 +28,17 @@ from mpecore.units import Floats
 _TRACES = ((1.07e-3, 60), (1.07e-2, 120), (0.107, 30), (0.97, 6))
 _SMOOTHED_POINTS = 5  # single samples of OFDM fade as deeply as a gap; five together do not
 _ON_WITHIN_DB = 10.0
-_FADED_SHARE = 0.008  # of a trace, which fades of continuous OFDM do not reach
+_FADED_SHARE = 0.008  # continuous OFDM fades for less of a trace than this; more means gaps
 _TRACE_OVER_NOISE_DB = 2.0  # over the peak's noise, smoothed noise no longer looks like a burst
-_LEAST_TRACES = 3  # that meet a burst
-_LEAST_POINTS = 30  # whose scatter can be estimated
-_WANTED_ERROR_DB, _FAIR_ERROR_DB = 0.03, 0.08  # to stop at; and to try no longer trace at
+_LEAST_TRACES = 3  # traces that must catch a burst
+_LEAST_POINTS = 30  # needed to estimate the scatter
+_WANTED_ERROR_DB = 0.03  # the standard error at which acquisition stops
+_FAIR_ERROR_DB = 0.08  # below this standard error, longer traces are not tried
 _MEANS, _MAX_MEANS = 4, 16
 _MEAN_OVER_NOISE_DB = 17.0  # noise then adds 0.09 dB
 _CONTINUOUS_DUTY = 0.97  # a mean and a trace agree no better than this
 _TRACE_ERROR_DB = 1.5  # by which a trace may read under the mean, and still show the signal
+_SCATTER_SIGMAS = 3  # a level change within this many standard errors is put down to scatter
 
 NO_GAPS = Reason(
     "sensor-saw-no-gaps",
@@ -53,7 +55,7 @@ DUTY_UNKNOWN = Reason(
 class _Bursts:
     """The insides of the bursts in traces of one length."""
 
-    traces: list[Acquisition]  # that met one
+    traces: list[Acquisition]  # those that caught a burst
     insides_mw: list[Floats]
     saw_gaps: bool
 
@@ -63,7 +65,7 @@ class _Bursts:
 
     @property
     def error_db(self) -> float:
-        """The standard error of that, from the points or from the traces, whichever is more."""
+        """The standard error of `on_mw`: the larger of the estimates by point and by trace."""
         if len(self.traces) < _LEAST_TRACES:
             return math.inf
         points_mw, on_mw = np.concatenate(self.insides_mw), self.on_mw
@@ -79,12 +81,13 @@ class _Bursts:
             if min(map(len, ends)) >= _LEAST_POINTS:
                 scatter = math.hypot(*(mw.std() / mw.mean() / math.sqrt(len(mw)) for mw in ends))
                 change_db = to_dbm(float(ends[1].mean() / ends[0].mean()))
-                beyond_db = max(abs(change_db) - to_dbm(1 + 3 * scatter), 0.0)
+                beyond_db = max(abs(change_db) - to_dbm(1 + _SCATTER_SIGMAS * scatter), 0.0)
                 changes_db.append(math.copysign(beyond_db, change_db))
         return max(changes_db, key=abs, default=0.0)
 
 
 def _bursts(sensed: Sensed, time_s: float) -> _Bursts:
+    """Find the bursts in the traces of one length, and return the points inside them."""
     traces = [t for t in sensed.of("trace") if math.isclose(t.time_s, time_s, rel_tol=0.01)]
     kernel = np.ones(_SMOOTHED_POINTS) / _SMOOTHED_POINTS
     smoothed = [np.convolve(trace.powers_mw, kernel, "valid") for trace in traces]
@@ -94,19 +97,20 @@ def _bursts(sensed: Sensed, time_s: float) -> _Bursts:
     # What lies well under the mean over all time, or in the noise, is no burst.
     least_dbm = max(sensed.mean_dbm - _TRACE_ERROR_DB, _least_trace_dbm(sensed))
     threshold_mw = 10 ** ((top_dbm - _ON_WITHIN_DB) / 10) if top_dbm > least_dbm else math.inf
-    met, insides_mw, off_shares = [], [], [0.0]
+    with_bursts, insides_mw, off_shares = [], [], [0.0]
     for trace, smooth_mw in zip(traces, smoothed, strict=True):
         on = smooth_mw > threshold_mw
         # Smoothing widens each burst, and its edge points are on for only part of their time.
         inside = sliding_window_view(on, _SMOOTHED_POINTS + 2).all(axis=1)
         off_shares.append(1 - float(on.mean()))
         if inside.any():
-            met.append(trace)
+            with_bursts.append(trace)
             insides_mw.append(trace.powers_mw[_SMOOTHED_POINTS:-_SMOOTHED_POINTS][inside])
-    return _Bursts(met, insides_mw, max(off_shares) > _FADED_SHARE)
+    return _Bursts(with_bursts, insides_mw, max(off_shares) > _FADED_SHARE)
 
 
 def _least_trace_dbm(sensed: Sensed) -> float:
+    """Return the lowest level at which a burst in a trace can be told from noise."""
     sensor = sensed.sensor
     if "peak" in sensor.functions:
         return sensor.peak_noise_dbm + _TRACE_OVER_NOISE_DB
@@ -114,8 +118,9 @@ def _least_trace_dbm(sensed: Sensed) -> float:
 
 
 def take(sensing: Sensing, time_s: float) -> None:
+    """Take traces of the bursts and a closing mean or, failing that, repeated means."""
     if sensing.can("trace") and _take_traces(sensing):
-        while not _closing_seen(sensing.acquire("mean", time_s), sensing.sensed):
+        while not _still_transmitting(sensing.acquire("mean", time_s), sensing.sensed):
             if time_s >= LONGEST_SEARCH_S:
                 break
             time_s = min(4 * time_s, LONGEST_SEARCH_S)
@@ -127,7 +132,7 @@ def take(sensing: Sensing, time_s: float) -> None:
 
 
 def _take_traces(sensing: Sensing) -> bool:
-    """Return whether traces of some length met enough bursts."""
+    """Take traces of increasing length, and return whether any length caught enough bursts."""
     for time_s, tries in _TRACES:
         for tried in range(1, tries + 1):
             sensing.acquire("trace", time_s)
@@ -146,27 +151,29 @@ def _best_bursts(sensed: Sensed) -> _Bursts | None:
     return next(fair, min(usable, key=lambda bursts: bursts.error_db, default=None))
 
 
-def _closing_seen(mean: Acquisition, sensed: Sensed) -> bool:
+def _still_transmitting(mean: Acquisition, sensed: Sensed) -> bool:
     """Return whether the radio was still sending during this mean, as far as a mean can show."""
     seen_dbm = sensed.sensor.noise_dbm + SEEN_DB
     return to_dbm(float(mean.powers_mw.mean())) > seen_dbm or sensed.mean_dbm < seen_dbm + SEEN_DB
 
 
 def judge(sensed: Sensed) -> Power:
+    """Return the mean power while on: from the bursts in traces, or else by the duty cycle."""
     bursts = _best_bursts(sensed)
     return _by_bursts(sensed, bursts) if bursts else _by_duty(sensed)
 
 
 def _by_bursts(sensed: Sensed, bursts: _Bursts) -> Power:
+    """Return the mean power inside the bursts, or raise `Untrusted` if the level changed."""
     on_dbm, trace = to_dbm(bursts.on_mw), bursts.traces[-1]
     _check_steady(bursts.change_db())
     notes, uncertainties_db = statistics(bursts.error_db)
     duty = sensed.mean_mw / bursts.on_mw
-    if not _closing_seen(sensed.of("mean")[-1], sensed):
+    if not _still_transmitting(sensed.of("mean")[-1], sensed):
         raise Untrusted(level_check.LEVEL_FELL(by=""))
     # No mean can be above the bursts, unless the level changed or the strongest were missed.
     excess_db = max(to_dbm(float(mean.powers_mw.max())) for mean in sensed.of("mean")) - on_dbm
-    if excess_db > level_check.MAX_DRIFT_DB + 3 * bursts.error_db:
+    if excess_db > level_check.MAX_DRIFT_DB + _SCATTER_SIGMAS * bursts.error_db:
         raise Untrusted(level_check.LEVEL_FELL(by=f" by {excess_db:.1f} dB"))
     if duty >= _CONTINUOUS_DUTY and not bursts.saw_gaps:
         resolution_us = 1e6 * _SMOOTHED_POINTS * trace.time_s / len(trace.powers_mw)
@@ -180,6 +187,10 @@ def _by_bursts(sensed: Sensed, bursts: _Bursts) -> Power:
 
 
 def _by_duty(sensed: Sensed) -> Power:
+    """Return the long-term mean divided by the duty cycle.
+
+    If the duty cycle is unknown, the radio is taken as continuous and the result needs review.
+    """
     above_db = sensed.mean_dbm - sensed.sensor.noise_dbm
     if above_db < _MEAN_OVER_NOISE_DB:
         raise Untrusted(TOO_WEAK(above_db=above_db, needed_db=_MEAN_OVER_NOISE_DB))
@@ -199,12 +210,13 @@ def _by_duty(sensed: Sensed) -> Power:
 def _mean_error_db(sensed: Sensed) -> float:
     """Return the standard error of the mean over all time, from how its parts differ."""
     means = sensed.of("mean")
-    times_s = np.array([each.time_s for each in means])
-    departures = np.array([each.powers_mw.mean() for each in means]) / sensed.mean_mw - 1
+    times_s = np.array([mean.time_s for mean in means])
+    departures = np.array([mean.powers_mw.mean() for mean in means]) / sensed.mean_mw - 1
     return to_dbm(1 + math.sqrt(times_s @ departures**2 / times_s.sum() / max(len(means) - 1, 1)))
 
 
 def _check_steady(change_db: float) -> None:
+    """Raise `Untrusted` if the level changed by more than the allowed drift."""
     if abs(change_db) > level_check.MAX_DRIFT_DB:
         reason = level_check.LEVEL_ROSE if change_db > 0 else level_check.LEVEL_FELL
         raise Untrusted(reason(by=f" by {abs(change_db):.1f} dB"))

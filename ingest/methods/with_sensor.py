@@ -1,4 +1,7 @@
-"""A reading on a bench with a power sensor, alone or with an analyzer that it checks."""
+"""Takes and analyzes a reading on a bench with a power sensor.
+
+If the bench also has an analyzer, the average powers from the two instruments are compared.
+"""
 
 import contextlib
 import math
@@ -15,7 +18,7 @@ from ingest.plan.mode import SENSOR_METHODS
 from ingest.reasons import Note, Reason
 from ingest.record.model import Reading, StoredSweep
 
-# Begins the role of each sweep of the analyzer's average, where its own method is another.
+# Role prefix of the analyzer sweeps that are taken only for the comparison with the sensor.
 _COMPARED = "compared-"
 # Expanded uncertainties, with mismatch and path, for a bench whose file gives no larger budget.
 _ANALYZER_ERROR_DB, _SENSOR_ERROR_DB = 1.0, 0.5
@@ -38,7 +41,10 @@ COUNTED_NEIGHBOUR = Reason(
 
 
 def take(sensing: Sensing, measurement: Measurement | None, method: str) -> list[StoredSweep]:
-    """Take a reading, and with an analyzer each one's average. Return the sweeps of the latter."""
+    """Take a reading and, if there is an analyzer, an average on both instruments to compare.
+
+    Returns the extra analyzer sweeps that were taken only for that comparison.
+    """
     if measurement and method not in SENSOR_METHODS:
         analyzer_reading.take(measurement, method)
     with contextlib.suppress(Untrusted):
@@ -57,17 +63,17 @@ def take(sensing: Sensing, measurement: Measurement | None, method: str) -> list
 def assess(
     reading: Reading, band: ChannelBand, method: str, bench: Bench, duty_pct: float | None
 ) -> Assessment:
-    """Return the power by either instrument's method, with the doubts that the other raises."""
+    """Return the power by a sensor or analyzer method, with the cross-check of the two."""
     sensor, factor = reading.run.sensor, bench.analyzer.noise_bandwidth_factor
     if sensor is None or not reading.acquisitions:
         return Assessment(method, notes=(NOT_SENSED(method=method),))
-    own = [sweep for sweep in reading.sweeps if not sweep.role.startswith(_COMPARED)]
+    method_sweeps = [sweep for sweep in reading.sweeps if not sweep.role.startswith(_COMPARED)]
     compared = [
         replace(sweep, role=sweep.role.removeprefix(_COMPARED))
         for sweep in reading.sweeps
         if sweep.role.startswith(_COMPARED)
     ]
-    for_average = replace(reading, sweeps=tuple(compared or own), method="average")
+    for_average = replace(reading, sweeps=tuple(compared or method_sweeps), method="average")
     average = analyzer_reading.assess(for_average, band, "average", factor)
     sensed = Sensed(
         reading.acquisitions,
@@ -79,7 +85,7 @@ def assess(
     if method in SENSOR_METHODS:
         result = _by_sensor(for_average, sensed, method, factor)
     else:
-        source = replace(reading, sweeps=tuple(own)) if own else for_average
+        source = replace(reading, sweeps=tuple(method_sweeps)) if method_sweeps else for_average
         result = analyzer_reading.assess(source, band, method, factor)
     if not (result.valid and reading.run.analyzer):
         return result
@@ -88,25 +94,27 @@ def assess(
 
 
 def _by_sensor(reading: Reading, sensed: Sensed, method: str, factor: float | None) -> Assessment:
-    """Judge by the sensor, once the analyzer, if there is one, has found the signal on channel."""
-    checked = Assessment(method, notes=(ALONE(),))
+    """Return the sensor's result, after the analyzer's channel check if there is an analyzer."""
+    channel_check = Assessment(method, notes=(ALONE(),))
     try:
         sensed.check()
         if reading.run.analyzer:
-            checked = analyzer_reading.check_channel(reading, sensed.band, factor)
-            if method == "sensor-peak" and checked.occupied_hz > sensed.band.declared_hz:
-                sensor_peak.check_width(sensed.sensor, checked.occupied_hz)
+            channel_check = analyzer_reading.check_channel(reading, sensed.band, factor)
+            if method == "sensor-peak" and channel_check.occupied_hz > sensed.band.declared_hz:
+                sensor_peak.check_width(sensed.sensor, channel_check.occupied_hz)
         power = sensor_method_named(method).judge(sensed)
     except Untrusted as untrusted:
         return Assessment(method, notes=(untrusted.note,))
-    seen = (COUNTED_NEIGHBOUR() if note.code == NEIGHBOUR.code else note for note in checked.notes)
+    channel_notes = (
+        COUNTED_NEIGHBOUR() if note.code == NEIGHBOUR.code else note for note in channel_check.notes
+    )
     return Assessment(
         method,
         power.reading_dbm,
-        checked.occupied_hz,
-        (*power.notes, *seen, *sensed.sensor.notes),
+        channel_check.occupied_hz,
+        (*power.notes, *channel_notes, *sensed.sensor.notes),
         power.uncertainties_db,
-        power.figures + checked.figures,
+        power.figures + channel_check.figures,
         power.doubts,
     )
 

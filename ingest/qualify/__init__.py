@@ -1,1 +1,1 @@
-"""Proves a bench against a steady carrier, for `mpe qualify`."""
+"""Verifies a bench against a steady carrier, for `mpe qualify`."""

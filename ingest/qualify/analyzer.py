@@ -43,7 +43,7 @@ class _Meter:
 
     def __init__(self, rig: Rig, analyzer: ScpiAnalyzer, frequency_hz: float) -> None:
         self.analyzer, self.frequency_hz = analyzer, frequency_hz
-        self.bench = Measurement(
+        self.measurement = Measurement(
             analyzer, rig.bench.analyzer, rig.new_run(""), ChannelBand(frequency_hz, 0.0)
         )
         # Noise adds least to a mean of samples, which also does not depend on the RMS detector.
@@ -52,7 +52,7 @@ class _Meter:
 
     def tune(self, rbw_hz: float) -> float:
         """Centre on the carrier, and return the integral of its trace over the RBW, in mW."""
-        sweep = self.bench.sweep(
+        sweep = self.measurement.sweep(
             "",
             rbw_hz,
             _SWEEP_S,
@@ -68,7 +68,7 @@ class _Meter:
 
     def level_dbm(self, rbw_hz: float, offset_hz: float = 0.0) -> float:
         """Return the mean power in zero span, on the carrier or beside it."""
-        sweep = self.bench.sweep(
+        sweep = self.measurement.sweep(
             "", rbw_hz, _SWEEP_S, detector=self.detector, center_hz=self.frequency_hz + offset_hz
         )
         return to_dbm(float(dbm_to_mw(sweep.levels_dbm).mean()))
@@ -80,7 +80,7 @@ class _Meter:
         return level_dbm if level_dbm - noise_dbm > _CLEAR_OF_NOISE_DB else None
 
     def safe_steps_db(self, input_dbm: float) -> list[float]:
-        """Return the attenuations at which this level is read truly."""
+        """Return the attenuator steps that leave enough headroom for this input level."""
         limits = self.analyzer.limits
         return [
             step_db
@@ -93,7 +93,7 @@ class _Meter:
 def check_on_carrier(rig: Rig, analyzer: ScpiAnalyzer, carrier: Carrier) -> Iterator[Check]:
     """Yield each check that needs the carrier, which must be on."""
     meter = _Meter(rig, analyzer, carrier.frequency_hz)
-    quiet_hz = meter.bench.rbw_at_least_hz(_QUIET_RBW_HZ)
+    quiet_hz = meter.measurement.rbw_at_least_hz(_QUIET_RBW_HZ)
     input_dbm = _find_carrier(meter, quiet_hz)
     levels_dbm, integrals_mw = {}, {}
     for rbw_hz in reversed(analyzer.limits.rbws_hz):
@@ -103,14 +103,14 @@ def check_on_carrier(rig: Rig, analyzer: ScpiAnalyzer, carrier: Carrier) -> Iter
     typical_dbm = median(levels_dbm.values())
     output_dbm = typical_dbm + rig.bench.path_loss.at(carrier.frequency_hz / 1e6)
     yield level_check("Level", output_dbm, carrier, rig.bench.uncertainty_db)
-    yield _offsets(meter, quiet_hz)
-    yield _filters(rig, {hz: dbm - typical_dbm for hz, dbm in sorted(levels_dbm.items())})
+    yield _check_offsets(meter, quiet_hz)
+    yield _check_filters(rig, {hz: dbm - typical_dbm for hz, dbm in sorted(levels_dbm.items())})
     widest_hz = max(integrals_mw)  # the filter in which wide signals are integrated
     factor = integrals_mw[widest_hz] / float(dbm_to_mw(levels_dbm[widest_hz]))
-    yield _noise_bandwidth(meter, factor)
-    yield _own_band_power(meter, widest_hz)
-    yield from _methods(rig, meter, typical_dbm)
-    yield _attenuator(meter, carrier, quiet_hz, input_dbm)
+    yield _check_noise_bandwidth(meter, factor)
+    yield _check_band_power_marker(meter, widest_hz)
+    yield from _check_methods(rig, meter, typical_dbm)
+    yield _check_attenuator(meter, carrier, quiet_hz, input_dbm)
     analyzer.protect()
 
 
@@ -130,7 +130,7 @@ def _find_carrier(meter: _Meter, quiet_hz: float) -> float:
         if quiet_hz <= rbw_hz <= max(_SEARCH_HZ, quiet_hz):
             meter.tune(rbw_hz)
     input_dbm = meter.clear_level_dbm(quiet_hz)
-    at = f"{meter.bench.band.center_hz / 1e6:g} MHz"
+    at = f"{meter.measurement.band.center_hz / 1e6:g} MHz"
     if input_dbm is None:
         raise InstrumentError(f"No carrier is seen at {at}. Check the connections and its level.")
     steps_db = meter.safe_steps_db(input_dbm)
@@ -139,7 +139,7 @@ def _find_carrier(meter: _Meter, quiet_hz: float) -> float:
             f"The carrier at {at} reads {input_dbm:.1f} dBm at the analyzer, which is too strong. "
             "Lower it. If it cannot be that strong, an offset is left in the analyzer."
         )
-    meter.bench.attenuation_db = steps_db[0]
+    meter.measurement.attenuation_db = steps_db[0]
     if meter.clear_level_dbm(meter.analyzer.limits.rbws_hz[-1]) is None:
         raise InstrumentError(
             f"The carrier at {at} is only {input_dbm:.1f} dBm at the analyzer, too near the noise "
@@ -148,34 +148,42 @@ def _find_carrier(meter: _Meter, quiet_hz: float) -> float:
     return input_dbm
 
 
-def _offsets(meter: _Meter, rbw_hz: float) -> Check:
+def _check_offsets(meter: _Meter, rbw_hz: float) -> Check:
+    """Set level offsets in the analyzer, and check that they do not affect the next reading."""
     before_dbm = meter.level_dbm(rbw_hz)
     planted = meter.analyzer.plant_offsets(PLANTED_OFFSET_DB)
     return offsets_check("Offsets cleared", planted, meter.level_dbm(rbw_hz) - before_dbm)
 
 
-def _filters(rig: Rig, errors_db: dict[float, float]) -> Check:
+def _check_filters(rig: Rig, errors_db: dict[float, float]) -> Check:
+    """Check each RBW filter's level error, and list the filters to avoid."""
     wrong_mhz = [hz / 1e6 for hz, error_db in errors_db.items() if abs(error_db) > _FILTER_ERROR_DB]
     avoided_mhz = sorted({*rig.bench.analyzer.avoid_rbw_mhz, *wrong_mhz})
-    found = ", ".join(f"{_named(hz)}\xa0{error_db:+z.2f}" for hz, error_db in errors_db.items())
+    summary = ", ".join(
+        f"{_format_hz(hz)}\xa0{error_db:+z.2f}" for hz, error_db in errors_db.items()
+    )
     worst_hz = max(errors_db, key=lambda hz: abs(errors_db[hz]))
     return Check(
         "RBW filters",
-        f"dB from their median (allowed ±{_FILTER_ERROR_DB:g}): {found}",
+        f"dB from their median (allowed ±{_FILTER_ERROR_DB:g}): {summary}",
         not wrong_mhz,
-        f"The {_named(worst_hz)} filter is off by {errors_db[worst_hz]:+.2f} dB. Align the "
+        f"The {_format_hz(worst_hz)} filter is off by {errors_db[worst_hz]:+.2f} dB. Align the "
         "analyzer, or leave the filter out with avoid_rbw_mhz.",
         f"avoid_rbw_mhz = {avoided_mhz}" if avoided_mhz else "",
     )
 
 
-def _named(hz: float) -> str:
+def _format_hz(hz: float) -> str:
+    """Format a bandwidth in MHz or kHz, with a non-breaking space."""
     return f"{hz / 1e6:g}\xa0MHz" if hz >= 1e6 else f"{hz / 1e3:g}\xa0kHz"
 
 
-def _noise_bandwidth(meter: _Meter, factor: float) -> Check:
-    """A carrier traces out the filter, so its integral over its peak is the noise bandwidth."""
-    in_use = meter.bench.evidence.noise_bandwidth_factor
+def _check_noise_bandwidth(meter: _Meter, factor: float) -> Check:
+    """Check the measured noise bandwidth factor against the one in use.
+
+    A swept carrier traces out the filter, so its integral over its peak is the noise bandwidth.
+    """
+    in_use = meter.measurement.evidence.noise_bandwidth_factor
     check = within(
         "Noise bandwidth",
         10 * math.log10(factor / in_use),
@@ -186,24 +194,27 @@ def _noise_bandwidth(meter: _Meter, factor: float) -> Check:
     return replace(check, bench_line=f"noise_bandwidth_factor = {factor:.3f}")
 
 
-def _own_band_power(meter: _Meter, rbw_hz: float) -> Check:
-    span_hz, bench = _SPAN_RBWS * rbw_hz, meter.bench
-    settings = bench.settings(
+def _check_band_power_marker(meter: _Meter, rbw_hz: float) -> Check:
+    """Check our integration of a trace against the analyzer's band power marker."""
+    span_hz, measurement = _SPAN_RBWS * rbw_hz, meter.measurement
+    settings = measurement.settings(
         rbw_hz, _SWEEP_S, span_hz=span_hz, detector=meter.detector, center_hz=meter.frequency_hz
     )
     width_hz = 0.8 * span_hz
-    found = meter.analyzer.own_band_power_dbm(settings, width_hz)
-    if found is None:
+    marker_result = meter.analyzer.own_band_power_dbm(settings, width_hz)
+    if marker_result is None:
         return Check("Own band power", "the analyzer has no such marker", None)
-    trace = bench.evidence.spectrum(bench.stored("", found[0]))
+    sweep, marker_dbm = marker_result
+    trace = measurement.evidence.spectrum(measurement.stored("", sweep))
     ours_dbm = trace.band_power_dbm(*(settings.center_hz + s * width_hz / 2 for s in (-1, 1)))
     cure = "The analyzer uses another noise bandwidth. Give noise_bandwidth_factor, and repeat."
     return within(
-        "Own band power", ours_dbm - found[1], _INTEGRAL_ERROR_DB, cure, ", ours less its"
+        "Own band power", ours_dbm - marker_dbm, _INTEGRAL_ERROR_DB, cure, ", ours less its"
     )
 
 
-def _methods(rig: Rig, meter: _Meter, marker_dbm: float) -> Iterator[Check]:
+def _check_methods(rig: Rig, meter: _Meter, marker_dbm: float) -> Iterator[Check]:
+    """Yield a check of each analyzer method against the carrier's level."""
     for method in ("peak", "band-peak", "average"):
         subject = f"Method {method}"
         if obstacle := method_named(method).obstacle(meter.analyzer.limits):
@@ -218,7 +229,11 @@ def _methods(rig: Rig, meter: _Meter, marker_dbm: float) -> Iterator[Check]:
             yield Check(subject, f"INVALID: {result.notes[0].text}", False, cure)
 
 
-def _attenuator(meter: _Meter, carrier: Carrier, rbw_hz: float, input_dbm: float) -> Check:
+def _check_attenuator(meter: _Meter, carrier: Carrier, rbw_hz: float, input_dbm: float) -> Check:
+    """Check each attenuator step against the default step.
+
+    If there is a generator, its level is lowered to reach the steps with little attenuation.
+    """
     errors_db = _step_errors_db(meter, rbw_hz, meter.safe_steps_db(input_dbm))
     steps_db = meter.analyzer.limits.attenuations_db
     if carrier.generator and steps_db[0] not in errors_db and input_dbm > _WEAK_DBM:
@@ -228,12 +243,12 @@ def _attenuator(meter: _Meter, carrier: Carrier, rbw_hz: float, input_dbm: float
         errors_db |= _step_errors_db(meter, rbw_hz, lower_db)
         meter.analyzer.protect()
         carrier.on()
-    found = ", ".join(f"{db:g}\xa0dB\xa0{error:+z.2f}" for db, error in sorted(errors_db.items()))
+    summary = ", ".join(f"{db:g}\xa0dB\xa0{error:+z.2f}" for db, error in sorted(errors_db.items()))
     if missed := [f"{db:g}" for db in steps_db if db not in errors_db]:
-        found += f"; not checked at this level: {', '.join(missed)} dB"
+        summary += f"; not checked at this level: {', '.join(missed)} dB"
     return Check(
         "Attenuator",
-        f"dB from the {SAFE_ATTENUATION_DB:g} dB step (allowed ±{STEP_ERROR_DB:g}): {found}",
+        f"dB from the {SAFE_ATTENUATION_DB:g} dB step (allowed ±{STEP_ERROR_DB:g}): {summary}",
         all(abs(error_db) <= STEP_ERROR_DB for error_db in errors_db.values()),
         "A step is worn or was overloaded. Have the analyzer calibrated.",
     )
@@ -243,7 +258,7 @@ def _step_errors_db(meter: _Meter, rbw_hz: float, steps_db: list[float]) -> dict
     """Return the level at each step that shows the carrier clearly, less that at the usual step."""
     levels_dbm = {}
     for step_db in dict.fromkeys([SAFE_ATTENUATION_DB, *steps_db]):
-        meter.bench.attenuation_db = step_db
+        meter.measurement.attenuation_db = step_db
         if (level_dbm := meter.clear_level_dbm(rbw_hz)) is not None:
             levels_dbm[step_db] = level_dbm
     if (usual_dbm := levels_dbm.get(SAFE_ATTENUATION_DB)) is None:

@@ -1,4 +1,4 @@
-"""One line of a qualification, and the carrier that it is measured on."""
+"""The result of one qualification check, and the test carrier that checks are made on."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -15,6 +15,8 @@ _SAME_LEVEL_DB = 0.2  # two readings of a steady carrier
 
 @dataclass(frozen=True)
 class Check:
+    """The result of one check, which is one line of the qualification report."""
+
     subject: str
     found: str
     holds: bool | None  # None if it could not be checked
@@ -55,7 +57,7 @@ class Carrier:
 def level_check(
     subject: str, output_dbm: float, carrier: Carrier, budget_db: float | None
 ) -> Check:
-    """Return the check of a level, with the path loss added, against the carrier's own."""
+    """Return the check of a measured level, with path loss added, against the carrier's power."""
     if carrier.power_dbm is None:
         return Check(subject, f"{output_dbm:.2f} dBm; give --power-dbm to compare it", None)
     return within(
@@ -68,7 +70,10 @@ def level_check(
 
 
 def offsets_check(subject: str, planted: Sequence[str], change_db: float) -> Check:
-    """Return the check that offsets which were left on, as an operator might, changed nothing."""
+    """Return the check that level offsets, set on purpose, did not change the reading.
+
+    They stand in for offsets that an operator might leave on.
+    """
     if not planted:
         return Check(subject, "the instrument has none that can be set", None)
     return within(

@@ -1,4 +1,4 @@
-"""A qualification's one-page result, and its lines for the bench file."""
+"""Formats a qualification as a one-page report, and as lines for the bench file."""
 
 import datetime
 import json
@@ -15,6 +15,8 @@ _MARKS = {True: "ok", False: "FAILS", None: "not checked"}
 
 @dataclass(frozen=True)
 class Outcome:
+    """The checks of one bench qualification, grouped by section title."""
+
     date: datetime.date
     bench: str
     instruments: Sequence[str]  # their replies to *IDN?
@@ -34,16 +36,21 @@ class Outcome:
     def summary(self) -> str:
         """One sentence, which the exhibit cites."""
         failed = dict.fromkeys(check.subject for check in self.checks if check.holds is False)
-        open_ = dict.fromkeys(check.subject for check in self.checks if check.holds is None)
+        skipped = dict.fromkeys(check.subject for check in self.checks if check.holds is None)
         where = " and ".join(title for title in self.sections if title.endswith("MHz"))
         verdict = f"fails at {where}: {', '.join(failed)}" if failed else f"holds at {where}"
-        unchecked = f"; not checked: {', '.join(open_)}" if open_ else ""
-        return f"{verdict}{unchecked}{'; simulated' * self.simulated}"
+        unchecked = f"; not checked: {', '.join(skipped)}" if skipped else ""
+        return f"{verdict}{unchecked}{'; simulated' if self.simulated else ''}"
 
     def page(self) -> str:
+        """Return the report as plain text."""
         head = [f"Bench qualification, {self.date}, by mpe-ingest {__version__}"]
-        head += ["SIMULATED: no instrument was measured."] * self.simulated
-        head += [f"Bench: {self.bench}", *(f"Instrument: {each}" for each in self.instruments)]
+        if self.simulated:
+            head.append("SIMULATED: no instrument was measured.")
+        head += [
+            f"Bench: {self.bench}",
+            *(f"Instrument: {identity}" for identity in self.instruments),
+        ]
         head += [f"Carrier: {self.source}"]
         body = [line for title, checks in self.sections.items() for line in _section(title, checks)]
         result = textwrap.wrap(f"Result: the bench {self.summary}.", _WIDTH)
@@ -52,20 +59,26 @@ class Outcome:
     def bench_lines(self, report: str) -> str:
         """Return TOML to merge into the bench file."""
         by_key = {c.bench_line.partition(" ")[0]: c.bench_line for c in reversed(self.checks)}
-        own = [line for _, line in sorted(by_key.items()) if line]
+        analyzer_lines = [line for _, line in sorted(by_key.items()) if line]
         cited = {
             "instrument": "; ".join(self.instruments),
             "result": self.summary,
             "report": report,
         }
-        lines = ["# Add these to the [analyzer] table that is there:", "[analyzer]", *own, ""]
-        lines = lines if own else []
+        lines = [
+            "# Add these to the [analyzer] table that is there:",
+            "[analyzer]",
+            *analyzer_lines,
+            "",
+        ]
+        lines = lines if analyzer_lines else []
         lines += ["[qualification]", f"date = {self.date}"]
         lines += [f"{key} = {json.dumps(text, ensure_ascii=False)}" for key, text in cited.items()]
         return "\n".join([*lines, ""])
 
 
 def _section(title: str, checks: Sequence[Check]) -> Iterator[str]:
+    """Yield a section's title and the wrapped lines of its checks."""
     yield from ("", title)
     for check in checks:
         start = f"  {_MARKS[check.holds]:<12}{check.subject:<{_SUBJECT_WIDTH}}"

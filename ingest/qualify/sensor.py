@@ -21,11 +21,12 @@ from mpecore.spectrum import to_dbm
 
 _MEAN_S = 0.2
 _STEP_DB = 10.0
-_STEP_ERROR_DB = 0.3  # mostly the generator's
+_STEP_ERROR_DB = 0.3  # allowed error of that step, which is mostly the generator's
 _CLEAR_OF_NOISE_DB = 20.0
 
 
 def check_zero(sensor: ScpiSensor, frequency_hz: float) -> Check:
+    """Zero the sensor, and check that it then reads no more than its noise. Needs no signal."""
     zeroing.zero_if_quiet(sensor, frequency_hz, radio_is_off=True)
     residual_dbm, allowed_dbm = zeroing.residual_dbm(sensor, frequency_hz), sensor.limits.noise_dbm
     return Check(
@@ -52,7 +53,7 @@ def check_on_carrier(rig: Rig, sensor: ScpiSensor, carrier: Carrier) -> Iterator
     planted = sensor.plant_offsets(PLANTED_OFFSET_DB)
     yield offsets_check("Sensor offsets", planted[:1], mean_dbm() - input_dbm)
     for method in SENSOR_METHODS if "peak" in sensor.functions else ("sensor-average",):
-        yield _method(rig, carrier, method, input_dbm)
+        yield _check_method(rig, carrier, method, input_dbm)
     if carrier.generator and input_dbm - _STEP_DB > clear_dbm - _STEP_DB / 2:
         carrier.on(lower_by_db=_STEP_DB)
         error_db = input_dbm - mean_dbm() - _STEP_DB
@@ -61,7 +62,8 @@ def check_on_carrier(rig: Rig, sensor: ScpiSensor, carrier: Carrier) -> Iterator
         yield within("Sensor linearity", error_db, _STEP_ERROR_DB, cure, f" in {_STEP_DB:g} dB")
 
 
-def _method(rig: Rig, carrier: Carrier, method: str, input_dbm: float) -> Check:
+def _check_method(rig: Rig, carrier: Carrier, method: str, input_dbm: float) -> Check:
+    """Check a sensor method against the sensor's plain mean reading of the carrier."""
     result, subject = (
         spot_reading(rig, ChannelBand(carrier.frequency_hz, 0.0), method),
         f"Method {method}",
