@@ -63,22 +63,23 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return INSTRUMENT_FAULT
     except Stopped as stop:
         say("Stopped.")
-        return 128 + stop.signal_number
+        return 128 + stop.signal_number  # as a shell reports a signal
     except MemoryError:
         say("Error: this machine ran out of memory. Split the input, or close other programs.")
         return BAD_INPUT
     except Exception as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        say(traceback.format_exc() if os.environ.get("MPE_DEBUG") else f"{error!r} in {place.name}")
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        say(traceback.format_exc() if os.environ.get("MPE_DEBUG") else f"{error!r} in {frame.name}")
         say(f"This is a bug in mpe-ingest {__version__}. Set MPE_DEBUG=1, and report the output.")
         return BUG
     return 0
 
 
 def _stop(number: int, _: object) -> NoReturn:
+    """Handle a stop signal: ignore any further ones, and raise Stopped."""
     # A second Ctrl-C must not cut short the command that switches the radio off.
-    for each in _STOP_SIGNALS:
-        signal.signal(each, lambda *_: None)
+    for stop_signal in _STOP_SIGNALS:
+        signal.signal(stop_signal, lambda *_: None)
     raise Stopped(number)
 
 
@@ -90,11 +91,13 @@ _STOP_SIGNALS = [
 
 
 def main() -> NoReturn:
+    """Set up signal handling and the output streams, run the command, and exit with its code."""
     for number in _STOP_SIGNALS:
-        if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGINT:  # spare nohup
+        # Except for Ctrl-C, an ignored signal stays ignored, so that nohup works.
+        if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGINT:
             signal.signal(number, _stop)
-    for stream in (sys.stdout, sys.stderr):  # a legacy code page lacks most characters
+    for stream in (sys.stdout, sys.stderr):  # a legacy code page cannot encode every character
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    logging.getLogger().addHandler(logging.NullHandler())  # libraries log tracebacks
+    logging.getLogger().addHandler(logging.NullHandler())  # hide libraries' logged tracebacks
     sys.exit(run())

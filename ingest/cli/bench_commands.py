@@ -1,4 +1,4 @@
-"""The commands that look after a bench: doctor, path-loss, qualify, dialect and sim."""
+"""The commands that set up and check a test bench: doctor, path-loss, qualify, dialect and sim."""
 
 import sys
 import time
@@ -54,7 +54,7 @@ def path_loss(
     from ingest.results.output import save
     from ingest.results.table import Table
 
-    setup = load_bench(bench, without_losses=True)  # it may name the file that this will write
+    setup = load_bench(bench, without_losses=True)  # its loss file may not be written yet
     if sensor and not setup.sensor:
         raise InputError(f"{bench}: has no [sensor]. Add it, or leave out --sensor.")
     kind = "sensor" if sensor or (setup.sensor and not setup.analyzer.resource) else "analyzer"
@@ -69,8 +69,8 @@ def path_loss(
             rig, kind, generator, frequency_mhz.tolist(), power_dbm, confirm
         )
     save(Table({"frequency_mhz": frequency_mhz, "loss_db": np.round(loss_db, 3)}), out)
-    key = "[sensor] loss_db" if len(setup.instruments) > 1 and sensor else "[path] loss_db"
-    say(f"Wrote {out}: {min(loss_db):.2f} to {max(loss_db):.2f} dB. Name it as {key}.")
+    bench_key = "[sensor] loss_db" if len(setup.instruments) > 1 and sensor else "[path] loss_db"
+    say(f"Wrote {out}: {min(loss_db):.2f} to {max(loss_db):.2f} dB. Name it as {bench_key}.")
 
 
 @app.command()
@@ -99,7 +99,10 @@ def qualify(
 
 
 def _confirmation(command: str, can_run_alone: bool) -> Callable[[str], None]:
-    """Return a function that asks the operator to do a step, and waits for it."""
+    """Return a function that asks the operator to do a step, and waits for Enter.
+
+    Without a terminal, steps are taken as done if `can_run_alone`; otherwise raise InputError.
+    """
     attended = is_terminal(sys.stdin)
     if not (attended or can_run_alone):
         raise InputError(f"There is no terminal to ask the operator at. Run {command} in one.")

@@ -86,7 +86,7 @@ def capture(
             from ingest.service.outbox import Outbox
 
             outbox = stack.enter_context(Outbox(push, out.absolute().parent))
-            stack.callback(outbox.add, out)  # whatever was measured, however the capture ends
+            stack.callback(outbox.add, out)  # send it even if the capture ends early
         table = _measure(job, scpi_log)
     if as_json:
         emit(table, None, as_json)
@@ -96,6 +96,7 @@ def capture(
 
 
 def _measure(job: "Job", scpi_log: Path | None) -> "Table":
+    """Run a capture with progress lines or operator prompts, and return its results."""
     from ingest.cli.keys import single_keys
     from ingest.cli.progress import Progress, Prompt
     from ingest.jobs.capture import capture_job
@@ -117,14 +118,15 @@ def _measure(job: "Job", scpi_log: Path | None) -> "Table":
         except Stopped:
             say(_RESUME)
             raise
-    results = newest_results(job.out).name
-    say(f"The record is {job.out / FILE_NAME}, and its results are in {results}.")
+    results_name = newest_results(job.out).name
+    say(f"The record is {job.out / FILE_NAME}, and its results are in {results_name}.")
     if table.verdict == "INVALID":
         say(_RESUME)
     return table
 
 
 def _show_steps(job: "Job") -> None:
+    """Print the steps of a dry run, with each one's method, path loss and estimated time."""
     from ingest.cli.display import show_grid
     from ingest.cli.progress import duration
     from ingest.jobs.dry_run import dry_run
@@ -161,7 +163,7 @@ def station(
     from mpecore.verdicts import Verdict
 
     check_standard_output()
-    job, worst = load_job(plan, bench, out, operator=operator), Verdict.PASS
+    job, worst_verdict = load_job(plan, bench, out, operator=operator), Verdict.PASS
     serials = _serials(standard_input())
     with contextlib.ExitStack() as stack:
         report = stack.enter_context(JUnit(junit)) if junit else None
@@ -175,8 +177,8 @@ def station(
                 report.add(unit)
             with standard_output() as stream:  # ASCII, so that any code page reads it
                 stream.write(json.dumps(vars(unit)).encode() + b"\n")
-            worst = max(worst, Verdict[unit.verdict])
-    raise typer.Exit(EXIT_CODES[worst.name])
+            worst_verdict = max(worst_verdict, Verdict[unit.verdict])
+    raise typer.Exit(EXIT_CODES[worst_verdict.name])
 
 
 def _serials(stream: BinaryIO) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Results for people: a table that fits 80 columns, and the verdict."""
+"""Prints results, audits and limits as 80-column tables, or writes them to a file or a pipe."""
 
 import math
 import sys
@@ -17,6 +17,7 @@ from ingest.results.table import EXIT_CODES, Table
 
 _MAX_ROWS = 200
 _MAX_SUM_NAME = 45  # characters; a longer list of radios goes into a note
+_MAX_UNWRAPPED = 9  # characters; a column with no longer cell is never wrapped
 _STYLES = {
     "PASS": "green",
     "FAIL": "bold red",
@@ -33,9 +34,11 @@ def emit(
     decimal_comma: bool = False,
     csv: bytes | None = None,
 ) -> bool:
-    """Write the table for a program. False if a person is reading, and nothing was written.
+    """Write the table to `out` or standard output, and return whether it was written.
 
-    `csv` is the table's plain CSV form, where that must be given byte for byte.
+    Nothing is written if standard output is a terminal and no file or format was asked for; the
+    caller then prints a readable table. `csv` is the table's plain CSV form, where that must be
+    given byte for byte.
     """
     if out is not None and str(out) != "-":
         output.save(table, out, as_json, decimal_comma, csv)
@@ -52,27 +55,32 @@ def emit(
 
 
 def finish(table: Table) -> NoReturn:
+    """Exit with the code of the table's overall verdict."""
     raise typer.Exit(EXIT_CODES[table.verdict])
 
 
 def figure(value: float | None, form: str) -> str:
+    """Format a number, or return empty text if it is None or NaN."""
     return "" if value is None or math.isnan(value) else format(value, form)
 
 
 def show_grid(
     titles: Sequence[str], rows: Sequence[Sequence[str]], below: Sequence[str] = ()
 ) -> None:
-    """A title that starts with > heads a column of numbers."""
+    """Print a table, and then the lines in `below`.
+
+    A title that starts with ">" marks a right-aligned column of numbers.
+    """
     from rich.box import Box
     from rich.console import Console
     from rich.table import Table as Grid
     from rich.text import Text
 
-    rule = Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)  # any code page has it
+    rule = Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)  # ASCII, for any code page
     grid = Grid(box=rule, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, title in enumerate(titles):
         numeric = title.startswith(">")
-        short = all(len(row[index]) <= 9 for row in rows)
+        short = all(len(row[index]) <= _MAX_UNWRAPPED for row in rows)
         grid.add_column(
             Text(title.removeprefix(">")),
             justify="right" if numeric else "left",
@@ -82,7 +90,8 @@ def show_grid(
     for row in rows:
         grid.add_row(*(Text(plain(cell), _STYLES.get(cell, "")) for cell in row))
     console = Console(highlight=False)
-    console.on_broken_pipe = lambda: None  # type: ignore[method-assign]  # it would exit 1, as FAIL
+    # On a broken pipe Rich would exit with 1, which here means FAIL.
+    console.on_broken_pipe = lambda: None  # type: ignore[method-assign]
     with standard_output():
         console.print(grid)
         for line in below:
@@ -90,24 +99,28 @@ def show_grid(
 
 
 def show_results(table: Table, rounded: bool = False) -> None:
+    """Print the exposure results, with footnotes, the worst case and the overall verdict.
+
+    Device, serial and standard get a column only if they differ between the rows shown.
+    """
     ratios = np.where(table.text("kind").where("mode".__eq__), table.number("ratio"), np.nan)
-    worst = -1 if np.isnan(ratios).all() else int(np.nanargmax(ratios))
-    varied = [
-        n
-        for n in ("device", "serial", "standard")
-        if len(set(table.text(n).take(slice(_MAX_ROWS)).tolist())) > 1
+    worst_index = -1 if np.isnan(ratios).all() else int(np.nanargmax(ratios))
+    varying_columns = [
+        column
+        for column in ("device", "serial", "standard")
+        if len(set(table.text(column).take(slice(_MAX_ROWS)).tolist())) > 1
     ]
     notes = Footnotes()
     rows = []
     for index, row in enumerate(table.take(slice(_MAX_ROWS)).results()):
-        note = "; ".join(filter(None, [row["notes"], _exemption(row), _power_limit(row)]))
+        note = "; ".join(filter(None, [row["notes"], _exemption_note(row), _power_limit_note(row)]))
         name = row["mode"] or "" if row["kind"] == "mode" else f"sum: {row['radio']}"
         if row["kind"] != "mode" and len(name) > _MAX_SUM_NAME:
             name, note = "sum", "; ".join(filter(None, [f"the sum of {row['radio']}", note]))
         rows.append(
             [
-                "*" if index == worst else "",
-                *(str(row.get(name) or "") for name in varied),
+                "*" if index == worst_index else "",
+                *(str(row.get(name) or "") for name in varying_columns),
                 name,
                 figure(row["frequency_mhz"], ".10g"),
                 figure(row["output_dbm"], ".2f"),
@@ -118,41 +131,53 @@ def show_results(table: Table, rounded: bool = False) -> None:
                 notes.mark(note),
             ]
         )
-    titles = ["", *(name.title() for name in varied), "Mode", ">MHz", ">dBm", ">mW/cm2", ">Ratio"]
+    titles = [
+        "",
+        *(name.title() for name in varying_columns),
+        "Mode",
+        ">MHz",
+        ">dBm",
+        ">mW/cm2",
+        ">Ratio",
+    ]
     below = notes.lines()
     titles += [">Safe cm", "Verdict", "Note" if below else ""]
     if len(table) > _MAX_ROWS:
         below.append(f"{len(table) - _MAX_ROWS:,} more rows: write them with --out FILE.")
-    below += ["", *_summary(table, worst)]
+    below += ["", *_summary(table, worst_index)]
     show_grid(titles, rows, below)
 
 
-def _exemption(row: Row) -> str:
-    """Only where the verdict rests on it."""
+def _exemption_note(row: Row) -> str:
+    """Return a note naming the row's exemption if the verdict rests on it, else empty text."""
     return f"exemption: {row['exemption']}" if rests_on_exemption(row) else ""
 
 
-def _power_limit(row: Row) -> str:
+def _power_limit_note(row: Row) -> str:
+    """Return a note on the row's power limit and margin, or empty text if it has no limit."""
     if row["power_limit_dbm"] is None:
         return ""
     limit_dbm, margin_db = row["power_limit_dbm"], row["power_margin_db"]
     return f"{row['power_rule']} allows {limit_dbm:.2f} dBm, a margin of {margin_db:.2f} dB"
 
 
-def _summary(table: Table, worst: int) -> list[str]:
+def _summary(table: Table, worst_index: int) -> list[str]:
+    """Return the closing lines: the worst case (unless `worst_index` is -1) and the verdict."""
     lines = []
-    if worst >= 0:
-        row = next(table.take(slice(worst, worst + 1)).rows())
+    if worst_index >= 0:
+        row = next(table.take(slice(worst_index, worst_index + 1)).rows())
         lines.append(
             f"* Worst case: {row['mode']} at {row['frequency_mhz']:.10g} MHz, "
             f"{100 * row['ratio']:.3g} % of the {row['standard']} limit "
             f"at {row['distance_cm']:g} cm."
         )
     simulated = table.text("source").where("simulated".__eq__).any()
-    return [*lines, f"Verdict: {table.verdict}" + " (simulated data)" * bool(simulated)]
+    suffix = " (simulated data)" if simulated else ""
+    return [*lines, f"Verdict: {table.verdict}{suffix}"]
 
 
 def show_audit(table: Table) -> None:
+    """Print an exhibit's figures beside the computed ones, with likely causes of differences."""
     causes = Footnotes()
     rows = [
         [
@@ -173,6 +198,7 @@ def show_audit(table: Table) -> None:
 
 
 def show_limits(table: Table) -> None:
+    """Print each standard's power density and field strength limits, with their sources."""
     sources = Footnotes()
     numbers = ("frequency_mhz", "limit_mw_cm2", "e_limit_v_m", "h_limit_a_m")
     rows = [

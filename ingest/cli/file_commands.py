@@ -1,4 +1,4 @@
-"""The commands that work offline, on captures, tables and traces."""
+"""The commands that need no instrument: they work on saved captures, power tables and traces."""
 
 import re
 from pathlib import Path
@@ -14,27 +14,34 @@ from ingest.errors import InputError, quoted
 app = typer.Typer()
 
 
-def _check_apart(source: Path, out: Path | None) -> None:
+def _check_not_overwriting(source: Path, out: Path | None) -> None:
+    """Raise InputError if the output file is the input file."""
     if out and out.exists() and source.exists() and out.samefile(source):
         raise InputError(f"{out}: is the table that is being read. Choose another --out file.")
 
 
-def _standards(given: list[str] | None) -> tuple[str, ...]:
+def _parse_standards(given: list[str] | None) -> tuple[str, ...]:
+    """Return the lower-case names from --standard options, which may be comma-separated."""
     return tuple(name for text in given or () for name in text.lower().split(","))
 
 
-def _columns(given: list[str] | None) -> dict[str, str]:
+def _parse_columns(given: list[str] | None) -> dict[str, str]:
+    """Return a map from column title to column name, from --column TITLE=NAME options."""
     columns = {}
     for text in given or ():
-        title, sign, name = text.rpartition("=")
-        if not sign:
+        title, equals_sign, name = text.rpartition("=")
+        if not equals_sign:
             raise InputError(f'--column is {quoted(text)}. Write it like "Leistung=output_dbm".')
         columns[title] = name.strip()
     return columns
 
 
-def _combinations(given: list[str] | None) -> list[list[str]] | None:
-    return [re.split(r"\s*\+\s*", each) for each in given if each != "none"] if given else None
+def _parse_simultaneous(given: list[str] | None) -> list[list[str]] | None:
+    """Return the groups of radios that transmit together, from --simultaneous A+B options.
+
+    Return None if the option was not given. The value "none" adds no group.
+    """
+    return [re.split(r"\s*\+\s*", text) for text in given if text != "none"] if given else None
 
 
 @app.command()
@@ -101,20 +108,20 @@ def evaluate(
     from ingest.cli.display import emit, finish, show_results
     from ingest.jobs.tables import TableJob
 
-    _check_apart(table, out)
+    _check_not_overwriting(table, out)
     job = TableJob(
         table,
-        standards=_standards(standards),
+        standards=_parse_standards(standards),
         tier=tier,
         distance_cm=distance_cm,
         ground_reflection=ground_reflection,
         kdb_447498=kdb_447498,
-        simultaneous=_combinations(simultaneous),
+        simultaneous=_parse_simultaneous(simultaneous),
         decimal=decimal,
         encoding=encoding,
         sheet=sheet,
         ignore_columns=tuple(ignore_columns or ()),
-        columns=_columns(columns),
+        columns=_parse_columns(columns),
         frequency_mhz=frequency_mhz,
     )
     results = job.evaluate(arithmetic.value)
@@ -144,10 +151,10 @@ def audit(
     from ingest.cli.display import emit, show_audit
     from ingest.jobs.tables import TableJob
 
-    _check_apart(table, out)
+    _check_not_overwriting(table, out)
     job = TableJob(
         table,
-        standards=_standards(standards),
+        standards=_parse_standards(standards),
         tier=tier,
         distance_cm=distance_cm,
         ground_reflection=ground_reflection,
@@ -155,7 +162,7 @@ def audit(
         encoding=encoding,
         sheet=sheet,
         ignore_columns=tuple(ignore_columns or ()),
-        columns=_columns(columns),
+        columns=_parse_columns(columns),
         frequency_mhz=frequency_mhz,
     )
     findings = job.audit()
@@ -236,8 +243,8 @@ def inspect(
     from ingest.readers.trace_or_loss import read_trace_or_loss
     from ingest.readers.traces import LIMIT_MB
 
-    found = read_trace_or_loss(read_file(file, LIMIT_MB, encoding), unit, trace, ports)
-    show_inspection(found, band_mhz, rbw_hz, at_mhz, as_json)
+    trace_or_loss = read_trace_or_loss(read_file(file, LIMIT_MB, encoding), unit, trace, ports)
+    show_inspection(trace_or_loss, band_mhz, rbw_hz, at_mhz, as_json)
 
 
 @app.command()
@@ -266,20 +273,20 @@ def report(
     from ingest.jobs.report import write_report
     from ingest.jobs.tables import TableJob
 
-    _check_apart(source, out)
+    _check_not_overwriting(source, out)
     job = TableJob(
         source,
-        standards=_standards(standards),
+        standards=_parse_standards(standards),
         tier=tier,
         distance_cm=distance_cm,
         ground_reflection=ground_reflection,
         kdb_447498=kdb_447498,
-        simultaneous=_combinations(simultaneous),
+        simultaneous=_parse_simultaneous(simultaneous),
         decimal=decimal,
         encoding=encoding,
         sheet=sheet,
         ignore_columns=tuple(ignore_columns or ()),
-        columns=_columns(columns),
+        columns=_parse_columns(columns),
         frequency_mhz=frequency_mhz,
     )
     results = write_report(job, out, lab, plan, bench, sittings or ())

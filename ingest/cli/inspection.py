@@ -1,4 +1,4 @@
-"""What `mpe inspect` shows."""
+"""The output of `mpe inspect`: a summary and a plot of a saved trace or a loss file."""
 
 import json
 import logging
@@ -12,24 +12,29 @@ from mpecore.spectrum import Spectrum
 
 log = logging.getLogger("ingest")
 
+_MAX_RBW_HZ = 1e11  # a sanity bound on --rbw-hz, far above any real RBW
+
 
 def show_inspection(
-    found: Trace | LossTable,
+    trace_or_loss: Trace | LossTable,
     band_mhz: tuple[float, float] | None,
     rbw_hz: float | None,
     at_mhz: float | None,
     as_json: bool,
 ) -> None:
-    if isinstance(found, LossTable):
+    """Print the properties of a trace or loss table with a plot, or only the properties as JSON."""
+    if isinstance(trace_or_loss, LossTable):
         if band_mhz:
-            raise InputError(f"{found.name}: is a loss file, which holds no power. Use --at-mhz.")
-        facts = _loss_facts(found, at_mhz)
-        picture = plot(found.frequency_mhz * 1e6, found.loss_db, "dB")
+            raise InputError(
+                f"{trace_or_loss.name}: is a loss file, which holds no power. Use --at-mhz."
+            )
+        facts = _loss_facts(trace_or_loss, at_mhz)
+        plot_lines = plot(trace_or_loss.frequency_mhz * 1e6, trace_or_loss.loss_db, "dB")
     else:
         if at_mhz is not None:
-            raise InputError(f"{found.file}: is a trace, not a loss file. Use --band-mhz.")
-        facts = _trace_facts(found, band_mhz, found.rbw_hz or rbw_hz)
-        picture = plot(found.frequency_hz, found.levels_dbm, "dBm")
+            raise InputError(f"{trace_or_loss.file}: is a trace, not a loss file. Use --band-mhz.")
+        facts = _trace_facts(trace_or_loss, band_mhz, trace_or_loss.rbw_hz or rbw_hz)
+        plot_lines = plot(trace_or_loss.frequency_hz, trace_or_loss.levels_dbm, "dBm")
     if as_json:
         show(json.dumps(facts, indent=2))
         return
@@ -38,10 +43,11 @@ def show_inspection(
             value = ", ".join(value)
         text = f"{value:.12g}" if isinstance(value, float) else value
         show(f"{name:<15} {'not stated' if value is None else text}")
-    show("\n".join(["", *picture]))
+    show("\n".join(["", *plot_lines]))
 
 
 def _loss_facts(table: LossTable, at_mhz: float | None) -> dict[str, object]:
+    """Return a loss table's format, size and range, and its loss at `at_mhz` if that is given."""
     facts = {
         "format": table.format,
         "points": len(table.loss_db),
@@ -54,9 +60,10 @@ def _loss_facts(table: LossTable, at_mhz: float | None) -> dict[str, object]:
 def _trace_facts(
     trace: Trace, band_mhz: tuple[float, float] | None, rbw_hz: float | None
 ) -> dict[str, object]:
-    if rbw_hz is not None and not 0 < rbw_hz < 1e11:
+    """Return a trace's settings and peak, and its power in `band_mhz` if that is given."""
+    if rbw_hz is not None and not 0 < rbw_hz < _MAX_RBW_HZ:
         raise InputError(f"--rbw-hz is {rbw_hz:g}. Enter the RBW in Hz, above 0.")
-    peak = trace.levels_dbm.argmax()
+    peak_index = trace.levels_dbm.argmax()
     facts: dict[str, object] = {
         "format": trace.format,
         "instrument": trace.instrument or None,
@@ -68,8 +75,8 @@ def _trace_facts(
         "rbw_hz": rbw_hz,
         "detector": trace.detector or None,
         "offset_db": trace.offset_db,
-        "peak_dbm": round(float(trace.levels_dbm[peak]), 6),
-        "peak_hz": float(trace.frequency_hz[peak]),
+        "peak_dbm": round(float(trace.levels_dbm[peak_index]), 6),
+        "peak_hz": float(trace.frequency_hz[peak_index]),
     }
     if band_mhz is None:
         return facts
@@ -82,7 +89,9 @@ def _trace_facts(
             f"{trace.file}: spans {trace.frequency_hz[0] / 1e6:.10g} to "
             f"{trace.frequency_hz[-1] / 1e6:.10g} MHz. Give a band within that, low edge first."
         )
-    sparse = ["its points are further apart than its RBW"] * (spectrum.step_hz > rbw_hz)
-    for caveat in (*trace.caveats, *sparse):
+    caveats = list(trace.caveats)
+    if spectrum.step_hz > rbw_hz:
+        caveats.append("its points are further apart than its RBW")
+    for caveat in caveats:
         log.warning(f"{trace.file}: the band power is only an estimate: {caveat}.")
     return facts | {"band_power_dbm": round(spectrum.band_power_dbm(*edges_hz), 6)}

@@ -1,4 +1,4 @@
-"""Single key presses from the terminal."""
+"""Reads single key presses from the terminal, on Windows and on POSIX systems."""
 
 import contextlib
 import os
@@ -11,13 +11,16 @@ if sys.platform == "win32":
 
     @contextlib.contextmanager
     def single_keys() -> Iterator[None]:
+        """Do nothing: msvcrt already reads keys without waiting for Enter."""
         yield
 
     def discard_typed() -> None:
+        """Discard keys that were pressed but not yet read."""
         while msvcrt.kbhit():
             msvcrt.getwch()
 
     def read_key(timeout_s: float) -> str | None:
+        """Return the next key in lower case, or None if there is none within the timeout."""
         deadline = time.monotonic() + timeout_s
         while not msvcrt.kbhit():
             if time.monotonic() >= deadline:
@@ -36,6 +39,7 @@ else:
 
     @contextlib.contextmanager
     def single_keys() -> Iterator[None]:
+        """Deliver keys without waiting for Enter, within the block."""
         saved = termios.tcgetattr(sys.stdin)
         tty.setcbreak(sys.stdin)
         try:
@@ -45,10 +49,13 @@ else:
                 termios.tcsetattr(sys.stdin, termios.TCSAFLUSH, saved)
 
     def discard_typed() -> None:
+        """Discard keys that were pressed but not yet read."""
         termios.tcflush(sys.stdin, termios.TCIFLUSH)
 
     def read_key(timeout_s: float) -> str | None:
+        """Return the next key in lower case, or None if there is none within the timeout."""
         if not select.select([sys.stdin], [], [], timeout_s)[0]:
             return None
-        # The first byte only: an arrow key sends several, which look like letters.
+        # Keep the first byte only: an arrow key sends several, which look like letters.
+        # The end of input counts as the quit key.
         return os.read(sys.stdin.fileno(), 64)[:1].decode("latin-1").lower() or "q"

@@ -1,4 +1,4 @@
-"""Standard output and standard error."""
+"""Writes results to standard output and messages to standard error, even if one is closed."""
 
 import contextlib
 import errno
@@ -17,14 +17,17 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 class Stopped(BaseException):
-    """A signal ends the command. KeyboardInterrupt would not do: Typer swallows it."""
+    """Raised when a signal or the quit key ends the command.
+
+    KeyboardInterrupt is not used, because Typer swallows it.
+    """
 
     def __init__(self, signal_number: int) -> None:
         self.signal_number = signal_number
 
 
 def plain(text: str) -> str:
-    """Users' text must not drive the terminal."""
+    """Replace control characters but newline with "?", so that text cannot drive the terminal."""
     return _CONTROL.sub("?", text)
 
 
@@ -43,35 +46,43 @@ def is_terminal(stream: TextIO | None) -> bool:
 
 
 def check_standard_output() -> None:
+    """Raise InputError if standard output is closed."""
     if sys.stdout is None or sys.stdout.closed:
         raise InputError("standard output: is closed. Send it to a file, or to a pipe.")
 
 
 @contextlib.contextmanager
 def standard_output() -> Iterator[BinaryIO]:
-    """Yield standard output. A reader that leaves early, like `head`, is no error."""
+    """Yield standard output as a binary stream, and flush it afterwards.
+
+    A broken pipe, as from `| head`, is ignored. Any other write failure raises InputError.
+    """
     check_standard_output()
     try:
         yield sys.stdout.buffer
         sys.stdout.flush()
     except OSError as error:
+        # Discard what is still buffered, or Python's flush at exit would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows gives the second
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # a broken pipe is EINVAL on Windows
             raise cannot_write(Path("standard output"), error) from error
 
 
 def show(text: str) -> None:
+    """Write a line of text to standard output."""
     with standard_output():
         sys.stdout.write(plain(text) + "\n")
 
 
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        say(prefix + record.getMessage())
 
 
 @contextlib.contextmanager
 def show_log() -> Iterator[None]:
+    """Print the package's log messages, from INFO up, to standard error within the block."""
     log, handler = logging.getLogger("ingest"), _Handler()
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -1,4 +1,4 @@
-"""What the operator sees of a capture: progress, and with `control = "prompt"` the questions."""
+"""Shows a capture's progress and, with `control = "prompt"`, asks the operator to key the radio."""
 
 import signal
 import time
@@ -16,14 +16,21 @@ from ingest.methods.method import Assessment
 from ingest.methods.survey import snr_db
 from mpecore.spectrum import Spectrum
 
-_GO = ("\n", "\r", " ", "m")
+_CONTINUE_KEYS = ("\n", "\r", " ", "m")
+# The live view shows a level once the channel holds about twice the power of the noise alone.
+_SIGNAL_PRESENT_SNR_DB = 3
+# It shows a range if a narrow signal's band power exceeds its peak by more than this.
+_SHOW_RANGE_ABOVE_DB = 1
 
 
 def duration(seconds: float) -> str:
+    """Format a time as whole seconds (at least 1), or from 100 s up as whole minutes."""
     return f"{seconds / 60:.0f} min" if seconds >= 100 else f"{max(seconds, 1):.0f} s"
 
 
 class Progress(Observer):
+    """Prints one line for each channel measured, with its power and the time remaining."""
+
     def __init__(self, job: Job) -> None:
         self._job = job
         self._positions: dict[Channel, int] = {}
@@ -35,6 +42,7 @@ class Progress(Observer):
         say(f"Measuring {self._job.plan.device['name']}: {len(channels)} channels")
 
     def accept(self, channel: Channel, result: Assessment) -> bool:
+        """Print the channel's power at the radio port, or why it is invalid, and return True."""
         done, total = self._positions[channel], len(self._positions)
         left_s = (time.monotonic() - self._started) / done * (total - done)
         if result.valid:
@@ -49,31 +57,36 @@ class Progress(Observer):
 
 
 class Prompt(Progress):
-    """Needs `keys.single_keys()` around the capture."""
+    """Asks the operator to set the radio for each channel, and shows the live signal meanwhile.
+
+    The capture must run inside `keys.single_keys()`.
+    """
 
     def radio_off(self) -> None:
+        """Wait until the operator confirms that the radio is off, for zeroing the sensor."""
         keys.discard_typed()
         say("\nSwitch the radio off, so that the power sensor can be zeroed.")
         say("[Enter] it is off   [q] quit")
-        while (key := keys.read_key(0.5)) not in (*_GO, "q"):
+        while (key := keys.read_key(0.5)) not in (*_CONTINUE_KEYS, "q"):
             pass
         if key == "q":
             raise Stopped(signal.SIGINT)
         say("Zeroing...")
 
     def ready(self, channel: Channel, glance: Callable[[], Glance]) -> bool:
+        """Show the live signal until the operator chooses: True to measure, False to skip."""
         from rich.console import Console
         from rich.live import Live
         from rich.text import Text
 
-        # A key pressed twice must not measure the next mode before the radio is set to it.
+        # Otherwise a double key press would measure this channel before the radio is set to it.
         keys.discard_typed()
         say(f"\nSet the radio to transmit: {channel}")
         say("[Enter] measure   [s] skip   [q] quit")
         console = Console(stderr=True, highlight=False)
         with Live(console=console, auto_refresh=False, transient=True) as live:
             key, shown = None, False
-            while key not in (*_GO, "s", "q"):
+            while key not in (*_CONTINUE_KEYS, "s", "q"):
                 view = Text("\n".join(self._view(channel, glance())))
                 live.update(view, refresh=True)
                 if console.is_dumb_terminal and not shown:  # it cannot redraw
@@ -85,41 +98,51 @@ class Prompt(Progress):
         return key != "s"
 
     def accept(self, channel: Channel, result: Assessment) -> bool:
+        """Show the result and its notes, and return False if the operator wants it redone."""
         keys.discard_typed()
         super().accept(channel, result)
         for note in result.notes if result.valid else ():
             say(f"Note: {note.text}")
         say("[Enter] next   [r] redo   [q] quit")
-        while (key := keys.read_key(0.5)) not in (*_GO, "s", "r", "q"):
+        while (key := keys.read_key(0.5)) not in (*_CONTINUE_KEYS, "s", "r", "q"):
             pass
         if key == "q":
             raise Stopped(signal.SIGINT)
         return key != "r"
 
     def _view(self, channel: Channel, glance: Glance) -> list[str]:
+        """Return the lines of the live view: a spectrum, or else the mean and peak levels."""
         if glance.spectrum is not None:
             return self._spectrum_view(channel, glance.spectrum)
         loss_db = self._job.bench.path_to("sensor").at(channel.frequency_mhz)
         levels_dbm = {"mean over time": glance.mean_dbm, "peak": glance.peak_dbm}
-        seen = [
+        readouts = [
             f"{name} {dbm + loss_db:.1f}" for name, dbm in levels_dbm.items() if dbm is not None
         ]
         return [
-            f"Level: {', '.join(seen)} dBm at the radio port" if seen else "Level: no signal yet"
+            f"Level: {', '.join(readouts)} dBm at the radio port"
+            if readouts
+            else "Level: no signal yet"
         ]
 
     def _spectrum_view(self, channel: Channel, spectrum: Spectrum) -> list[str]:
+        """Return the approximate power and a plot of the spectrum, referred to the radio port."""
         band = ChannelBand.of(channel, self._job.plan.channels[channel].bandwidth_mhz)
         loss_db = self._job.bench.path_loss.at(channel.frequency_mhz)
-        # FM shows its whole power at the trace's peak, and OFDM only in the integral.
+        # The trace's peak gives the whole power of FM; OFDM needs the integrated band power.
         edges_hz = band.edges_hz(spectrum.rbw_hz)
-        low_dbm, high_dbm = spectrum.peak_within_dbm(*edges_hz), spectrum.band_power_dbm(*edges_hz)
-        narrow = band.width_hz < WIDE_SIGNAL_HZ and high_dbm > low_dbm + 1
-        about = f"{low_dbm + loss_db:.0f} to " if narrow else ""
-        seen = snr_db(spectrum, band) > 3
+        peak_dbm, band_power_dbm = (
+            spectrum.peak_within_dbm(*edges_hz),
+            spectrum.band_power_dbm(*edges_hz),
+        )
+        show_range = (
+            band.width_hz < WIDE_SIGNAL_HZ and band_power_dbm > peak_dbm + _SHOW_RANGE_ABOVE_DB
+        )
+        range_start = f"{peak_dbm + loss_db:.0f} to " if show_range else ""
+        has_signal = snr_db(spectrum, band) > _SIGNAL_PRESENT_SNR_DB
         level = (
-            f"about {about}{high_dbm + loss_db:.1f} dBm at the radio port"
-            if seen
+            f"about {range_start}{band_power_dbm + loss_db:.1f} dBm at the radio port"
+            if has_signal
             else "no signal yet"
         )
         return [

@@ -26,6 +26,7 @@ _DEFAULT_DB = "sqlite:///mpe.db"
 
 
 def _tokens(url: str) -> "Tokens":
+    """Open the service's database and return its tokens. This needs the `service` extra."""
     try:
         from ingest.service.database import open_database
         from ingest.service.tokens import Tokens
@@ -52,8 +53,8 @@ def serve(
     with listen(host, port) as listener:
         tokens = _tokens(db)
         show(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
-        if first := tokens.add_first():
-            show(f"The first token, which is shown only now:\n{first}")
+        if first_token := tokens.add_first():
+            show(f"The first token, which is shown only now:\n{first_token}")
         run_server(tokens.engine, issuer, listener)
 
 
@@ -100,7 +101,7 @@ def push(
     for folder in find_captures(folders, unsent):
         try:
             show(f"{send(client, folder):<9} {folder}")
-        except (Refused, Failed) as error:  # the others may be sound
+        except (Refused, Failed) as error:  # go on: the other captures may be accepted
             refused += 1
             say(f"Error: {error}")
     if refused:

@@ -20,12 +20,14 @@ from ingest.readers.losses.table import LossTable
 
 
 def check_bench(path: Path, scpi_log: Path | None) -> Iterator[tuple[str, str]]:
-    """What was checked, and what was found. The first fault is raised."""
+    """Yield a (subject, finding) pair for each check of the bench. Raise the first fault."""
     bench = load_bench(path)
     yield "bench", f"{path} is valid"
     for kind in bench.instruments or ["analyzer"]:
-        to = f", to the {kind}" * (len(bench.instruments) > 1)
-        yield from (("path loss", _loss(part) + to) for part in bench.path_to(kind).parts)
+        destination = f", to the {kind}" if len(bench.instruments) > 1 else ""
+        yield from (
+            ("path loss", _describe_loss(part) + destination) for part in bench.path_to(kind).parts
+        )
     for warning in bench.overdue(datetime.datetime.now(datetime.UTC).date()):
         yield "WARNING", warning.text
     libraries = f"pyvisa {version('pyvisa')}, pyvisa-py {version('pyvisa-py')}"
@@ -35,20 +37,21 @@ def check_bench(path: Path, scpi_log: Path | None) -> Iterator[tuple[str, str]]:
             yield kind, f"{instrument.identity} (dialect {instrument.dialect.name})"
             yield from (("refused", str(refusal)) for refusal in instrument.refusals)
             if isinstance(instrument, ScpiSensor):
-                yield from _sensor(instrument)
+                yield from _describe_sensor(instrument)
             else:
-                yield from _analyzer(rig, instrument)
-    yield "radio", _radio(bench)
+                yield from _check_analyzer(rig, instrument)
+    yield "radio", _check_radio_control(bench)
 
 
-def _loss(part: float | LossTable) -> str:
+def _describe_loss(part: float | LossTable) -> str:
     if not isinstance(part, LossTable):
         return f"{part:g} dB"
     covered = f"{part.frequency_mhz[0]:g} to {part.frequency_mhz[-1]:g} MHz"
     return f"{part.name}: {part.loss_db.min():.2f} to {part.loss_db.max():.2f} dB, {covered}"
 
 
-def _analyzer(rig: Rig, analyzer: ScpiAnalyzer) -> Iterator[tuple[str, str]]:
+def _check_analyzer(rig: Rig, analyzer: ScpiAnalyzer) -> Iterator[tuple[str, str]]:
+    """Yield the analyzer's limits and warnings, and take one test sweep."""
     limits, run = analyzer.limits, rig.new_run("")
     filters = f"RBW to {limits.rbws_hz[-1] / 1e6:g} MHz, VBW to {limits.max_vbw_hz / 1e6:g} MHz"
     levels = (
@@ -65,7 +68,8 @@ def _analyzer(rig: Rig, analyzer: ScpiAnalyzer) -> Iterator[tuple[str, str]]:
     yield "sweep", "every setting was read back, and the trace is whole"
 
 
-def _sensor(sensor: ScpiSensor) -> Iterator[tuple[str, str]]:
+def _describe_sensor(sensor: ScpiSensor) -> Iterator[tuple[str, str]]:
+    """Yield the power sensor's capabilities and warnings."""
     limits = sensor.limits
     peaks = f"peaks of signals up to {limits.video_bandwidth_hz / 1e6:g} MHz wide"
     abilities = [
@@ -80,7 +84,8 @@ def _sensor(sensor: ScpiSensor) -> Iterator[tuple[str, str]]:
     yield "reading", "every setting was read back; a capture zeroes it first"
 
 
-def _radio(bench: Bench) -> str:
+def _check_radio_control(bench: Bench) -> str:
+    """Check that the radio's control programs or VISA support exist, and return the finding."""
     setup = bench.radio
     if setup.control == "command":
         for program in (setup.on[0], setup.off[0]):
@@ -88,6 +93,6 @@ def _radio(bench: Bench) -> str:
                 raise InstrumentError(
                     f"{bench.name}: [dut]: the program {program} is not found. Give its full path."
                 )
-    if setup.control == "visa" and (lack := missing_support(setup.resource, bench.backend)):
-        raise InstrumentError(f"{setup.resource}: {lack}")
+    if setup.control == "visa" and (missing := missing_support(setup.resource, bench.backend)):
+        raise InstrumentError(f"{setup.resource}: {missing}")
     return f"control is {setup.control or 'simulated'}; the radio was not keyed"

@@ -1,4 +1,4 @@
-"""The steps that a capture would take, found without touching an instrument."""
+"""Lists the steps that a capture would take, without connecting to an instrument."""
 
 from dataclasses import dataclass
 
@@ -17,6 +17,8 @@ from ingest.plan.mode import SENSOR_METHODS
 
 @dataclass(frozen=True)
 class Step:
+    """One channel's expected measurement method, path loss and duration."""
+
     channel: Channel
     method: str
     path_loss_db: float
@@ -24,33 +26,37 @@ class Step:
 
 
 def dry_run(job: Job) -> list[Step]:
-    """Raises InputError for what the files alone show that the bench cannot do."""
-    bench, known, faults = job.bench, expected_dialects(job.bench), Faults()
+    """Return the steps that the capture would take.
+
+    Raise InputError if the plan and bench files alone show that the bench cannot do them. If the
+    analyzer's dialect is not known in advance, times are estimated for keysight-x.
+    """
+    bench, dialect_by_kind, faults = job.bench, expected_dialects(job.bench), Faults()
     channels = steps_of(job, earlier_record(job))
     check_instruments(job.plan, channels, bench, faults)
-    safe_inputs_dbm = {kind: safe_input_dbm(dialect) for kind, dialect in known.items()}
+    safe_inputs_dbm = {kind: safe_input_dbm(dialect) for kind, dialect in dialect_by_kind.items()}
     check_safe_inputs(job.plan, channels, bench, safe_inputs_dbm, faults)
-    analyzer, sensor = known.get("analyzer"), known.get("sensor")
-    usual = (
+    analyzer, sensor = dialect_by_kind.get("analyzer"), dialect_by_kind.get("sensor")
+    analyzer_dialect = (
         analyzer if isinstance(analyzer, AnalyzerDialect) else dialects.analyzer("", "keysight-x")
     )
-    limits, steps = AnalyzerLimits.of(usual.limits), []
+    limits, steps = AnalyzerLimits.of(analyzer_dialect.limits), []
     for channel in channels:
         mode = job.plan.channels[channel]
         band, method = ChannelBand.of(channel, mode.bandwidth_mhz), bench.method_for(mode.method)
         if method in SENSOR_METHODS:
-            chosen = sensor_method_named(method)
-            time_s = chosen.usual_s
+            sensor_method = sensor_method_named(method)
+            time_s = sensor_method.usual_s
             if isinstance(sensor, SensorDialect) and (
-                obstacle := chosen.obstacle(sensor_run("", sensor), band)
+                obstacle := sensor_method.obstacle(sensor_run("", sensor), band)
             ):
                 faults.add(
                     f"{job.plan.name}: mode {quoted(mode.name)}: the method {method} {obstacle}."
                 )
         else:
-            likely, time_s = analyzer_reading.expected(limits, band, method)
-            method = likely if analyzer else method
-        if len(bench.instruments) > 1:  # each also takes an average, to check the other
+            likely_method, time_s = analyzer_reading.expected(limits, band, method)
+            method = likely_method if analyzer else method
+        if len(bench.instruments) > 1:  # the analyzer and sensor cross-check average power
             time_s += analyzer_reading.expected(limits, band, "average")[1]
         loss_db = bench.loss_db(method, channel.frequency_mhz)
         steps.append(Step(channel, method, loss_db, time_s + bench.radio.settle_s))

@@ -1,4 +1,4 @@
-"""The example files that ship in the package."""
+"""Locates the example files that ship in the package, and clears an earlier demo capture."""
 
 import contextlib
 from pathlib import Path
@@ -12,13 +12,14 @@ DEMO_SERIAL = "demo"
 
 
 def config_folder() -> Path:
+    """Return the folder of the example plan, bench and scene, and of their schemas."""
     package = Path(__file__).parents[1]
     # A wheel holds it inside the package, and a checkout beside it.
     return package / "config" if (package / "config").is_dir() else package.parent / "config"
 
 
 def clear_earlier_demo(folder: Path) -> None:
-    """The demo replaces its own capture, and no other."""
+    """Delete an earlier demo's record and results; raise InputError for any other capture."""
     path = folder / FILE_NAME
     if not path.exists():
         return

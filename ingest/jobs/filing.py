@@ -1,4 +1,9 @@
-"""A sitting's results: sealed in the record, written beside it, and read back as filed."""
+"""Saves a capture's results, and reads them back.
+
+To "file" results is to append them to the record's hash chain (to "seal" them) and to write them
+beside the record as results.csv. This happens at the end of each sitting, that is, each run of
+`mpe capture` on the record.
+"""
 
 import contextlib
 import io
@@ -27,23 +32,26 @@ def file_results(writer: RecordWriter) -> Table:
     write_csv(table, stream)
     try:
         writer.add_results(stream.getvalue().decode())
-    finally:  # on a full disk, the small file may still fit
+    finally:  # if a full disk stopped that, the small results.csv may still fit
         _write_results(writer.folder, stream.getvalue(), record)
     return table
 
 
 def restore_results(record: Record, folder: Path) -> Table:
-    """Return today's results of a record that has nothing to add, leaving the filed ones as is."""
-    if not (folder / RESULTS_NAME).exists() or _other_results(folder):
+    """Return the recomputed results of a finished record, without filing them again.
+
+    If results.csv is missing, or was locked last time, write the last filed results to it.
+    """
+    if not (folder / RESULTS_NAME).exists() or _fallback_files(folder):
         _write_results(folder, record.filings[-1].csv, record)
     return replay([record])
 
 
 def salvage(source: Path, out: Path) -> Table:
-    """Copy the sound lines of a damaged record into a new folder, and return their results."""
-    sound = sound_part(source)
+    """Copy the intact start of a damaged record into a new folder, and return its results."""
+    intact = sound_part(source)
     with RecordWriter(out) as writer:
-        writer.begin_salvaged(*sound)
+        writer.begin_salvaged(*intact)
         return file_results(writer)
 
 
@@ -54,7 +62,11 @@ def replay_job(
     sittings: Sequence[int],
     as_filed: bool,
 ) -> tuple[Table, bytes | None]:
-    """Return the results of captures; with `as_filed`, those last filed, and their very bytes."""
+    """Return the results of captures, and with `as_filed` also their CSV bytes.
+
+    Results are recomputed from the traces, with any corrected plan or bench. With `as_filed` they
+    are instead those last filed, byte for byte.
+    """
     if not as_filed:
         return replay_folders(folders, load_corrections(plan, bench, sittings)), None
     if plan or bench or sittings:
@@ -73,6 +85,7 @@ def replay_job(
 
 
 def _last_filing(record: Record) -> Filing:
+    """Return the record's last filed results, warning if they are unsealed or out of date."""
     if not record.filings:
         raise InputError(
             f"{record.name}: holds no filed results: its capture was cut short, or it is in format "
@@ -83,59 +96,71 @@ def _last_filing(record: Record) -> Filing:
         log.warning(
             f"{record.name}: format 1 seals no results, so this is the {RESULTS_NAME} beside it."
         )
-    if later := len(record.readings) - filing.readings:
-        log.warning(f"{record.name}: {later} later readings were never filed. Go on with --resume.")
+    if unfiled := len(record.readings) - filing.readings:
+        log.warning(
+            f"{record.name}: {unfiled} later readings were never filed. Go on with --resume."
+        )
     return filing
 
 
 def _write_results(folder: Path, data: bytes, record: Record) -> None:
-    """Write results.csv, first keeping one that the record cannot give back."""
+    """Write results.csv, first backing up an existing one that the record cannot reproduce.
+
+    If the file is locked, as by Excel on Windows, write results.new-N.csv instead. Otherwise delete
+    any such fallback files whose contents are saved elsewhere.
+    """
     path = folder / RESULTS_NAME
     try:
-        before = path.read_bytes()
+        existing_csv = path.read_bytes()
     except OSError:
-        before = data
-    from_format_1 = bool(record.runs) and record.runs[0].format_version == 1
-    sealed = [filing.csv for filing in record.filings if filing.sealed][from_format_1:]
-    if before != data and before not in sealed:
+        existing_csv = data
+    sealed_csvs = [filing.csv for filing in record.filings if filing.sealed]
+    if record.runs and record.runs[0].format_version == 1:
+        # Results from format 1 are kept as a file, even once they are sealed.
+        sealed_csvs = sealed_csvs[1:]
+    if existing_csv != data and existing_csv not in sealed_csvs:
         names = (folder / f"results.filed-{number}.csv" for number in count(1))
-        kept = next(name for name in names if not name.exists())
-        write_whole(kept, before)
-        log.info(f"The earlier {RESULTS_NAME} is kept as {kept}.")
+        backup = next(name for name in names if not name.exists())
+        write_whole(backup, existing_csv)
+        log.info(f"The earlier {RESULTS_NAME} is kept as {backup}.")
     try:
         write_whole(path, data)
     except InputError as error:
         if not isinstance(error.__cause__, PermissionError):
             raise
-        other = _write_under_another_name(folder, data)
-        old = " It still holds the earlier figures." if path.exists() else ""
+        fallback = _write_fallback_file(folder, data)
+        stale_note = " It still holds the earlier figures." if path.exists() else ""
         log.warning(
-            f"{path}: cannot be written, and is probably open in another program.{old} The new "
-            f"results are in {other}."
+            f"{path}: cannot be written, and is probably open in another program.{stale_note} "
+            f"The new results are in {fallback}."
         )
         return
-    for other in _other_results(folder):
+    for fallback in _fallback_files(folder):
         with contextlib.suppress(OSError):
-            if other.read_bytes() in (data, *sealed):
-                other.unlink()
+            if fallback.read_bytes() in (data, *sealed_csvs):
+                fallback.unlink()
 
 
 def newest_results(folder: Path) -> Path:
-    """Return results.csv, or the file that was written because that one was open."""
-    others = [path for path in _other_results(folder) if _is_newer(path, folder / RESULTS_NAME)]
-    return max(others, key=lambda path: path.stat().st_mtime_ns, default=folder / RESULTS_NAME)
+    """Return the path of results.csv, or of a newer file written while that one was locked."""
+    fallbacks = [path for path in _fallback_files(folder) if _is_newer(path, folder / RESULTS_NAME)]
+    return max(fallbacks, key=lambda path: path.stat().st_mtime_ns, default=folder / RESULTS_NAME)
 
 
 def _is_newer(path: Path, other: Path) -> bool:
     return not other.exists() or path.stat().st_mtime_ns >= other.stat().st_mtime_ns
 
 
-def _other_results(folder: Path) -> list[Path]:
+def _fallback_files(folder: Path) -> list[Path]:
+    """Return the files that were written in place of a locked results.csv."""
     return list(folder.glob("results.new-*.csv"))
 
 
-def _write_under_another_name(folder: Path, data: bytes) -> Path:
-    """Write results.new-N.csv. It takes no rename, since that is what was denied."""
+def _write_fallback_file(folder: Path, data: bytes) -> Path:
+    """Write the first unused results.new-N.csv, and return its path.
+
+    It is written directly, because the rename of an atomic write is what was just denied.
+    """
     names = (folder / f"results.new-{number}.csv" for number in count(1))
     path = next(name for name in names if not name.exists())
     try:

@@ -1,4 +1,4 @@
-"""A station's units as a JUnit XML file."""
+"""Writes a test station's results as JUnit XML, with one test case for each unit."""
 
 import shutil
 import tempfile
@@ -15,7 +15,10 @@ _OUTCOMES = {"FAIL": "failure", "REVIEW": "failure", "INVALID": "error"}
 
 
 class JUnit:
-    """Cases wait in a temporary file, so that memory stays flat over a shift."""
+    """A context manager that collects units, and writes the JUnit report on exit.
+
+    Test cases wait in a temporary file, so that memory use does not grow over a shift.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -23,7 +26,8 @@ class JUnit:
 
     def __enter__(self) -> Self:
         self._cases = tempfile.TemporaryFile()
-        self._write()  # so that a bad path shows now, and no earlier file passes for this run's
+        # Write now, so that a bad path fails early and an old report is not taken for this run's.
+        self._write()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -31,6 +35,7 @@ class JUnit:
             self._write()
 
     def add(self, unit: Unit) -> None:
+        """Add a unit as a test case. FAIL and REVIEW count as failures, and INVALID as an error."""
         names = {"classname": xml_text(unit.device), "name": xml_text(unit.serial)}
         case = Element("testcase", names, time=f"{unit.duration_s:.3f}")
         if outcome := _OUTCOMES.get(unit.verdict):
@@ -44,6 +49,7 @@ class JUnit:
             raise cannot_write(self._path, error) from error
 
     def _write(self) -> None:
+        """Replace the report with the totals and the test cases so far."""
         counts = self._counts
         totals = (
             f'tests="{counts["tests"]}" failures="{counts["failure"]}" errors="{counts["error"]}"'

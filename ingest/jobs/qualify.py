@@ -1,4 +1,4 @@
-"""Runs a bench's qualification, and writes its three files."""
+"""Qualifies a bench against a steady carrier, and writes the report, settings and SCPI log."""
 
 import contextlib
 import datetime
@@ -16,10 +16,13 @@ from ingest.qualify.check import Carrier, Check
 from ingest.qualify.page import Outcome
 
 PAGE, BENCH_LINES, SCPI_LOG = "qualification.txt", "bench-lines.toml", "scpi.log"
-# The commonest radio band; or, for an analyzer that stops below it, a usual calibration point.
+# Default carrier frequencies, in order of preference: the 2.4 GHz band, then usual calibration
+# points for an analyzer that does not tune that high.
 _USUAL_MHZ = (2440.0, 1000.0, 300.0)
 _GENERATOR_DBM = 0.0
-_MARGIN_DB = 10.0  # under the safe input, even if the stated path is not there
+# The carrier stays this far below the safe input level. Path loss is not counted, in case the
+# stated attenuation is not connected.
+_SAFE_INPUT_MARGIN_DB = 10.0
 
 
 def qualify(
@@ -30,7 +33,11 @@ def qualify(
     generator_address: str | None,
     confirm: Callable[[str], None],
 ) -> Outcome:
-    """Return what was found. With no generator, `confirm` asks the operator for a carrier."""
+    """Check the bench with no signal and then on each carrier, and write and return the outcome.
+
+    `confirm` asks the operator to do a step: to connect the source and, with no generator, to set
+    the carrier.
+    """
     if (out / PAGE).exists():
         raise InputError(f"{out / PAGE}: exists, and may be cited. Name a new folder.")
     with open_rig(bench, out / SCPI_LOG) as rig, contextlib.ExitStack() as stack:
@@ -41,14 +48,14 @@ def qualify(
         frequencies_mhz = _frequencies_mhz(rig, frequencies_mhz)
         if (
             power_dbm is not None
-            and not power_dbm <= min(rig.safe_inputs_dbm.values()) - _MARGIN_DB
+            and not power_dbm <= min(rig.safe_inputs_dbm.values()) - _SAFE_INPUT_MARGIN_DB
         ):
             raise InputError(f"--power-dbm is {power_dbm:g}, too near the safe input. Lower it.")
         confirm("Connect the carrier's source, switched off, in place of the radio")
-        sections = {"With no signal": _without_signal(rig, frequencies_mhz[0] * 1e6)}
+        sections = {"With no signal": _check_without_signal(rig, frequencies_mhz[0] * 1e6)}
         for frequency_mhz in frequencies_mhz:
             carrier = Carrier(frequency_mhz * 1e6, power_dbm, generator, confirm)
-            sections[f"{frequency_mhz:g} MHz"] = _on_carrier(rig, carrier)
+            sections[f"{frequency_mhz:g} MHz"] = _check_on_carrier(rig, carrier)
         level = "of unknown level" if power_dbm is None else f"{power_dbm:g} dBm"
         outcome = Outcome(
             date=datetime.date.today(),
@@ -65,7 +72,7 @@ def qualify(
 
 def _frequencies_mhz(rig: Rig, asked_mhz: Sequence[float]) -> list[float]:
     """Return the frequencies asked for, or else one that the instruments and loss files cover."""
-    fault = None
+    first_error = None
     usable_mhz = []
     for frequency_mhz in asked_mhz or (*_USUAL_MHZ, *rig.bench.path_loss.middles_mhz):
         try:
@@ -78,18 +85,19 @@ def _frequencies_mhz(rig: Rig, asked_mhz: Sequence[float]) -> list[float]:
                     )
             usable_mhz.append(frequency_mhz)
         except InputError as error:
-            fault = fault or error
-    if fault and (asked_mhz or not usable_mhz):
-        raise fault
+            first_error = first_error or error
+    if first_error and (asked_mhz or not usable_mhz):
+        raise first_error
     return usable_mhz if asked_mhz else usable_mhz[:1]
 
 
-def _without_signal(rig: Rig, frequency_hz: float) -> list[Check]:
+def _check_without_signal(rig: Rig, frequency_hz: float) -> list[Check]:
+    """Check the RMS detector, alignment, sensor zero and refused commands, with no carrier."""
     checks = [analyzer_checks.check_rms(rig.analyzer)] if rig.analyzer else []
     if rig.analyzer and rig.analyzer.dialect.alignment:
         needed = rig.analyzer.needs_alignment()
-        found = "the analyzer asks for one" if needed else "none is needed"
-        checks.append(Check("Alignment", found, not needed, "Run it, and repeat."))
+        finding = "the analyzer asks for one" if needed else "none is needed"
+        checks.append(Check("Alignment", finding, not needed, "Run it, and repeat."))
     if rig.sensor:
         checks.append(sensor_checks.check_zero(rig.sensor, frequency_hz))
     refusals = [
@@ -98,11 +106,12 @@ def _without_signal(rig: Rig, frequency_hz: float) -> list[Check]:
         for refusal in instrument.refusals
         if not refusal.expected
     ]
-    found = f"refused: {', '.join(refusals)}" if refusals else "all were taken"
-    return [*checks, Check("Commands", found, None if refusals else True)]
+    finding = f"refused: {', '.join(refusals)}" if refusals else "all were taken"
+    return [*checks, Check("Commands", finding, None if refusals else True)]
 
 
-def _on_carrier(rig: Rig, carrier: Carrier) -> list[Check]:
+def _check_on_carrier(rig: Rig, carrier: Carrier) -> list[Check]:
+    """Switch the carrier on, check the sensor and the analyzer against it, and switch it off."""
     rig.protect()
     carrier.on()
     checks = list(sensor_checks.check_on_carrier(rig, rig.sensor, carrier)) if rig.sensor else []

@@ -18,7 +18,7 @@ class UsualRadio(NamedTuple):
 
     name: str
     method: str
-    standard: str  # of the region that has the band
+    standard: str  # the exposure standard of the region that uses the band
     burst_ms: tuple[float, float]  # on and off, in the simulated test mode
     modes: tuple[UsualMode, ...]
     remark: str = ""
@@ -29,7 +29,8 @@ _CHANNELS_1_6_11 = (2412, 2437, 2462)
 _BLE_CHANNELS = (2402, 2440, 2480)
 _BLUETOOTH_CHANNELS = (2402, 2441, 2480)
 
-# Wi-Fi is wider than any analyzer's filter, so its mean power is measured. The rest fit a filter.
+# Wi-Fi is wider than an analyzer's RBW, so its average power is measured. The other radios fit
+# within the RBW, so their peak power is measured.
 RADIOS = {
     "wifi-2g4": UsualRadio(
         "Wi-Fi 2.4 GHz",

@@ -1,4 +1,4 @@
-"""The exhibit of a capture or a table, written to a file."""
+"""Writes the RF exposure exhibit for a capture or a table of powers."""
 
 import logging
 from collections.abc import Sequence
@@ -25,10 +25,15 @@ def write_report(
     bench: Path | None = None,
     sittings: Sequence[int] = (),
 ) -> Table:
+    """Write the exhibit to `out`, in the format its suffix names, and return the results in it.
+
+    `job.source` is a capture or a table. `plan`, `bench` and `sittings` correct a capture, and are
+    refused for a table.
+    """
     render = renderer(out.suffix, str(out))
     source = job.source
     if isinstance(source, Path) and (source.is_dir() or source.suffix == ".jsonl"):
-        if job != TableJob(source):
+        if job != TableJob(source):  # an option that applies only to tables was given
             raise InputError(f"{source}: is a capture, so its rules come from a plan. Use --plan.")
         subject = Subject.of_record(load_record(source), load_corrections(plan, bench, sittings))
     elif plan or bench or sittings:

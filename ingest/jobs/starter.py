@@ -54,23 +54,29 @@ path_loss_db = 20.0
 
 
 def write_starter(folder: Path, radios: Sequence[str] = ()) -> list[Path]:
-    """Write the files for these radios, or else for the reference device. None is replaced."""
-    files = _files_for(radios) if radios else _copies(_REFERENCE_FILES)
+    """Write the files for these radios, or else for the reference device, and return the paths.
+
+    Raise InputError if one of them exists. Their JSON schemas are written too, replacing any
+    earlier ones, and are not among the returned paths.
+    """
+    files = _files_for(radios) if radios else _packaged_files(_REFERENCE_FILES)
     for name in files:
         if (folder / name).exists():
             raise InputError(
                 f"{folder / name}: exists, and is not overwritten. Choose another folder."
             )
-    for name, data in (files | _copies(_SCHEMAS)).items():
+    for name, data in (files | _packaged_files(_SCHEMAS)).items():
         write_whole(folder / name, data)
     return [folder / name for name in files]
 
 
-def _copies(names: Sequence[str]) -> dict[str, bytes]:
+def _packaged_files(names: Sequence[str]) -> dict[str, bytes]:
+    """Return the contents of example files that ship in the package, by name."""
     return {name: (config_folder() / name).read_bytes() for name in names}
 
 
 def _files_for(names: Sequence[str]) -> dict[str, bytes]:
+    """Return the contents of a plan, bench and scene for the named radios, by file name."""
     wanted = dict.fromkeys(part.strip().lower() for name in names for part in name.split(","))
     for name in wanted:
         if name not in RADIOS:
@@ -78,13 +84,15 @@ def _files_for(names: Sequence[str]) -> dict[str, bytes]:
     radios = [RADIOS[name] for name in wanted]
     standards = json.dumps(list(dict.fromkeys(radio.standard for radio in radios)))
     return {
-        "plan.toml": (_PLAN.format(standards=standards) + "".join(map(_modes, radios))).encode(),
+        "plan.toml": (
+            _PLAN.format(standards=standards) + "".join(map(_plan_modes, radios))
+        ).encode(),
         "bench.toml": _BENCH.encode(),
-        "scene.toml": (_SCENE + "".join(map(_signals, radios))).encode(),
+        "scene.toml": (_SCENE + "".join(map(_scene_signals, radios))).encode(),
     }
 
 
-def _modes(radio: UsualRadio) -> str:
+def _plan_modes(radio: UsualRadio) -> str:
     """Return a radio's part of the plan."""
     remark = f"\n# {radio.remark}" if radio.remark else ""
     return remark + "".join(
@@ -95,7 +103,7 @@ def _modes(radio: UsualRadio) -> str:
     )
 
 
-def _signals(radio: UsualRadio) -> str:
+def _scene_signals(radio: UsualRadio) -> str:
     """Return a radio's part of the scene."""
     level = "average_dbm" if radio.method == "average" else "power_dbm"
     on_ms, off_ms = radio.burst_ms

@@ -1,4 +1,4 @@
-"""A test station: one capture for each serial number, on an analyzer that stays open."""
+"""Runs a production test station: one capture for each serial number, on one open bench."""
 
 import re
 import time
@@ -20,16 +20,18 @@ from ingest.plan.document import MAX_TEXT
 from ingest.results.replay import replay_folders
 from ingest.results.table import Table, significant
 
+_SERIAL_CHARS_IN_FOLDER = 40  # keeps paths short
+
 
 @dataclass(frozen=True)
 class Unit:
-    """One line of the station's output. Programs depend on these names."""
+    """The result for one unit, written as one line of JSON. Programs depend on these names."""
 
     serial: str
     verdict: str
-    capture: str | None  # the folder; None if none could be begun
+    capture: str | None  # the folder; None if it could not be created
     device: str
-    ratio: float | None = None  # the highest; None if the unit is INVALID
+    ratio: float | None = None  # the highest exposure ratio; None if the unit is INVALID
     notes: tuple[str, ...] = ()
     error: str | None = None
     duration_s: float = 0.0
@@ -38,6 +40,11 @@ class Unit:
 def run_station(
     job: Job, serials: Iterable[str], scpi_log: Path | None
 ) -> Generator[Unit, None, None]:
+    """Capture a unit for each serial number, and yield its result.
+
+    A bad serial number or an instrument fault makes that unit INVALID, and the station goes on. Any
+    other exception is raised after the unit has been yielded as INVALID.
+    """
     if job.bench.radio.control == "prompt":
         raise InputError(
             f"{job.bench.name}: [dut]: control is prompt, the default, and a station runs "
@@ -49,25 +56,25 @@ def run_station(
         for serial in serials:
             started, error = time.monotonic(), None
             try:
-                named = replace(job, serial=serial)
+                unit_job = replace(job, serial=serial)
             except InputError as problem:
                 yield Unit(serial[:MAX_TEXT], "INVALID", None, device, error=str(problem))
                 continue
             folder = None
             try:
                 folder = _new_folder(job.out, serial)
-                table = capture_on(rig, replace(named, out=folder), Observer())
-            except InstrumentError as fault:  # the next unit may find it mended
+                table = capture_on(rig, replace(unit_job, out=folder), Observer())
+            except InstrumentError as fault:  # go on: the fault may clear before the next unit
                 assert folder
                 table, error = replay_folders([folder]), str(fault)
             except BaseException as stop:  # a full disk, or a signal: the unit still gets its line
-                why = str(stop) if isinstance(stop, Exception) else "the station was stopped"
-                yield Unit(serial, "INVALID", str(folder) if folder else None, device, error=why)
+                reason = str(stop) if isinstance(stop, Exception) else "the station was stopped"
+                yield Unit(serial, "INVALID", str(folder) if folder else None, device, error=reason)
                 raise
             verdict = "INVALID" if error else table.verdict
             ratios = significant(table.number("ratio"))
-            known = verdict != "INVALID" and not np.isnan(ratios).any()
-            ratio = float(ratios.max()) if known else None
+            has_ratio = verdict != "INVALID" and not np.isnan(ratios).any()
+            ratio = float(ratios.max()) if has_ratio else None
             duration_s = round(time.monotonic() - started, 3)
             yield Unit(
                 serial, verdict, str(folder), device, ratio, _notes(table), error, duration_s
@@ -75,14 +82,18 @@ def run_station(
 
 
 def _notes(table: Table) -> tuple[str, ...]:
+    """Return the distinct notes of the rows that did not pass, each after its mode's name."""
     rows = (row for row in table.rows() if row["verdict"] != "PASS")
     return tuple(dict.fromkeys(f"{row['mode']}: {row['notes']}" for row in rows))
 
 
 def _new_folder(out: Path, serial: str) -> Path:
-    """The serial number only lends it a few safe characters; the record holds it whole."""
+    """Create and return a unit's capture folder, named by the UTC time and the serial number.
+
+    The name uses a shortened serial number with safe characters; the record holds the full one.
+    """
     name = time.strftime("%Y%m%dT%H%M%SZ_", time.gmtime()) + re.sub(
-        r"[^A-Za-z0-9-]", "_", serial[:40]
+        r"[^A-Za-z0-9-]", "_", serial[:_SERIAL_CHARS_IN_FOLDER]
     )
     for attempt in count(1):
         folder = out.absolute() / (name if attempt == 1 else f"{name}.{attempt}")

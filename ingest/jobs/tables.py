@@ -1,4 +1,4 @@
-"""Evaluating or auditing a table of known powers."""
+"""Evaluates RF exposure for a table of known powers, or audits the figures printed in it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,9 +14,15 @@ from ingest.results.from_table import Rules, evaluate_file
 from ingest.results.table import Table
 from mpecore.exposure import Arithmetic
 
+# Sanity bounds on the options. They also reject infinity and NaN.
+_MAX_DISTANCE_CM = 1e9
+_MIN_MHZ, _MAX_MHZ = 1e-6, 1e6  # 1 Hz to 1 THz
+
 
 @dataclass(frozen=True)
 class TableJob:
+    """A table of powers, with the options for reading it and the exposure rules to apply."""
+
     source: Path | File  # the path "-" is standard input
     standards: Sequence[str] = ()
     tier: str = "general"
@@ -32,12 +38,14 @@ class TableJob:
     frequency_mhz: float | None = None
 
     def evaluate(self, arithmetic: Arithmetic = "exact") -> Table:
+        """Return the exposure results. "rounded" repeats an exhibit's hand arithmetic."""
         if arithmetic not in ("exact", "rounded"):
             raise InputError(f"The arithmetic is {quoted(arithmetic)}. Use exact or rounded.")
         rules = self._rules()
         return evaluate_file(self._read(self._file(), auditing=False), rules, arithmetic)
 
     def audit(self) -> Table:
+        """Return a comparison of the table's printed figures with recomputed ones."""
         rules, file = self._rules(), self._file()
         return audit(self._read(file, auditing=True), rules, file.name)
 
@@ -55,13 +63,14 @@ class TableJob:
         return read_file(self.source, LIMIT_MB, self.encoding)
 
     def _read(self, file: File, auditing: bool) -> PowerFile:
-        if self.distance_cm is not None and not 0 <= self.distance_cm <= 1e9:
+        """Check the reading options, and parse the file's tables of powers."""
+        if self.distance_cm is not None and not 0 <= self.distance_cm <= _MAX_DISTANCE_CM:
             raise InputError(f"The distance is {self.distance_cm:g} cm. Enter 0 or more.")
-        if self.frequency_mhz is not None and not 1e-6 <= self.frequency_mhz <= 1e6:
+        if self.frequency_mhz is not None and not _MIN_MHZ <= self.frequency_mhz <= _MAX_MHZ:
             raise InputError(f"The frequency is {self.frequency_mhz:g}. Enter it in MHz, above 0.")
         if self.decimal not in (None, "point", "comma"):
             raise InputError(f"The decimal mark is {quoted(self.decimal)}. Use point or comma.")
-        from_pandas = isinstance(self.source, File)  # which writes points
+        from_pandas = isinstance(self.source, File)  # pandas writes decimal points
         options = ReadOptions(
             decimal=cast("Decimal | None", self.decimal or ("point" if from_pandas else None)),
             sheet=self.sheet,

@@ -11,13 +11,17 @@ from mpecore.units import Floats, floats
 
 WIDTH, HEIGHT = 520, 220
 LEFT, RIGHT, TOP, BOTTOM = 52, 500, 10, 180
-_MAX_POINTS = 450
+_MAX_POINTS = 450  # of a trace: about one for each pixel from LEFT to RIGHT
+_MAX_TICK_INTERVALS = 6
+_HISTOGRAM_BINS = 30
 
 Ticks = list[tuple[float, str]]
 
 
 @dataclass(frozen=True)
 class Chart:
+    """A chart's labels, ticks, and lines or bars, with positions in SVG pixels."""
+
     x_label: str
     y_label: str
     x_ticks: Ticks
@@ -27,21 +31,25 @@ class Chart:
 
 
 class _Axis:
+    """A linear scale from data values to pixels, covering a range of at least `least_span`."""
+
     def __init__(self, values: ArrayLike, start: float, end: float, least_span: float) -> None:
         low, high = float(np.min(floats(values))), float(np.max(floats(values)))
         margin = max(least_span - (high - low), 0) / 2
         self.low, self.high, self._start, self._end = low - margin, high + margin, start, end
 
     def place(self, values: ArrayLike) -> Floats:
-        share = (floats(values) - self.low) / (self.high - self.low)
-        return np.round(self._start + share * (self._end - self._start), 1)
+        """Return the pixel positions of data values."""
+        fraction = (floats(values) - self.low) / (self.high - self.low)
+        return np.round(self._start + fraction * (self._end - self._start), 1)
 
     def ticks(self) -> Ticks:
-        rough = (self.high - self.low) / 6
-        decade = 10.0 ** math.floor(math.log10(rough))
-        step = next(factor * decade for factor in (1, 2, 5, 10) if factor * decade >= rough)
-        counts = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
-        return [(float(self.place(n * step)), f"{n * step:.10g}") for n in counts]
+        """Return each tick's position and label, at steps of 1, 2 or 5 times a power of ten."""
+        min_step = (self.high - self.low) / _MAX_TICK_INTERVALS
+        decade = 10.0 ** math.floor(math.log10(min_step))
+        step = next(factor * decade for factor in (1, 2, 5, 10) if factor * decade >= min_step)
+        multiples = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
+        return [(float(self.place(n * step)), f"{n * step:.10g}") for n in multiples]
 
 
 def lines(
@@ -50,6 +58,10 @@ def lines(
     y_label: str,
     x_text: Callable[[float], str] | None = None,
 ) -> Chart:
+    """Return a line chart of (label, x, y) series.
+
+    With `x_text`, the x axis has three ticks, which that function labels.
+    """
     x_axis = _Axis(np.concatenate([x for _, x, _ in series]), LEFT, RIGHT, 1e-3)
     all_y = np.concatenate([y for _, _, y in series])
     pad = 0.05 * float(np.ptp(all_y))
@@ -66,15 +78,19 @@ def lines(
 
 
 def trace(x: Floats, x_label: str, levels_dbm: Floats) -> Chart:
+    """Return the chart of an instrument trace, thinned by maximum so that no peak is lost."""
     starts = np.arange(0, len(levels_dbm), math.ceil(len(levels_dbm) / _MAX_POINTS))
-    peaks_dbm = np.maximum.reduceat(levels_dbm, starts)  # thinned so that no peak is lost
+    peaks_dbm = np.maximum.reduceat(levels_dbm, starts)
     return lines([("", x[starts], peaks_dbm)], x_label, "dBm at the instrument")
 
 
 def histogram(values: Floats, x_label: str) -> Chart:
+    """Return a histogram of the values, with a bar for each bin that is not empty."""
     x_axis = _Axis(values, LEFT, RIGHT, 1.0)
-    counts, edges = np.histogram(values, 30, (x_axis.low, x_axis.high))
+    counts, edges = np.histogram(values, _HISTOGRAM_BINS, (x_axis.low, x_axis.high))
     y_axis = _Axis([0, max(counts.max(), 4)], BOTTOM, TOP, 1.0)
     corners = zip(x_axis.place(edges).tolist(), y_axis.place(counts).tolist(), strict=False)
-    bars = [(left, top, (RIGHT - LEFT) / 30 - 1) for left, top in corners if top < BOTTOM]
+    bars = [
+        (left, top, (RIGHT - LEFT) / _HISTOGRAM_BINS - 1) for left, top in corners if top < BOTTOM
+    ]
     return Chart(x_label, "Readings", x_axis.ticks(), y_axis.ticks(), bars=bars)

@@ -14,9 +14,11 @@ from drivers.errors import InstrumentError
 from ingest.errors import InputError, quoted
 
 _TIMEOUT_S = 30.0
-_ASK_AGAIN_TIMEOUT_S = 2.0  # a refusal by the headers comes at once
+_ASK_AGAIN_TIMEOUT_S = 2.0  # a refusal based on the headers alone comes at once
 _SENT_AT_ONCE_BYTES = 64_000  # a smaller body fits the socket's buffer
-_REFUSED_BY_HEADERS = (401, 403, 413)
+_REFUSED_BY_HEADERS = (401, 403, 413)  # a bad token, a read-only token, too large a body
+_MAX_ANSWER_BYTES = 20_000_000  # bounds the memory that an answer can take
+_MAX_DETAIL_CHARS = 400  # of the server's explanation, as quoted in a message
 _NETWORK_ERRORS = (OSError, http.client.HTTPException, ValueError)
 _STATUSES = ("stored", "extended", "unchanged")
 
@@ -34,6 +36,8 @@ class Refused(InputError):
 
 
 class Client:
+    """Posts capture records to the service at a URL, with the token in MPE_TOKEN."""
+
     def __init__(self, url: str) -> None:
         try:
             parts = urllib.parse.urlsplit(url)
@@ -60,7 +64,9 @@ class Client:
             answer = dict(json.loads(body))
         except (ValueError, TypeError):
             answer = {}
-        detail = str(answer.get("detail", f"HTTP {code}, {http.client.responses.get(code)}."))[:400]
+        detail = str(answer.get("detail", f"HTTP {code}, {http.client.responses.get(code)}."))[
+            :_MAX_DETAIL_CHARS
+        ]
         if code in (200, 201) and answer.get("status") in _STATUSES:
             return str(answer["status"])
         if code in (401, 403):
@@ -78,17 +84,17 @@ class Client:
             "Content-Type": "application/x-ndjson",
             "Content-Length": str(declared_bytes),
         }
-        # As a stream, so that the timeout holds for each block and not for the whole body.
+        # Stream a large body, so that the timeout applies to each block and not to the whole.
         data = body if len(body) < _SENT_AT_ONCE_BYTES else io.BytesIO(body)
         request = urllib.request.Request(f"{self.url}/v1/captures", data, headers)
         with self._opener.open(request, timeout=timeout_s) as response:
-            return response.status, response.read(20_000_000)
+            return response.status, response.read(_MAX_ANSWER_BYTES)
 
     def _send(self, record: bytes) -> tuple[int, bytes]:
-        """Return the service's answer to a record, even if it hangs up before the end of it.
+        """Post a record, and return the status code and body of the answer.
 
-        A server that refuses the token or the size does so, and its answer is lost with the
-        connection. The same headers with no body then bring the answer out.
+        A server that refuses the token or the size may close the connection during the upload, and
+        its answer is then lost. In that case, send the same headers with no body to get the answer.
         """
         try:
             return self._exchange(record, len(record), _TIMEOUT_S)

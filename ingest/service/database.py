@@ -20,12 +20,13 @@ _DRIVERS = {
     "postgresql": "postgresql+psycopg",
     "postgres": "postgresql+psycopg",
 }
-_LOCK_NUMBER = 0x6D7065
-_BUSY_S = 60
+_LOCK_NUMBER = 0x6D7065  # the key of the PostgreSQL advisory lock: "mpe" in ASCII
+_BUSY_S = 60  # how long SQLite waits for another writer
 
 
 def open_database(text: str) -> Engine:
-    url = _parse(text)
+    """Open a SQLite or PostgreSQL database, run any pending migrations, and return its engine."""
+    url = _parse_url(text)
     if url.drivername == "sqlite":
         engine = create_engine(
             url, connect_args={"timeout": _BUSY_S}, pool_size=10, max_overflow=50
@@ -49,7 +50,8 @@ def open_database(text: str) -> Engine:
     return engine
 
 
-def _parse(text: str) -> URL:
+def _parse_url(text: str) -> URL:
+    """Return the database URL, with its driver named. A plain path is taken as a SQLite file."""
     try:
         url = make_url(text) if "://" in text else URL.create("sqlite", database=text)
         driver = _DRIVERS[url.get_backend_name()]
@@ -64,20 +66,21 @@ def _parse(text: str) -> URL:
 
 
 def _set_up_sqlite(connection: sqlite3.Connection, _: Any) -> None:
-    # Changing to WAL does not wait for a lock, so two first starts can collide.
+    """Turn on write-ahead logging, durable commits and foreign keys for a new connection."""
+    # Changing to WAL does not wait for a lock, so retry if two servers start at once.
     for _attempt in range(50):
         try:
             connection.execute("PRAGMA journal_mode = WAL")
             break
         except sqlite3.OperationalError:
             time.sleep(0.02)
-    connection.execute("PRAGMA synchronous = FULL")  # an answer means that it is on the disk
+    connection.execute("PRAGMA synchronous = FULL")  # a commit returns once it is on the disk
     connection.execute("PRAGMA foreign_keys = ON")
 
 
 @contextlib.contextmanager
 def exclusive(engine: Engine) -> Iterator[Connection]:
-    """A transaction that waits for every other of its kind, in any process."""
+    """Yield a connection in a transaction that excludes other such transactions, in any process."""
     with engine.begin() as connection:
         if engine.dialect.name == "sqlite":
             connection.exec_driver_sql("BEGIN IMMEDIATE")

@@ -1,4 +1,7 @@
-"""Sends captures in the background. A file named `unsent` marks a folder until it has gone."""
+"""Sends captures to the service in the background, and retries while it is unreachable.
+
+A file named `unsent` marks a capture's folder until the capture has been sent.
+"""
 
 import contextlib
 import logging
@@ -20,22 +23,27 @@ log = logging.getLogger("ingest")
 MARKER = "unsent"
 SET_ASIDE = "refused"  # takes the marker's place, and holds the reason
 _RETRY_S = 5.0
-_LAST_CHANCE_S = 10.0
+_EXIT_WAIT_S = 10.0  # on exit, give up once this passes with no capture sent
 
 
 def find_captures(sources: Iterable[Path], only_unsent: bool) -> list[Path]:
+    """Return the capture folders at or below these paths; with `only_unsent`, the marked ones."""
     folders = []
     for source in sources:
-        named = source.name == FILE_NAME and source.is_file()
-        found = [source] if named else sorted(source.rglob(FILE_NAME))
-        if not found:
+        is_record_file = source.name == FILE_NAME and source.is_file()
+        record_files = [source] if is_record_file else sorted(source.rglob(FILE_NAME))
+        if not record_files:
             raise InputError(f"{source}: holds no {FILE_NAME}. Name a capture's folder.")
-        folders += [path.parent for path in found]
+        folders += [path.parent for path in record_files]
     return [folder for folder in folders if not only_unsent or (folder / MARKER).exists()]
 
 
 def send(client: Client, folder: Path) -> str:
-    """Send one capture, and return its status. One that the service refuses is set aside."""
+    """Send one capture, remove its markers, and return the service's status for it.
+
+    If the service refuses a capture marked `unsent`, mark it `refused` instead, so that it is not
+    retried automatically.
+    """
     try:
         file = read_file(folder / FILE_NAME, LIMIT_MB)
     except InputError as error:
@@ -56,7 +64,10 @@ def send(client: Client, folder: Path) -> str:
 
 
 def _is_ours(marker: Path) -> bool:
-    """Return whether this machine left a marker. Stations may share a folder, but not a name."""
+    """Return whether a marker is empty or holds this machine's host name.
+
+    Stations may share a folder, and each sends only its own captures.
+    """
     try:
         return marker.read_text("utf-8", errors="replace") in ("", platform.node())
     except OSError:
@@ -64,7 +75,10 @@ def _is_ours(marker: Path) -> bool:
 
 
 class Outbox:
-    """It begins with whatever this machine left unsent in the folders of `parent`."""
+    """A context manager that sends captures from a background thread.
+
+    Its queue starts with whatever this machine left unsent in the folders of `parent`.
+    """
 
     def __init__(self, url: str, parent: Path) -> None:
         self._client, self._parent = Client(url), parent
@@ -73,7 +87,7 @@ class Outbox:
         )
         self._work, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
-        self._problem: type[Exception] | None = None  # the kind that was last reported
+        self._reported_error: type[Exception] | None = None  # avoids repeating a warning
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -82,10 +96,11 @@ class Outbox:
     def __exit__(self, *_: object) -> None:
         self._closing.set()
         self._work.set()
-        before = None
-        while self._thread.is_alive() and len(self._waiting) != before:  # while it makes progress
-            before = len(self._waiting)
-            self._thread.join(_LAST_CHANCE_S)
+        last_count = None
+        # Wait for as long as the thread makes progress.
+        while self._thread.is_alive() and len(self._waiting) != last_count:
+            last_count = len(self._waiting)
+            self._thread.join(_EXIT_WAIT_S)
         if self._waiting:
             log.warning(
                 f"Captures unsent: {len(self._waiting)}. They go with the next --push, or with: "
@@ -93,13 +108,15 @@ class Outbox:
             )
 
     def add(self, folder: Path) -> None:
+        """Mark a capture as unsent and queue it. A folder with no record is ignored."""
         if (folder / FILE_NAME).exists():
-            with contextlib.suppress(OSError):  # on a full disk it can still be sent now
+            with contextlib.suppress(OSError):  # with no marker (a full disk) it is still sent
                 (folder / MARKER).write_text(platform.node(), "utf-8")
             self._waiting.append(folder)
             self._work.set()
 
     def _run(self) -> None:
+        """Send captures as they are queued, retrying after failures, with a last try on closing."""
         while True:
             self._work.clear()
             last_round = self._closing.is_set()
@@ -112,21 +129,24 @@ class Outbox:
                 self._work.wait()
 
     def _send_waiting(self) -> bool:
-        """Try each waiting capture once, unless the service is away. Return whether all went."""
+        """Try each queued capture once, and return whether none needs a retry.
+
+        Stop early if the service cannot be reached or rejects the token.
+        """
         all_sent = True
         for _ in range(len(self._waiting)):
             try:
                 send(self._client, self._waiting[0])
-                self._problem = None if all_sent else self._problem
+                self._reported_error = None if all_sent else self._reported_error
             except Refused as error:
                 log.warning(str(error))
             except (Unavailable, InputError) as error:
-                if type(error) is not self._problem:
+                if type(error) is not self._reported_error:
                     log.warning(str(error))
-                self._problem, all_sent = type(error), False
+                self._reported_error, all_sent = type(error), False
                 if not isinstance(error, Failed):
                     break
-                self._waiting.rotate(-1)  # it must not hold up the rest
+                self._waiting.rotate(-1)  # move it to the back, so that the others can go
                 continue
             self._waiting.popleft()
         return all_sent

@@ -1,4 +1,4 @@
-"""The web pages. They hold no script, and load nothing from elsewhere."""
+"""The service's web pages. They use no JavaScript, and load nothing from other sites."""
 
 from typing import Annotated, Any
 from urllib.parse import parse_qs
@@ -16,6 +16,7 @@ from ingest.service.tokens import Tokens
 from ingest.service.trends import trends
 
 _MAX_TRACES = 200
+_MAX_LOGIN_BYTES = 2000  # the form holds only a token
 _TEMPLATES = Environment(
     loader=PackageLoader("ingest.service"),
     autoescape=True,
@@ -31,6 +32,7 @@ router = APIRouter(include_in_schema=False, dependencies=[Depends(reader)])
 
 
 def page(template: str, status: int = 200, **values: Any) -> HTMLResponse:
+    """Render the named template as an HTML response."""
     return HTMLResponse(_TEMPLATES.get_template(f"{template}.html").render(values), status)
 
 
@@ -41,7 +43,8 @@ def sign_in_form() -> Response:
 
 @public.post("/login")
 async def sign_in(request: Request, engine: Database) -> Response:
-    form = parse_qs((await read_body(request, 2000)).decode(errors="replace"))
+    """Check the submitted token and, if it is valid, set it as the sign-in cookie."""
+    form = parse_qs((await read_body(request, _MAX_LOGIN_BYTES)).decode(errors="replace"))
     token = form.get("token", [""])[0].strip()
     if not await run_in_threadpool(Tokens(engine).holder, token):
         return page("login", 401, problem="The token is unknown or revoked.")
@@ -65,21 +68,23 @@ def units(
     verdict: str = "",
     before: Annotated[int | None, Query(ge=0, le=MAX_ID)] = None,
 ) -> Response:
-    found = queries.recent_units(engine, q.strip(), verdict, before)
-    shown = found[: queries.PAGE_UNITS]
-    older = shown[-1].id if len(found) > len(shown) else None
-    return page("units", units=shown, q=q, verdict=verdict, older=older)
+    """Show a page of recent units, newest first, filtered by the search text `q` and verdict."""
+    matches = queries.recent_units(engine, q.strip(), verdict, before)
+    shown = matches[: queries.PAGE_UNITS]
+    older_cursor = shown[-1].id if len(matches) > len(shown) else None
+    return page("units", units=shown, q=q, verdict=verdict, older=older_cursor)
 
 
 @router.get("/captures/{capture_id}")
 def capture(engine: Database, capture_id: str) -> Response:
+    """Show a stored capture's results, with a trace for each reading."""
     stored = stored_record(engine, capture_id)
     subject = story.subject_of(engine, stored)
     measured, traces = subject.measured, []
-    for each in measured.judged[:_MAX_TRACES] if measured else ():
-        for figure in each.result.figures[:1]:
-            how = [f"RBW {short(sweep.rbw_hz / 1e6)} MHz" for sweep in figure.sweeps[-1:]]
-            caption = f"{each.channel}, {how[0] if how else 'power sensor'}"
+    for judged in measured.judged[:_MAX_TRACES] if measured else ():
+        for figure in judged.result.figures[:1]:
+            rbw_labels = [f"RBW {short(sweep.rbw_hz / 1e6)} MHz" for sweep in figure.sweeps[-1:]]
+            caption = f"{judged.channel}, {rbw_labels[0] if rbw_labels else 'power sensor'}"
             traces.append((caption, charts.trace(*figure.axis, figure.levels_dbm)))
     with engine.connect() as connection:
         senders = [stored.station, *queries.stations_of(connection, capture_id).values()]
@@ -97,7 +102,8 @@ def capture(engine: Database, capture_id: str) -> Response:
 
 @router.get("/trends")
 def device_trends(engine: Database, device: str | None = None) -> Response:
+    """Show a device's output power trends, or the list of devices if none is named."""
     if device is None:
         return page("devices", devices=queries.devices(engine))
-    found = trends(queries.recent_powers(engine, device))
-    return page("trends", device=device, trends=found, limit=queries.TREND_ROWS)
+    mode_trends = trends(queries.recent_powers(engine, device))
+    return page("trends", device=device, trends=mode_trends, limit=queries.TREND_ROWS)

@@ -1,4 +1,4 @@
-"""The HTTP API, under /v1."""
+"""The service's HTTP API, under /v1. The routes' docstrings are published in /openapi.json."""
 
 import datetime
 from typing import Annotated, Any, Literal
@@ -17,7 +17,7 @@ from ingest.service.store import Receipt, store_capture, store_readings
 from ingest.service.story import subject_of
 
 MAX_CAPTURE_MB, MAX_READINGS_MB = 50, 5
-MAX_ID = 2**63 - 1
+MAX_ID = 2**63 - 1  # the largest BIGINT
 Verdicts = Literal["PASS", "FAIL", "REVIEW", "INVALID"]
 _EXHIBIT_TYPES = {
     "pdf": "application/pdf",
@@ -40,32 +40,39 @@ class Page(BaseModel):
     next: int | None  # pass it as `after`
 
 
-def _body(*media_types: str) -> dict[str, Any]:
+def _openapi_body(*media_types: str) -> dict[str, Any]:
+    """Return the OpenAPI description of a raw request body in one of these media types."""
     content = {kind: {"schema": {"type": "string"}} for kind in media_types}
     return {"requestBody": {"required": True, "content": content}}
 
 
-def _answer(receipt: Receipt, response: Response) -> Receipt:
+def _with_status_code(receipt: Receipt, response: Response) -> Receipt:
+    """Set the status code to 201 if newly stored and to 200 otherwise, and return the receipt."""
     response.status_code = 201 if receipt.status == "stored" else 200
     return receipt
 
 
 @router.post(
-    "/captures", status_code=201, responses=_REFUSALS, openapi_extra=_body("application/x-ndjson")
+    "/captures",
+    status_code=201,
+    responses=_REFUSALS,
+    openapi_extra=_openapi_body("application/x-ndjson"),
 )
 async def add_capture(
     request: Request, response: Response, engine: Database, holder: Writer
 ) -> Receipt:
     """The body is a capture.jsonl. The answer comes once it is stored."""
     data = await read_body(request, MAX_CAPTURE_MB * MEGABYTE)
-    return _answer(await run_in_threadpool(store_capture, engine, data, holder.name), response)
+    return _with_status_code(
+        await run_in_threadpool(store_capture, engine, data, holder.name), response
+    )
 
 
 @router.post(
     "/readings",
     status_code=201,
     responses=_REFUSALS,
-    openapi_extra=_body("application/json", "text/csv"),
+    openapi_extra=_openapi_body("application/json", "text/csv"),
 )
 async def add_readings(
     request: Request,
@@ -77,7 +84,7 @@ async def add_readings(
     """Plain powers, with the column names of `mpe evaluate`."""
     data = await read_body(request, MAX_READINGS_MB * MEGABYTE)
     receipt = await run_in_threadpool(store_readings, engine, data, holder.name, idempotency_key)
-    return _answer(receipt, response)
+    return _with_status_code(receipt, response)
 
 
 async def _filter(
@@ -93,6 +100,7 @@ async def _filter(
     ] = None,
     until: Annotated[datetime.datetime | None, Query(description="Not included.")] = None,
 ) -> queries.Filter:
+    """Build the result filter from the query string, refusing unknown or repeated parameters."""
     equal = {
         "device": device,
         "serial": serial,
@@ -101,7 +109,7 @@ async def _filter(
         "station": station,
     }
     known = {*equal, "capture", "since", "until", "after", "limit", "origin"}
-    # A misspelt filter would quietly give every row.
+    # If it were ignored, a misspelt filter would return every row.
     if unknown := request.query_params.keys() - known:
         raise HTTPException(
             422, f"There is no filter {min(unknown)!r}. Use: {', '.join(sorted(known))}."
@@ -122,11 +130,11 @@ def results_page(
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
 ) -> Page:
     """Result rows, in the order in which they were stored."""
-    rows, following = queries.page_of_results(engine, wanted, after, limit)
-    return Page(results=rows, next=following)
+    rows, next_after = queries.page_of_results(engine, wanted, after, limit)
+    return Page(results=rows, next=next_after)
 
 
-def _download(name: str) -> dict[str, str]:
+def _download_headers(name: str) -> dict[str, str]:
     return {"Content-Disposition": f'attachment; filename="{name}"'}
 
 
@@ -134,10 +142,13 @@ def _download(name: str) -> dict[str, str]:
 def results_csv(engine: Database, wanted: Wanted, origin: bool = False) -> StreamingResponse:
     """The columns of results.csv; with `origin`, also each row's capture and station."""
     blocks = queries.results_as_csv(engine, wanted, origin)
-    return StreamingResponse(blocks, media_type="text/csv", headers=_download("results.csv"))
+    return StreamingResponse(
+        blocks, media_type="text/csv", headers=_download_headers("results.csv")
+    )
 
 
 def stored_record(engine: Engine, record_id: str) -> Any:
+    """Return the stored record with this id, or refuse with 404."""
     if (stored := queries.find_record(engine, record_id)) is None:
         raise HTTPException(404, "There is no such capture.")
     return stored
@@ -148,7 +159,9 @@ def original_bytes(engine: Database, capture_id: str) -> Response:
     """What was sent, byte for byte."""
     stored = stored_record(engine, capture_id)
     name = "capture.jsonl" if stored.kind == "capture" else "readings.txt"
-    return Response(stored.data, media_type="application/octet-stream", headers=_download(name))
+    return Response(
+        stored.data, media_type="application/octet-stream", headers=_download_headers(name)
+    )
 
 
 @router.get("/captures/{capture_id}/exhibit.{form}", response_class=Response)
@@ -159,5 +172,5 @@ def exhibit(
     stored = stored_record(engine, capture_id)
     subject = subject_of(engine, stored)
     document = renderer(f".{form}", "the exhibit")(subject, request.app.state.lab)
-    headers = {} if form == "html" else _download(f"exhibit.{form}")
+    headers = {} if form == "html" else _download_headers(f"exhibit.{form}")
     return Response(document, media_type=_EXHIBIT_TYPES[form], headers=headers)

@@ -1,4 +1,4 @@
-"""The application, and the server that runs it."""
+"""Builds the service's FastAPI application, and serves it with Uvicorn."""
 
 import gc
 import logging
@@ -27,7 +27,7 @@ from ingest.version import __version__
 
 log = logging.getLogger("ingest")
 
-_HEADERS = [
+_SECURITY_HEADERS = [
     (
         b"content-security-policy",
         b"default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'; "
@@ -40,7 +40,8 @@ _STATUSES = {TooManyRows: 413, InputError: 422, Conflict: 409, ClientDisconnect:
 
 
 def create_app(engine: Engine, lab: Lab) -> FastAPI:
-    # FastAPI's own documentation pages load their scripts from outside.
+    """Return the application, with its API, web pages, error handlers and security headers."""
+    # FastAPI's own documentation pages are off, because they load scripts from other sites.
     app = FastAPI(title="mpe-ingest", version=__version__, openapi_url=None)
     app.state.engine, app.state.lab = engine, lab
     for router in (routes.router, pages.public, pages.router):
@@ -58,12 +59,13 @@ def create_app(engine: Engine, lab: Lab) -> FastAPI:
         return app.openapi()
 
     for kind in (HTTPException, RequestValidationError, OperationalError, PoolTimeout, *_STATUSES):
-        app.add_exception_handler(kind, _refuse)
-    app.add_middleware(_with_headers)
+        app.add_exception_handler(kind, _error_response)
+    app.add_middleware(_with_security_headers)
     return app
 
 
-def _refuse(request: Request, error: Exception) -> Response:
+def _error_response(request: Request, error: Exception) -> Response:
+    """Return the response for an exception: an HTML page for a browser, and otherwise JSON."""
     if isinstance(error, HTTPException):
         status, detail, headers = error.status_code, error.detail, error.headers
     elif isinstance(error, RequestValidationError):
@@ -80,11 +82,13 @@ def _refuse(request: Request, error: Exception) -> Response:
     return pages.page("login" if status == 401 else "problem", status, problem=detail)
 
 
-def _with_headers(app: ASGIApp) -> Callable[[Scope, Receive, Send], Awaitable[None]]:
+def _with_security_headers(app: ASGIApp) -> Callable[[Scope, Receive, Send], Awaitable[None]]:
+    """Wrap an ASGI application so that its responses carry the security headers."""
+
     async def wrapped(scope: Scope, receive: Receive, send: Send) -> None:
         async def add_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                message["headers"] = [*message["headers"], *_HEADERS]
+                message["headers"] = [*message["headers"], *_SECURITY_HEADERS]
             await send(message)
 
         await app(scope, receive, add_headers)
@@ -93,6 +97,7 @@ def _with_headers(app: ASGIApp) -> Callable[[Scope, Receive, Send], Awaitable[No
 
 
 def listen(host: str, port: int) -> socket.socket:
+    """Return a listening TCP socket, or raise InputError if the address cannot be bound."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family, backlog=1024)
@@ -105,8 +110,9 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 def run_server(engine: Engine, lab: Lab, listener: socket.socket) -> None:
-    log.setLevel(logging.WARNING)  # how each table's headers were read is no news here
+    """Serve the application on the listening socket until the process is stopped."""
+    log.setLevel(logging.WARNING)  # omit the notes on how each table's headers were read
     app = create_app(engine, lab)
     config = uvicorn.Config(app, log_level="warning", lifespan="off", timeout_graceful_shutdown=10)
-    gc.freeze()  # the collector need not walk the libraries again at every request
+    gc.freeze()  # keep start-up objects out of later garbage collections
     uvicorn.Server(config).run([listener])

@@ -1,4 +1,4 @@
-"""Stores what stations send: each submission whole, and exactly once."""
+"""Stores the captures and readings that stations send, each in one transaction."""
 
 import hashlib
 import uuid
@@ -41,10 +41,17 @@ class Receipt:
 
 
 def worst_verdict(rows: list[Row]) -> str:
+    """Return the name of the most severe verdict among the rows."""
     return max(Verdict[row["verdict"]] for row in rows).name
 
 
 def store_capture(engine: Engine, data: bytes, station: str) -> Receipt:
+    """Verify and replay a capture record, store it with its results, and return a receipt.
+
+    A record that is already stored changes nothing. One that continues a stored record, as after
+    --resume, replaces it and its results. Any other record with the same id raises Conflict.
+    """
+    # Detect a record whose newlines were stripped (curl -d), or a multipart form (curl -F).
     if data.count(b',"hash":"') > data.count(b"\n") + 1 or data.startswith(b"--"):
         raise InputError("Send the record's own bytes as the body; with curl, use --data-binary.")
     record = parse_record(data, "the capture")
@@ -55,9 +62,10 @@ def store_capture(engine: Engine, data: bytes, station: str) -> Receipt:
         status = "stored"
         senders: dict[tuple[Any, ...], str] = {}
         if not _claim(connection, record.id, "capture", station, content):
-            this = records.c.id == record.id
+            has_id = records.c.id == record.id
             # The lock makes two extensions of one capture take turns.
-            stored = connection.execute(select(records).where(this).with_for_update()).one()
+            stored = connection.execute(select(records).where(has_id).with_for_update()).one()
+            # Its last line is already stored, so it is the same record or an earlier part of it.
             if stored.kind == "capture" and f'"hash":"{record.hashes[-1]}"'.encode() in stored.data:
                 rows = stored_rows(connection, record.id)
                 return Receipt(record.id, "unchanged", worst_verdict(rows), rows)
@@ -66,8 +74,8 @@ def store_capture(engine: Engine, data: bytes, station: str) -> Receipt:
                     f"Capture {record.id} is stored with other lines. A copy of it was continued "
                     "separately; capture the unit again, into a new folder."
                 )
-            connection.execute(update(records).where(this), content)
-            senders = stations_of(connection, record.id)  # another may have begun the capture
+            connection.execute(update(records).where(has_id), content)
+            senders = stations_of(connection, record.id)  # another station may have begun it
             for table in (results, units):
                 connection.execute(delete(table).where(table.c.record_id == record.id))
             status = "extended"
@@ -77,11 +85,15 @@ def store_capture(engine: Engine, data: bytes, station: str) -> Receipt:
 
 
 def store_readings(engine: Engine, data: bytes, station: str, key: str | None) -> Receipt:
-    """With a `key`, sending the batch again changes nothing."""
+    """Evaluate and store a batch of plain power readings, and return a receipt.
+
+    With an idempotency `key`, sending the batch again changes nothing, and sending other readings
+    from the same station under that key raises Conflict.
+    """
     evaluated = evaluate_readings(data)
     rows, digest = evaluated.results.results(), hashlib.sha256(data).hexdigest()
-    named = hashlib.sha256(f"{station}\n{key}".encode()).hexdigest()[:32]
-    batch_id, status = named if key else uuid.uuid4().hex, "stored"
+    keyed_id = hashlib.sha256(f"{station}\n{key}".encode()).hexdigest()[:32]
+    batch_id, status = keyed_id if key else uuid.uuid4().hex, "stored"
     with engine.begin() as connection:
         content = {"lines": 0, "last_hash": digest, "data": data}
         if _claim(connection, batch_id, "readings", station, content):
@@ -102,7 +114,10 @@ def store_readings(engine: Engine, data: bytes, station: str, key: str | None) -
 def _claim(
     connection: Connection, record_id: str, kind: str, station: str, content: dict[str, Any]
 ) -> bool:
-    """False if the id is taken. It waits for another transaction that is taking it."""
+    """Insert a record unless its id is taken, and return whether it was inserted.
+
+    If another transaction is inserting the same id, wait for it to end.
+    """
     statement = _CLAIMS[connection.dialect.name]
     values = {"id": record_id, "kind": kind, "station": station, "received_at": utc_now()}
     return connection.execute(statement, values | content).first() is not None
@@ -114,21 +129,24 @@ def _add_rows(
     origin: dict[str, str],
     senders: dict[tuple[Any, ...], str],
 ) -> None:
-    """Store rows under their origin, but a reading that was sent before under its first sender."""
+    """Insert the result rows, and a summary row for each unit (device and serial number).
+
+    A reading that is listed in `senders` stays under the station that first sent it.
+    """
     by_unit: dict[tuple[str, str], list[Row]] = defaultdict(list)
     for row in rows:
         by_unit[row["device"] or "", row["serial"] or ""].append(row)
     summaries = []
-    for (device, serial), own in by_unit.items():
-        ratios = [row["ratio"] for row in own]
+    for (device, serial), unit_rows in by_unit.items():
+        ratios = [row["ratio"] for row in unit_rows]
         summaries.append(
             {
                 **origin,
                 "device": device,
                 "serial": serial,
-                "verdict": worst_verdict(own),
+                "verdict": worst_verdict(unit_rows),
                 "ratio": None if None in ratios else max(ratio or 0.0 for ratio in ratios),
-                "simulated": any(row["source"] == "simulated" for row in own),
+                "simulated": any(row["source"] == "simulated" for row in unit_rows),
             }
         )
     connection.execute(insert(units), summaries)

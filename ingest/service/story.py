@@ -1,7 +1,7 @@
-"""One account of a stored capture, for its page and its exhibit.
+"""Gathers a stored capture's results and evidence, for its web page and its exhibit.
 
-The stored rows are what the service reports everywhere. Where a later release would conclude
-otherwise from the same record, that is said beside them.
+The service always reports the stored rows. If the running release would conclude otherwise from the
+same record, the difference is noted beside them.
 """
 
 from typing import Any
@@ -18,23 +18,30 @@ from ingest.service import queries
 
 
 def subject_of(engine: Engine, stored: Any) -> Subject:
+    """Return the exhibit subject for a stored record.
+
+    For a capture, it includes the measurements and any differences that a replay now shows.
+    """
     with engine.connect() as connection:
         rows = queries.stored_rows(connection, stored.id)
     table = Table.of_rows(COLUMNS, [list(row.values()) for row in rows])
     if stored.kind != "capture":
         return Subject(table, f"readings sent by {stored.station}")
     record = parse_record(stored.data, "the capture")
-    then = {filed.key_of(row): row for row in rows}
-    changes = (_change(then.get(filed.key_of(now)), now) for now in replay([record]).results())
+    stored_by_key = {filed.key_of(row): row for row in rows}
+    changes = (
+        _change(stored_by_key.get(filed.key_of(replayed)), replayed)
+        for replayed in replay([record]).results()
+    )
     return Subject(table, record.name, Measured(record), list(filter(None, changes)))
 
 
-def _change(then: Row | None, now: Row) -> str:
-    """Return what today's row says that the stored one does not, if anything."""
-    if then is None:
+def _change(stored: Row | None, replayed: Row) -> str:
+    """Describe how a replayed row differs from the stored one, or return empty text."""
+    if stored is None:
         return ""
-    if note := filed.difference(then, now):
-        return f"{filed.label_of(now)}: {note.text}."
-    if then["reasons"] is None and now["reasons"] and then["notes"] != now["notes"]:
-        return f"{filed.label_of(now)}: today's notes are: {now['notes']}."
+    if note := filed.difference(stored, replayed):
+        return f"{filed.label_of(replayed)}: {note.text}."
+    if stored["reasons"] is None and replayed["reasons"] and stored["notes"] != replayed["notes"]:
+        return f"{filed.label_of(replayed)}: today's notes are: {replayed['notes']}."
     return ""

@@ -1,4 +1,4 @@
-"""Alembic runs this, on the connection that `open_database` hands it."""
+"""Runs the Alembic migrations on the connection that `open_database` provides."""
 
 from alembic import context
 
