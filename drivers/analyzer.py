@@ -1,4 +1,4 @@
-"""The narrow interface between a measurement and any spectrum analyzer."""
+"""The interface between a measurement and any spectrum analyzer: settings, sweeps and limits."""
 
 from dataclasses import dataclass
 from typing import Literal, Protocol
@@ -15,7 +15,7 @@ MAX_MIXER_DBM = -10.0  # above it, an analyzer's first mixer begins to compress
 
 @dataclass(frozen=True)
 class Settings:
-    """One sweep in clear/write. Holding and averaging are done on the host."""
+    """The settings of one sweep in clear/write mode. Max hold and averaging run on the host."""
 
     center_hz: float
     span_hz: float  # 0 is zero span
@@ -30,7 +30,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Sweep:
-    """What the analyzer really did, as read back from it."""
+    """One trace, with the settings as read back from the analyzer."""
 
     settings: Settings
     levels_dbm: NDArray[np.float32]
@@ -39,9 +39,9 @@ class Sweep:
 
 @dataclass(frozen=True)
 class AnalyzerLimits:
-    """What an analyzer can do: as its dialect claims, or as it showed when connecting."""
+    """An analyzer's ranges: as its dialect claims, or as probed when connecting."""
 
-    claimed: ClaimedLimits  # for what cannot be asked of it, such as its safe input
+    claimed: ClaimedLimits  # for limits that cannot be queried, such as the safe input level
     rbws_hz: tuple[float, ...]
     max_vbw_hz: float
     point_counts: tuple[int, ...]
@@ -53,6 +53,7 @@ class AnalyzerLimits:
 
     @classmethod
     def of(cls, claimed: ClaimedLimits) -> "AnalyzerLimits":
+        """Return the limits that a dialect claims, before any probing."""
         return cls(
             claimed,
             rbws_hz=tuple(sorted(claimed.rbws_hz)),
@@ -64,10 +65,12 @@ class AnalyzerLimits:
 
     @property
     def points(self) -> int:
+        """The largest number of trace points."""
         return self.point_counts[-1]
 
     @property
     def widest_accurate_rbw_hz(self) -> float:
+        """The widest RBW that does not carry the extra level tolerance of wide filters."""
         widest_hz = self.claimed.accurate_rbw_hz or self.rbws_hz[-1]
         return max((hz for hz in self.rbws_hz if hz <= widest_hz * 1.001), default=self.rbws_hz[0])
 
@@ -77,6 +80,8 @@ class AnalyzerLimits:
 
 
 class Analyzer(Protocol):
+    """What a measurement needs of a spectrum analyzer."""
+
     @property
     def limits(self) -> AnalyzerLimits: ...
 

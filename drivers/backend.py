@@ -1,4 +1,7 @@
-"""What a VISA address needs on this machine. Nothing here touches the network."""
+"""VISA address spelling, and checks that the packages an address needs are installed.
+
+Nothing here touches the network.
+"""
 
 import re
 from importlib.util import find_spec
@@ -21,16 +24,16 @@ _NEEDS = {
 def in_capitals(address: str) -> str:
     """Return an address with its keywords in capitals: VISA allows any case, PyVISA does not."""
     keywords = r"^(tcpip|usb|gpib|asrl)(?=\d*::|\d+$|/|com)|(?<=::)(instr|socket|raw)$"
-    return re.sub(keywords, lambda found: found[0].upper(), address, flags=re.IGNORECASE)
+    return re.sub(keywords, lambda match: match[0].upper(), address, flags=re.IGNORECASE)
 
 
 def canonical(address: str) -> str:
-    """One spelling for each address. Raises ValueError if it is none."""
+    """Return the standard spelling of a VISA address. Raise ValueError if it is invalid."""
     return str(rname.parse_resource_name(address))
 
 
 def missing_support(address: str, backend: str) -> str | None:
-    """What must be installed before this address can be opened, if anything."""
+    """Return advice on what to install or correct before opening an address; None if nothing."""
     if backend != PURE_PYTHON:
         return None  # a vendor library also takes aliases, and brings its own drivers
     try:
@@ -40,5 +43,5 @@ def missing_support(address: str, backend: str) -> str | None:
             "This is no VISA address. Write it like TCPIP::<host>::inst0::INSTR, "
             "TCPIP::<host>::5025::SOCKET or GPIB0::18::INSTR."
         )
-    modules, cure = _NEEDS.get(interface, ((), None))
-    return None if any(find_spec(module) for module in modules) else cure
+    modules, advice = _NEEDS.get(interface, ((), None))
+    return None if any(find_spec(module) for module in modules) else advice

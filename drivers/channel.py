@@ -1,4 +1,4 @@
-"""What a radio is keyed to, and how that goes into a command."""
+"""The channel that a radio is keyed to, and its substitution into command templates."""
 
 import re
 from typing import NamedTuple
@@ -9,6 +9,8 @@ VISA_FIELDS = (*COMMAND_FIELDS, "mode_quoted", "port_quoted")
 
 
 class Channel(NamedTuple):
+    """The mode, frequency and antenna port on which a radio transmits."""
+
     mode: str
     frequency_mhz: float
     port: str = ""
@@ -18,6 +20,7 @@ class Channel(NamedTuple):
         return f"{self.mode}, {self.frequency_mhz:.10g} MHz{port}"
 
     def fill(self, template: str) -> str:
+        """Return the template with placeholders such as {mode} filled in; unknown ones stay."""
         values = {
             "mode": self.mode,
             "frequency_mhz": f"{self.frequency_mhz:.10g}",
@@ -25,5 +28,5 @@ class Channel(NamedTuple):
         }
         for name in ("mode", "port"):
             values[f"{name}_quoted"] = '"' + values[name].replace('"', '""') + '"'
-        # One pass, so that braces in a name stay braces.
-        return PLACEHOLDER.sub(lambda found: values.get(found[1], found[0]), template)
+        # One pass, so that braces inside a mode or port name are not expanded.
+        return PLACEHOLDER.sub(lambda match: values.get(match[1], match[0]), template)

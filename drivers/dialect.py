@@ -1,4 +1,4 @@
-"""The form of a dialect file, which holds all that differs between families of instruments."""
+"""The schema of a dialect file: the SCPI commands and limits of one instrument family."""
 
 import re
 from typing import Annotated, Any, Literal
@@ -9,6 +9,7 @@ from drivers.replies import number
 
 
 def _pattern(text: str) -> str:
+    """Return the text if it is a valid regular expression, and otherwise raise ValueError."""
     try:
         re.compile(text)
     except re.error as error:
@@ -53,26 +54,29 @@ class Switch(Keys):
 
     @property
     def command(self) -> str:
+        """The command that sets this state; empty if it is only read."""
         return "" if self.value is None else f"{self.header} {self.value}"
 
     @property
     def question(self) -> str:
+        """The query that reads this state back; empty if it cannot be read."""
         return f"{self.header}?" if self.query is None else self.query
 
     def accepts(self, reply: str) -> bool:
         """Return whether a reply shows the wanted state."""
         value = self.value or ""
-        usual = {"OFF": ["0", "OFF"], "ON": ["1", "ON"]}.get(value.upper(), [value])
-        wanted = [_bare(each) for each in self.replies or usual]
+        default_replies = {"OFF": ["0", "OFF"], "ON": ["1", "ON"]}.get(value.upper(), [value])
+        wanted = [_normalized(text) for text in self.replies or default_replies]
         try:
             return f"{number(reply) + 0:g}" in wanted
         except ValueError:
-            word = _bare(reply)
-            starts = tuple(each for each in wanted if each and not each.isdigit())
-            return word in wanted or word.startswith(starts)
+            word = _normalized(reply)
+            prefixes = tuple(text for text in wanted if text and not text.isdigit())
+            return word in wanted or word.startswith(prefixes)
 
 
-def _bare(text: str) -> str:
+def _normalized(text: str) -> str:
+    """Return text in capitals, without spaces or enclosing quotes, for comparing replies."""
     return text.strip("\"' ").replace(" ", "").upper()
 
 
@@ -277,6 +281,7 @@ def for_model(document: dict[str, Any], model: str) -> dict[str, Any]:
 
 
 def overlaid(base: dict[str, Any], variant: dict[str, Any]) -> dict[str, Any]:
+    """Return `base` with a variant's keys merged in, recursing into tables."""
     merged = dict(base)
     for key, value in variant.items():
         if isinstance(merged.get(key), dict) and value is False:

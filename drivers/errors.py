@@ -1,4 +1,4 @@
-"""What can go wrong with an instrument."""
+"""The exceptions raised by the instrument and radio drivers."""
 
 
 class InstrumentError(Exception):
@@ -10,7 +10,7 @@ class LinkError(InstrumentError):
 
 
 class NoReply(LinkError):
-    """The instrument stayed silent, though nothing says that the link is down."""
+    """The instrument did not reply before the timeout, though the link may still be up."""
 
 
 class SettingError(InstrumentError):

@@ -1,4 +1,7 @@
-"""A SCPI signal generator, by the commands that Keysight, R&S, Rigol and Siglent share."""
+"""The driver for a SCPI signal generator, using commands common to the main makers.
+
+Keysight, R&S, Rigol and Siglent all accept them.
+"""
 
 import contextlib
 import math
@@ -8,9 +11,12 @@ from drivers.errors import InstrumentError, SettingError
 from drivers.link import Link
 from drivers.replies import number
 
+_FREQUENCY_TOLERANCE_HZ = 1.0
+_LEVEL_TOLERANCE_DB = 0.011  # just over the 0.01 dB resolution with which the level is sent
+
 
 class Generator:
-    """Use it in a `with` block, which switches its output off."""
+    """A CW signal source. Use it in a `with` block, which switches its output off at the end."""
 
     def __init__(self, link: Link) -> None:
         self._link = link
@@ -33,21 +39,24 @@ class Generator:
             self._link.close()
 
     def emit(self, frequency_hz: float, power_dbm: float) -> None:
-        self._set(":FREQ", f"{frequency_hz:.12g}", frequency_hz, slack=1.0)
-        self._set(":POW", f"{power_dbm:.2f}dBm", power_dbm, slack=0.011)
-        self._set(":OUTP", "ON", 1.0, slack=0.0)
+        """Output a CW carrier at this frequency and level, verifying each setting."""
+        self._set(":FREQ", f"{frequency_hz:.12g}", frequency_hz, tolerance=_FREQUENCY_TOLERANCE_HZ)
+        self._set(":POW", f"{power_dbm:.2f}dBm", power_dbm, tolerance=_LEVEL_TOLERANCE_DB)
+        self._set(":OUTP", "ON", 1.0, tolerance=0.0)
         self._link.ask("*OPC?")
 
     def off(self) -> None:
+        """Switch the output off, reconnecting first if the link is closed."""
         if not self._link.is_open:
             self._link.open()
-        self._set(":OUTP", "OFF", 0.0, slack=0.0)
+        self._set(":OUTP", "OFF", 0.0, tolerance=0.0)
 
-    def _set(self, header: str, text: str, value: float, slack: float) -> None:
+    def _set(self, header: str, text: str, value: float, tolerance: float) -> None:
+        """Send a setting, and raise SettingError unless it reads back within `tolerance`."""
         self._link.write(f"{header} {text}")
         reply = self._link.ask_text(f"{header}?")
         with contextlib.suppress(ValueError):
-            if reply.upper() == text or math.isclose(number(reply), value, abs_tol=slack):
+            if reply.upper() == text or math.isclose(number(reply), value, abs_tol=tolerance):
                 return
         raise SettingError(
             f"{self._link.address}: the generator's {header} reads {reply[:20]!r}, not {text}. "

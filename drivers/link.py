@@ -1,6 +1,6 @@
-"""A VISA connection that cannot hang, spin, or take one reply for another.
+"""A VISA connection with a deadline on every exchange, and strict framing of replies.
 
-Any failure closes it, so that a late reply can never answer a later query.
+Any failure closes the connection, so that a late reply can never answer a later query.
 """
 
 import contextlib
@@ -24,13 +24,16 @@ from drivers.replies import block_bounds
 
 Log = Callable[[str], None]
 
-# Odd, and above any trace: pyvisa-py times out on a VXI-11 reply that is a multiple of it.
+# The read size. pyvisa-py times out on a VXI-11 reply whose length is a multiple of it, so it is
+# odd and larger than any trace.
 _CHUNK_BYTES = 1_000_003
 _LOGGED_BYTES = 400
 _PADDING = b"\r\n\0 "  # instruments send any of these after a reply, or none after a block
 
 
 class Link:
+    """A connection to one VISA address. A failed exchange closes it and raises LinkError."""
+
     def __init__(
         self,
         address: str,
@@ -54,9 +57,10 @@ class Link:
         return self._resource is not None
 
     def open(self) -> None:
+        """Connect, closing any earlier connection first."""
         self.close()
         manager = self._manager()
-        self._note("-", f"open {self.address}")
+        self._log_event("-", f"open {self.address}")
         with self._exchange("opening the link"):
             resource = self._resource = _open_within(manager, self.address, self.timeout_s)
             self.is_stream = isinstance(resource, TCPIPSocket | SerialInstrument)
@@ -78,7 +82,7 @@ class Link:
         resource, self._resource, self._unread = self._resource, None, b""
         if resource is None:
             return
-        self._note("-", "close")
+        self._log_event("-", "close")
         if self._socket:
             self._socket.deadline = time.monotonic() + 1
         # The manager is shared by the whole process, so only the resource is closed.
@@ -90,9 +94,9 @@ class Link:
             self._socket = None
 
     def go_to_local(self) -> None:
-        """Give the front panel back, if this kind of link has a signal for it."""
+        """Unlock the front panel, if this kind of link has a go-to-local signal."""
         if self.is_open and not self.is_stream:
-            self._note("-", "go to local")
+            self._log_event("-", "go to local")
             self._set_deadline(self.timeout_s)
             with contextlib.suppress(Exception):  # backends and instruments refuse in many ways
                 if not pyvisa_py_fixes.go_to_local(self._resource):
@@ -103,29 +107,32 @@ class Link:
             self._send(message, self.timeout_s)
 
     def ask(self, message: str, busy_s: float = 0.0) -> bytes:
-        """Return the whole reply, less its terminator. `busy_s` is how long the work takes."""
+        """Send a query, and return the whole reply without its terminator.
+
+        `busy_s` is added to the timeout, for a query that takes the instrument time to answer.
+        """
         with self._exchange(message):
             self._send(message, self.timeout_s + busy_s)
             reply = self._receive()
         if self._log:
             size = f" ... ({len(reply)} bytes)" if len(reply) > _LOGGED_BYTES else ""
-            self._note("<", repr(reply[:_LOGGED_BYTES])[2:-1] + size)
+            self._log_event("<", repr(reply[:_LOGGED_BYTES])[2:-1] + size)
         return reply
 
     def ask_text(self, message: str, busy_s: float = 0.0) -> str:
         return self.ask(message, busy_s).decode("latin-1").strip()
 
     def read_text(self) -> str:
-        """Return a further line of the last reply."""
+        """Read and return the next line without sending anything."""
         with self._exchange("reading"):
             text = self._receive().decode("latin-1").strip()
-        self._note("<", text)
+        self._log_event("<", text)
         return text
 
     def discard_input(self, quiet_s: float = 0.0) -> bytes:
-        """Drop and return what a stream has sent unasked, until it is quiet for this long.
+        """Drop and return unsolicited input, until the stream has been quiet for `quiet_s`.
 
-        A write to a peer that has closed seems to succeed, so this also closes such a link.
+        Also closes the link if the peer has closed it, since a write would still seem to succeed.
         """
         dropped, self._unread = self._unread, b""
         self._set_deadline(self.timeout_s + quiet_s)
@@ -138,6 +145,7 @@ class Link:
 
     @contextlib.contextmanager
     def waiting_at_most(self, timeout_s: float) -> Iterator[None]:
+        """Limit the timeout to `timeout_s` inside a `with` block."""
         usual_s, self.timeout_s = self.timeout_s, min(timeout_s, self.timeout_s)
         try:
             yield
@@ -145,6 +153,7 @@ class Link:
             self.timeout_s = usual_s
 
     def _manager(self) -> pyvisa.ResourceManager:
+        """Return the backend's resource manager, or raise InstrumentError with what to install."""
         if missing := missing_support(self.address, self._backend):
             raise InstrumentError(f"{self.address}: {missing}")
         try:
@@ -159,10 +168,11 @@ class Link:
         return manager
 
     def _set_up_socket(self) -> None:
-        if self._socket is None:  # a vendor's VISA: a read is to end when the data pauses
+        """Finish opening a raw socket, as the VISA backend in use requires."""
+        if self._socket is None:  # a vendor's VISA: make a read end when the data pauses
             with contextlib.suppress(pyvisa.VisaIOError):
                 self._resource.set_visa_attribute(ResourceAttribute.suppress_end_enabled, False)
-        # pyvisa-py does not look whether the connection was refused.
+        # pyvisa-py does not check whether the connection was refused.
         elif code := self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
             raise ConnectionRefusedError(code, "refused")
 
@@ -174,7 +184,7 @@ class Link:
     def _send(self, message: str, timeout_s: float) -> None:
         if self._resource is None:
             raise ConnectionError("the link is closed")
-        self._note(">", message)
+        self._log_event(">", message)
         self.messages_sent += 1
         self._set_deadline(timeout_s)
         if self._socket and self.is_stream:
@@ -185,6 +195,7 @@ class Link:
             self._resource.write_raw(message.encode() + b"\n")
 
     def _receive(self) -> bytes:
+        """Read one reply, and check the length of its data block if it has one."""
         if self.is_stream:
             return self._next_in_stream()
         reply: bytes = self._resource.read_raw().lstrip(_PADDING)
@@ -196,7 +207,7 @@ class Link:
         return reply[: bounds[1]]
 
     def _next_in_stream(self) -> bytes:
-        """Return the next line, or the next reply that ends in a block, however that ends."""
+        """Return the next reply on a stream: a line, or a data block with or without a newline."""
         while True:
             data = self._unread if self.blank_replies else self._unread.lstrip(_PADDING)
             bounds = block_bounds(data)
@@ -211,6 +222,7 @@ class Link:
             self._unread = data + self._read_some()
 
     def _has_input(self, wait_s: float) -> bool:
+        """Wait up to `wait_s`, and return whether the stream has bytes to read."""
         if self._socket:
             return bool(select.select([self._socket], [], [], wait_s)[0])
         time.sleep(wait_s)
@@ -235,26 +247,33 @@ class Link:
             return bytes(resource.visalib.read(resource.session, count)[0])
 
     @contextlib.contextmanager
-    def _exchange(self, doing: str) -> Iterator[None]:
+    def _exchange(self, action: str) -> Iterator[None]:
+        """Close the link on any exception, and raise errors as LinkError or NoReply.
+
+        `action` names the step in the error message.
+        """
         try:
             yield
         except Exception as error:  # pyvisa-py raises many kinds, bare Exception included
-            self._note("!", _describe(error))
+            self._log_event("!", _describe(error))
             self.close()
-            doing = doing if len(doing) < 60 else doing[:55] + "..."
+            action = action if len(action) < 60 else action[:55] + "..."
             kind = NoReply if _is_timeout(error) else LinkError
-            raise kind(f"{self.address}: {_describe(error)} at {doing}") from error
+            raise kind(f"{self.address}: {_describe(error)} at {action}") from error
         except BaseException:  # Ctrl-C leaves a reply on its way
             self.close()
             raise
 
-    def _note(self, mark: str, text: str) -> None:
+    def _log_event(self, mark: str, text: str) -> None:
         if self._log:
             self._log(f"{mark} {text}")
 
 
 def _open_within(manager: pyvisa.ResourceManager, address: str, timeout_s: float) -> Any:
-    """pyvisa-py waits 5 s on a silent VXI-11 or HiSLIP peer, whatever timeout it is given."""
+    """Open a VISA resource in a thread, and raise TimeoutError after `timeout_s`.
+
+    pyvisa-py waits 5 s on a silent VXI-11 or HiSLIP peer, whatever timeout it is given.
+    """
     opened: Future[Any] = Future()
 
     def open_() -> None:
@@ -287,6 +306,7 @@ def _is_timeout(error: Exception) -> bool:
 
 
 def _describe(error: Exception) -> str:
+    """Return a one-line description of a VISA or socket error, for the user."""
     if _is_timeout(error):
         return "no reply in time"
     code = getattr(error, "error_code", None)

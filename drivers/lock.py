@@ -1,4 +1,7 @@
-"""Keeps two programs on one machine off the same instrument; VISA's own locks do not."""
+"""Lock files that keep two mpe processes on one machine from using the same instrument.
+
+VISA's own locks do not do this.
+"""
 
 import hashlib
 import re
@@ -12,11 +15,15 @@ from drivers.errors import InstrumentError
 
 
 class InstrumentLock:
-    """The system releases it when its process dies, so none is ever left stale."""
+    """An exclusive lock on one instrument, taken on construction.
+
+    Raises InstrumentError if it is already taken. The operating system releases the lock when its
+    process dies, so it never goes stale.
+    """
 
     def __init__(self, key: str, address: str) -> None:
         name = f"mpe-ingest-{hashlib.sha256(key.encode()).hexdigest()[:24]}.lock"
-        # Open to all, since the next user of the bench needs the same file.
+        # World-writable, so that the next user of the bench can lock the same file.
         self._lock = FileLock(Path(tempfile.gettempdir(), name), mode=0o666, thread_local=False)
         try:
             self._lock.acquire(timeout=0)
@@ -31,6 +38,7 @@ class InstrumentLock:
 
 
 def address_key(address: str) -> str:
+    """Return a lock key that is the same for different spellings of one VISA address."""
     try:
         address = canonical(address)
     except ValueError:

@@ -16,17 +16,19 @@ def command_for(program: str, folder: Path) -> list[str]:
     files by their bare name, so there each extension of PATHEXT is tried.
     """
     if sys.platform != "win32":
-        beside = folder / program
-        return [str(beside.absolute()) if os.path.isfile(beside) else program]  # noqa: PTH113
-    listed = (os.environ.get("PATHEXT") or _USUAL_PATHEXT).lower().split(";")
-    names = [program + extension for extension in listed if extension in _RUNNABLE]
+        local_path = folder / program
+        return [str(local_path.absolute()) if os.path.isfile(local_path) else program]  # noqa: PTH113
+    extensions = (os.environ.get("PATHEXT") or _USUAL_PATHEXT).lower().split(";")
+    names = [program + extension for extension in extensions if extension in _RUNNABLE]
     if program.lower().endswith(_RUNNABLE):
         names = [program]
     on_path = [] if Path(program).name != program else os.get_exec_path()
-    places = (Path(place.strip('"')) for place in (str(folder), *on_path) if place)
-    paths = (str((place / name).absolute()) for place in places for name in names)
-    found = next(filter(os.path.isfile, paths), program)
-    return [sys.executable, found] if found.lower().endswith(".py") else [found]
+    directories = (Path(directory.strip('"')) for directory in (str(folder), *on_path) if directory)
+    paths = (str((directory / name).absolute()) for directory in directories for name in names)
+    program_path = next(filter(os.path.isfile, paths), program)
+    return (
+        [sys.executable, program_path] if program_path.lower().endswith(".py") else [program_path]
+    )
 
 
 def is_batch_file(program: str) -> bool:

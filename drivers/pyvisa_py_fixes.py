@@ -1,6 +1,6 @@
-"""Everything that reaches into pyvisa-py, whose version is bounded for that reason.
+"""Workarounds that depend on pyvisa-py's internals, which is why its version is bounded.
 
-Each function does nothing under a backend that is built otherwise.
+They have no effect on other VISA backends.
 """
 
 import select
@@ -12,7 +12,10 @@ from typing import Any
 
 
 class GuardedSocket(socket.socket):
-    """pyvisa-py spins at full CPU on a closed peer, and waits for ever on one that trickles."""
+    """A socket whose `recv` raises after a deadline, or when the peer has closed.
+
+    Without it, pyvisa-py spins at full CPU on a closed peer, and waits for ever on a slow one.
+    """
 
     deadline = float("inf")
 
@@ -26,11 +29,15 @@ class GuardedSocket(socket.socket):
 
 
 def _session(resource: Any) -> Any:
+    """Return pyvisa-py's session object for a resource; None under another backend."""
     return getattr(resource.visalib, "sessions", {}).get(resource.session)
 
 
 def guard_socket(resource: Any) -> GuardedSocket | None:
-    """Put a guarded socket in place of a raw socket's or VXI-11's own, and return it."""
+    """Replace the socket of a raw or VXI-11 session with a GuardedSocket, and return it.
+
+    Returns None if the session has no such socket.
+    """
     session = _session(resource)
     for owner, name in ((session, "interface"), (getattr(session, "interface", None), "sock")):
         plain = getattr(owner, name, None)
@@ -46,7 +53,10 @@ def guard_socket(resource: Any) -> GuardedSocket | None:
 
 
 def silence_hislip() -> None:
-    """Its HiSLIP module prints while it connects. Redirecting would catch other threads too."""
+    """Stop pyvisa-py's HiSLIP module from printing while it connects.
+
+    Its `print` is replaced, because redirecting stdout would affect other threads too.
+    """
     from pyvisa_py.protocols import hislip
 
     vars(hislip)["print"] = lambda *_: None
@@ -70,7 +80,10 @@ def notice_refusals() -> None:
 
 
 def go_to_local(resource: Any) -> bool:
-    """Send the protocol's own go-to-local, which pyvisa-py has but does not offer."""
+    """Send the protocol's go-to-local signal, and return whether it has one.
+
+    pyvisa-py implements these signals but does not expose them.
+    """
     session = _session(resource)
     interface = getattr(session, "interface", None)
     if hasattr(interface, "device_local"):

@@ -1,4 +1,4 @@
-"""Keying the radio under test: by a program, by text over VISA, or not at all."""
+"""Control of the radio under test: key it by an external program, over VISA, or not at all."""
 
 import contextlib
 import os
@@ -21,27 +21,30 @@ _BREAKS_A_LINE = re.compile(r"[\x00-\x1f\x7f]")
 _BREAKS_SCPI = re.compile(r"[;\"']")
 # Windows hands a batch file's arguments to cmd.exe, whatever the caller asks for.
 _BREAKS_BATCH = re.compile(r'[&|<>^%!"()\x00-\x1f]')
-# On Windows. With a hidden console of its own, the off command survives the closing of ours.
+# Windows only: a hidden console of its own lets the off command finish if ours is closed.
 _OWN_GROUP_AND_CONSOLE = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | getattr(
     subprocess, "CREATE_NO_WINDOW", 0
 )
+_QUOTED_OUTPUT_BYTES = 200  # how much of a failed command's output goes into the error message
 
 
 class Radio(Protocol):
+    """The interface for switching the transmitter under test on and off."""
+
     def check(self, channel: Channel) -> None:
         """Raise ValueError if the channel's names cannot be sent as plain text."""
 
     def key(self, channel: Channel) -> None:
-        """Raise RadioError unless the radio is now on."""
+        """Start transmitting on a channel. Raise RadioError if that is not confirmed."""
 
     def off(self, channel: Channel) -> None:
-        """Raise RadioError unless the radio is now off."""
+        """Stop transmitting. Raise RadioError if that is not confirmed."""
 
     def close(self) -> None: ...
 
 
 class NoRadio:
-    """The operator, or another program, keys the radio."""
+    """A Radio that does nothing, for when the operator or another program keys the radio."""
 
     def check(self, channel: Channel) -> None: ...
 
@@ -54,18 +57,21 @@ class NoRadio:
 
 @dataclass(frozen=True)
 class CommandRadio:
+    """A radio that is switched on and off by running external programs."""
+
     on_arguments: Sequence[str]
     off_arguments: Sequence[str]
     timeout_s: float
     folder: Path
 
     def check(self, channel: Channel) -> None:
+        """Raise ValueError if a batch file would run part of a channel's name as a command."""
         for program, *arguments in (self.on_arguments, self.off_arguments):
             if is_batch_file(command_for(program, self.folder)[0]):
                 for name in set(PLACEHOLDER.findall(" ".join(arguments))):
-                    if found := _BREAKS_BATCH.search(channel.fill(f"{{{name}}}")):
+                    if unsafe := _BREAKS_BATCH.search(channel.fill(f"{{{name}}}")):
                         raise ValueError(
-                            f"a batch file would run {found[0]!r} in the {name} as a command. "
+                            f"a batch file would run {unsafe[0]!r} in the {name} as a command. "
                             f"Rename the {name}, or call the program without a batch file."
                         )
 
@@ -78,6 +84,7 @@ class CommandRadio:
     def close(self) -> None: ...
 
     def _run(self, template: Sequence[str], channel: Channel) -> None:
+        """Run a command with the channel filled in. Raise RadioError unless it exits with 0."""
         program, *arguments = template
         command = command_for(program, self.folder)
         # A file, not a pipe: a program may leave a child behind that keeps the radio on.
@@ -89,7 +96,7 @@ class CommandRadio:
                     stdin=subprocess.DEVNULL,  # standard input belongs to the barcode scanner
                     stdout=output,
                     stderr=output,
-                    # A group of its own, so that Ctrl-C does not kill the off command.
+                    # A separate process group, so that Ctrl-C does not kill the off command.
                     start_new_session=True,
                     creationflags=_OWN_GROUP_AND_CONSOLE,
                 )
@@ -102,18 +109,22 @@ class CommandRadio:
             finally:
                 _stop(process)
             if status:
-                output.seek(max(0, output.seek(0, os.SEEK_END) - 200))
-                said = " ".join(output.read().decode(errors="replace").split())
-                raise RadioError(f"{template[0]} exited with {status}{said and ': ' + said}")
+                output.seek(max(0, output.seek(0, os.SEEK_END) - _QUOTED_OUTPUT_BYTES))
+                output_tail = " ".join(output.read().decode(errors="replace").split())
+                detail = f": {output_tail}" if output_tail else ""
+                raise RadioError(f"{template[0]} exited with {status}{detail}")
 
 
 def _stop(process: subprocess.Popen[bytes]) -> None:
-    """A command that is left running could key the radio after it was switched off."""
+    """Kill a process and its children, if it is still running.
+
+    A command that is left running could key the radio after it was switched off.
+    """
     if process.poll() is None:
         with contextlib.suppress(OSError):
             if sys.platform == "win32":
-                tree = ["taskkill", "/F", "/T", "/PID", str(process.pid)]
-                subprocess.run(tree, capture_output=True, check=False)
+                kill_tree = ["taskkill", "/F", "/T", "/PID", str(process.pid)]
+                subprocess.run(kill_tree, capture_output=True, check=False)
             else:
                 os.killpg(process.pid, signal.SIGKILL)
             process.kill()
@@ -122,18 +133,21 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
 
 @dataclass(frozen=True)
 class VisaRadio:
+    """A radio that is switched on and off by lines of text sent over a VISA link."""
+
     link: Link
     on_lines: Sequence[str]
     off_lines: Sequence[str]
     expect: str | None  # the reply to each line; None if the radio gives none
 
     def check(self, channel: Channel) -> None:
+        """Raise ValueError if a channel's name has a character that would end the command."""
         for field in set(PLACEHOLDER.findall(" ".join([*self.on_lines, *self.off_lines]))):
             text, name = channel.fill(f"{{{field}}}"), field.removesuffix("_quoted")
-            found = _BREAKS_A_LINE.search(text) or (field == name and _BREAKS_SCPI.search(text))
-            if found:
+            unsafe = _BREAKS_A_LINE.search(text) or (field == name and _BREAKS_SCPI.search(text))
+            if unsafe:
                 raise ValueError(
-                    f"{found[0]!r} in the {name} would end the radio's command. "
+                    f"{unsafe[0]!r} in the {name} would end the radio's command. "
                     f"Rename the {name}, or send it as {{{name}_quoted}}."
                 )
 
@@ -147,6 +161,7 @@ class VisaRadio:
         self.link.close()
 
     def _send(self, templates: Sequence[str], channel: Channel) -> None:
+        """Send the lines with the channel filled in, and retry once if the link fails."""
         lines = [channel.fill(template) for template in templates]
         try:
             try:
@@ -158,6 +173,7 @@ class VisaRadio:
             raise RadioError(str(error)) from error
 
     def _exchange(self, lines: list[str]) -> None:
+        """Send each line and, if the radio gives replies, check that it is the expected one."""
         self.link.blank_replies = self.expect == ""
         for line in lines:
             self.link.discard_input()

@@ -23,17 +23,23 @@ _UNITS = {
     "dbm": 1,
 }
 _MAX_BLOCK_BYTES = 4_000_000
-_LEAST_LEVEL = 1e-20  # a float whose top byte is a line end is nearer to 0 than this
+# If a block is cut short, a line end can become the top byte of its last float, which then lies
+# nearer to 0 than this.
+_LEAST_LEVEL = 1e-20
+_FORMAT_CELLS = 100  # how many final numbers of a text trace are compared in format
 
 
 def block_bounds(reply: bytes) -> tuple[int, int] | None:
-    """Return where the data of a reply's closing definite-length block starts and ends."""
-    found = _BLOCK.match(reply) if b"#" in reply else None
-    if found is None:
+    """Return the start and end of the data in a reply's final definite-length block.
+
+    Returns None if the reply has no block. The end may lie beyond what has arrived so far.
+    """
+    match = _BLOCK.match(reply) if b"#" in reply else None
+    if match is None:
         return None
-    start = found.end() + int(found[1])
-    digits = reply[found.end() : start]
-    if len(digits) < int(found[1]) and (digits.isdigit() or not digits):
+    start = match.end() + int(match[1])
+    digits = reply[match.end() : start]
+    if len(digits) < int(match[1]) and (digits.isdigit() or not digits):
         return start, start  # the header is still on its way
     if not digits.isdigit() or int(digits) > _MAX_BLOCK_BYTES:
         raise ValueError("the header of a data block is garbled")
@@ -44,11 +50,11 @@ def split_units(reply: bytes, count: int) -> tuple[list[str], bytes]:
     """Return the first `count` answers of a compound reply, and the rest of it."""
     text, position, units = reply[:4096].decode("latin-1"), 0, []
     for _ in range(count):
-        found = _UNIT.match(text, position)
-        if found is None:
+        match = _UNIT.match(text, position)
+        if match is None:
             raise ValueError("some queries were not answered")
-        units.append(found[1].strip())
-        position = found.end()
+        units.append(match[1].strip())
+        position = match.end()
     return units, reply[position:]
 
 
@@ -68,15 +74,19 @@ def number(text: str) -> float:
 
 
 def error_in(reply: str) -> str:
-    """Return the reply of an error queue if it is an error, and otherwise nothing."""
-    found = _ERROR.fullmatch(reply)
-    if found is None:
+    """Return the error text in a reply from the error queue; empty if it reports no error."""
+    match = _ERROR.fullmatch(reply)
+    if match is None:
         raise ValueError("the reply of the error queue is garbled")
-    return reply[:120] if int(found[1] or 0) else ""
+    return reply[:120] if int(match[1] or 0) else ""
 
 
 def trace_values(reply: bytes, kind: str) -> NDArray[np.float32]:
-    """Return the numbers of a binary block, or of "text" with or without a block's header."""
+    """Return the values of a trace reply. Raise ValueError if it is garbled or cut short.
+
+    `kind` is the NumPy type of a binary block, or "text" for comma-separated numbers with or
+    without a block header.
+    """
     bounds = block_bounds(reply)
     data = reply if bounds is None else reply[bounds[0] : bounds[1]]
     try:
@@ -96,9 +106,9 @@ def trace_values(reply: bytes, kind: str) -> NDArray[np.float32]:
 def _is_cut_short(cells: list[bytes]) -> bool:
     """Return whether the last number lacks the exponent or the point that all before it have."""
 
-    def ending(cell: bytes) -> tuple[bool, int]:
+    def number_format(cell: bytes) -> tuple[bool, int]:
         return b"." in cell, len(cell.upper().partition(b"E")[2])
 
-    before = {ending(cell) for cell in cells[-100:-1]}
-    whole = ending(cells[-1]) in before or cells[-1].strip().upper() == b"NAN"
-    return len(cells) > 100 and len(before) == 1 and not whole
+    earlier_formats = {number_format(cell) for cell in cells[-_FORMAT_CELLS:-1]}
+    is_complete = number_format(cells[-1]) in earlier_formats or cells[-1].strip().upper() == b"NAN"
+    return len(cells) > _FORMAT_CELLS and len(earlier_formats) == 1 and not is_complete

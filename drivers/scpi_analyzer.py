@@ -1,4 +1,7 @@
-"""An analyzer on a VISA link: learns it when connecting, and then takes checked sweeps."""
+"""The driver for a SCPI spectrum analyzer on a VISA link.
+
+It probes the analyzer's commands and limits when connecting, and verifies every sweep.
+"""
 
 import math
 from collections.abc import Collection
@@ -24,12 +27,18 @@ _TRIAL_RBW_HZ, _TRIAL_S = 100e3, 0.05
 RMS_WITHIN_DB = 0.6
 _RMS_SAMPLES = 3000  # their mean power is then known to 0.08 dB
 _NOISE_SCATTER_DB = 4.0  # samples of noise scatter by 5.6 dB; less is a signal
+_TUNING_TOLERANCE_HZ = 10  # a centre frequency that reads back further off was not accepted
+_NOISE_REFERENCE_DROP_DB = 30  # lowers the reference level so that the noise floor is on scale
 
 
 class ScpiAnalyzer:
-    """Use it in a `with` block, which leaves the analyzer sweeping and its front panel free."""
+    """A spectrum analyzer, driven by the commands of its dialect.
 
-    dialect: AnalyzerDialect  # without what this analyzer refuses
+    Use it in a `with` block. Entering connects and probes the analyzer. Leaving restores a safe
+    attenuation and continuous sweep, and unlocks the front panel.
+    """
+
+    dialect: AnalyzerDialect  # with the commands that this analyzer rejects removed
     limits: AnalyzerLimits
 
     def __init__(self, link: Link, dialect: str | dialects.DialectToml | None = None) -> None:
@@ -40,11 +49,12 @@ class ScpiAnalyzer:
 
     @property
     def identity(self) -> str:
-        """Its reply to *IDN?."""
+        """The analyzer's reply to *IDN?."""
         return self._session.identity
 
     @property
     def refusals(self) -> list[Refusal]:
+        """The dialect's commands that this analyzer has rejected."""
         return self._trial.refusals
 
     def __enter__(self) -> Self:
@@ -72,7 +82,11 @@ class ScpiAnalyzer:
         self._session.close(self._leave)
 
     def sweep(self, wanted: Settings) -> Sweep:
-        """Raises SettingError if it will not take the settings, LinkError if it is lost."""
+        """Take one verified sweep, reconnecting and retrying after a fault.
+
+        Raises SettingError if the analyzer will not take the settings, and LinkError if the
+        connection is lost.
+        """
         if wanted.detector not in self.dialect.detectors:
             raise SettingError(f"the analyzer has no {wanted.detector} detector")
         wanted = replace(
@@ -86,12 +100,18 @@ class ScpiAnalyzer:
             self._session.retrying(self._protect)
 
     def tunes_to(self, frequency_hz: float) -> bool:
-        """Models of one family differ in range, and no query for it is known on all."""
+        """Return whether the analyzer accepts this centre frequency, by trying it.
+
+        Models of one family differ in range, and no query for the range is known to work on all.
+        """
         self._sweeps.forget()
         read_hz = self._trial.number(self.dialect.commands.center, round(frequency_hz))
-        return not isinstance(read_hz, Refusal) and abs(read_hz - frequency_hz) < 10
+        return (
+            not isinstance(read_hz, Refusal) and abs(read_hz - frequency_hz) < _TUNING_TOLERANCE_HZ
+        )
 
     def needs_alignment(self) -> bool:
+        """Return whether the analyzer asks for an alignment; False if it cannot report that."""
         bits, link = self.dialect.alignment, self._session.link
         if bits is None:
             return False
@@ -100,10 +120,10 @@ class ScpiAnalyzer:
         )
 
     def rms_error_db(self, center_hz: float | None = None) -> float | None:
-        """Return how far the RMS detector reads the analyzer's own noise from its true power.
+        """Return the RMS detector's error, measured on the analyzer's own noise.
 
-        The truth is the mean power of single samples. None if there is no such detector, or if a
-        signal is in the way.
+        The reference is the mean power of sample-detector traces. Returns None if either detector
+        is missing, or if a signal hides the noise.
         """
         if not self.dialect.detectors.keys() >= {"rms", "sample"}:
             return None
@@ -115,7 +135,10 @@ class ScpiAnalyzer:
         return 10 * math.log10(rms_mw / np.mean(10 ** (samples_dbm / 10)))
 
     def own_band_power_dbm(self, wanted: Settings, width_hz: float) -> tuple[Sweep, float] | None:
-        """Return a sweep and the analyzer's own band power of it; None if it has no such marker."""
+        """Return a sweep and the analyzer's band-power marker reading of it.
+
+        Returns None if the analyzer has no such marker, or the marker does not work.
+        """
         marker, trial = self.dialect.band_marker, self._trial
         if marker is None:
             return None
@@ -136,7 +159,10 @@ class ScpiAnalyzer:
                 self._session.try_write(command)
 
     def plant_offsets(self, offset_db: float) -> list[str]:
-        """Set each offset that the next sweep is to clear, and return their headers."""
+        """Set level offsets on purpose, to test that the next sweep clears them.
+
+        Returns the headers of the offsets that the analyzer accepted.
+        """
         planted = [
             switch.header
             for switch in self._sweeps.switches
@@ -148,20 +174,21 @@ class ScpiAnalyzer:
         return planted
 
     def avoid_filters(self, rbws_hz: Collection[float]) -> None:
-        """Leave these RBWs out of its limits."""
-        kept = [
-            own_hz
-            for own_hz in self.limits.rbws_hz
-            if not any(math.isclose(own_hz, hz, rel_tol=1e-3) for hz in rbws_hz)
+        """Remove these RBWs from `limits`, so that no measurement chooses them."""
+        kept_hz = [
+            rbw_hz
+            for rbw_hz in self.limits.rbws_hz
+            if not any(math.isclose(rbw_hz, hz, rel_tol=1e-3) for hz in rbws_hz)
         ]
-        if not kept:
+        if not kept_hz:
             raise InstrumentError("avoid_rbw_mhz leaves the analyzer no filter. Shorten the list.")
-        self.limits = replace(self.limits, rbws_hz=tuple(kept))
+        self.limits = replace(self.limits, rbws_hz=tuple(kept_hz))
 
     def _noise_dbm(self, detector: Detector, center_hz: float | None = None) -> NDArray[np.float64]:
         return self.sweep(self._trial_settings(detector, center_hz)).levels_dbm.astype(float)
 
     def _trial_settings(self, detector: Detector, center_hz: float | None = None) -> Settings:
+        """Return zero-span settings that show the noise floor, by default at a quiet frequency."""
         limits = self.limits
         return Settings(
             center_hz=center_hz or self._quiet_hz,
@@ -172,14 +199,16 @@ class ScpiAnalyzer:
             # Each point of an average needs many samples of the noise.
             sweep_time_s=10 * _TRIAL_S if detector == "rms" else _TRIAL_S,
             detector=detector,
-            reference_dbm=limits.reference_dbm(SAFE_ATTENUATION_DB)
-            - 30,  # so that noise is on scale
+            reference_dbm=limits.reference_dbm(SAFE_ATTENUATION_DB) - _NOISE_REFERENCE_DROP_DB,
             attenuation_db=SAFE_ATTENUATION_DB,
         )
 
     def _try_sweeping(self) -> None:
-        """Prove that whole sweeps work, find the length of a trace, and test a doubtful RMS."""
-        session, trial, known = self._session, self._trial, self.dialect.commands
+        """Take trial sweeps to confirm the message style and find the trace length.
+
+        Also tests the RMS detector if the dialect does not mark it as confirmed.
+        """
+        session, trial, commands = self._session, self._trial, self.dialect.commands
         if session.rules.messages == "compound" and not trial.command("*WAI"):
             session.rules = session.rules.model_copy(update={"messages": "settings-apart"})
         if session.rules.messages != "single" and trial.query("*OPC?;*OPC?") is None:
@@ -188,7 +217,7 @@ class ScpiAnalyzer:
         wanted = replace(self._trial_settings("peak"), sweep_time_s=_TRIAL_S / 5)
         try:
             lengths = [self.sweep(wanted).settings.points for _ in range(2)]
-            if lengths != [self.limits.points] * 2:  # the longest, since a reply may be cut short
+            if lengths != [self.limits.points] * 2:  # a reply may be cut short: use the longest
                 lengths += [self.sweep(wanted).settings.points for _ in range(2)]
         except (LinkError, SettingError) as error:
             raise self._failed_trial(error) from None
@@ -196,20 +225,24 @@ class ScpiAnalyzer:
         if max(lengths) != self.limits.points:
             self.limits = replace(self.limits, point_counts=(max(lengths),))
             self.dialect = self.dialect.model_copy(
-                update={"commands": known.model_copy(update={"points": ""})}
+                update={"commands": commands.model_copy(update={"points": ""})}
             )
             self._sweeps.dialect = self.dialect
         if not (self.limits.claimed.rms_confirmed or self.limits.no_rms):
             error_db = self.rms_error_db() or 0.0
             if abs(error_db) > RMS_WITHIN_DB and abs(self.rms_error_db() or 0.0) > RMS_WITHIN_DB:
-                commands = " and ".join(s.command for s in self.dialect.detectors["rms"])
-                why = (
-                    f"with {commands} it reads its own noise {error_db:+.1f} dB from the true power"
+                rms_commands = " and ".join(s.command for s in self.dialect.detectors["rms"])
+                reason = (
+                    f"with {rms_commands} it reads its own noise {error_db:+.1f} dB "
+                    "from the true power"
                 )
-                self.limits = replace(self.limits, no_rms=why)
+                self.limits = replace(self.limits, no_rms=reason)
 
     def _failed_trial(self, error: InstrumentError) -> InstrumentError:
-        """Name the trace's query if that is what fails; in a compound message it is hidden."""
+        """Return the error to raise for a failed trial sweep.
+
+        The trace query is tried alone, since a compound message hides which command failed.
+        """
         query = self.dialect.commands.trace
         if isinstance(error, LinkError) and not self._session.hangs:
             reply, refusal = self._session.try_ask(query, binary=True)
@@ -219,7 +252,10 @@ class ScpiAnalyzer:
         return InstrumentError(f"A trial sweep, read by {query}, failed: {error}.{refused}")
 
     def _restore(self) -> None:
-        """After a reconnection nothing is assumed, since the analyzer may have restarted."""
+        """Set the mode, a safe attenuation and the one-time switches again.
+
+        This runs after every reconnection, since the analyzer may have restarted.
+        """
         session, mode = self._session, self.dialect.prepare.mode
         self._sweeps.forget()
         if mode and not mode.accepts(session.link.ask_text(mode.question)):
@@ -231,9 +267,10 @@ class ScpiAnalyzer:
             if switch.once and switch.command:
                 session.write(switch.command)
         self._sweeps.switches = [switch for switch in usable if not switch.once]
-        session.next_error()  # those of the fault
+        session.next_error()  # discard the errors that the fault left in the queue
 
     def _protect(self) -> None:
+        """Set the safe attenuation, and verify it by reading it back."""
         header = self.dialect.commands.attenuation
         self._sweeps.forget("attenuation_db")
         self._session.write(f"{header} {SAFE_ATTENUATION_DB:g}")
@@ -242,18 +279,20 @@ class ScpiAnalyzer:
         self._protected = True
 
     def _leave(self) -> None:
-        session, known = self._session, self.dialect.commands
-        session.write(f"{known.attenuation} {SAFE_ATTENUATION_DB:g}")
-        session.write(f"{known.continuous} ON")
-        if not self._learned:  # it may have failed on these very commands
+        """Leave the analyzer in continuous sweep at the safe attenuation."""
+        session, commands = self._session, self.dialect.commands
+        session.write(f"{commands.attenuation} {SAFE_ATTENUATION_DB:g}")
+        session.write(f"{commands.continuous} ON")
+        if not self._learned:  # probing may have failed on these commands, so do not verify
             return
         switches.check(
-            Switch(header=known.continuous, value="ON"),
-            session.link.ask_text(f"{known.continuous}?"),
+            Switch(header=commands.continuous, value="ON"),
+            session.link.ask_text(f"{commands.continuous}?"),
         )
         self._protect()
 
     def _fresh_sweep(self, wanted: Settings) -> Sweep:
+        """Take one sweep, and raise SettingError if its trace repeats the previous one."""
         self._protected = wanted.attenuation_db >= SAFE_ATTENUATION_DB
         sweep = self._sweeps.take(wanted)
         trace = sweep.levels_dbm.tobytes()

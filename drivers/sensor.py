@@ -1,4 +1,4 @@
-"""The narrow interface between a measurement and any power sensor."""
+"""The interface between a measurement and any power sensor."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -11,17 +11,19 @@ from drivers.dialect import Function, SensorLimits
 
 @dataclass(frozen=True, eq=False)
 class Acquisition:
-    """What a sensor gave for one stretch of time."""
+    """A sensor's readings over one measurement time."""
 
     function: Function
-    frequency_hz: float  # that its response was corrected for
+    frequency_hz: float  # the frequency that the sensor corrected its response for
     time_s: float
     # For a mean or a peak, one value for each part of that time. Noise can make them negative.
     powers_mw: NDArray[np.float64]
-    doubt: str = ""  # the sensor's own objection to it
+    doubt: str = ""  # why the sensor flags the reading as questionable, if it does
 
 
 class Sensor(Protocol):
+    """What a measurement needs of a power sensor."""
+
     @property
     def limits(self) -> SensorLimits: ...
 

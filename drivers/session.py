@@ -1,4 +1,4 @@
-"""A conversation with one SCPI instrument: who it is, who may use it, and recovery from faults."""
+"""A session with one SCPI instrument: identification, locking, error queue and fault recovery."""
 
 import contextlib
 import logging
@@ -17,15 +17,17 @@ T = TypeVar("T")
 
 log = logging.getLogger("ingest")
 
-# Before each attempt, as shares of the timeout. Some instruments are slow to free their only
-# connection, so together they last a whole one.
-_PAUSES = (0.0, 0.0, 0.0, 0.02, 0.08, 0.2, 0.3, 0.4)
-_MAX_SILENCES = 4  # of an instrument that still tells its name
+# The pause before each attempt, as a fraction of the timeout. They add up to one timeout, since
+# some instruments are slow to free their only connection.
+_RETRY_PAUSES = (0.0, 0.0, 0.0, 0.02, 0.08, 0.2, 0.3, 0.4)
+_OPENING_PAUSE_SCALE = 0.9  # shortens them, so that the last attempt fits in one timeout
+_MIN_ATTEMPT_SHARE = 0.05  # no attempt to open starts with less of the timeout left
+_MAX_SILENCES = 4  # timeouts tolerated from an instrument that still answers *IDN?
 # An instrument that is aligning itself answers nothing, for up to two minutes.
 _ALIGNMENT_TIMEOUTS = 12
-_SAME_REFUSALS = 3  # a reset or a lost command looks like a refusal, but does not repeat
-_PROBE_S = 2.0  # for a query that may not exist
-_GREETING_S = 0.15  # of quiet, after which a welcome message is taken to be over
+_MAX_SAME_REFUSALS = 3  # a reset or a lost command looks like a refusal, but does not repeat
+_PROBE_S = 2.0  # the timeout for a query that may not exist
+_GREETING_S = 0.15  # a welcome banner is taken to be over after this much silence
 _MAX_ERRORS = 100  # more than any error queue holds
 _TELNET = re.compile(rb"\xff[\xfb-\xfe][\x00-\x31]|(^|\n)\s*(SCPI>|>>)|\*IDN\?")
 _TELNET_ADVICE = (
@@ -35,7 +37,11 @@ _TELNET_ADVICE = (
 
 
 class Session:
-    """`on_reconnect` restores the instrument's safe state. It never presets: a radio may be on."""
+    """Exclusive use of one instrument over a link, with retries after faults.
+
+    The driver sets `on_reconnect` to restore the instrument's safe state. That must never preset
+    the instrument, since a radio may be transmitting.
+    """
 
     def __init__(self, link: Link, noun: str) -> None:
         self.link, self.noun = link, noun  # what to call it in messages
@@ -45,27 +51,30 @@ class Session:
         self._locks: list[InstrumentLock] = []
 
     def open(self) -> None:
-        """Take the instrument for this process, and learn its name within one timeout."""
+        """Lock the instrument for this process, connect, and read *IDN? within one timeout."""
         self._locks.append(InstrumentLock(address_key(self.link.address), self.link.address))
         deadline, fault = time.monotonic() + self.link.timeout_s, ""
-        for pause in _PAUSES:
-            time.sleep(0.9 * pause * self.link.timeout_s)
+        for pause in _RETRY_PAUSES:
+            time.sleep(_OPENING_PAUSE_SCALE * pause * self.link.timeout_s)
             left_s = deadline - time.monotonic()
-            if left_s < 0.05 * self.link.timeout_s:
+            if left_s < _MIN_ATTEMPT_SHARE * self.link.timeout_s:
                 break
             try:
                 with self.link.waiting_at_most(left_s):
                     self.identity = self._identify()
             except (LinkError, ValueError) as error:
-                fault = self._fault(error)
+                fault = self._fault_message(error)
                 continue
             # One instrument has several addresses, but only one serial number.
             self._locks.append(InstrumentLock(self.identity, self.link.address))
             return
-        raise self._lost(fault)
+        raise self._give_up(fault)
 
     def close(self, last: Callable[[], None] | None = None) -> None:
-        """Run `last` if the instrument can still be reached, and hand its front panel back."""
+        """Run `last` and go to local if the instrument is reachable, then close and unlock.
+
+        Without `last`, nothing is sent to the instrument.
+        """
         try:
             for _attempt in range(2 if last else 0):
                 with (
@@ -94,7 +103,7 @@ class Session:
         """
         faults: list[str] = []
         silences = 0
-        for pause in _PAUSES:
+        for pause in _RETRY_PAUSES:
             if pause:
                 time.sleep(pause * self.link.timeout_s)
             try:
@@ -103,13 +112,13 @@ class Session:
                 return action()
             except SettingError as error:
                 faults.append(str(error))
-                if faults[-_SAME_REFUSALS:] == faults[-1:] * _SAME_REFUSALS:
+                if faults[-_MAX_SAME_REFUSALS:] == faults[-1:] * _MAX_SAME_REFUSALS:
                     self.link.close()
                     raise
             except _Unresponsive as error:
-                raise self._lost(str(error)) from None
+                raise self._give_up(str(error)) from None
             except (LinkError, ValueError) as error:
-                faults.append(self._fault(error))
+                faults.append(self._fault_message(error))
                 silences += isinstance(error, NoReply)
                 if silences == _MAX_SILENCES and len(set(faults)) == 1:
                     break
@@ -117,9 +126,10 @@ class Session:
                 self.link.close()
                 raise
             self.link.close()
-        raise self._lost(faults[-1])
+        raise self._give_up(faults[-1])
 
     def write(self, command: str) -> None:
+        """Send a command, and wait for *OPC? if the instrument needs commands paced."""
         self.link.write(command)
         if self.rules.paced:
             number(self.link.ask_text("*OPC?"))
@@ -142,10 +152,11 @@ class Session:
                 number(self.link.ask_text("*OPC?", busy_s))
             return self.next_error()
 
-        return self.retrying(attempt) and self.retrying(attempt)  # the first may be an old one
+        # An error may be left from an earlier command, so confirm it by a second attempt.
+        return self.retrying(attempt) and self.retrying(attempt)
 
     def try_ask(self, query: str, binary: bool = False) -> tuple[str | None, str]:
-        """Return a query's reply; or None and the error, if the instrument does not know it."""
+        """Return (reply, "") for a query, or (None, error) if the instrument does not answer."""
 
         def attempt() -> str | None:
             with self.link.waiting_at_most(_PROBE_S), contextlib.suppress(NoReply):
@@ -168,6 +179,7 @@ class Session:
         return self.rules.hangs_if_unanswered and self.link.is_stream
 
     def _check_not_hung(self, query: str) -> None:
+        """Reconnect after an unanswered query. Raise InstrumentError if that fails."""
         try:
             self.retrying(lambda: None)
         except LinkError:
@@ -193,15 +205,19 @@ class Session:
         raise ValueError("the reply to *IDN? changes")
 
     def _reconnect(self) -> None:
-        for waited in range(1, _ALIGNMENT_TIMEOUTS + 1):
+        """Reopen the link, check that the same instrument answers, and run `on_reconnect`.
+
+        A silent instrument is waited for, since it may be aligning itself.
+        """
+        for attempt in range(1, _ALIGNMENT_TIMEOUTS + 1):
             started = time.monotonic()
             try:
                 identity = self._identify()
                 break
             except NoReply as error:
-                if waited == _ALIGNMENT_TIMEOUTS:
+                if attempt == _ALIGNMENT_TIMEOUTS:
                     raise _Unresponsive(str(error)) from None
-                if waited == 2:
+                if attempt == 2:
                     log.warning(f"{self.link.address}: is silent. Waiting, in case it is aligning.")
                 time.sleep(max(started + self.link.timeout_s - time.monotonic(), 0))
         if identity != self.identity:
@@ -210,10 +226,12 @@ class Session:
             )
         self.on_reconnect()
 
-    def _fault(self, error: Exception) -> str:
+    def _fault_message(self, error: Exception) -> str:
+        """Return an error's message, prefixed with the address if it lacks one."""
         return str(error) if isinstance(error, LinkError) else f"{self.link.address}: {error}"
 
-    def _lost(self, fault: str) -> LinkError:
+    def _give_up(self, fault: str) -> LinkError:
+        """Close the link, and return the error to raise once retries are exhausted."""
         self.link.close()
         if re.search(r"::(23|5024)::SOCKET$", self.link.address):
             return LinkError(f"{fault}. {_TELNET_ADVICE}")
@@ -224,4 +242,4 @@ class Session:
 
 
 class _Unresponsive(Exception):
-    """It stayed silent for longer than any alignment takes."""
+    """The instrument stayed silent for longer than any alignment takes."""

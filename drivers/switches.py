@@ -1,4 +1,7 @@
-"""Finds out, one command at a time, which of a dialect's commands an instrument really takes."""
+"""Probes, one at a time, which of a dialect's commands an instrument accepts.
+
+A switch is a state that is set and then read back, such as a preamplifier or a level offset.
+"""
 
 import logging
 import time
@@ -12,12 +15,21 @@ from drivers.session import Session
 
 log = logging.getLogger("ingest")
 
-_TRIES = 3  # of a setting that does not take; a command may get lost
-_CURE = "If this model spells it otherwise, correct a copy of the dialect from mpe dialect NAME."
+_TRIES = 3  # attempts at a setting that does not take, since a command may get lost
+_COMMAND_ERROR = "-1"  # SCPI errors -1xx: the instrument did not understand the command
+_UNDEFINED_HEADER = "-113"
+# Relative tolerances of a readback: beyond the first it is retried, and beyond the second it is
+# refused if it had to be exact.
+_RETRY_TOLERANCE, _EXACT_TOLERANCE = 1e-6, 1e-3
+_DIALECT_ADVICE = (
+    "If this model spells it otherwise, correct a copy of the dialect from mpe dialect NAME."
+)
 
 
 @dataclass(frozen=True)
 class Refusal:
+    """A command that the instrument rejected or ignored, with the error that it gave."""
+
     command: str
     error: str
     unchecked: str = ""  # what can spoil the level, now that this cannot be checked
@@ -36,7 +48,10 @@ class Trial:
     was_preset: bool = False
 
     def begin(self, dialect: Dialect) -> Preparation:
-        """Check the error queue, select the application, and preset. Return what works of that."""
+        """Probe the error queue, select the application mode, and preset the instrument.
+
+        Returns the dialect's preparation, without its mode if the instrument has no modes.
+        """
         session = self.session
         session.rules = dialect.link.model_copy(update={"error_query": "", "paced": False})
         for query in filter(None, ("*OPC?", dialect.link.error_query)):
@@ -48,31 +63,31 @@ class Trial:
             elif query != "*OPC?":
                 session.rules = session.rules.model_copy(update={"error_query": query})
         session.rules = session.rules.model_copy(update={"paced": dialect.link.paced})
-        session.retrying(session.next_error)  # someone else's
+        session.retrying(session.next_error)  # discard errors from before this session
         has_mode = self._select_mode(dialect)
         for command in dialect.prepare.commands:
-            taken = self.command(command, busy_s=dialect.prepare.mode_change_s)
-            self.was_preset |= taken and command == "*RST" and bool(session.rules.error_query)
-            if has_mode:  # a preset may leave it
+            accepted = self.command(command, busy_s=dialect.prepare.mode_change_s)
+            self.was_preset |= accepted and command == "*RST" and bool(session.rules.error_query)
+            if has_mode:  # a preset may switch to another application
                 self._select_mode(dialect)
         return dialect.prepare if has_mode else dialect.prepare.model_copy(update={"mode": None})
 
     def command(self, command: str, busy_s: float = 0.0) -> bool:
-        """Send a command that can be done without, and return whether it was taken."""
+        """Send an optional command, and return whether it was accepted."""
         if error := self.session.try_write(command, busy_s):
             self.note(Refusal(command, error))
         return not error
 
     def query(self, query: str, expected: bool = False) -> str | None:
-        """Return the reply to a query that can be done without, or None if it is not known."""
+        """Return the reply to an optional query, or None if the instrument does not answer it."""
         reply, error = self.session.try_ask(query)
         if reply is None:
             self.note(Refusal(query, error, expected=expected))
         return reply
 
     def switches(self, switches: Iterable[Switch]) -> list[Switch]:
-        """Return the switches as far as they work: some can only be read, and some only set."""
-        return [usable for switch in switches if (usable := self._switch(switch))]
+        """Probe each switch, and return the usable ones. Some can only be read, or only set."""
+        return [usable for switch in switches if (usable := self._probe_switch(switch))]
 
     def refusal_of(self, switch: Switch) -> Refusal | None:
         """Return why a switch cannot be both set and read back, if it cannot."""
@@ -82,43 +97,46 @@ class Trial:
         return None
 
     def number(self, header: str, value: float, exact: bool = False) -> float | Refusal:
-        """Set a number, and return what it reads back as, clipped or not.
+        """Set a numeric value, and return its readback or a Refusal.
 
-        `exact` says that any other reply is a surprise, and worth another try.
+        The instrument may round or clip the value. With `exact`, a readback more than 0.1 % off is
+        a Refusal.
         """
         command, session = f"{header} {value:.12g}", self.session
         error = session.try_write(command)
-        if error.startswith("-1") and session.hangs:  # SCPI's command errors: it does not know it
+        if error.startswith(_COMMAND_ERROR) and session.hangs:
             return Refusal(command, error)
         for _ in range(_TRIES):
             reply, query_error = session.try_ask(f"{header}?")
             if reply is None:
                 return Refusal(command if error else f"{header}?", error or query_error)
             try:
-                read = number(reply)
+                readback = number(reply)
             except ValueError:
-                read = None
-            if error.startswith("-1") or (
-                read is not None and abs(read - value) <= 1e-6 * abs(value)
+                readback = None
+            if error.startswith(_COMMAND_ERROR) or (
+                readback is not None and abs(readback - value) <= _RETRY_TOLERANCE * abs(value)
             ):
                 break
             session.link.close()  # in case the replies are out of step
             error = session.try_write(command)
         if (
-            error.startswith("-1")
-            or read is None
-            or (exact and abs(read - value) > 1e-3 * abs(value))
+            error.startswith(_COMMAND_ERROR)
+            or readback is None
+            or (exact and abs(readback - value) > _EXACT_TOLERANCE * abs(value))
         ):
             return Refusal(command, error or f"it reads back as {reply!r:.40}")
-        return read
+        return readback
 
     def needed_number(self, header: str, value: float, exact: bool = False) -> float:
-        read = self.number(header, value, exact)
-        if isinstance(read, Refusal):
-            raise self.cannot_do_without(read)
-        return read
+        """Set a numeric value and return its readback. Raise InstrumentError if it is refused."""
+        readback = self.number(header, value, exact)
+        if isinstance(readback, Refusal):
+            raise self.cannot_do_without(readback)
+        return readback
 
     def note(self, refusal: Refusal) -> None:
+        """Record and log a refusal, unless it is already recorded."""
         if refusal in self.refusals:
             return
         self.refusals.append(refusal)
@@ -131,11 +149,12 @@ class Trial:
         log.log(level, f"The {self.session.noun} refuses {refusal}. {outcome}")
 
     def cannot_do_without(self, refusal: Refusal) -> InstrumentError:
+        """Return the error to raise when an essential command is refused."""
         session = self.session
         others = f" It also refuses {', '.join(map(str, self.refusals))}." if self.refusals else ""
         return InstrumentError(
             f"{session.link.address}: the {session.noun} refuses {refusal}, and nothing can be "
-            f"measured without it.{others} {_CURE}"
+            f"measured without it.{others} {_DIALECT_ADVICE}"
         )
 
     def _select_mode(self, dialect: Dialect) -> bool:
@@ -163,12 +182,14 @@ class Trial:
         )
 
     def _set_and_read(self, switch: Switch) -> tuple[str, str | None]:
-        """Return the error, and the reply if there is one."""
+        """Set a switch and read it back. Return the error, if any, and the reply or None."""
         session = self.session
         for _ in range(_TRIES):
             error = session.try_write(switch.command) if switch.command else ""
             # An unknown header has no query either, and asking costs a timeout.
-            unknown = error.startswith("-113") and (switch.may_be_absent or not switch.guards)
+            unknown = error.startswith(_UNDEFINED_HEADER) and (
+                switch.may_be_absent or not switch.guards
+            )
             if (
                 not switch.question
                 or (error and session.hangs)
@@ -181,7 +202,12 @@ class Trial:
             session.link.close()  # in case the replies are out of step
         return error, reply
 
-    def _switch(self, switch: Switch) -> Switch | None:
+    def _probe_switch(self, switch: Switch) -> Switch | None:
+        """Probe one switch, and return it in the form that works, or None if it is unusable.
+
+        Raises InstrumentError if an essential switch fails, or if a state that would spoil the
+        level cannot be cleared.
+        """
         if switch.only_if:
             selected, error = self.session.try_ask(switch.only_if)
             if selected is None:
@@ -204,7 +230,7 @@ class Trial:
         if reply is not None and switch.guards:
             raise InstrumentError(
                 f"{self.session.link.address}: the {self.session.noun} does not clear {refusal}, "
-                f"so {switch.guards} is on. Switch it off at the front panel. {_CURE}"
+                f"so {switch.guards} is on. Switch it off at the front panel. {_DIALECT_ADVICE}"
             )
         absent = switch.may_be_absent and reply is None
         safe = absent or (switch.cleared_by_preset and self.was_preset)
@@ -213,11 +239,12 @@ class Trial:
 
 
 def in_force(session: Session, switches: Iterable[Switch]) -> list[Switch]:
-    """Return the switches whose condition holds now."""
+    """Return the switches that apply now: `only_if` is unset, or its reply is not empty."""
     return [s for s in switches if not s.only_if or session.link.ask_text(s.only_if).strip("\"' ")]
 
 
 def check(switch: Switch, reply: str) -> None:
+    """Raise SettingError unless a reply shows the switch in its wanted state."""
     if not switch.accepts(reply):
         wanted = switch.value or " or ".join(switch.replies) or "nothing"
         raise SettingError(

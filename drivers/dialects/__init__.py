@@ -1,4 +1,4 @@
-"""The built-in dialects, one TOML file each, and the choice of one for an instrument."""
+"""The built-in SCPI dialects, one TOML file per instrument family, and selection by *IDN?."""
 
 import re
 import tomllib
@@ -16,6 +16,7 @@ NAMES = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
 
 
 def text_of(name: str) -> str:
+    """Return the TOML source of a built-in dialect."""
     return (_FOLDER / f"{name}.toml").read_text("utf-8")
 
 
@@ -24,7 +25,8 @@ def _document(name: str) -> DialectToml:
     return tomllib.loads(text_of(name))
 
 
-def _fields(identity: str) -> tuple[str, str]:
+def _maker_and_model(identity: str) -> tuple[str, str]:
+    """Return the maker and the model, in capitals, from a reply to *IDN?."""
     maker, model, *_ = [*(field.strip(' "').upper() for field in identity.split(",")), ""]
     return maker, model
 
@@ -40,24 +42,30 @@ def analyzer(identity: str, named: str | DialectToml | None = None) -> AnalyzerD
 
 
 def sensor(identity: str, named: str | DialectToml | None = None, head: str = "") -> SensorDialect:
-    """The same for a power sensor, or for a meter with the sensor `head` on it."""
+    """Return the dialect for a power sensor, or for a meter with the sensor `head` attached."""
     return SensorDialect.model_validate(_choose("sensor", identity, named, head))
 
 
 def _choose(
     kind: str, identity: str, named: str | DialectToml | None, head: str = ""
 ) -> DialectToml:
-    (maker, model), known = _fields(identity), names_of(kind)
+    """Return the dialect's keys with this model's variants applied.
+
+    `named` is a built-in dialect's name, a lab's own dialect, or None to select by `identity`.
+    Raises InstrumentError if no built-in dialect matches.
+    """
+    (maker, model), known = _maker_and_model(identity), names_of(kind)
     if named is None:
-        fits = (n for n in known if re.match(_document(n)["identity"], f"{maker},{model}"))
-        named = next(fits, None)
+        matching = (n for n in known if re.match(_document(n)["identity"], f"{maker},{model}"))
+        named = next(matching, None)
     if named is None:
         raise InstrumentError(
             f"No dialect is known for the {kind} {identity[:80]!r}. The dialects are "
             f"{', '.join(known)}. If it takes the commands of one, name that under [{kind}] in "
             'the bench file: dialect = "...". Otherwise adapt the nearest, from mpe dialect NAME.'
         )
-    model += f"/{head.upper()}" * bool(head)
+    if head:
+        model += f"/{head.upper()}"
     return for_model(_document(named) if isinstance(named, str) else named, model)
 
 

@@ -1,4 +1,4 @@
-"""The simulated instruments, served together."""
+"""A simulated bench: an analyzer or sensor, a radio and a generator, served on loopback."""
 
 import threading
 from dataclasses import replace
@@ -71,6 +71,7 @@ class SimulatedBench:
         return address, wire
 
     def _serve(self, protocol: str, respond: Responder, port: int = 0) -> str:
+        """Start a server for a responder, and return its VISA address."""
         serve, address = PROTOCOLS[protocol]
         self._servers.append(Server(serve, respond, port))
         return address.format(host=HOST, port=self._servers[-1].port)

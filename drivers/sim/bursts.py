@@ -7,7 +7,7 @@ import numpy as np
 from drivers.sim.receiver import Array
 from drivers.sim.scene import Signal
 
-_BURSTS = 20_000  # after which irregular traffic repeats
+_BURSTS = 20_000  # irregular traffic repeats after this many bursts
 
 
 def on_times_s(signal: Signal, edges_s: Array) -> Array:
@@ -15,8 +15,8 @@ def on_times_s(signal: Signal, edges_s: Array) -> Array:
     if signal.off_s[1] == 0:
         return np.diff(edges_s)
     times_s, on_so_far_s = _schedule(signal.on_s, signal.off_s)
-    laps, rest_s = np.divmod(edges_s, times_s[-1])
-    on_s = np.diff(laps * on_so_far_s[-1] + np.interp(rest_s, times_s, on_so_far_s))
+    loops, rest_s = np.divmod(edges_s, times_s[-1])
+    on_s = np.diff(loops * on_so_far_s[-1] + np.interp(rest_s, times_s, on_so_far_s))
     return np.asarray(on_s.clip(0, np.diff(edges_s)))
 
 

@@ -1,4 +1,4 @@
-"""What a simulated power sensor sees: all the power that arrives, through its video filter."""
+"""The power envelope at a simulated sensor: all arriving signals, through its video filter."""
 
 from functools import lru_cache
 
@@ -23,18 +23,18 @@ def _filtered(name: str, video_hz: float) -> tuple[Array, float]:
 def _while_on(signal: Signal, edges_s: Array, detector: str, video_hz: float) -> Array:
     """Return the power in each interval, relative to the peak, if the radio were on throughout."""
     count = len(edges_s) - 1
-    if not signal.waveform:  # a smooth shape: its crests pass as far as its bandwidth does
-        passed = min(video_hz / max(signal.bandwidth_hz, 1.0), 1.0) * (detector == "peak")
+    if not signal.waveform:  # a smooth shape: a narrow video filter lowers its crest factor
+        passed = min(video_hz / max(signal.bandwidth_hz, 1.0), 1.0) if detector == "peak" else 0.0
         return np.full(count, 10 ** (-signal.crest_db * (1 - passed) / 10))
     powers, rate_hz = _filtered(signal.waveform, video_hz)
-    if detector == "peak":  # it watches for longer than the waveform's loop
+    if detector == "peak":  # the interval is taken to cover the waveform's whole loop
         return np.full(count, powers.max())
-    places = np.rint(edges_s * rate_hz).astype(np.int64)
-    if detector == "sample" or np.diff(places).min() < 1:
-        return np.asarray(powers[places[1:] % len(powers)])
+    indices = np.rint(edges_s * rate_hz).astype(np.int64)
+    if detector == "sample" or np.diff(indices).min() < 1:
+        return np.asarray(powers[indices[1:] % len(powers)])
     sums = np.append(0.0, powers.cumsum())
-    laps, rest = np.divmod(places, len(powers))
-    return np.asarray(np.diff(laps * sums[-1] + sums[rest]) / np.diff(places))
+    loops, rest = np.divmod(indices, len(powers))
+    return np.asarray(np.diff(loops * sums[-1] + sums[rest]) / np.diff(indices))
 
 
 def powers_mw(arrivals: list[Arrival], edges_s: Array, detector: str, video_hz: float) -> Array:
@@ -43,10 +43,10 @@ def powers_mw(arrivals: list[Arrival], edges_s: Array, detector: str, video_hz: 
     for signal, _, peak_dbm in arrivals:
         if detector == "sample":  # on or off at one instant
             instants_s = np.c_[edges_s[1:], edges_s[1:] + 1e-9].ravel()
-            share = (on_times_s(signal, instants_s)[::2] > 0.5e-9).astype(float)
+            on_fraction = (on_times_s(signal, instants_s)[::2] > 0.5e-9).astype(float)
         else:
-            share = on_times_s(signal, edges_s) / np.diff(edges_s)
-        share = (share > 1e-7).astype(float) if detector == "peak" else share
+            on_fraction = on_times_s(signal, edges_s) / np.diff(edges_s)
+        on_fraction = (on_fraction > 1e-7).astype(float) if detector == "peak" else on_fraction
         level_mw = 10 ** ((peak_dbm - signal.droop_at_db(edges_s[1:])) / 10)
-        total_mw += level_mw * share * _while_on(signal, edges_s, detector, video_hz)
+        total_mw += level_mw * on_fraction * _while_on(signal, edges_s, detector, video_hz)
     return total_mw

@@ -12,7 +12,10 @@ FAULTS = ("drop", "delay", "cut", "garbage", "reset", "ignore")
 
 @dataclass
 class Wire:
-    """`fault` is asked about every message, with its number, and names one of FAULTS or None."""
+    """The path to a simulated instrument, which can delay, lose or corrupt messages.
+
+    `fault` is called with each message's number and text, and returns one of FAULTS or None.
+    """
 
     instrument: Responder
     stopping: threading.Event
@@ -23,6 +26,7 @@ class Wire:
     rng: random.Random = field(default_factory=lambda: random.Random(0))
 
     def respond(self, message: str) -> bytes | None:
+        """Pass a message to the instrument and return its reply, with any fault applied."""
         self.message_count += 1
         fault = self.fault(self.message_count, message) if self.fault else None
         if self.delay_s:

@@ -1,4 +1,4 @@
-"""HiSLIP (IVI-6.1) in synchronised mode. One function serves both of a client's channels."""
+"""The simulator's HiSLIP (IVI-6.1) server, in synchronised mode."""
 
 import socket
 import struct
@@ -30,6 +30,8 @@ _UNRECOGNISED = (3, 0, b"Unrecognized message type")
 
 
 def serve_hislip(stream: BinaryIO, client: socket.socket, respond: Responder) -> None:
+    """Serve one HiSLIP connection, which may be the synchronous or the asynchronous channel."""
+
     def send(kind: int, parameter: int, payload: bytes, control: int = 0) -> None:
         client.sendall(_HEADER.pack(b"HS", kind, control, parameter, len(payload)) + payload)
 

@@ -17,7 +17,7 @@ from drivers.sim.parser import (
 )
 from drivers.sim.receiver import Array
 from drivers.sim.scene import World
-from drivers.sim.scpi import ScpiInstrument, block
+from drivers.sim.scpi import ScpiInstrument, block, status_byte
 from drivers.sim.state import State
 from drivers.sim.sweeper import Sweeper
 
@@ -43,6 +43,8 @@ _NOT_A_NUMBER = "9.91E37"
 
 
 class SimulatedAnalyzer(ScpiInstrument):
+    """A spectrum analyzer that executes SCPI messages as its `Model` describes."""
+
     def __init__(self, model: Model, world: World, serial: str, stopping: threading.Event) -> None:
         super().__init__(model.identity.format(serial=serial), model.commands, model.no_error)
         self._model, self._world, self._stopping = model, world, stopping
@@ -52,6 +54,7 @@ class SimulatedAnalyzer(ScpiInstrument):
         self.sweeper = Sweeper(model, self.state, world)
 
     def respond(self, message: str) -> bytes | None:
+        """Execute a message, and return its reply, or None if there is none."""
         with self._lock:
             self._stopping.wait(max(self._busy_until - time.perf_counter(), 0))
             units = split_message(message)
@@ -61,10 +64,10 @@ class SimulatedAnalyzer(ScpiInstrument):
             if len(units) > 1 and not self._model.compound:
                 self._queue(ScpiError(-102, "Syntax error"))
                 return None
-            asks = any(unit.query for unit in units)
+            has_query = any(unit.query for unit in units)
             dropped, self._unpaced = (
-                self._unpaced and not asks,
-                self._model.needs_pacing and not asks,
+                self._unpaced and not has_query,
+                self._model.needs_pacing and not has_query,
             )
             if dropped:
                 return None
@@ -85,7 +88,7 @@ class SimulatedAnalyzer(ScpiInstrument):
         self._busy_until = time.perf_counter() + seconds
 
     def _in_order(self, units: tuple[MessageUnit, ...]) -> list[MessageUnit]:
-        """Return a message's units as they take effect: for some, hardware settings come last."""
+        """Return a message's units in execution order. Some models apply numbers after queries."""
         if not self._model.queries_first or any(u.header in ("*WAI", "*OPC") for u in units):
             return list(units)
         if not any(unit.query for unit in units):
@@ -93,6 +96,7 @@ class SimulatedAnalyzer(ScpiInstrument):
         return sorted(units, key=lambda unit: not unit.query and unit.argument[:1].isdigit())
 
     def _execute(self, unit: MessageUnit) -> str | bytes | None:
+        """Execute one command or query, and return its reply, if any."""
         state = self.state
         command = self._find(unit)
         if state.word("mode") != "sa" and not unit.header.startswith(("*", ":INST", ":SYST")):
@@ -101,8 +105,10 @@ class SimulatedAnalyzer(ScpiInstrument):
             raise ScpiError(-221, "Settings conflict")
         match command:
             case Number(key, suffix) if unit.query:
-                whole = key in _WHOLE_NUMBERS
-                text = ("{:.0f}" if whole else self._model.number_format).format(state.number(key))
+                is_integer = key in _WHOLE_NUMBERS
+                text = ("{:.0f}" if is_integer else self._model.number_format).format(
+                    state.number(key)
+                )
                 return (
                     f"{text} {_UNIT_NAMES[suffix]}"
                     if suffix and self._model.unit_in_replies
@@ -133,6 +139,7 @@ class SimulatedAnalyzer(ScpiInstrument):
         return None
 
     def _choose(self, key: str, value: str) -> None:
+        """Set a keyword state, with the side effects of a new trace mode or application."""
         if key == "trace_mode" and (value == "write" or self._model.hold == "restarts"):
             self.sweeper.clear_hold()
         if key == "mode" and value != self.state.word(key):
@@ -168,7 +175,7 @@ class SimulatedAnalyzer(ScpiInstrument):
 
     def _do_status_byte(self, _: MessageUnit) -> str:
         summary = self._events() & int(self.state.number("event_enable"))
-        return str(4 * bool(self._errors) + 32 * bool(summary))
+        return str(status_byte(has_errors=bool(self._errors), has_events=bool(summary)))
 
     def _do_operation_condition(self, _: MessageUnit) -> str:
         return "8" if self.sweeper.remaining_s or self.state.number("continuous") else "0"
@@ -213,6 +220,7 @@ class SimulatedAnalyzer(ScpiInstrument):
         return "0" if self.sweeper.remaining_s else f"{max(self.state.number('count'), 1):.0f}"
 
     def _do_fetch_pairs(self, _: MessageUnit) -> str:
+        """Return the trace as comma-separated pairs of frequency and level."""
         levels = self.sweeper.levels()
         return ",".join(f"{value:.9E}" for value in np.c_[self._axis_hz(len(levels)), levels].flat)
 
@@ -228,6 +236,7 @@ class SimulatedAnalyzer(ScpiInstrument):
         self.state.set_number("span", 0)
 
     def _do_trace(self, unit: MessageUnit) -> bytes:
+        """Return the trace in the selected data format."""
         parse_keyword(unit.argument, {self._model.trace_names: "1"})
         levels, encoding = self.sweeper.levels(), self.state.word("format")
         if encoding != "text":
@@ -236,7 +245,9 @@ class SimulatedAnalyzer(ScpiInstrument):
         cells = [f"{level:.5E}" for level in levels.tolist()]
         if self._model.text_trace == "block":
             return self._block((" " + ", ".join(cells)).encode())
-        return ",".join(cells + [""] * (self._model.text_trace == "trailing-comma")).encode()
+        if self._model.text_trace == "trailing-comma":
+            cells.append("")
+        return ",".join(cells).encode()
 
     def _block(self, data: bytes) -> bytes:
         return block(data, self._model.block_digits)
@@ -247,6 +258,7 @@ class SimulatedAnalyzer(ScpiInstrument):
         self.state.values.update(marker=peak_hz, marker_on=1)
 
     def _do_marker_level(self, _: MessageUnit) -> str:
+        """Return the level at the marker, or the band power around it if that function is on."""
         levels, state = self.sweeper.levels(), self.state
         position = (state.number("marker") - state.number("start")) / (state.number("span") or 1)
         if not (state.number("marker_on") and -1e-9 <= position <= 1 + 1e-9):
@@ -255,11 +267,11 @@ class SimulatedAnalyzer(ScpiInstrument):
         if state.word("marker_function") == "bpower" or state.number("band_marker"):
             offset_hz = np.abs(self._axis_hz(len(levels)) - state.number("marker"))
             inside_mw = 10 ** (levels[offset_hz <= state.number("marker_span") / 2] / 10)
-            share = (
+            bin_weight = (
                 state.number("span")
                 / (len(levels) - 1)
                 / self.sweeper.noise_factor
                 / state.number("rbw")
             )
-            level = 10 * np.log10(inside_mw.sum() * share + 1e-30)
+            level = 10 * np.log10(inside_mw.sum() * bin_weight + 1e-30)
         return self._model.number_format.format(level)

@@ -1,4 +1,4 @@
-"""The form in which a simulated analyzer is described, and the commands that all of them share."""
+"""The types that describe a simulated analyzer, and the SCPI commands that models share."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,25 +6,35 @@ from typing import Literal, NamedTuple
 
 
 class Number(NamedTuple):
+    """A command that sets or reads the numeric state `key`."""
+
     key: str
     unit: str = ""
 
 
 class Toggle(NamedTuple):
+    """A command that sets or reads the ON/OFF state `key`."""
+
     key: str
-    needs: str = ""  # a state without which it is a settings conflict
+    needs: str = ""  # a state that must be set, or the command is a settings conflict
 
 
 class Choice(NamedTuple):
+    """A command that sets or reads the state `key` as one of several keywords."""
+
     key: str
     options: Mapping[str, str]  # keyword: meaning; the first keyword of a meaning reads back
 
 
 class Action(NamedTuple):
-    name: str  # a method of the instrument
+    """A command that runs the instrument's method `_do_<name>`."""
+
+    name: str
 
 
 class Reply(NamedTuple):
+    """A query with a fixed reply."""
+
     text: str
 
 
@@ -33,6 +43,8 @@ Command = Number | Toggle | Choice | Action | Reply
 
 @dataclass(frozen=True)
 class Model:
+    """One analyzer model: its ranges, commands, preset state and quirks."""
+
     identity: str
     max_hz: float
     rbws_hz: tuple[float, ...]
@@ -52,7 +64,7 @@ class Model:
     compound: bool = True
     number_format: str = "{:.9E}"
     no_error: str = '0,"No error"'
-    block_digits: int | None = None  # of the length; None takes as few as it needs
+    block_digits: int | None = None  # digits in a block's length field; None is the fewest
     text_trace: Literal["plain", "block", "trailing-comma"] = "plain"
     trace_names: str = "TRACE1"
     status_bits: Mapping[str, int] = field(default_factory=dict)
@@ -62,15 +74,15 @@ class Model:
     # The highest reference level, less the attenuation. One above it is ignored, or else clipped.
     reference_over_attenuation_db: float | None = None
     clips_reference: bool = False
-    point_counts: tuple[int, ...] = ()  # if it has only some
+    point_counts: tuple[int, ...] = ()  # the allowed trace lengths, if only some are
     shortest_sweep_s: float = 1e-5
     mode_after_preset: str = ""  # if a preset leaves the spectrum analyzer application
     mode_change_s: float = 0.0
     needs_pacing: bool = False  # it drops a command that comes straight after another
-    hangs_if_unanswered: bool = False  # on its raw socket, for good
+    hangs_if_unanswered: bool = False  # an unknown query hangs its raw socket permanently
     queries_first: bool = False  # it answers a message's queries before it applies its settings
     unit_in_replies: bool = False
-    dwell_s: float = 0.0  # each count of SWEep:ACQuisition, where that sets a swept time
+    dwell_s: float = 0.0  # sweep time per count of SWEep:ACQuisition, on models that use it
 
 
 def without(commands: Mapping[str, Command], *parts: str) -> dict[str, Command]:
@@ -79,11 +91,12 @@ def without(commands: Mapping[str, Command], *parts: str) -> dict[str, Command]:
 
 
 def one_three_ten(top_hz: float) -> tuple[float, ...]:
+    """Return the bandwidths of the 1-3-10 sequence, from 10 Hz up to `top_hz`."""
     return tuple(hz for n in range(1, 8) for hz in (10.0**n, 3 * 10.0**n) if hz <= top_hz)
 
 
 def keywords(key: str, *names: str) -> Choice:
-    """A choice whose meanings are its own keywords."""
+    """Return a Choice that stores each keyword as its own name in lower case."""
     return Choice(key, {name: name.lower() for name in names})
 
 
@@ -135,11 +148,13 @@ POWER: dict[str, Command] = {
 
 
 def reference_level(window: str) -> dict[str, Command]:
+    """Return the commands for the reference level and its offset, under this window node."""
     header = f":DISPlay{window}:TRACe[1]:Y[:SCALe]:RLEVel"
     return {header: Number("reference", "DBM"), header + ":OFFSet": Number("offset", "DB")}
 
 
 def correction_tables(count: int) -> dict[str, Command]:
+    """Return the ON/OFF commands of `count` amplitude correction tables."""
     return {
         f"[:SENSe]:CORRection:CSET{'[1]' if n == 1 else n}[:STATe]": Toggle(f"table{n}")
         for n in range(1, count + 1)

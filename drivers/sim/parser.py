@@ -20,12 +20,16 @@ _SUFFIXES = {
 
 
 class ScpiError(Exception):
+    """An error for the instrument's error queue, with its SCPI code."""
+
     def __init__(self, code: int, text: str) -> None:
         super().__init__(text)
         self.code, self.text = code, text
 
 
 class MessageUnit(NamedTuple):
+    """One command or query of a compound message."""
+
     header: str  # absolute, in capitals, without the question mark
     query: bool
     argument: str
@@ -33,6 +37,7 @@ class MessageUnit(NamedTuple):
 
 @lru_cache(maxsize=256)
 def split_message(message: str) -> tuple[MessageUnit, ...]:
+    """Split a message at its semicolons into units with absolute headers."""
     units, branch = [], ":"
     for part in _PART.findall(message):
         if not part.strip():
@@ -51,16 +56,19 @@ def split_message(message: str) -> tuple[MessageUnit, ...]:
 
 @lru_cache(maxsize=1024)
 def form(pattern: str) -> re.Pattern[str]:
-    """Compile the notation of the manuals, like `[:SENSe]:(BANDwidth|BWIDth):VIDeo`."""
+    """Return a regular expression for a header in manual notation, like `[:SENSe]:FREQuency`."""
     text = pattern.replace("*", r"\*").replace("[", "(").replace("]", ")?")
     return re.compile(re.sub(r"[a-z]+", lambda tail: f"({tail[0].upper()})?", text))
 
 
 def short_form(keyword: str) -> str:
+    """Return a keyword's short form, such as POS for POSitive."""
     return re.sub(r"[a-z]+|\[.*?\]", "", keyword)
 
 
 class CommandTable(Generic[T]):
+    """A table keyed by headers in manual notation, and searched by any valid spelling."""
+
     def __init__(self, entries: Mapping[str, T]) -> None:
         self._entries = entries
         self._patterns: dict[str, str] = {}
@@ -80,14 +88,15 @@ class CommandTable(Generic[T]):
 
 @lru_cache(maxsize=1024)
 def parse_number(argument: str, unit: str) -> float:
+    """Return a numeric argument in its base unit, applying a suffix such as MHZ."""
     if not argument:
         raise ScpiError(-109, "Missing parameter")
-    found = _NUMBER.fullmatch(argument.upper())
-    if found is None or not math.isfinite(float(found[1])):
+    match = _NUMBER.fullmatch(argument.upper())
+    if match is None or not math.isfinite(float(match[1])):
         raise ScpiError(-104, "Data type error")
-    if found[2] and found[2] not in _SUFFIXES[unit]:
+    if match[2] and match[2] not in _SUFFIXES[unit]:
         raise ScpiError(-131, "Invalid suffix")
-    return float(found[1]) * _SUFFIXES[unit].get(found[2], 1.0)
+    return float(match[1]) * _SUFFIXES[unit].get(match[2], 1.0)
 
 
 def parse_switch(argument: str) -> bool:
@@ -97,6 +106,7 @@ def parse_switch(argument: str) -> bool:
 
 
 def parse_keyword(argument: str, options: Mapping[str, str]) -> str:
+    """Return the value of the option that an argument spells, in its short or long form."""
     word = argument.upper().replace(" ", "").strip("\"'")
     for keyword, value in options.items():
         if form(keyword).fullmatch(word):

@@ -12,6 +12,7 @@ from drivers.sim.scene import Arrival, Signal
 from drivers.sim.waveforms import waveform
 
 COMPRESSION_DBM = -5.0  # at the mixer
+_COMPRESSION_SLOPE = 0.12  # gives about 0.5 dB of compression at 3 dB above COMPRESSION_DBM
 # How far each detector reads a noise-like signal below its mean power.
 _AVERAGING_ERROR_DB = {"voltage": 1.05, "log": 2.51}
 _NO_NOISE_DB_HZ = -250.0
@@ -28,7 +29,7 @@ def sweep_mw(
 ) -> Array:
     """Return the trace of a sweep that begins `start_s` after the radio was keyed."""
     excess = 10 ** ((mixer_dbm(arrivals, receiver.attenuation_db) - COMPRESSION_DBM) / 10) - 1
-    gain = 1 / (1 + 0.12 * max(excess, 0))
+    gain = 1 / (1 + _COMPRESSION_SLOPE * max(excess, 0))
     noise_dbm_hz = receiver.noise_dbm_hz + receiver.attenuation_db
     edges_s = start_s + receiver.point_s * np.arange(receiver.points + 1)
     scatter = rng.random(receiver.points) - 0.5
@@ -39,10 +40,17 @@ def sweep_mw(
             # The noise goes through the filter with the first waveform, so that they add as volts.
             noise_db_hz = _NO_NOISE_DB_HZ if has_noise else noise_dbm_hz - peak_dbm
             wave, offset_hz = waveform(signal.waveform), receiver.center_hz - frequency_hz
-            seen, has_noise = iq.levels(receiver, wave, offset_hz, noise_db_hz, on_s, rng), True
+            relative_power, has_noise = (
+                iq.levels(receiver, wave, offset_hz, noise_db_hz, on_s, rng),
+                True,
+            )
         else:
-            seen = _shape_levels(receiver, signal, frequency_hz, on_s, rng) * (1 + 0.005 * scatter)
-        levels_mw += gain * 10 ** ((peak_dbm - signal.droop_at_db(edges_s[1:])) / 10) * seen
+            relative_power = _shape_levels(receiver, signal, frequency_hz, on_s, rng) * (
+                1 + 0.005 * scatter
+            )
+        levels_mw += (
+            gain * 10 ** ((peak_dbm - signal.droop_at_db(edges_s[1:])) / 10) * relative_power
+        )
     if not has_noise:
         # A peak detector rides about 6 dB up on the crests of the noise.
         crests = 4 + 3 * scatter if receiver.detector == "peak" else 1 + scatter
@@ -60,20 +68,20 @@ def _shape_levels(
     below_peak_db = 0.0 if receiver.detector == "peak" else signal.crest_db
     if signal.shape in ("dsss", "ofdm"):
         below_peak_db += _AVERAGING_ERROR_DB.get(receiver.detector, 0.0)
-    share = on_s / receiver.point_s
+    on_fraction = on_s / receiver.point_s
     if receiver.detector == "peak":
-        share = (share > 1e-6).astype(float)
+        on_fraction = (on_fraction > 1e-6).astype(float)
     elif receiver.detector == "sample":
-        share = (share > rng.random(receiver.points)).astype(float)
+        on_fraction = (on_fraction > rng.random(receiver.points)).astype(float)
     elif receiver.detector != "rms":
-        share = share**2
+        on_fraction = on_fraction**2
     passed = _response(receiver, signal.shape, signal.bandwidth_hz, frequency_hz)
-    return np.asarray(10 ** (-below_peak_db / 10) * share * passed)
+    return np.asarray(10 ** (-below_peak_db / 10) * on_fraction * passed)
 
 
 @lru_cache(maxsize=64)
 def _response(receiver: Receiver, shape: str, bandwidth_hz: float, frequency_hz: float) -> Array:
-    """The share of a signal's power that passes the filter at each point."""
+    """Return the fraction of a signal's power that passes the RBW filter at each trace point."""
     width_hz = receiver.noise_bandwidth_hz
     sweep_hz = np.linspace(-0.5, 0.5, receiver.points) * receiver.span_hz
     offset_hz = np.abs(sweep_hz + receiver.center_hz - frequency_hz)
@@ -95,7 +103,7 @@ def _response(receiver: Receiver, shape: str, bandwidth_hz: float, frequency_hz:
 
 @lru_cache
 def _cumulative_power(shape: str) -> tuple[Array, Array]:
-    """The power below each offset, with offsets in units of the 99 % bandwidth."""
+    """Return frequency offsets, in 99 % bandwidths, and the fraction of power below each."""
     x = np.linspace(-1.5, 1.5, 6001)
     if shape == "gfsk":
         density = np.exp(-0.5 * (x / 0.2) ** 2)

@@ -10,6 +10,8 @@ Array = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Receiver:
+    """The analyzer settings for one sweep, as the signal model needs them."""
+
     center_hz: float
     span_hz: float
     points: int

@@ -1,4 +1,4 @@
-"""What the simulated world really does."""
+"""The ground truth of a simulation: transmitters, path loss and hidden instrument faults."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -24,11 +24,12 @@ class Signal:
     crest_db: float = 0.0
     waveform: str = ""
     on_s: tuple[float, float] = (1.0, 1.0)  # the shortest and the longest burst
-    off_s: tuple[float, float] = (0.0, 0.0)  # the same of the gaps; 0 is continuous
+    off_s: tuple[float, float] = (0.0, 0.0)  # the shortest and the longest gap; 0 is continuous
     droop_db: float = 0.0  # what the power loses as the radio warms up
     droop_s: float = 5.0  # its time constant
 
     def droop_at_db(self, since_keyed_s: Array) -> Array:
+        """Return the power lost to warm-up at these times after keying."""
         return -self.droop_db * np.expm1(-since_keyed_s / self.droop_s)
 
 
@@ -39,21 +40,25 @@ class Flaws:
     rbw_errors_db: Mapping[float, float] = field(default_factory=dict)  # by RBW in Hz
     noise_bandwidth_factor: float | None = None
     averages_logs: bool = False
-    offset_db: float = 0.0  # that stays, though it reads back as 0
+    offset_db: float = 0.0  # a level offset that stays on, though it reads back as 0
 
 
 @dataclass(frozen=True)
 class Scene:
+    """The fixed description of a simulation: its signals, path loss and instrument errors."""
+
     signals: tuple[Signal, ...] = ()
     path_loss_db: Callable[[float], float] = lambda frequency_hz: 0.0
     seed: int = 1
     time_scale: float = 1.0
     attenuator_error_db: float = 0.0  # each step has its own error, up to this either way
     flaws: Flaws = field(default_factory=Flaws)
-    sensor_path_loss_db: Callable[[float], float] | None = None  # if a sensor's is another
+    sensor_path_loss_db: Callable[[float], float] | None = None  # if not path_loss_db
 
 
 class Keyed(NamedTuple):
+    """The channel on which the simulated radio is transmitting."""
+
     mode: str
     frequency_hz: float
     port: str
@@ -69,17 +74,19 @@ class Arrival(NamedTuple):
 
 @dataclass
 class World:
+    """The changing state that the instruments share: what is transmitting, and the clock."""
+
     scene: Scene
     keyed: Keyed | None = None
     generator: Signal | None = None
     path_bypassed: bool = False
     generator_lead_db: float = 0.0
-    # Since the radio was keyed. Only instruments advance it, so a run does not depend on the host.
+    # Time since the radio was keyed. Only instruments advance it, so host speed has no effect.
     clock_s: float = 0.0
 
     def arrivals(self, scene: Scene | None = None) -> list[Arrival]:
         """Return what reaches the analyzer, or an instrument that has a scene of its own."""
-        scene, keyed, found = scene or self.scene, self.keyed, []
+        scene, keyed, arrivals = scene or self.scene, self.keyed, []
         for signal in (*scene.signals, *([self.generator] if self.generator else [])):
             frequency_hz = signal.frequency_hz or (keyed.frequency_hz if keyed else 0.0)
             if signal.mode is None or (
@@ -87,5 +94,5 @@ class World:
             ):
                 loss_db = 0.0 if self.path_bypassed else scene.path_loss_db(frequency_hz)
                 loss_db += self.generator_lead_db if signal is self.generator else 0.0
-                found.append(Arrival(signal, frequency_hz, signal.power_dbm - loss_db))
-        return found
+                arrivals.append(Arrival(signal, frequency_hz, signal.power_dbm - loss_db))
+        return arrivals

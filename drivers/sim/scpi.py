@@ -8,34 +8,39 @@ from drivers.sim.model import Command
 from drivers.sim.parser import CommandTable, MessageUnit, ScpiError, split_message
 
 _QUEUE_LENGTH = 30
+# In the event status register, for SCPI errors -1xx and -2xx.
+_COMMAND_ERROR_BIT, _EXECUTION_ERROR_BIT = 32, 16
 
 
 class ScpiInstrument:
-    """Each `Action` of a model names one of the `_do_` methods."""
+    """The base of the simulated instruments. An `Action` runs the `_do_` method of its name."""
 
     def __init__(self, identity: str, commands: Mapping[str, Command], no_error: str) -> None:
         self._identity, self._commands, self._no_error = identity, CommandTable(commands), no_error
         self._lock = threading.Lock()
         self._errors: deque[ScpiError] = deque()
         self._event_status = 0
-        self._lacking: list[str] = []
+        self._removed_patterns: list[str] = []
         self.remote = False
 
     def remove(self, header: str) -> None:
-        """Make this an instrument that lacks a command, in every spelling and as a query."""
-        self._lacking.append(self._commands.pattern_of(split_message(header)[0].header))
+        """Remove a command from this instrument, in every spelling and as a query."""
+        self._removed_patterns.append(self._commands.pattern_of(split_message(header)[0].header))
 
     def _find(self, unit: MessageUnit) -> Command:
-        if self._commands.pattern_of(unit.header) in self._lacking:
+        """Return the command that a message unit names, or raise "Undefined header"."""
+        if self._commands.pattern_of(unit.header) in self._removed_patterns:
             raise ScpiError(-113, "Undefined header")
         return self._commands.find(unit.header)
 
     def _queue(self, error: ScpiError) -> None:
-        self._event_status |= 32 if error.code > -200 else 16
+        """Add an error to the queue if there is room, and set its event status bit."""
+        self._event_status |= _COMMAND_ERROR_BIT if error.code > -200 else _EXECUTION_ERROR_BIT
         if len(self._errors) < _QUEUE_LENGTH:
             self._errors.append(error)
 
     def _events(self) -> int:
+        """Return the standard event status register without clearing it."""
         return self._event_status
 
     def _do_identify(self, _: MessageUnit) -> str:
@@ -54,6 +59,11 @@ class ScpiInstrument:
             return self._no_error
         error = self._errors.popleft()
         return f'{error.code},"{error.text}"'
+
+
+def status_byte(*, has_errors: bool, has_events: bool) -> int:
+    """Return the reply to *STB?: bit 2 for a queued error, and bit 5 for an enabled event."""
+    return (4 if has_errors else 0) + (32 if has_events else 0)
 
 
 def block(data: bytes, digits: int | None = None) -> bytes:

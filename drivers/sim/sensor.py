@@ -18,19 +18,22 @@ from drivers.sim.parser import (
 )
 from drivers.sim.receiver import Array
 from drivers.sim.scene import Scene, World
-from drivers.sim.scpi import ScpiInstrument, block
+from drivers.sim.scpi import ScpiInstrument, block, status_byte
 
 _NOT_A_NUMBER = 9.91e37
 _TABLE_DB = 3.0  # what each correction table adds
-_SLOPE_DB_GHZ = 0.25  # its response falls so, and is corrected for the frequency that is set
+_SLOPE_DB_GHZ = 0.25  # the response's roll-off, which is corrected only at the set frequency
 _SAMPLE_NOISE_MW, _CREST_SIGMAS = 0.8e-3, 4.0  # at the full video bandwidth
 _FIRST_ZERO_SIGMAS, _DRIFT_SIGMAS_S = 40.0, 0.02  # the zero's error, in units of the noise
+_MAX_ZERO_SIGMAS = 1e4  # zeroing fails with more input than this, in units of the noise
 _ZERO_S, _BETWEEN_S = 4.0, (0.002, 0.02)
 _SWITCHES_ON = {"offset": "offset_on", "duty_pct": "duty_on", "display_offset": "display_offset_on"}
 _QUOTED = ("feed", "function")
 
 
 class SimulatedSensor(ScpiInstrument):
+    """A power sensor that executes SCPI messages as its `SensorModel` describes."""
+
     def __init__(
         self, model: SensorModel, world: World, scene: Scene, serial: str, stopping: threading.Event
     ) -> None:
@@ -48,6 +51,7 @@ class SimulatedSensor(ScpiInstrument):
         self.values = dict(model.defaults)
 
     def respond(self, message: str) -> bytes | None:
+        """Execute a message, and return its reply, or None if there is none."""
         with self._lock:
             self.remote, replies = True, []
             for unit in split_message(message):
@@ -64,6 +68,7 @@ class SimulatedSensor(ScpiInstrument):
         return float(self.values.get(key, 0))
 
     def _execute(self, unit: MessageUnit) -> str | bytes | None:
+        """Execute one command or query, and return its reply, if any."""
         model = self._model
         match self._find(unit):
             case Number(key, _) if unit.query:
@@ -89,6 +94,7 @@ class SimulatedSensor(ScpiInstrument):
         return None
 
     def _set(self, key: str, value: float | str) -> None:
+        """Change a setting, which invalidates the last result."""
         self.values[key], self._result_mw = value, None
 
     def _set_number(self, key: str, value: float) -> None:
@@ -103,7 +109,7 @@ class SimulatedSensor(ScpiInstrument):
         self.values, self._result_mw, self._armed = {**self._model.defaults, **kept}, None, False
 
     def _do_wait(self, _: MessageUnit) -> None:
-        """Every command here ends before the next is read."""
+        """Do nothing for *WAI, since every command completes before the next is read."""
 
     def _do_operation_complete(self, unit: MessageUnit) -> str | None:
         self._event_status |= not unit.query
@@ -111,21 +117,22 @@ class SimulatedSensor(ScpiInstrument):
 
     def _do_status_byte(self, _: MessageUnit) -> str:
         summary = self._event_status & int(self._number("event_enable"))
-        return str(4 * bool(self._errors) + 32 * bool(summary))
+        return str(status_byte(has_errors=bool(self._errors), has_events=bool(summary)))
 
     def _do_operation_condition(self, _: MessageUnit) -> str:
         return "0"
 
     def _do_questionable(self, _: MessageUnit) -> str:
-        return str(self._overloaded * (8 if self._model.keysight else 2))
+        overload_bit = 8 if self._model.keysight else 2
+        return str(overload_bit if self._overloaded else 0)
 
     def _do_abort(self, _: MessageUnit) -> None:
         self._armed = False
 
     def _do_zero(self, _: MessageUnit) -> None:
-        """Whatever arrives meanwhile becomes the new zero, unless it is plainly a signal."""
-        arriving_mw = float(self._arriving_mw(self._spend(_ZERO_S, 1), "mean")[0])
-        if arriving_mw > 1e4 * self._noise_mw:
+        """Take the present input power as the new zero. Fail if it is plainly a signal."""
+        arriving_mw = float(self._arriving_mw(self._advance_clock(_ZERO_S, 1), "mean")[0])
+        if arriving_mw > _MAX_ZERO_SIGMAS * self._noise_mw:
             raise ScpiError(-231, "Data questionable;ZERO ERROR")
         self.zero_error_mw, self.zeroings = -arriving_mw, self.zeroings + 1
 
@@ -150,15 +157,15 @@ class SimulatedSensor(ScpiInstrument):
     def _do_fetch(self, _: MessageUnit) -> str:
         if self._number("continuous"):
             self._measure()
-        return ",".join(map(self._model.number_format.format, self._shown("unit")))
+        return ",".join(map(self._model.number_format.format, self._corrected_result("unit")))
 
     def _do_trace(self, unit: MessageUnit) -> bytes:
         parse_keyword(unit.argument, {"MRESolution": ""})
         if not self._number("tracing") or self.values["trigger"] == "immediate":
             raise ScpiError(-221, "Settings conflict")
-        return block(self._shown("trace_unit").astype(">f4").tobytes())
+        return block(self._corrected_result("trace_unit").astype(">f4").tobytes())
 
-    def _shown(self, unit_key: str) -> Array:
+    def _corrected_result(self, unit_key: str) -> Array:
         """Return the last result in the chosen unit, with every correction that is on."""
         if self._result_mw is None:
             raise ScpiError(-230, "Data corrupt or stale")
@@ -167,15 +174,17 @@ class SimulatedSensor(ScpiInstrument):
         shift_db += number("display_offset") * number("display_offset_on")
         shift_db += _TABLE_DB * (number("table1") + number("table2"))
         shift_db -= 10 * np.log10(number("duty_pct") / 100) * number("duty_on")
-        shown_mw = self._result_mw * 10 ** (shift_db / 10)
+        corrected_mw = self._result_mw * 10 ** (shift_db / 10)
         if self.gives_no_number:
-            return np.full(len(shown_mw), _NOT_A_NUMBER)
+            return np.full(len(corrected_mw), _NOT_A_NUMBER)
         if self.values[unit_key] == "w":
-            return np.asarray(shown_mw / 1000)
-        return np.where(shown_mw > 0, 10 * np.log10(np.abs(shown_mw) + 1e-30), _NOT_A_NUMBER)
+            return np.asarray(corrected_mw / 1000)
+        return np.where(
+            corrected_mw > 0, 10 * np.log10(np.abs(corrected_mw) + 1e-30), _NOT_A_NUMBER
+        )
 
-    def _spend(self, time_s: float, points: int) -> Array:
-        """Let this time pass, and return the edges of its points."""
+    def _advance_clock(self, time_s: float, points: int) -> Array:
+        """Advance the clock by one measurement, and return the time edges of its points."""
         start_s = self._world.clock_s + self._rng.uniform(*_BETWEEN_S)
         self._world.clock_s = start_s + time_s
         self.zero_error_mw += _DRIFT_SIGMAS_S * self._noise_mw * time_s
@@ -183,6 +192,7 @@ class SimulatedSensor(ScpiInstrument):
         return np.linspace(start_s, start_s + time_s, points + 1)
 
     def _arriving_mw(self, edges_s: Array, detector: str) -> Array:
+        """Return the input power in each interval, with the error of a wrong frequency setting."""
         video = self.values["video"]
         video_hz = self._model.video_hz if video == "full" else float(video)
         arrivals = [
@@ -193,28 +203,33 @@ class SimulatedSensor(ScpiInstrument):
         return envelope.powers_mw(arrivals, edges_s, detector, video_hz)
 
     def _measure(self) -> None:
+        """Take a reading with compression and noise, and store it for fetching."""
         model, number = self._model, self._number
         if number("tracing") or self.values["function"] == "trace":
-            edges_s = self._spend(number("trace_time"), int(number("points")))
+            edges_s = self._advance_clock(number("trace_time"), int(number("points")))
             detector = model.trace_detector
         else:
             count = number("count") if number("averaging") else 1
-            edges_s = self._spend(number("aperture") * count, 1)
+            edges_s = self._advance_clock(number("aperture") * count, 1)
             detector = "peak" if self.values["feed"] == "peak" else "mean"
         powers_mw = self._arriving_mw(edges_s, detector)
-        top_mw = float(self._arriving_mw(edges_s[[0, -1]], "peak")[0])
+        peak_mw = float(self._arriving_mw(edges_s[[0, -1]], "peak")[0])
         limit_mw = 10 ** (model.max_dbm / 10)
-        self._overloaded = top_mw > limit_mw
+        self._overloaded = peak_mw > limit_mw
         if model.switch_point_dbm is not None:
             low_mw = 10 ** (model.switch_point_dbm / 10)
             sensitive = powers_mw.mean() < low_mw if number("range_auto") else not number("range")
             limit_mw = low_mw if sensitive else limit_mw
-        powers_mw *= min(limit_mw / max(top_mw, 1e-30), 1.0) ** 0.5  # compression
-        self._result_mw, self._armed = powers_mw + self._noise(detector, edges_s), False
+        powers_mw *= min(limit_mw / max(peak_mw, 1e-30), 1.0) ** 0.5  # compression
+        self._result_mw, self._armed = (
+            powers_mw + self._zero_error_and_noise_mw(detector, edges_s),
+            False,
+        )
         if self._overloaded and model.keysight:
             self._queue(ScpiError(-231, "Data questionable;Input Overload"))
 
-    def _noise(self, detector: str, edges_s: Array) -> Array:
+    def _zero_error_and_noise_mw(self, detector: str, edges_s: Array) -> Array:
+        """Return the zero error plus random noise for each interval, in mW."""
         point_s, video_hz = float(edges_s[1] - edges_s[0]), self._model.video_hz
         samples = max(2 * video_hz * point_s, 1.0) if detector == "mean" else 1.0
         sample_mw = _SAMPLE_NOISE_MW * (video_hz / 30e6) ** 0.5

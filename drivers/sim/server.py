@@ -20,6 +20,7 @@ class HangUp(Exception):
 
 
 def read_exactly(stream: BinaryIO, size: int) -> bytes:
+    """Read `size` bytes. Raise HangUp if the stream ends first or the size is over the limit."""
     data = stream.read(size) if size <= MAX_MESSAGE_BYTES else b""
     if len(data) != size:
         raise HangUp
@@ -27,17 +28,21 @@ def read_exactly(stream: BinaryIO, size: int) -> bytes:
 
 
 def respond_to_lines(data: bytes, respond: Responder) -> bytes:
+    """Pass each line that is not blank to `respond`, and return the replies joined."""
     lines = (line.strip() for line in data.decode(errors="replace").split("\n"))
     return b"".join(respond(line) or b"" for line in lines if line)
 
 
 def serve_socket(stream: BinaryIO, client: socket.socket, respond: Responder) -> None:
+    """Serve newline-terminated messages on a raw socket until the client disconnects."""
     while (line := stream.readline(MAX_MESSAGE_BYTES)).endswith(b"\n"):
         if reply := respond_to_lines(line, respond):
             client.sendall(reply)
 
 
 class Server:
+    """Listens on loopback from construction until `close`. Port 0 picks a free port."""
+
     def __init__(self, protocol: Protocol, respond: Responder, port: int = 0) -> None:
         self._protocol, self._respond = protocol, respond
         self._listener = socket.create_server((HOST, port))

@@ -21,7 +21,7 @@ _GENERATOR_RANGES = {"HZ": (9e3, 6e9), "DBM": (-110.0, 20.0)}
 
 
 class SimulatedRadio:
-    """Takes `KEY "mode",MHz[,"port"]` and `OFF`, and answers `OK`."""
+    """A radio that takes `KEY "mode",MHz[,"port"]` and `OFF`, and answers `OK`."""
 
     def __init__(self, world: World) -> None:
         self._world = world
@@ -40,6 +40,8 @@ class SimulatedRadio:
 
 
 class SimulatedGenerator:
+    """A SCPI signal generator that adds a CW carrier to the world while its output is on."""
+
     def __init__(self, world: World) -> None:
         self._world = world
         self._preset()

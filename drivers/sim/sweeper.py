@@ -11,21 +11,28 @@ from drivers.sim.scene import World
 from drivers.sim.state import State
 
 _TABLE_DB = 3.0  # what each correction table adds
-_OHM_75_DB = 1.76
+_OHM_75_DB = 1.76  # 10 log(75 / 50)
+_IF_HEADROOM_DB = 3  # above the reference level, before the IF overload bit is set
+_UNDERLOAD_DBM = -70  # at the mixer
+_UNCALIBRATED_OVERSPEED = 1.01  # a sweep over 1 % faster than auto is flagged
+_PREAMPLIFIER_DB = 15  # by how much it lowers the noise floor
+_SIX_DB_FILTER_RATIO = 0.707  # a Gaussian filter's 3 dB width over its 6 dB width
 _UNIT_DB = {"dbm": 0.0, "dbmv": 46.99, "dbuv": 106.99}
-_MOST_SWEEPS_COMPUTED = 100
+_MAX_SWEEPS_COMPUTED = 100
 _BETWEEN_SWEEPS_S = (0.02, 0.06)  # the radio goes on while the analyzer is set up
 
 
 class Sweeper:
+    """Runs a simulated analyzer's sweeps, and keeps the displayed trace."""
+
     def __init__(self, model: Model, state: State, world: World) -> None:
         self._model, self._state, self._world = model, state, world
         self._rng = np.random.default_rng(world.scene.seed)
         # For each whole dB of attenuation, as a share of the scene's attenuator_error_db.
         self._step_errors = np.random.default_rng([world.scene.seed, 1]).uniform(-1, 1, 100)
-        self._shown: Array | None = None
-        self._coming: Array | None = None
-        self._held_for: Receiver | None = None
+        self._displayed_dbm: Array | None = None
+        self._pending_dbm: Array | None = None
+        self._hold_settings: Receiver | None = None
         self._peak_dbm = -200.0
         self._ends_at = 0.0
         self.latched = 0  # the questionable event register
@@ -33,19 +40,26 @@ class Sweeper:
 
     @property
     def remaining_s(self) -> float:
+        """The wall-clock time until the running sweep ends; 0 if none is running."""
         return max(self._ends_at - time.perf_counter(), 0.0)
 
     @property
     def noise_factor(self) -> float:
+        """The RBW filter's noise bandwidth divided by its RBW."""
         return self._world.scene.flaws.noise_bandwidth_factor or self._model.noise_factor
 
     def clear_hold(self) -> None:
-        self._held_for = None
+        self._hold_settings = None
 
     def abort(self) -> None:
-        self._coming, self._ends_at = None, 0.0
+        self._pending_dbm, self._ends_at = None, 0.0
 
     def start(self, keep_hold: bool = False) -> None:
+        """Start a sweep, or as many as the trace mode's count asks for.
+
+        The result is computed at once, but displayed only when the sweep time has passed.
+        `keep_hold` continues a held trace on a model that would restart it.
+        """
         state, started_at = self._state, time.perf_counter()
         mode = "average" if state.number("averaging") else state.word("trace_mode")
         if mode in ("view", "blank"):
@@ -55,61 +69,75 @@ class Sweeper:
         if mode == "average" or (mode != "write" and restarts and not state.number("continuous")):
             count = max(int(state.number("count")), 1)
         receiver = self._receiver()
-        sweeps = [self._sweep_dbm(receiver) for _ in range(min(count, _MOST_SWEEPS_COMPUTED))]
+        sweeps = [self._sweep_dbm(receiver) for _ in range(min(count, _MAX_SWEEPS_COMPUTED))]
         self._publish()
-        held = mode != "write" and receiver == self._held_for and (keep_hold or not restarts)
-        if held and self._shown is not None:
-            sweeps.append(self._shown)
-        self._coming, self._held_for = self._combine(sweeps, mode), receiver
+        continues_hold = (
+            mode != "write" and receiver == self._hold_settings and (keep_hold or not restarts)
+        )
+        if continues_hold and self._displayed_dbm is not None:
+            sweeps.append(self._displayed_dbm)
+        self._pending_dbm, self._hold_settings = self._combine(sweeps, mode), receiver
         self.latched |= self.condition()
         self.sweep_count += count
         self.swept_s += count * receiver.sweep_time_s
         self._ends_at = started_at + count * receiver.sweep_time_s * self._world.scene.time_scale
 
     def levels(self) -> Array:
-        """The trace on the screen. Until a single sweep ends, that is the one before it."""
-        if self._state.number("continuous") or (self._shown is None and self._coming is None):
+        """Return the displayed trace, with offsets and corrections, in the selected unit.
+
+        While a single sweep is running, this is still the previous trace.
+        """
+        if self._state.number("continuous") or (
+            self._displayed_dbm is None and self._pending_dbm is None
+        ):
             self.start(keep_hold=True)
             self._ends_at = 0.0
         self._publish()
         state = self._state
-        if self._shown is None:
+        if self._displayed_dbm is None:
             return np.full(int(state.number("points")), -200.0)
         tables = sum(state.number(f"table{n}") for n in range(1, 9)) * state.number("tables")
         tables += state.number("complex_table") * state.number("complex_tables")
         shift_db = state.number("offset") - state.number("external_gain") + tables * _TABLE_DB
-        shift_db += self._world.scene.flaws.offset_db + _OHM_75_DB * (
-            state.word("impedance") == "ohm75"
-        )
-        return self._shown + (shift_db + _UNIT_DB[state.word("unit")])
+        impedance_db = _OHM_75_DB if state.word("impedance") == "ohm75" else 0.0
+        shift_db += self._world.scene.flaws.offset_db + impedance_db
+        return self._displayed_dbm + (shift_db + _UNIT_DB[state.word("unit")])
 
     def condition(self) -> int:
+        """Return the questionable condition register: overload, underload and uncalibrated."""
         state = self._state
         mixer = mixer_dbm(self._world.arrivals(), state.number("attenuation"))
-        holds = {
+        conditions = {
             "rf_overload": mixer > COMPRESSION_DBM,
-            "if_overload": self._peak_dbm > self._reference_dbm() + 3,
-            "underload": mixer < -70,
-            "uncalibrated": state.number("span") > 0 and self._haste() > 1.01,
+            "if_overload": self._peak_dbm > self._reference_dbm() + _IF_HEADROOM_DB,
+            "underload": mixer < _UNDERLOAD_DBM,
+            "uncalibrated": state.number("span") > 0
+            and self._overspeed() > _UNCALIBRATED_OVERSPEED,
         }
-        return sum(bit for name, bit in self._model.status_bits.items() if holds.get(name))
+        return sum(bit for name, bit in self._model.status_bits.items() if conditions.get(name))
 
     def _publish(self) -> None:
-        if self._coming is not None and not self.remaining_s:
-            self._shown, self._coming = self._coming, None
+        """Display the pending trace if its sweep has ended."""
+        if self._pending_dbm is not None and not self.remaining_s:
+            self._displayed_dbm, self._pending_dbm = self._pending_dbm, None
 
     def _reference_dbm(self) -> float:
+        """Return the reference level at the input, without the display offset."""
         return self._state.number("reference") - self._state.number("offset")
 
-    def _haste(self) -> float:
+    def _overspeed(self) -> float:
+        """Return the auto-coupled sweep time over the actual one. Above 1 is too fast."""
         return self._state.coupled("time") / self._state.number("time")
 
     def _receiver(self) -> Receiver:
+        """Return the current settings as the receiver applies them, including scene flaws."""
         state = self._state
         detector = {"average": state.word("average_type"), "normal": "peak"}
         if self._world.scene.flaws.averages_logs:
             detector |= {"average": "log", "rms": "log"}
-        width = self.noise_factor * (0.707 if state.word("filter_type") in ("db6", "emi") else 1.0)
+        width = self.noise_factor * (
+            _SIX_DB_FILTER_RATIO if state.word("filter_type") in ("db6", "emi") else 1.0
+        )
         return Receiver(
             center_hz=state.number("center"),
             span_hz=state.number("span"),
@@ -119,10 +147,11 @@ class Sweeper:
             sweep_time_s=state.number("time"),
             detector=detector.get(state.word("detector"), state.word("detector")),
             attenuation_db=state.number("attenuation"),
-            noise_dbm_hz=self._model.noise_dbm_hz - 15 * state.number("preamplifier"),
+            noise_dbm_hz=self._model.noise_dbm_hz - _PREAMPLIFIER_DB * state.number("preamplifier"),
         )
 
     def _sweep_dbm(self, receiver: Receiver) -> Array:
+        """Advance the simulated clock by one sweep, and return its trace with level errors."""
         world = self._world
         start_s = world.clock_s + self._rng.uniform(*_BETWEEN_SWEEPS_S)
         world.clock_s = start_s + receiver.sweep_time_s
@@ -130,14 +159,15 @@ class Sweeper:
         step_error = self._step_errors[round(receiver.attenuation_db)]
         levels_dbm += world.scene.attenuator_error_db * step_error
         levels_dbm += world.scene.flaws.rbw_errors_db.get(self._state.number("rbw"), 0.0)
-        if receiver.span_hz and self._haste() > 1:  # the filter has no time to rise
-            levels_dbm -= 5 * np.log10(self._haste())
+        if receiver.span_hz and self._overspeed() > 1:  # the filter has no time to rise
+            levels_dbm -= 5 * np.log10(self._overspeed())
         self._peak_dbm = float(levels_dbm.max())
         if (headroom_db := self._model.clips_above_reference_db) is not None:
             return np.minimum(levels_dbm, self._reference_dbm() + headroom_db)
         return levels_dbm
 
     def _combine(self, sweeps: list[Array], mode: str) -> Array:
+        """Combine sweeps by the trace mode: max hold, min hold or average."""
         if len(sweeps) == 1:
             return sweeps[0]
         stack = np.array(sweeps)

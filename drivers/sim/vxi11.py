@@ -1,4 +1,7 @@
-"""The core channel of VXI-11, over ONC RPC. It has no port mapper: the address names the port."""
+"""The simulator's VXI-11 core channel, over ONC RPC.
+
+There is no port mapper: the VISA address names the port.
+"""
 
 import socket
 import struct
@@ -15,6 +18,7 @@ _MAX_RECEIVE_BYTES = 1 << 19
 
 
 def serve_vxi11(stream: BinaryIO, client: socket.socket, respond: Responder) -> None:
+    """Answer one client's RPC calls until it disconnects."""
     device = _Device(respond)
     while True:
         call = _read_record(stream)
@@ -31,10 +35,12 @@ def serve_vxi11(stream: BinaryIO, client: socket.socket, respond: Responder) -> 
 
 
 def _padded(size: int) -> int:
+    """Return a size rounded up to a multiple of 4 bytes, as XDR requires."""
     return (size + 3) // 4 * 4
 
 
 def _read_record(stream: BinaryIO) -> bytes:
+    """Read one RPC record, joining its fragments."""
     record, mark = b"", 0
     while not mark & _LAST_FRAGMENT:
         (mark,) = struct.unpack(">I", read_exactly(stream, 4))
@@ -43,11 +49,14 @@ def _read_record(stream: BinaryIO) -> bytes:
 
 
 class _Device:
+    """The input and output buffers of one VXI-11 link."""
+
     def __init__(self, respond: Responder) -> None:
         self._respond = respond
         self._input = self._output = b""
 
     def call(self, procedure: int, arguments: bytes) -> bytes:
+        """Run a VXI-11 procedure, and return its encoded result."""
         if procedure == _CREATE_LINK:
             return struct.pack(">4I", 0, 1, 0, _MAX_RECEIVE_BYTES)
         if procedure == _WRITE:

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Samples = NDArray[np.complex128]
-Made = tuple[Samples, float]  # the samples, and their rate in Hz
+SamplesAndRate = tuple[Samples, float]  # the samples, and their rate in Hz
 
 _BARKER = (1, -1, 1, 1, -1, 1, 1, 1, -1, -1, -1)
-# A Wi-Fi amplifier is driven to limit about here above the mean; more would break the mask.
+# A Wi-Fi amplifier clips about this far above the mean. Harder clipping would break the mask.
 _OFDM_LIMIT_DB = 8.5
 
 
@@ -48,24 +48,29 @@ def _frequency_modulated(cycles_per_sample: NDArray[np.float64]) -> Samples:
     return np.asarray(np.exp(2j * np.pi * turns))
 
 
-def _wifi_chips(chips: NDArray[np.generic]) -> Made:
-    """11 Mchip/s through a transmit filter that keeps the side lobes 30 dB down."""
+def _wifi_chips(chips: NDArray[np.generic]) -> SamplesAndRate:
+    """Return 802.11b chips at 11 Mchip/s, filtered to keep the side lobes 30 dB down."""
     rate_hz = 66e6
     return _filtered(chips.repeat(6), lambda f: np.exp(-((f * rate_hz / 6e6) ** 2) / 2)), rate_hz
 
 
-def _barker(rng: np.random.Generator) -> Made:
+def _barker(rng: np.random.Generator) -> SamplesAndRate:
+    """Return 802.11b at 1 Mbit/s: random bits spread by the 11-chip Barker code."""
     return _wifi_chips(np.outer(rng.choice([-1, 1], 1024), _BARKER).ravel())
 
 
-def _cck(rng: np.random.Generator) -> Made:
-    # Each of a code word's eight chips takes three of its four phases or not, by its number's bits.
-    takes = np.array([[1, *(1 - (chip >> bit & 1) for bit in range(3))] for chip in range(8)])
-    quarter_turns = rng.integers(4, size=(2048, 4)) @ takes.T
+def _cck(rng: np.random.Generator) -> SamplesAndRate:
+    """Return 802.11b at 11 Mbit/s: random CCK code words of eight chips."""
+    # Every chip has the code word's first phase. The bits of its index select the other three.
+    phase_selection = np.array(
+        [[1, *(1 - (chip >> bit & 1) for bit in range(3))] for chip in range(8)]
+    )
+    quarter_turns = rng.integers(4, size=(2048, 4)) @ phase_selection.T
     return _wifi_chips((1j**quarter_turns * [1, 1, 1, -1, 1, 1, -1, 1]).ravel())
 
 
-def _ofdm(rng: np.random.Generator, width_mhz: int, highest_tone: int) -> Made:
+def _ofdm(rng: np.random.Generator, width_mhz: int, highest_tone: int) -> SamplesAndRate:
+    """Return Wi-Fi OFDM symbols with guard intervals, filtered and softly clipped."""
     size = 3 * round(width_mhz / 0.3125)
     count = 100_000 // size
     tones = np.r_[1 : highest_tone + 1, -highest_tone:0]
@@ -81,41 +86,51 @@ def _ofdm(rng: np.random.Generator, width_mhz: int, highest_tone: int) -> Made:
 
 
 def _fsk(
-    rng: np.random.Generator, baud: float, deviation_hz: float, bt: float, each: int, bits: int
-) -> Made:
-    """Gaussian FSK with `each` samples a bit. `bt` is the filter's width over the bit rate."""
-    steps = rng.choice([-1.0, 1.0], bits).repeat(each)
-    smooth = _filtered(steps, lambda f: np.exp2(-((f * each / bt) ** 2) / 2)).real
-    return _frequency_modulated(smooth * deviation_hz / (baud * each)), baud * each
+    rng: np.random.Generator,
+    baud: float,
+    deviation_hz: float,
+    bt: float,
+    samples_per_bit: int,
+    bits: int,
+) -> SamplesAndRate:
+    """Return Gaussian FSK. `bt` is the filter's bandwidth divided by the bit rate."""
+    steps = rng.choice([-1.0, 1.0], bits).repeat(samples_per_bit)
+    smooth = _filtered(steps, lambda f: np.exp2(-((f * samples_per_bit / bt) ** 2) / 2)).real
+    return _frequency_modulated(
+        smooth * deviation_hz / (baud * samples_per_bit)
+    ), baud * samples_per_bit
 
 
-def _edr(rng: np.random.Generator) -> Made:
-    """8DPSK at 1 Msymbol/s, in root-raised-cosine pulses with a roll-off of 0.4."""
-    each = 8
-    impulses = np.kron(1j ** (rng.integers(8, size=4096) / 2), np.eye(each)[0])
-    slope = np.interp(np.abs(np.fft.fftfreq(len(impulses))) * each, [0.3, 0.7], [np.pi / 2, 0])
-    return _filtered(impulses, lambda _: np.sin(slope)), each * 1e6
+def _edr(rng: np.random.Generator) -> SamplesAndRate:
+    """Return Bluetooth EDR: 8DPSK at 1 Msymbol/s, root-raised-cosine with a roll-off of 0.4."""
+    samples_per_symbol = 8
+    impulses = np.kron(1j ** (rng.integers(8, size=4096) / 2), np.eye(samples_per_symbol)[0])
+    slope = np.interp(
+        np.abs(np.fft.fftfreq(len(impulses))) * samples_per_symbol, [0.3, 0.7], [np.pi / 2, 0]
+    )
+    return _filtered(impulses, lambda _: np.sin(slope)), samples_per_symbol * 1e6
 
 
-def _lora(rng: np.random.Generator, spreading: int, width_hz: float) -> Made:
-    each, chips = 4, 2**spreading
-    ramp = np.linspace(-0.5, 0.5, each * chips, endpoint=False) / each
-    shifts = each * rng.integers(chips, size=max(8192 // chips, 4))
+def _lora(rng: np.random.Generator, spreading: int, width_hz: float) -> SamplesAndRate:
+    """Return random LoRa chirps with this spreading factor and bandwidth."""
+    samples_per_chip, chips = 4, 2**spreading
+    ramp = np.linspace(-0.5, 0.5, samples_per_chip * chips, endpoint=False) / samples_per_chip
+    shifts = samples_per_chip * rng.integers(chips, size=max(8192 // chips, 4))
     # The synthesizer takes about a chip to jump from one edge of the band to the other.
     chirps = _filtered(
         np.concatenate([np.roll(ramp, n) for n in shifts]), lambda f: np.exp(-((f / 0.1) ** 2))
     )
-    return _frequency_modulated(chirps.real), each * width_hz
+    return _frequency_modulated(chirps.real), samples_per_chip * width_hz
 
 
-def _ook(rng: np.random.Generator) -> Made:
-    """A key fob's frame: 16 pulses of 0.4 or 0.8 ms in slots of 1.2 ms, then a pause of 6 ms."""
+def _ook(rng: np.random.Generator) -> SamplesAndRate:
+    """Return a key fob's frame: 16 pulses of 0.4 or 0.8 ms in 1.2 ms slots, then a 6 ms pause."""
     slots = [[1, bit, 0] for bit in rng.integers(2, size=16)]
     keyed = np.r_[np.ravel(slots), np.zeros(15)].repeat(160)
     return _filtered(keyed, lambda f: np.exp(-((f / 0.08) ** 2))), 400e3
 
 
-_MAKERS: dict[str, Callable[[np.random.Generator], Made]] = {
+_MAKERS: dict[str, Callable[[np.random.Generator], SamplesAndRate]] = {
     "cw": lambda _: (np.ones(8192, complex), 1e6),
     "wifi-b-1m": _barker,
     "wifi-b-11m": _cck,
@@ -124,10 +139,12 @@ _MAKERS: dict[str, Callable[[np.random.Generator], Made]] = {
         for width_mhz, tone in ((20, 26), (40, 58), (80, 122), (160, 250))
     },
     # O-QPSK with half-sine pulses is MSK: FSK at the chip rate, with a quarter of it as deviation.
-    "zigbee": partial(_fsk, baud=2e6, deviation_hz=500e3, bt=5, each=8, bits=4096),
-    "ble-1m": partial(_fsk, baud=1e6, deviation_hz=250e3, bt=0.5, each=8, bits=4096),
-    "ble-2m": partial(_fsk, baud=2e6, deviation_hz=500e3, bt=0.5, each=8, bits=4096),
-    "bluetooth-br": partial(_fsk, baud=1e6, deviation_hz=160e3, bt=0.5, each=8, bits=4096),
+    "zigbee": partial(_fsk, baud=2e6, deviation_hz=500e3, bt=5, samples_per_bit=8, bits=4096),
+    "ble-1m": partial(_fsk, baud=1e6, deviation_hz=250e3, bt=0.5, samples_per_bit=8, bits=4096),
+    "ble-2m": partial(_fsk, baud=2e6, deviation_hz=500e3, bt=0.5, samples_per_bit=8, bits=4096),
+    "bluetooth-br": partial(
+        _fsk, baud=1e6, deviation_hz=160e3, bt=0.5, samples_per_bit=8, bits=4096
+    ),
     "bluetooth-edr": _edr,
     **{
         f"lora-{width_khz}-sf{spreading}": partial(
@@ -136,8 +153,8 @@ _MAKERS: dict[str, Callable[[np.random.Generator], Made]] = {
         for width_khz in (125, 250, 500)
         for spreading in range(7, 13)
     },
-    "fsk-50k": partial(_fsk, baud=50e3, deviation_hz=25e3, bt=0.5, each=16, bits=1024),
-    "fsk-wide": partial(_fsk, baud=4800, deviation_hz=50e3, bt=1, each=128, bits=256),
+    "fsk-50k": partial(_fsk, baud=50e3, deviation_hz=25e3, bt=0.5, samples_per_bit=16, bits=1024),
+    "fsk-wide": partial(_fsk, baud=4800, deviation_hz=50e3, bt=1, samples_per_bit=128, bits=256),
     "ook": _ook,
 }
 WAVEFORMS = tuple(_MAKERS)

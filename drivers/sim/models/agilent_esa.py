@@ -1,4 +1,7 @@
-"""An E4407B. Analogue filters, log averaging by default, and a hold that INIT does not clear."""
+"""Simulated Agilent ESA analyzers: the E4407B and E4403B.
+
+They have analogue filters, log averaging by default, and a max hold that INIT does not clear.
+"""
 
 from dataclasses import replace
 

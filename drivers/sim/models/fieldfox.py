@@ -1,4 +1,7 @@
-"""An N9918A. Its sweep time works only in zero span, and a count slows other sweeps."""
+"""A simulated Keysight FieldFox N9918A.
+
+Its sweep time can be set only in zero span. A dwell count slows other sweeps.
+"""
 
 from drivers.sim import model as m
 from drivers.sim.model import Action, Choice, Number, Toggle

@@ -1,4 +1,7 @@
-"""An MXA and an EXA. External gain and correction tables survive a preset."""
+"""Simulated Keysight X-Series analyzers: an MXA and an EXA.
+
+External gain and correction tables survive a preset.
+"""
 
 from dataclasses import replace
 
@@ -92,7 +95,7 @@ MODEL = m.Model(
     },
 )
 
-# Its reference level stops early, and its firmware has no complex corrections.
+# Its highest reference level is lower, and its firmware has no complex corrections.
 EXA = replace(
     MODEL,
     identity="Agilent Technologies,N9010A,SIMULATED{serial},A.14.16",

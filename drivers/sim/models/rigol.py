@@ -1,4 +1,7 @@
-"""A DSA832E, a DSA815 and an RSA3045. None takes compound messages or has an overload flag."""
+"""Simulated Rigol analyzers: the DSA832E, DSA815 and RSA3045.
+
+None takes compound messages or has an overload flag.
+"""
 
 from dataclasses import replace
 

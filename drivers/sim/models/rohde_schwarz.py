@@ -1,4 +1,7 @@
-"""An FSV and its kin. Always little-endian, with a transducer that survives a preset."""
+"""Simulated Rohde & Schwarz analyzers: the FSV, FSW, FPL, FSU and FSL.
+
+Binary traces are always little-endian, and a transducer factor survives a preset.
+"""
 
 from dataclasses import replace
 

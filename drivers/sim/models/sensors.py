@@ -1,4 +1,4 @@
-"""The simulated power sensors: Keysight's, which default to dBm, and R&S's, to watts."""
+"""The simulated power sensor models. Keysight's default to dBm, and R&S's to watts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,6 +9,8 @@ from drivers.sim.model import Action, Choice, Command, Number, Toggle, keywords
 
 @dataclass(frozen=True)
 class SensorModel:
+    """One power sensor model: its commands, preset state, range and noise."""
+
     identity: str
     commands: Mapping[str, Command]
     defaults: Mapping[str, float | str]
@@ -23,7 +25,7 @@ class SensorModel:
     # With its range on auto it stays on the sensitive path while the mean is under this, and
     # bursts above it are compressed.
     switch_point_dbm: float | None = None
-    keysight: bool = False  # a gain switches itself on, and doubts go to the error queue
+    keysight: bool = False  # setting an offset enables it, and overloads go to the error queue
 
 
 _SENSE = "[:SENSe[1]]"

@@ -1,4 +1,7 @@
-"""An SSA3032X. It has no error queue and no point count to ask for: those queries get silence."""
+"""Simulated Siglent analyzers: the SSA3032X and SSA3021X Plus.
+
+They have no error queue or point count, and do not answer queries for them.
+"""
 
 from dataclasses import replace
 
@@ -64,7 +67,7 @@ MODEL = m.Model(
     },
 )
 
-# It was left in another application, which a preset does not leave.
+# This one starts in another application mode, and a preset does not change that.
 PLUS = replace(
     MODEL,
     identity="Siglent Technologies,SSA3021X Plus,SIMULATED{serial},3.2.2.5.0",
