@@ -94,6 +94,7 @@ def import_traces(
 
 
 def _source(table: "Location | pd.DataFrame") -> "Path | File":
+    """Return a table argument as a path, or a DataFrame as an in-memory CSV file."""
     from ingest.readers.text import File
 
     if isinstance(table, str | PathLike):
@@ -179,7 +180,7 @@ def audit(
 
 
 def limits(frequency_mhz: float) -> "pd.DataFrame":
-    """The limits of every standard and tier at one frequency."""
+    """Return the limits of every standard and tier at one frequency."""
     from ingest.results.limits import limits_at
 
     return limits_at(f"{frequency_mhz:.15e}").to_frame()

@@ -16,6 +16,8 @@ Number = float | None
 
 @dataclass(frozen=True)
 class Column:
+    """The description of a result column, and how it is read back from a results file."""
+
     meaning: str  # for the manual
     # What the table reader takes it for when results are evaluated again: an input, a result that
     # an audit checks, or "other".
@@ -152,7 +154,9 @@ def rests_on_exemption(row: Row) -> bool:
     """Return whether a row's verdict comes from an exemption, and not from its ratio."""
     if row["reasons"] is None and row["notes"]:  # a row that was stored before there were codes
         return bool(row["exemption"]) and (row["distance_cm"] or 0.0) < PORTABLE_BELOW_CM
-    return any(has_reason(row, code(each)) for each in (Finding.PORTABLE_EXEMPT, Finding.EXEMPT))
+    return any(
+        has_reason(row, code(finding)) for finding in (Finding.PORTABLE_EXEMPT, Finding.EXEMPT)
+    )
 
 
 def number(row: Row, name: str) -> Number:

@@ -1,4 +1,4 @@
-"""Writes a file so that it is either whole or untouched, and explains a path that fails."""
+"""Atomic file writes, and clear error messages for paths that cannot be used."""
 
 import contextlib
 import errno
@@ -19,7 +19,7 @@ _SHORTEN = "The path is too long: choose a shorter one."
 
 
 def patiently(action: Callable[[], T]) -> T:
-    """Return what a file operation gives, trying again for about 2 s while access is denied."""
+    """Run a file operation and return its result, retrying for about 2 s if access is denied."""
     for wait_s in _RETRY_WAITS_S:
         with contextlib.suppress(PermissionError):
             return action()
@@ -28,7 +28,7 @@ def patiently(action: Callable[[], T]) -> T:
 
 
 def cannot_write(path: Path, error: OSError) -> InputError:
-    """Return the error to raise for a failed write, with its cure."""
+    """Return the error to raise for a failed write, with advice on how to fix it."""
     if _is_too_long(path, error):
         cure = _SHORTEN
     elif isinstance(error, PermissionError):
@@ -40,7 +40,7 @@ def cannot_write(path: Path, error: OSError) -> InputError:
 
 @contextlib.contextmanager
 def paths_as_input() -> Iterator[None]:
-    """Turn the system's refusal of a path, wherever it comes, into an InputError."""
+    """Turn any error about a path that is raised in the block into an InputError."""
     try:
         yield
     except OSError as error:
@@ -56,7 +56,10 @@ def paths_as_input() -> Iterator[None]:
 
 
 def _is_too_long(path: Path, error: OSError) -> bool:
-    """Windows has no one error for it: it may say that the path is missing, or not valid."""
+    """Return whether an error means that the path is too long.
+
+    Windows has no single error for this: it may report the path as missing or as invalid.
+    """
     unclear = os.name == "nt" and error.errno in (errno.ENOENT, errno.EINVAL)
     return error.errno == errno.ENAMETOOLONG or (
         unclear and len(str(path.absolute())) >= _WINDOWS_MAX_PATH
@@ -64,6 +67,7 @@ def _is_too_long(path: Path, error: OSError) -> bool:
 
 
 def _short(path: Path) -> str:
+    """Return a path for a message, with the middle left out if it is very long."""
     text = str(path)
     return text if len(text) <= 300 else f"{text[:150]}...{text[-100:]}"
 
@@ -93,5 +97,6 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_whole(path: Path, data: bytes) -> None:
+    """Write bytes to a file atomically."""
     with atomic_write(path) as stream:
         stream.write(data)

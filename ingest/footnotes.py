@@ -6,7 +6,7 @@ class Footnotes:
         self._numbers: dict[str, int] = {}
 
     def mark(self, note: str | None) -> str:
-        """The note's number, or "" for no note."""
+        """Return a note's number, giving it the next one if it is new. Empty for no note."""
         return str(self._numbers.setdefault(note, len(self._numbers) + 1)) if note else ""
 
     def lines(self) -> list[str]:

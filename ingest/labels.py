@@ -9,17 +9,19 @@ import numpy as np
 
 from mpecore.units import Bools, Ints
 
-_ALWAYS_MERGED = 100_000
+_ALWAYS_MERGED = 100_000  # LabelsBuilder always merges equal texts up to this many distinct values
 
 
 @dataclass(frozen=True)
 class Labels:
+    """A categorical column of text: row i holds `values[codes[i]]`."""
+
     codes: Ints
     values: Sequence[str]  # two may be equal; `distinct` merges them
 
     @classmethod
     def of(cls, texts: Iterable[str]) -> "Labels":
-        """Equal text gets equal codes."""
+        """Return a column of these texts, in which equal texts share a code."""
         numbers: dict[str, int] = defaultdict(count().__next__)
         return cls(np.fromiter(map(numbers.__getitem__, texts), np.int64), list(numbers))
 
@@ -29,7 +31,7 @@ class Labels:
 
     @classmethod
     def coded(cls, numbers: Ints, name: Callable[[int], str]) -> "Labels":
-        """For small numbers that stand for text."""
+        """Return a column from small non-negative numbers, calling `name` once for each in use."""
         used = np.flatnonzero(np.bincount(numbers))
         return cls(used.searchsorted(numbers), [name(number) for number in used.tolist()])
 
@@ -50,18 +52,21 @@ class Labels:
         return Labels(self.codes, list(map(change, self.values)))
 
     def where(self, holds: Callable[[str], object]) -> Bools:
+        """Return a mask of the rows whose text satisfies `holds`."""
         return np.fromiter(map(bool, map(holds, self.values)), bool, len(self.values))[self.codes]
 
     def distinct(self) -> "Labels":
+        """Return the same column with duplicate values merged, so that equal texts share a code."""
         merged = Labels.of(self.values)
         return Labels(merged.codes[self.codes], merged.values)
 
     def followed_by(self, other: "Labels") -> "Labels":
+        """Return this column with the rows of another appended."""
         codes = np.concatenate([self.codes, other.codes + len(self.values)])
         return Labels(codes, [*self.values, *other.values])
 
     def joined(self, other: "Labels", separator: str = "; ") -> "Labels":
-        """Row by row, leaving out what is empty."""
+        """Join two columns' texts row by row with a separator, leaving out empty ones."""
         if not any(other.values):
             return self
         if not any(self.values):
@@ -80,7 +85,11 @@ class Labels:
 
 
 class LabelsBuilder:
-    """Gathers a column in blocks. Where most values differ, looking them up is not worth it."""
+    """Builds a `Labels` column from blocks of rows.
+
+    It stops merging equal texts once most of them prove distinct, since the look-ups then save
+    little.
+    """
 
     def __init__(self) -> None:
         self._numbers: dict[str, int] = defaultdict(count().__next__)

@@ -8,15 +8,15 @@ from pathlib import Path
 def check_is_ours(package: str) -> None:
     """Raise ImportError if `import package` would give something that is not part of mpe-ingest."""
     if package in sys.modules:
-        found = getattr(sys.modules[package], "__file__", None)
+        origin = getattr(sys.modules[package], "__file__", None)
     else:
         spec = importlib.util.find_spec(package)
-        found = spec.origin if spec else None
+        origin = spec.origin if spec else None
     ours = Path(__file__).resolve().parents[1] / package / "__init__.py"
-    if not ours.is_file() or (found and Path(found).resolve() == ours):
+    if not ours.is_file() or (origin and Path(origin).resolve() == ours):
         return
     raise ImportError(
-        f'mpe-ingest installs a package named "{package}", but {found or "another of that name"} '
+        f'mpe-ingest installs a package named "{package}", but {origin or "another of that name"} '
         f'hides it. Rename yours, for example to "lab_{package}", or move it into a package of '
         "your own. Or run the mpe command in place of importing ingest: it does not look in the "
         "current folder.",

@@ -1,4 +1,4 @@
-"""Why a row says what it says. Programs go by a reason's code; people read its note."""
+"""The reasons attached to result rows: a stable code for programs, and a note for people."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ class Note(NamedTuple):
 
 @dataclass(frozen=True)
 class Reason:
-    """Call it with the values that its message names, to get the note for a row.
+    """A template for a note. Call it with the values that its message names to get a `Note`.
 
     The code is released with the `reasons` column and never changes. The wording may.
     """

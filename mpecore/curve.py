@@ -10,7 +10,7 @@ from mpecore.units import Floats, floats
 
 
 class LimitBand(NamedTuple):
-    """coefficient · f^exponent, with f in MHz."""
+    """One row of a limit table: the limit is coefficient · f^exponent, with f in MHz."""
 
     low_mhz: float
     high_mhz: float
@@ -26,7 +26,7 @@ class Curve:
         self.edges_mhz = sorted({edge for band in self.bands for edge in band[:2]})
 
     def at(self, frequency_mhz: ArrayLike) -> Floats:
-        """At an edge that two bands share, the lower value holds."""
+        """Return the limit at each frequency. Where two bands meet, the lower limit applies."""
         frequency = floats(frequency_mhz)
         values = np.full(frequency.shape, np.nan)
         for low, high, coefficient, exponent in self.bands:
@@ -37,6 +37,7 @@ class Curve:
         return values
 
     def lowest(self, low_mhz: Floats, high_mhz: Floats) -> tuple[Floats, Floats]:
+        """Return the lowest limit over each frequency range, and its frequency in MHz."""
         return lowest(self.at, low_mhz, high_mhz, self.edges_mhz)
 
 
@@ -46,9 +47,10 @@ def lowest(
     high_mhz: Floats,
     breakpoints_mhz: Sequence[ArrayLike],
 ) -> tuple[Floats, Floats]:
-    """The least value over each range, and its frequency. NaN if part of a range has none.
+    """Return the minimum of a function over each frequency range, and its frequency in MHz.
 
-    The function must be monotonic between the breakpoints.
+    The minimum is NaN if the function is undefined on part of the range. Only the ends and the
+    breakpoints are tried, so the function must be monotonic between breakpoints.
     """
     values, where_mhz = function(low_mhz), low_mhz
     if np.array_equal(low_mhz, high_mhz):

@@ -1,4 +1,4 @@
-"""The exemptions from routine evaluation. Each standard lists those that it offers."""
+"""Exemptions from routine RF exposure evaluation. Each standard lists those that it offers."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -23,14 +23,14 @@ from mpecore.units import (
 
 @dataclass(frozen=True)
 class Powers:
-    """What the exemptions compare. Each is averaged over the duty cycle, and has its tune-up."""
+    """The powers that exemptions compare: time-averaged, and including the tune-up tolerance."""
 
     sources: Sources
     eirp_mw: Floats
 
     @property
     def available_mw(self) -> Floats:
-        """Taken ahead of the feed cable, the cautious reading. NaN where only EIRP is known."""
+        """The conducted power before cable loss (conservative). NaN if only EIRP is known."""
         sources = self.sources
         peak_mw = dbm_to_mw(sources.output_dbm + sources.tune_up_db)
         return np.where(sources.radiated_only, np.nan, peak_mw * sources.duty_cycle_pct / 100)
@@ -45,6 +45,8 @@ class Powers:
 
 
 class Comparison(NamedTuple):
+    """Each source's power and the exemption threshold that it is compared with."""
+
     power_mw: Floats
     threshold_mw: Floats  # NaN where the rule does not apply
     met: Bools | None = None  # only for a rule that does not simply compare the two
@@ -52,6 +54,8 @@ class Comparison(NamedTuple):
 
 @dataclass(frozen=True)
 class Exemption:
+    """One exemption rule: its name, its citation, and the comparison that tests it."""
+
     name: str  # in the `exemption` column; released names never change
     citation: str
     compares: str
@@ -65,6 +69,7 @@ def _fcc_one_mw(powers: Powers) -> Comparison:
 
 
 def _fcc_pth(powers: Powers) -> Comparison:
+    """Compare the greater of conducted power and ERP with the FCC's SAR-based threshold, Pth."""
     sources = powers.sources
     distance_cm = np.maximum(sources.distance_cm, thresholds.LEAST_DISTANCE_CM)
     threshold_mw, _ = lowest(
@@ -77,7 +82,10 @@ def _fcc_pth(powers: Powers) -> Comparison:
 
 
 def _fcc_erp(powers: Powers) -> Comparison:
-    """The rule has its own least distance, λ/2π, so 5 mm never stands in for the real one."""
+    """Compare the ERP with the FCC's threshold ERP at each source's distance.
+
+    The rule applies only from λ/2π outwards, so the 5 mm minimum of the SAR exemptions is not used.
+    """
     distance_cm = powers.sources.distance_cm
     threshold_mw = 1000 * powers.least(thresholds.FCC_ERP_W_AT_1_M) * (distance_cm / 100) ** 2
     too_close = distance_cm < reactive_radius_cm(powers.sources.low_mhz)
@@ -85,7 +93,11 @@ def _fcc_erp(powers: Powers) -> Comparison:
 
 
 def kdb_exclusion(powers: Powers) -> tuple[Comparison, Floats]:
-    """Return the comparison, and the rounded (P/d)·√f where that is the test."""
+    """Apply the SAR test exclusion of KDB 447498 D01 to the sources that ask for it.
+
+    Return the comparison and the rounded (P/d)·√f. That value is the test from 100 MHz up and
+    within 50 mm. Elsewhere it is NaN, and the rounded power is compared with a threshold.
+    """
     sources, power_mw = powers.sources, powers.available_mw
     limit, distance_cm = sources.kdb_numeric_limit, sources.distance_cm
     if np.isnan(limit).all():
@@ -105,23 +117,30 @@ def kdb_exclusion(powers: Powers) -> tuple[Comparison, Floats]:
 
 
 def _ised_eirp(powers: Powers) -> Comparison:
+    """Compare the EIRP with ISED's exemption threshold, which applies from 20 cm outwards."""
     threshold_mw = 1000 * powers.least(thresholds.ISED_EIRP_W)
     too_close = powers.sources.distance_cm < PORTABLE_BELOW_CM
     return Comparison(powers.eirp_mw, np.where(too_close, np.nan, threshold_mw))
 
 
 def _ised_local(powers: Powers) -> Comparison:
+    """Compare a portable source's power with ISED's 1 mW threshold for 6 to 30 GHz."""
     threshold_mw = np.where(powers.sources.portable, powers.least(thresholds.ISED_LOCAL_MW), np.nan)
     return Comparison(np.maximum(powers.available_mw, powers.eirp_mw), threshold_mw)
 
 
 def _ised_stated(powers: Powers) -> Comparison:
+    """Compare a portable source's power with the ISED threshold that the lab supplied."""
     threshold_mw = np.where(powers.sources.portable, powers.sources.ised_threshold_mw, np.nan)
     return Comparison(np.maximum(powers.available_mw, powers.eirp_mw), threshold_mw)
 
 
 def _low_power(powers: Powers) -> Comparison:
-    """The standard takes either power. Where both are known, the greater is the cautious one."""
+    """Compare the power with the low-power exclusion level of EN 62479 for its tier.
+
+    The standard accepts conducted or radiated power. Where both are known the greater is used,
+    which is conservative.
+    """
     by_tier = [powers.least(threshold) for threshold in thresholds.EN_62479_MW]
     power_mw = np.fmax(powers.available_mw, powers.eirp_mw)
     return Comparison(power_mw, np.choose(powers.sources.tier, by_tier))
@@ -178,17 +197,21 @@ class Found(NamedTuple):
     number: Floats  # its place in the list that was tried; NaN for none
     power_mw: Floats
     threshold_mw: Floats
-    share: Floats  # the least share of a threshold with which it can enter a sum
+    share: Floats  # the lowest power / threshold among the exemptions that may be summed
 
 
 def first_met(exemptions: Sequence[Exemption], powers: Powers) -> Found:
-    found = Found(*np.full((len(Found._fields), len(powers.eirp_mw)), np.nan))
+    """Return the first exemption in the list that each source meets.
+
+    The list is applied in reverse, so that an earlier exemption overwrites a later one.
+    """
+    first = Found(*np.full((len(Found._fields), len(powers.eirp_mw)), np.nan))
     for number, exemption in reversed(list(enumerate(exemptions))):
         power_mw, threshold_mw, met = exemption.compare(powers)
         met = at_most(power_mw, threshold_mw) if met is None else met
-        found.number[met] = number
-        np.copyto(found.power_mw, power_mw, where=met)
-        np.copyto(found.threshold_mw, threshold_mw, where=met)
+        first.number[met] = number
+        np.copyto(first.power_mw, power_mw, where=met)
+        np.copyto(first.threshold_mw, threshold_mw, where=met)
         if exemption.in_sums:
-            np.fmin(found.share, power_mw / threshold_mw, out=found.share)
-    return found
+            np.fmin(first.share, power_mw / threshold_mw, out=first.share)
+    return first

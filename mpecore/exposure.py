@@ -23,12 +23,17 @@ from mpecore.units import (
 from mpecore.verdicts import Finding, Verdict, collect, decide
 
 Arithmetic = Literal["exact", "rounded"]
-_MISLEADING = 0.01  # a change of the EIRP by rounding that a reader would not expect
+_MAX_ROUNDING_ERROR = 0.01  # rounded arithmetic that moves the EIRP by over 1 % gets a note
+# The constants of rounded arithmetic, as many exhibits write them: π, and 1/√(4π).
+_ROUNDED_PI = 3.14
+_ROUNDED_DISTANCE_FACTOR = 0.282
 
 
 @dataclass(frozen=True)
 class Exposure:
-    limit_at_mhz: Floats  # the worst point of a range
+    """The calculated exposure and verdict, with one array element per source."""
+
+    limit_at_mhz: Floats  # where in the source's frequency range the limit is lowest
     output_mw: Floats
     antenna_input_dbm: Floats
     gain_linear: Floats
@@ -38,7 +43,7 @@ class Exposure:
     power_density_mw_cm2: Floats
     limit_mw_cm2: Floats
     ratio: Floats
-    exact_ratio: Floats  # verdicts rest on this, whatever the arithmetic
+    exact_ratio: Floats  # never rounded: verdicts use this even with rounded arithmetic
     margin_db: Floats
     safe_distance_cm: Floats
     rules: Applicable
@@ -70,16 +75,19 @@ def evaluate(sources: Sources, arithmetic: Arithmetic = "exact") -> Exposure:
     exact_ratio = density_mw_cm2 / limit_mw_cm2
 
     if arithmetic == "rounded":
-        output_mw, gain_linear = _by_hand(output_mw), _by_hand(gain_linear)
-        eirp_mw = _by_hand(dbm_to_mw(antenna_input_dbm)) * gain_linear * duty
-        density_mw_cm2 = reflection * eirp_mw / (4 * 3.14 * distance_cm**2)
-        safe_distance_cm = 0.282 * np.sqrt(reflection * eirp_mw / limit_mw_cm2)
+        output_mw, gain_linear = (
+            _round_as_exhibits_do(output_mw),
+            _round_as_exhibits_do(gain_linear),
+        )
+        eirp_mw = _round_as_exhibits_do(dbm_to_mw(antenna_input_dbm)) * gain_linear * duty
+        density_mw_cm2 = reflection * eirp_mw / (4 * _ROUNDED_PI * distance_cm**2)
+        safe_distance_cm = _ROUNDED_DISTANCE_FACTOR * np.sqrt(reflection * eirp_mw / limit_mw_cm2)
         e_field_v_m = farfield.e_field_v_m(reflection * eirp_mw, distance_cm)
 
     ratio = density_mw_cm2 / limit_mw_cm2
     margin_db = -linear_to_db(ratio)
     output = check_output(sources, antenna_input_dbm, sources.gain_dbi + margin_db)
-    misleading = np.abs(eirp_mw / exact_eirp_mw - 1) > _MISLEADING
+    misleading = np.abs(eirp_mw / exact_eirp_mw - 1) > _MAX_ROUNDING_ERROR
     misleading |= (ratio > 1) != (exact_ratio > 1)
     over_field = rules.judged_by_field & (exact_v_m > rules.e_limit_v_m * (1 + EQUAL_WITHIN))
     verdict, findings, formula_holds = _judge(sources, exact_ratio, over_field, rules, output)
@@ -107,8 +115,8 @@ def evaluate(sources: Sources, arithmetic: Arithmetic = "exact") -> Exposure:
     )
 
 
-def _by_hand(values: Floats) -> Floats:
-    """Round to two decimals, except where that would turn a small value into nothing."""
+def _round_as_exhibits_do(values: Floats) -> Floats:
+    """Round to two decimals, as many exhibits do. A value that would round to 0 is kept."""
     rounded = round_half_up(values, 2)
     return np.where(rounded > 0, rounded, values)
 
@@ -122,21 +130,25 @@ def _judge(
     near_field = (sources.distance_cm < farfield.reactive_radius_cm(sources.low_mhz)) & ~portable
     formula_holds = ~(portable | no_limit | near_field)
     exempt = ~formula_holds & (rules.exemption > 0)
-    over = (ratio > 1 + EQUAL_WITHIN) & ~portable & ~exempt
-    over_field = over_field & formula_holds & ~over
+    over_limit = (ratio > 1 + EQUAL_WITHIN) & ~portable & ~exempt
+    over_field = over_field & formula_holds & ~over_limit
     unsettled = ~formula_holds & ~exempt
-    doubted = sources.outside_declared | sources.in_doubt | over_field | output.needs_review
-    verdict = decide(invalid=invalid, over=over, needs_review=unsettled | doubted)
-    used = np.where(exempt, rules.exemption_power_mw / rules.exemption_threshold_mw, ratio)
-    marginal = used * db_to_linear(sources.uncertainty_db) > 1
+    flagged_for_review = (
+        sources.outside_declared | sources.in_doubt | over_field | output.needs_review
+    )
+    verdict = decide(invalid=invalid, over=over_limit, needs_review=unsettled | flagged_for_review)
+    share_of_limit = np.where(
+        exempt, rules.exemption_power_mw / rules.exemption_threshold_mw, ratio
+    )
+    marginal = share_of_limit * db_to_linear(sources.uncertainty_db) > 1
     findings = collect(
         {
             Finding.PORTABLE_EXEMPT: portable & exempt,
             Finding.EXEMPT: exempt & ~portable,
             Finding.PORTABLE: portable & unsettled,
-            Finding.RADIATED_ONLY: unsettled & sources.radiated_only & ~over,
+            Finding.RADIATED_ONLY: unsettled & sources.radiated_only & ~over_limit,
             Finding.AT_5_MM: sources.distance_cm < LEAST_DISTANCE_CM,
-            Finding.OVER_LIMIT: over,
+            Finding.OVER_LIMIT: over_limit,
             Finding.OVER_FIELD_LIMIT: over_field,
             Finding.NO_LIMIT: no_limit & unsettled,
             Finding.NEAR_FIELD: near_field & unsettled,

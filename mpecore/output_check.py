@@ -1,4 +1,4 @@
-"""The output against the limits on power and EIRP, and the antenna gain that they allow."""
+"""Checks output power against the limits on power and EIRP, and finds the maximum antenna gain."""
 
 from dataclasses import dataclass
 
@@ -11,15 +11,17 @@ from mpecore.units import Bools, Floats, Ints
 from mpecore.verdicts import Finding, collect
 
 MAX_GAIN_CAUSES = ("", "exposure alone", "EIRP limit", "power rule")
-_DUST_DB = 1e-9  # a power equal to its limit complies
+_EQUAL_WITHIN_DB = 1e-9  # absorbs floating-point error, so a power equal to its limit complies
 
 
 @dataclass(frozen=True)
 class OutputCheck:
-    power_rule: Ints  # that was applied; a rule of the FCC says nothing under another standard
+    """The outcome of `check_output`, with one array element per source."""
+
+    power_rule: Ints  # the rule applied; 0 under any standard but the FCC's
     power_limit_dbm: Floats
     power_margin_db: Floats
-    max_gain_dbi: Floats  # the least that exposure and these limits allow
+    max_gain_dbi: Floats  # the highest gain that meets the exposure, EIRP and power limits
     max_gain_by: Ints  # index into MAX_GAIN_CAUSES
     needs_review: Bools
     findings: Ints
@@ -28,15 +30,19 @@ class OutputCheck:
 def check_output(
     sources: Sources, antenna_input_dbm: Floats, by_exposure_dbi: Floats
 ) -> OutputCheck:
-    """Compare the power while the radio is on, with its tune-up. No duty cycle lowers it."""
+    """Check each source against its power rule and EIRP limit, and find the gain that is allowed.
+
+    The power compared is that while the radio is on, including tune-up, with no duty-cycle
+    averaging. `by_exposure_dbi` is the maximum gain that the exposure limit alone allows.
+    """
     rule = np.where(sources.standard == STANDARD_NAMES.index("fcc"), sources.power_rule, 0)
     limit_dbm, by_rule_dbi = np.full((2, len(rule)), np.nan)
     checked, by_bandwidth = np.zeros((2, len(rule)), bool)
-    for number, each in enumerate(POWER_RULES.values() if rule.any() else (), 1):
-        if each.bands and (rows := (rule == number) & np.isfinite(antenna_input_dbm)).any():
+    for number, power_rule in enumerate(POWER_RULES.values() if rule.any() else (), 1):
+        if power_rule.bands and (rows := (rule == number) & np.isfinite(antenna_input_dbm)).any():
             checked |= rows
             limit_dbm[rows], by_rule_dbi[rows], by_bandwidth[rows] = power_limits(
-                each,
+                power_rule,
                 (sources.low_mhz[rows], sources.high_mhz[rows]),
                 antenna_input_dbm[rows],
                 np.fmax(sources.gain_dbi, sources.directional_gain_dbi)[rows],
@@ -49,18 +55,18 @@ def check_output(
     )
     max_gain_dbi = np.fmin(np.fmin(by_exposure_dbi, by_eirp_dbi), by_rule_dbi)
     causes = [max_gain_dbi == gain_dbi for gain_dbi in (by_exposure_dbi, by_eirp_dbi, by_rule_dbi)]
-    doubts = {
-        Finding.OVER_POWER_LIMIT: margin_db < -_DUST_DB,
+    review_findings = {
+        Finding.OVER_POWER_LIMIT: margin_db < -_EQUAL_WITHIN_DB,
         Finding.NO_POWER_LIMIT: checked & np.isnan(limit_dbm),
-        Finding.OVER_EIRP_LIMIT: sources.gain_dbi > by_eirp_dbi + _DUST_DB,
+        Finding.OVER_EIRP_LIMIT: sources.gain_dbi > by_eirp_dbi + _EQUAL_WITHIN_DB,
     }
-    assumed = {Finding.BANDWIDTH_ASSUMED: by_bandwidth & np.isnan(sources.bandwidth_mhz)}
+    assumptions = {Finding.BANDWIDTH_ASSUMED: by_bandwidth & np.isnan(sources.bandwidth_mhz)}
     return OutputCheck(
         power_rule=rule,
         power_limit_dbm=limit_dbm,
         power_margin_db=margin_db,
         max_gain_dbi=np.where(np.isfinite(max_gain_dbi), max_gain_dbi, np.nan),
-        max_gain_by=np.select(causes, [1, 2, 3], 0) * ~sources.radiated_only,
-        needs_review=np.any(list(doubts.values()), axis=0),
-        findings=collect(doubts | assumed),
+        max_gain_by=np.where(sources.radiated_only, 0, np.select(causes, [1, 2, 3], 0)),
+        needs_review=np.any(list(review_findings.values()), axis=0),
+        findings=collect(review_findings | assumptions),
     )

@@ -1,7 +1,7 @@
 """The FCC's limits on output power, which fall as the antenna gain rises.
 
-Read in 47 CFR 15.247 as of 2020, and 15.407 as of February 2024. ExposureLimits on spectral density, and on
-outdoor EIRP above the horizon, are not checked.
+Taken from 47 CFR 15.247 as of 2020, and 15.407 as of February 2024. Limits on spectral density, and
+on outdoor EIRP above the horizon, are not checked.
 """
 
 import math
@@ -14,17 +14,21 @@ from mpecore.units import Bools, Floats, Ints, linear_to_db, mw_to_dbm
 
 
 class PowerBand(NamedTuple):
+    """The output power limit in one frequency band, and how antenna gain reduces it."""
+
     low_mhz: float
     high_mhz: float
     limit_dbm: float
     free_gain_dbi: float = 6.0  # the limit falls only with gain above this ...
     slope: float = 1.0  # ... by this many dB for each dB
     in_1_mhz_dbm: float = math.inf  # a second limit, which grows with 10 log of the bandwidth
-    on_eirp: bool = False  # then every dB of gain counts, even of a negative one
+    on_eirp: bool = False  # the limit is on EIRP, so a negative gain raises the power allowed
 
 
 @dataclass(frozen=True)
 class PowerRule:
+    """The output power limits of one rule part and class of device."""
+
     title: str
     bands: tuple[PowerBand, ...] = ()
     is_unii: bool = False
@@ -32,6 +36,7 @@ class PowerRule:
 
 
 def _eirp(low_mhz: float, high_mhz: float, limit_dbm: float) -> PowerBand:
+    """Return a band whose limit is on EIRP, not on conducted power."""
     return PowerBand(low_mhz, high_mhz, limit_dbm, 0.0, on_eirp=True)
 
 
@@ -93,7 +98,7 @@ POWER_RULES = {
         tuple(_eirp(*band, 14) for band in _UNII_5_AND_7),
         is_unii=True,
     ),
-    # Nothing is checked. It says that a radio in a U-NII band is no U-NII device.
+    # Has no limits to check. It declares that a radio in a U-NII band is not a U-NII device.
     "licensed": PowerRule("a licensed service"),
 }
 POWER_RULE_NAMES = ("", *POWER_RULES)
@@ -104,9 +109,9 @@ _UNLICENSED_MHZ = (*(band[:2] for band in _CLIENT), (1920, 1930))
 def needs_general_tier(rule: Ints, low_mhz: Floats, high_mhz: Floats) -> Bools:
     """Return which sources may not take the occupational tier, by 47 CFR 2.1091(d)(1)."""
     in_band = [
-        (low_mhz <= top_mhz) & (high_mhz >= foot_mhz) for foot_mhz, top_mhz in _UNLICENSED_MHZ
+        (low_mhz <= top_mhz) & (high_mhz >= bottom_mhz) for bottom_mhz, top_mhz in _UNLICENSED_MHZ
     ]
-    is_unii = np.array([False, *(each.is_unii for each in POWER_RULES.values())])
+    is_unii = np.array([False, *(power_rule.is_unii for power_rule in POWER_RULES.values())])
     return np.asarray(np.where(rule == 0, np.any(in_band, axis=0), is_unii[rule]))
 
 
@@ -116,7 +121,7 @@ def channels_needed(range_mhz: float) -> int:
 
 
 class PowerLimits(NamedTuple):
-    """Each is NaN where the rule gives no limit for the source."""
+    """The limits of a power rule for each source. NaN where the rule gives none."""
 
     limit_dbm: Floats  # on the power into the antenna
     max_gain_dbi: Floats  # the most that the rule allows at this power; -inf if none is low enough
@@ -137,18 +142,22 @@ def power_limits(
     ends_inside, by_bandwidth = np.zeros((2, count), bool), np.zeros(count, bool)
     for band in rule.bands:
         inside = [(mhz >= band.low_mhz) & (mhz <= band.high_mhz) for mhz in range_mhz]
-        reached = (range_mhz[0] <= band.high_mhz) & (range_mhz[1] >= band.low_mhz)
+        overlaps = (range_mhz[0] <= band.high_mhz) & (range_mhz[1] >= band.low_mhz)
         ends_inside |= np.array(inside) & (band.on_eirp | ~radiated_only)
-        own_dbm = np.full(count, band.limit_dbm)
+        band_limit_dbm = np.full(count, band.limit_dbm)
         if band.in_1_mhz_dbm < math.inf:
-            own_dbm = np.fmin(own_dbm, band.in_1_mhz_dbm + linear_to_db(bandwidth_mhz))
-            by_bandwidth |= reached
-        excess_db, room_db = gain_dbi - band.free_gain_dbi, own_dbm - power_dbm
-        reduced_dbm = own_dbm - band.slope * (excess_db if band.on_eirp else excess_db.clip(0))
-        most_dbi = band.free_gain_dbi + room_db / band.slope if band.slope else np.inf
-        most_dbi = np.where(band.on_eirp | (room_db >= 0), most_dbi, -np.inf)
-        limit_dbm = np.where(reached, np.minimum(limit_dbm, reduced_dbm), limit_dbm)
-        max_gain_dbi = np.where(reached, np.minimum(max_gain_dbi, most_dbi), max_gain_dbi)
+            band_limit_dbm = np.fmin(
+                band_limit_dbm, band.in_1_mhz_dbm + linear_to_db(bandwidth_mhz)
+            )
+            by_bandwidth |= overlaps
+        excess_db, headroom_db = gain_dbi - band.free_gain_dbi, band_limit_dbm - power_dbm
+        reduced_dbm = band_limit_dbm - band.slope * (
+            excess_db if band.on_eirp else excess_db.clip(0)
+        )
+        band_max_gain_dbi = band.free_gain_dbi + headroom_db / band.slope if band.slope else np.inf
+        band_max_gain_dbi = np.where(band.on_eirp | (headroom_db >= 0), band_max_gain_dbi, -np.inf)
+        limit_dbm = np.where(overlaps, np.minimum(limit_dbm, reduced_dbm), limit_dbm)
+        max_gain_dbi = np.where(overlaps, np.minimum(max_gain_dbi, band_max_gain_dbi), max_gain_dbi)
     unknown = ~ends_inside.all(axis=0)
     limit_dbm[unknown] = max_gain_dbi[unknown] = np.nan
     return PowerLimits(limit_dbm, max_gain_dbi, by_bandwidth & ~unknown)

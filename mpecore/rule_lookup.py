@@ -1,4 +1,4 @@
-"""What each source's own standard and tier say about it: its limits, and any exemption."""
+"""Looks up the exposure limits and exemptions for each source, by its standard and tier."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from mpecore.units import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class Applicable:
-    """One element a source. A number is NaN where the standard has none for it."""
+    """The limits and exemption that apply to each source. NaN where the standard has none."""
 
     limit_mw_cm2: Floats
     limit_at_mhz: Floats
@@ -23,18 +23,19 @@ class Applicable:
     exemption_power_mw: Floats  # what that one compares ...
     exemption_threshold_mw: Floats  # ... and with what
     kdb_value: Floats  # the rounded (P/d)·√f, where that test was asked for and applies
-    # The terms of the exemptions for several sources.
+    # What each source contributes to the exemptions for multiple sources.
     available_mw: Floats
     threshold_share: Floats
 
 
 def look_up(sources: Sources, eirp_mw: Floats) -> Applicable:
+    """Return the limits for each source, and the first exemption that it meets."""
     count = len(eirp_mw)
 
     def unknown() -> Floats:
         return np.full(count, np.nan)
 
-    found = Applicable(
+    applicable = Applicable(
         limit_mw_cm2=unknown(),
         limit_at_mhz=unknown(),
         e_limit_v_m=unknown(),
@@ -49,34 +50,44 @@ def look_up(sources: Sources, eirp_mw: Floats) -> Applicable:
     for number, standard in enumerate(STANDARDS.values()):
         rows = sources.standard == number
         if rows.any():
-            own = (
+            powers = (
                 Powers(sources, eirp_mw)
                 if rows.all()
                 else Powers(sources.take(rows), eirp_mw[rows])
             )
-            _add_limits(found, standard, sources, rows)
-            _add_exemptions(found, standard, own, rows)
-    return found
+            _add_limits(applicable, standard, sources, rows)
+            _add_exemptions(applicable, standard, powers, rows)
+    return applicable
 
 
-def _add_limits(found: Applicable, standard: Standard, sources: Sources, own: Bools) -> None:
-    found.judged_by_field[own] = standard.filed_in_v_m
+def _add_limits(
+    applicable: Applicable, standard: Standard, sources: Sources, under_standard: Bools
+) -> None:
+    """Fill in the power-density and field limits of the sources under one standard."""
+    applicable.judged_by_field[under_standard] = standard.filed_in_v_m
     for number, tier in enumerate(TIERS):
-        rows, limits = own & (sources.tier == number), standard.tier(tier)
+        rows, limits = under_standard & (sources.tier == number), standard.tier(tier)
         if rows.any():
             range_mhz = sources.low_mhz[rows], sources.high_mhz[rows]
-            found.limit_mw_cm2[rows], found.limit_at_mhz[rows] = limits.s_mw_cm2.lowest(*range_mhz)
-            found.e_limit_v_m[rows] = limits.e_v_m.lowest(*range_mhz)[0]
+            applicable.limit_mw_cm2[rows], applicable.limit_at_mhz[rows] = limits.s_mw_cm2.lowest(
+                *range_mhz
+            )
+            applicable.e_limit_v_m[rows] = limits.e_v_m.lowest(*range_mhz)[0]
 
 
-def _add_exemptions(found: Applicable, standard: Standard, powers: Powers, rows: Bools) -> None:
+def _add_exemptions(
+    applicable: Applicable, standard: Standard, powers: Powers, rows: Bools
+) -> None:
+    """Fill in the exemption results of `rows`. `powers` holds those rows only."""
     first = exemptions.first_met(standard.exemptions, powers)
-    names = np.array([*(EXEMPTION_NAMES.index(each.name) for each in standard.exemptions), 0])
-    found.exemption[rows] = names[np.nan_to_num(first.number, nan=-1).astype(np.int64)]
-    found.exemption_power_mw[rows] = first.power_mw
-    found.exemption_threshold_mw[rows] = first.threshold_mw
-    found.threshold_share[rows] = first.share
+    name_indexes = np.array(
+        [*(EXEMPTION_NAMES.index(exemption.name) for exemption in standard.exemptions), 0]
+    )
+    applicable.exemption[rows] = name_indexes[np.nan_to_num(first.number, nan=-1).astype(np.int64)]
+    applicable.exemption_power_mw[rows] = first.power_mw
+    applicable.exemption_threshold_mw[rows] = first.threshold_mw
+    applicable.threshold_share[rows] = first.share
     if exemptions.KDB in standard.exemptions:
-        found.kdb_value[rows] = exemptions.kdb_exclusion(powers)[1]
+        applicable.kdb_value[rows] = exemptions.kdb_exclusion(powers)[1]
     if exemptions.FCC_ONE_MW in standard.exemptions:
-        found.available_mw[rows] = powers.available_mw
+        applicable.available_mw[rows] = powers.available_mw

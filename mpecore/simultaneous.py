@@ -1,4 +1,4 @@
-"""Radios that transmit together: the worst mode of each, summed as ratios."""
+"""Simultaneous transmission: sums the exposure ratios of each radio's worst mode."""
 
 from dataclasses import dataclass
 
@@ -24,7 +24,7 @@ class Members:
 
 @dataclass(frozen=True)
 class Sums:
-    """One element per group."""
+    """The summed exposure and verdict, with one array element per group of radios."""
 
     worst_rows: list[list[int]]  # each radio's worst source, in the order of the radios' numbers
     distance_cm: Floats  # NaN where the members' distances differ
@@ -37,7 +37,10 @@ class Sums:
 
 
 class _Reducer:
-    """Reduces a value per source to a value per group. NaN spreads, so nothing is left out."""
+    """Reduces a value per source to a value per group, taking each radio's highest value first.
+
+    NaN propagates, so that a source with no value is never silently left out of a sum.
+    """
 
     def __init__(self, members: Members, exposure: Exposure) -> None:
         # NaN sorts last, so a radio's last source is its worst.
@@ -49,11 +52,13 @@ class _Reducer:
         self.group_starts = np.flatnonzero(new_group[self.radio_starts])
 
     def _worst(self, values: ArrayLike) -> Floats:
+        """Return the highest value of each radio in each group."""
         chosen = np.asarray(values)[self.rows].astype(np.float64)
         with np.errstate(invalid="ignore"):
             return np.maximum.reduceat(chosen, self.radio_starts)
 
     def sum(self, values: ArrayLike) -> Floats:
+        """Return for each group the sum of its radios' highest values."""
         return np.add.reduceat(self._worst(values), self.group_starts)
 
     def max(self, values: ArrayLike) -> Floats:
@@ -64,6 +69,7 @@ class _Reducer:
         return self.max(holds) > 0
 
     def worst_rows(self) -> list[list[int]]:
+        """Return for each group the index of each radio's worst source."""
         worst = self.rows[np.append(self.radio_starts[1:], len(self.rows)) - 1].tolist()
         bounds = [*self.group_starts.tolist(), len(worst)]
         return [worst[bounds[i] : bounds[i + 1]] for i in range(len(bounds) - 1)]
@@ -76,30 +82,30 @@ def sum_radios(
     separation_cm: Floats,
     incomplete: Bools,
 ) -> Sums:
-    """Sum each group.
+    """Return the summed exposure and the verdict of each group of radios.
 
-    `separation_cm`, the spacing of the antennas, has one element a source. `incomplete` marks
-    the groups that lack some of the radios that transmit with them.
+    `separation_cm`, the spacing of the antennas, has one element per source. `incomplete` marks the
+    groups that lack some of the radios that transmit with them.
     """
-    each = _Reducer(members, exposure)
-    invalid = each.any(exposure.verdict == Verdict.INVALID)
-    portable = each.any(sources.portable)
-    needs_exemption = portable | each.any(exposure.rests_on_exemption)
-    exemption = _exemption(sources, exposure, each, needs_exemption, separation_cm)
+    per_group = _Reducer(members, exposure)
+    invalid = per_group.any(exposure.verdict == Verdict.INVALID)
+    portable = per_group.any(sources.portable)
+    needs_exemption = portable | per_group.any(exposure.rests_on_exemption)
+    exemption = _exemption(sources, exposure, per_group, needs_exemption, separation_cm)
     exempt = needs_exemption & (exemption > 0)
-    # What MPE does cover can be over the limit whatever the other members add.
-    uncovered = sources.portable | exposure.rests_on_exemption
-    covered = np.where(uncovered, 0, np.nan_to_num(exposure.exact_ratio))
-    over = each.sum(covered) > 1 + EQUAL_WITHIN
+    # The members that MPE applies to can fail the sum by themselves, whatever the others add.
+    outside_mpe = sources.portable | exposure.rests_on_exemption
+    mpe_ratio = np.where(outside_mpe, 0, np.nan_to_num(exposure.exact_ratio))
+    over = per_group.sum(mpe_ratio) > 1 + EQUAL_WITHIN
     unsettled, member_review = (
         needs_exemption & ~exempt,
-        each.any(exposure.verdict == Verdict.REVIEW),
+        per_group.any(exposure.verdict == Verdict.REVIEW),
     )
     field_share = np.nan_to_num(exposure.rules.judged_by_field * _field_share(exposure))
-    over_field = (each.sum(np.where(uncovered, 0, field_share)) > 1 + EQUAL_WITHIN) & ~over
+    over_field = (per_group.sum(np.where(outside_mpe, 0, field_share)) > 1 + EQUAL_WITHIN) & ~over
     needs_review = unsettled | member_review | incomplete | over_field
     verdict = decide(invalid=invalid, over=over, needs_review=needs_review)
-    marginal = each.sum(covered * db_to_linear(sources.uncertainty_db)) > 1
+    marginal = per_group.sum(mpe_ratio * db_to_linear(sources.uncertainty_db)) > 1
     findings = collect(
         {
             Finding.PORTABLE_EXEMPT: portable & exempt & ~over,
@@ -113,13 +119,15 @@ def sum_radios(
             Finding.WITHIN_UNCERTAINTY: marginal & (verdict == Verdict.PASS),
         }
     )
-    ratio, farthest_cm = each.sum(exposure.ratio), each.max(sources.distance_cm)
+    ratio, farthest_cm = per_group.sum(exposure.ratio), per_group.max(sources.distance_cm)
     return Sums(
-        worst_rows=each.worst_rows(),
-        distance_cm=np.where(farthest_cm == -each.max(-sources.distance_cm), farthest_cm, np.nan),
+        worst_rows=per_group.worst_rows(),
+        distance_cm=np.where(
+            farthest_cm == -per_group.max(-sources.distance_cm), farthest_cm, np.nan
+        ),
         ratio=ratio,
         margin_db=-linear_to_db(ratio),
-        safe_distance_cm=np.sqrt(each.sum(exposure.safe_distance_cm**2)),
+        safe_distance_cm=np.sqrt(per_group.sum(exposure.safe_distance_cm**2)),
         exemption=np.where(incomplete, 0, exemption),
         verdict=verdict,
         findings=np.where(invalid, int(Finding.MEMBER_INVALID), findings),
@@ -133,20 +141,25 @@ def _field_share(exposure: Exposure) -> Floats:
 
 
 def _exemption(
-    sources: Sources, exposure: Exposure, each: _Reducer, needed: Bools, separation_cm: Floats
+    sources: Sources, exposure: Exposure, per_group: _Reducer, needed: Bools, separation_cm: Floats
 ) -> Ints:
-    """Return the exemption for several sources, by 47 CFR 1.1307(b)(3)(ii) or in its manner."""
+    """Return the multiple-source exemption that each group meets, as an index; 0 for none.
+
+    The FCC's is 47 CFR 1.1307(b)(3)(ii). Other standards' thresholds are summed in the same way.
+    """
     available_mw, share = exposure.rules.available_mw, exposure.rules.threshold_share
-    apart = ~each.any(~(separation_cm >= FCC_APART_CM))
-    one_mw = each.sum(available_mw) < FCC_ANY_MW * (1 - EQUAL_WITHIN)
-    one_mw |= apart & at_most(each.max(available_mw), FCC_ANY_MW)
-    # Beside a source that needs an exemption, another may enter by its ratio to the general limit.
+    apart = ~per_group.any(~(separation_cm >= FCC_APART_CM))
+    one_mw = per_group.sum(available_mw) < FCC_ANY_MW * (1 - EQUAL_WITHIN)
+    one_mw |= apart & at_most(per_group.max(available_mw), FCC_ANY_MW)
+    # When one source needs an exemption, the others may contribute their general-tier MPE ratio.
     evaluated = exposure.formula_holds & (sources.tier == 0)
     with_evaluated = np.where(evaluated, np.fmin(share, exposure.exact_ratio), share)
-    standard = each.max(sources.standard).astype(np.int64)
-    # Only the FCC's sum is a rule of its own, worth naming where nothing rests on it.
-    named = np.where(standard == STANDARD_NAMES.index("fcc"), each.sum(share), np.nan)
-    total = np.where(needed, each.sum(with_evaluated), named)
-    sums = np.array([EXEMPTION_NAMES.index(one.sum_exemption) for one in STANDARDS.values()])
-    by_shares = np.where(at_most(total, 1), sums[standard], 0)
+    standard = per_group.max(sources.standard).astype(np.int64)
+    # Only the FCC's sum is a rule in itself, so only it is reported when no exemption is needed.
+    fcc_total = np.where(standard == STANDARD_NAMES.index("fcc"), per_group.sum(share), np.nan)
+    total = np.where(needed, per_group.sum(with_evaluated), fcc_total)
+    sum_exemptions = np.array(
+        [EXEMPTION_NAMES.index(rules.sum_exemption) for rules in STANDARDS.values()]
+    )
+    by_shares = np.where(at_most(total, 1), sum_exemptions[standard], 0)
     return np.where(one_mw, EXEMPTION_NAMES.index(ONE_MW_SUM), by_shares).astype(np.int64)

@@ -1,4 +1,4 @@
-"""The inputs of an exposure evaluation, and how declared power and several ports reduce to them."""
+"""The inputs of an exposure evaluation, with tune-up tolerance and the summing of antenna ports."""
 
 from dataclasses import dataclass, fields
 
@@ -7,13 +7,16 @@ import numpy as np
 from mpecore.units import Bools, Floats, Ints, db_to_linear, linear_to_db
 
 PORTABLE_BELOW_CM = 20.0
-# Powers are declared to 0.01 dB, so half of that is not outside a range.
+# Powers are declared to 0.01 dB, so an output within half of that is still in range.
 _DECLARED_SLACK_DB = 0.005
 
 
 @dataclass(frozen=True)
 class Sources:
-    """One element per transmitter, frequency and standard. A NaN `output_dbm` is INVALID."""
+    """The transmitters to evaluate, with one array element per transmitter, frequency and standard.
+
+    A source whose `output_dbm` is NaN gets the verdict INVALID.
+    """
 
     low_mhz: Floats
     high_mhz: Floats  # equals low_mhz for a single channel
@@ -40,7 +43,7 @@ class Sources:
 
     @property
     def portable(self) -> Bools:
-        """Used within 20 cm of a person, which at any frequency is too close for the far field."""
+        """Whether each source is used within 20 cm of a person, where MPE does not apply."""
         return self.distance_cm < PORTABLE_BELOW_CM
 
     def take(self, rows: Ints | Bools) -> "Sources":
@@ -50,10 +53,10 @@ class Sources:
 def declared_power(
     output_dbm: Floats, tune_up_db: Floats, low_dbm: Floats, high_dbm: Floats
 ) -> tuple[Floats, Bools]:
-    """The dB to add to each output, and whether it lies outside its declared range.
+    """Return the tune-up in dB to add to each output, and whether it is outside its declared range.
 
-    With no declared maximum (NaN) the tolerance is added. With one, the greater of the output
-    and that maximum is evaluated.
+    With no declared maximum (NaN) the tolerance is added. With one, the greater of the output and
+    that maximum is evaluated.
     """
     added_db = np.where(np.isnan(high_dbm), tune_up_db, np.maximum(high_dbm - output_dbm, 0))
     above = output_dbm > high_dbm + _DECLARED_SLACK_DB
@@ -61,7 +64,7 @@ def declared_power(
 
 
 def total_dbm(power_dbm: Floats, group: Ints) -> Floats:
-    """The sum in mW of each group's ports; NaN if any port is."""
+    """Return the total power of each group's ports, summed in mW. NaN if any port is NaN."""
     return linear_to_db(np.bincount(group, db_to_linear(power_dbm)))
 
 
@@ -80,7 +83,7 @@ def combined_gain_dbi(
 
 
 def sum_ports(ports: Sources, group: Ints, correlated: Bools) -> Sources:
-    """One source for each group of ports. Groups are numbered from 0, with no gaps."""
+    """Combine each group of antenna ports into one source. Groups count from 0, with no gaps."""
     first = np.unique(group, return_index=True)[1]
     summed = ports.take(first)
     several = np.bincount(group) > 1

@@ -1,4 +1,4 @@
-"""The limit tables, each with its source. A cell that no source confirmed is left out."""
+"""The MPE limit tables of each standard, with their sources. Unconfirmed values are left out."""
 
 from dataclasses import dataclass
 
@@ -26,19 +26,22 @@ class ExposureLimits:
 
 @dataclass(frozen=True)
 class Standard:
+    """One exposure standard: its limits for both tiers, and the exemptions that it offers."""
+
     title: str
     general: ExposureLimits
     occupational: ExposureLimits
     edition: str
     exemptions: tuple[Exemption, ...] = ()  # in the order in which they are tried
-    sum_exemption: str = ""  # the name for several sources whose shares of them add up to 1 at most
-    filed_in_v_m: bool = False  # then a row must meet the field limit too
+    sum_exemption: str = ""  # the exemption's name when sources' power / threshold sum to 1 or less
+    filed_in_v_m: bool = False  # filings state field strength, so a row must meet that limit too
 
     def tier(self, name: str) -> ExposureLimits:
         return {"general": self.general, "occupational": self.occupational}[name]
 
 
 def _w_m2(*bands: tuple[float, ...]) -> Curve:
+    """Return a curve in mW/cm² from bands whose coefficients are in W/m²."""
     return Curve(*((b[0], b[1], b[2] / W_M2_PER_MW_CM2, *b[3:]) for b in bands))
 
 
@@ -175,14 +178,14 @@ STANDARDS = {
     ),
 }
 STANDARD_NAMES = tuple(STANDARDS)
-EXEMPTIONS = {each.name: each for standard in STANDARDS.values() for each in standard.exemptions}
+EXEMPTIONS = {rule.name: rule for standard in STANDARDS.values() for rule in standard.exemptions}
 ONE_MW_SUM = "FCC 1 mW, multiple sources"
 _SUMS = (standard.sum_exemption for standard in STANDARDS.values() if standard.sum_exemption)
 EXEMPTION_NAMES = ("", *EXEMPTIONS, ONE_MW_SUM, *_SUMS)
 
 
 def limit_mw_cm2(frequency_mhz: ArrayLike, standard: str = "fcc", tier: str = "general") -> Floats:
-    """The power-density limit; NaN where the standard gives none."""
+    """Return the power-density limit at each frequency; NaN where the standard gives none."""
     if standard not in STANDARDS or tier not in TIERS:
         raise ValueError(
             f"No limits for {standard!r}, {tier!r}. Choose from {STANDARD_NAMES} and {TIERS}."

@@ -34,7 +34,10 @@ KDB_NUMERIC_LIMITS = {"1g": 3.0, "10g": 7.5}
 
 
 def fcc_pth_mw(frequency_mhz: ArrayLike, distance_cm: ArrayLike) -> Floats:
-    """47 CFR 1.1307(b)(3)(i)(B), from 0.3 to 6 GHz and 0.5 to 40 cm."""
+    """Return the SAR-based exemption threshold Pth of 47 CFR 1.1307(b)(3)(i)(B).
+
+    It applies from 0.3 to 6 GHz and from 0.5 to 40 cm.
+    """
     ghz, distance = floats(frequency_mhz) / 1000, floats(distance_cm)
     erp_20_mw = np.where(ghz < PTH_KNEE_MHZ / 1000, 2040 * ghz, 3060.0)
     exponent = -np.log10(60 / (erp_20_mw * np.sqrt(ghz)))
@@ -44,11 +47,12 @@ def fcc_pth_mw(frequency_mhz: ArrayLike, distance_cm: ArrayLike) -> Floats:
 
 
 def kdb_distance_mm(distance_cm: ArrayLike) -> Floats:
+    """Return the distance as KDB 447498 D01 uses it: in whole millimetres, and at least 5."""
     return np.maximum(round_half_up(floats(distance_cm) * 10), 5)
 
 
 def kdb_value(power_mw: ArrayLike, frequency_mhz: ArrayLike, distance_cm: ArrayLike) -> Floats:
-    """KDB 447498 D01 v06, 4.3.1: (P/d)·√f with P and d rounded, before the last rounding."""
+    """Return (P/d)·√f of KDB 447498 D01 v06, 4.3.1. P and d are rounded; the result is not."""
     root_ghz = np.sqrt(floats(frequency_mhz) / 1000)
     return round_half_up(power_mw) / kdb_distance_mm(distance_cm) * root_ghz
 
@@ -56,7 +60,7 @@ def kdb_value(power_mw: ArrayLike, frequency_mhz: ArrayLike, distance_cm: ArrayL
 def kdb_threshold_mw(
     frequency_mhz: ArrayLike, distance_cm: ArrayLike, numeric_limit: ArrayLike
 ) -> Floats:
-    """The power that KDB 447498 D01 v06, 4.3.1 excludes from SAR testing."""
+    """Return the highest power that KDB 447498 D01 v06, 4.3.1 excludes from SAR testing."""
     mhz, limit = floats(frequency_mhz), floats(numeric_limit)
     mm = kdb_distance_mm(distance_cm)
     beyond_mm = np.maximum(mm - 50, 0)
@@ -70,7 +74,11 @@ def kdb_threshold_mw(
 
 
 def kdb_dip_mhz(distance_cm: Floats, numeric_limit: Floats) -> Floats:
-    """Beyond 50 mm the threshold falls and then rises with frequency; this is where it turns."""
+    """Return the frequency at which the KDB threshold stops falling, at most 1500 MHz.
+
+    Beyond 50 mm the threshold falls and then rises with frequency, so the worst point of a range
+    can lie inside it.
+    """
     beyond_mm = np.maximum(kdb_distance_mm(distance_cm) - 50, 0)
     with np.errstate(divide="ignore"):
         dip_mhz: Floats = (75 * numeric_limit * 50 * np.sqrt(1000) / beyond_mm) ** (2 / 3)

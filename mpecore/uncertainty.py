@@ -15,16 +15,17 @@ DIVISORS = {
 
 
 def standard_db(bound_db: float, distribution: str) -> float:
+    """Return the standard uncertainty of a term, from its bound and its distribution."""
     return bound_db / DIVISORS[distribution]
 
 
 def expanded_db(terms: Iterable[tuple[float, str]]) -> float:
-    """The expanded uncertainty (k = 2) of terms given as (bound in dB, distribution)."""
+    """Return the expanded uncertainty (k = 2) of terms given as (bound in dB, distribution)."""
     return COVERAGE_FACTOR * math.hypot(*(standard_db(*term) for term in terms))
 
 
 def expanded_with_db(budget_db: float | None, more_db: Sequence[float]) -> float | None:
-    """Return an expanded uncertainty with further standard terms in it; None with neither."""
+    """Combine an expanded uncertainty with further standard ones. None if there is neither."""
     if not more_db:
         return budget_db
     return math.hypot(budget_db or 0.0, *(COVERAGE_FACTOR * term_db for term_db in more_db))

@@ -9,7 +9,7 @@ from mpecore.units import Bools, Ints
 
 
 class Verdict(IntEnum):
-    """In order of precedence: among several rows, the highest counts."""
+    """The outcome for a row, in rising precedence: among several rows, the highest counts."""
 
     PASS = 0
     REVIEW = 1
@@ -74,7 +74,7 @@ _TEXT = {
 
 @cache
 def explain(findings: int) -> str:
-    """Return the notes for these bits."""
+    """Return the text of the `notes` column for a bit mask of findings."""
     return "; ".join(text for finding, text in _TEXT.items() if findings & finding)
 
 
@@ -85,6 +85,7 @@ def code(finding: Finding) -> str:
 
 @cache
 def codes(findings: int) -> str:
+    """Return the text of the `reasons` column for a bit mask of findings."""
     return " ".join(code(finding) for finding in _TEXT if findings & finding)
 
 
@@ -98,6 +99,6 @@ def collect(conditions: dict[Finding, Bools]) -> Ints:
 
 
 def decide(*, invalid: Bools, over: Bools, needs_review: Bools) -> Ints:
-    """Return the first verdict that applies."""
+    """Return for each row the first that applies of INVALID, FAIL, REVIEW and PASS."""
     verdicts = [Verdict.INVALID, Verdict.FAIL, Verdict.REVIEW]
     return np.select([invalid, over, needs_review], verdicts, Verdict.PASS).astype(np.int64)

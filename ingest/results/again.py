@@ -1,6 +1,7 @@
-"""Evaluating our own results again: what their rows say beyond their numbers.
+"""Re-evaluation of a results file that this program wrote.
 
-Such a table must give the verdicts that it holds, unless it was edited, or else be refused.
+Review flags and radio combinations are carried over from it. Unless it was edited, the file must
+reproduce its own verdicts, or it is refused.
 """
 
 from collections import Counter
@@ -31,7 +32,7 @@ _RECOMPUTED = {
 _OUTSIDE_DECLARED = verdicts.code(verdicts.Finding.OUTSIDE_DECLARED)
 _MIXED_TIERS = verdicts.code(verdicts.Finding.MIXED_TIERS)
 _OF_PORTS = {PORTS_SUMMED.code, verdicts.code(verdicts.Finding.OVER_POWER_LIMIT)}
-_SAME_WITHIN = 0.01  # of a figure; rounded arithmetic differs by less
+_SAME_WITHIN = 0.01  # a figure that differs by over 1 % is taken as edited, not as rounded
 _CURE = "Replay the capture, or evaluate the original table; or leave out the verdict column."
 
 WAS_REVIEW = Reason(
@@ -40,7 +41,11 @@ WAS_REVIEW = Reason(
 
 
 def carried_doubts(table: PowerTable) -> tuple[Bools, Bools, Notes]:
-    """Return the rows that were outside their declared power, and those that were else in doubt."""
+    """Return the review flags of earlier results that cannot be recomputed from their numbers.
+
+    These are the rows outside their declared power, the other REVIEW rows that the calculation
+    would not find again, and the notes for the latter.
+    """
     reasons = names(table.body, "reasons")
     outside = reasons.where(lambda codes: _OUTSIDE_DECLARED in codes.split())
     explained = outside | reasons.where(lambda codes: _RECOMPUTED.intersection(codes.split()))
@@ -62,7 +67,9 @@ def captures_and_combinations(table: PowerTable) -> tuple[Ints, dict[int, Combin
     radios = [
         r or m for r, m in zip(*(table.names[n].tolist() for n in ("radio", "mode")), strict=True)
     ]
-    found: dict[int, dict[tuple[str, ...], None]] = {n: {} for n in np.unique(capture).tolist()}
+    by_capture: dict[int, dict[tuple[str, ...], None]] = {
+        n: {} for n in np.unique(capture).tolist()
+    }
     all_together = set()
     owners = capture[np.maximum(body.numbers.searchsorted(sums.numbers) - 1, 0)].tolist()
     listed, reasons, known = names(sums, "radio"), names(sums, "reasons"), set(radios)
@@ -70,36 +77,45 @@ def captures_and_combinations(table: PowerTable) -> tuple[Ints, dict[int, Combin
         if _MIXED_TIERS in reasons[row].split():  # such a sum names only the radios of one tier
             all_together.add(owner)
         elif known.issuperset(combination := tuple(listed[row].split(" + "))):
-            found[owner][combination] = None
+            by_capture[owner][combination] = None
         else:
             raise sums.error(row, f"sums {quoted(listed[row])}, which are not its radios. {_CURE}")
-    summed = {radio for each in found.values() for combination in each for radio in combination}
+    summed = {
+        radio
+        for combinations in by_capture.values()
+        for combination in combinations
+        for radio in combination
+    }
     named = set(table.names["radio"].tolist()) - {""}
     if len(named) > 1 and not all_together and (alone := sorted(named - summed)):
         body.sheet.warn(
             f"its results sum none of {', '.join(alone[:20])}, so nor do these. "
             "If they transmit together with others, give --simultaneous."
         )
-    return capture, {n: tuple(each) for n, each in found.items() if n not in all_together}
+    return capture, {
+        n: tuple(combinations) for n, combinations in by_capture.items() if n not in all_together
+    }
 
 
 def check_verdicts_kept(table: PowerTable, results: Table) -> None:
-    """Refuse results whose verdicts do not follow from their own, unedited figures."""
+    """Raise InputError if an unedited results file does not reproduce its own verdicts."""
     body = table.body
     is_mode = results.text("kind").where("mode".__eq__)
     if body.sums is None or text_header(body, "verdict") is None or is_mode.sum() != len(body):
         return
     modes, edited = results.take(is_mode), np.zeros(len(body), bool)
-    # Results with no reasons have no band either, so a limit that differs is no sign of an edit.
+    # A file with no reasons column has no band edges either, so its limits can differ unedited.
     compared = ["density", "limit"] if text_header(body, "reasons") else ["density"]
     for header in body.cells:
         if header.quantity in compared and header.title in modes.columns:
             edited |= _differs(table.reader.column(header).value, modes.number(header.title))
-    then, now = names(body, "verdict"), modes.text("verdict")
-    changed = (np.array(then.tolist()) != np.array(now.tolist())) & ~edited & then.where(bool)
+    filed, recomputed = names(body, "verdict"), modes.text("verdict")
+    changed = (
+        (np.array(filed.tolist()) != np.array(recomputed.tolist())) & ~edited & filed.where(bool)
+    )
     if changed.any():
         row = int(changed.argmax())
-        problem = f"is {then[row]}, but its columns alone give {now[row]}."
+        problem = f"is {filed[row]}, but its columns alone give {recomputed[row]}."
         raise body.error(row, f"{problem} {_CURE}")
     if not edited.any():
         _check_sums_kept(body.sums, results.take(~is_mode))
@@ -109,13 +125,15 @@ def _differs(one: Floats, other: Floats) -> Bools:
     return ~np.isclose(one, other, rtol=_SAME_WITHIN, atol=0, equal_nan=True)
 
 
-def _check_sums_kept(sums: Body, now: Table) -> None:
+def _check_sums_kept(sums: Body, recomputed: Table) -> None:
+    """Raise InputError for a sum in the file that the new results lack with the same verdict."""
+
     def keys(columns: list[Labels]) -> list[tuple[str, ...]]:
         return list(zip(*(column.tolist() for column in columns), strict=True))
 
     key_names = ("device", "serial", "radio", "standard", "verdict")
-    left = Counter(keys([now.text(name) for name in key_names]))
+    unmatched = Counter(keys([recomputed.text(name) for name in key_names]))
     for row, key in enumerate(keys([names(sums, name) for name in key_names])):
-        left[key] -= 1
-        if left[key] < 0:
+        unmatched[key] -= 1
+        if unmatched[key] < 0:
             raise sums.error(row, f"is {key[-1]}, which the rows above it do not give. {_CURE}")

@@ -1,4 +1,4 @@
-"""Recomputes the figures that an exhibit prints."""
+"""Audits an RF exposure exhibit: recomputes its printed figures and reports which differ."""
 
 import logging
 from collections.abc import Iterator
@@ -33,6 +33,8 @@ _WRONG_SUM = "the sum is not that of its terms"
 
 @dataclass(frozen=True)
 class _Line:
+    """One line of the audit: a printed figure beside its recomputed value."""
+
     mode: str
     quantity: str
     printed: float
@@ -48,18 +50,20 @@ def audit(file: PowerFile, rules: Rules, name: str) -> Table:
     lines: list[_Line] = []
     sources: list[Source] = []
     for table in file.tables:
-        own = _sources(table, rules, file.is_document)
-        lines += sorted(_check_table(table, own, file.is_document), key=lambda line: line.row)
-        sources += (rated := list(_rated(table, own)))
-        lines += map(_sum_line, _totals(table, own, rated))
-    sums = [each for sheet in file.other_tables for each in audit_sums.in_table(sheet, sources)]
-    lines += map(_sum_line, [*sums, *audit_sums.in_prose(file.prose, name)])
-    for passed in file.passed_over:
-        titles = ", ".join(quoted(header.label) for header in passed.headers if header.unit)
-        log.info(
-            f"{passed.sheet.name}: not checked, since it gives too little to recompute: {titles}"
+        table_sources = _sources(table, rules, file.is_document)
+        lines += sorted(
+            _check_table(table, table_sources, file.is_document), key=lambda line: line.row
         )
-    summed = {each.place for each in sums}
+        sources += (rated := list(_sources_with_ratio(table, table_sources)))
+        lines += map(_sum_line, _totals(table, table_sources, rated))
+    sums = [total for sheet in file.other_tables for total in audit_sums.in_table(sheet, sources)]
+    lines += map(_sum_line, [*sums, *audit_sums.in_prose(file.prose, name)])
+    for skipped in file.passed_over:
+        titles = ", ".join(quoted(header.label) for header in skipped.headers if header.unit)
+        log.info(
+            f"{skipped.sheet.name}: not checked, since it gives too little to recompute: {titles}"
+        )
+    summed = {total.place for total in sums}
     others = (sheet.name for sheet in file.other_tables if sheet.name not in summed)
     if file.is_document and (places := [place.removeprefix(f"{name}: ") for place in others]):
         log.info(f"{name}: passed over, as holding no transmitters: {'; '.join(places)}")
@@ -83,6 +87,7 @@ def audit(file: PowerFile, rules: Rules, name: str) -> Table:
 
 
 def _sources(table: PowerTable, rules: Rules, is_document: bool) -> Sources:
+    """Return one source for each row of a table, after checking for unused input columns."""
     sheet = table.body.sheet
     if "occupational" in table.heading.lower() and "general" not in table.heading.lower():
         rules = replace(rules, tier="occupational")
@@ -99,6 +104,7 @@ def _sources(table: PowerTable, rules: Rules, is_document: bool) -> Sources:
 
 
 def _check_table(table: PowerTable, sources: Sources, is_document: bool) -> Iterator[_Line]:
+    """Yield a line for each printed figure of a table, and warn of the columns left unchecked."""
     sheet = table.body.sheet
     headers = sorted((h for h, rows in table.printed.items() if rows.any()), key=lambda h: h.index)
     unchecked = [h for h, cells in table.body.cells.items() if h.quantity == "other" and h.unit]
@@ -110,32 +116,42 @@ def _check_table(table: PowerTable, sources: Sources, is_document: bool) -> Iter
                 raise
             headers.remove(header)
             unchecked.append(header)
-    if not table.has_own_frequency and len({*_texts(table, headers, _LIMITS)}) > len(_LIMITS) - 1:
-        # Its rows print different limits, so no one frequency is that of them all.
+    if (
+        not table.has_own_frequency
+        and len({*_first_column_cells(table, headers, _LIMITS)}) > len(_LIMITS) - 1
+    ):
+        # Its rows print different limits, so a single frequency cannot stand for all of them.
         unchecked += [header for header in headers if header.quantity in _BY_FREQUENCY]
         headers = [header for header in headers if header not in unchecked]
     for standard in dict.fromkeys(map(_standard_of, headers)):
-        own = sources
+        under_standard = sources
         if standard is not None:
-            own = replace(own, standard=np.full(len(table.body), STANDARD_NAMES.index(standard)))
-        yield from _check(
-            table, own, [h for h in headers if _standard_of(h) == standard], unchecked
+            under_standard = replace(
+                under_standard, standard=np.full(len(table.body), STANDARD_NAMES.index(standard))
+            )
+        yield from _check_figures(
+            table, under_standard, [h for h in headers if _standard_of(h) == standard], unchecked
         )
     if unchecked:
         titles = ", ".join(dict.fromkeys(quoted(header.label) for header in unchecked))
-        lacks = " It gives no frequency: see --frequency-mhz." * (not table.has_own_frequency)
-        lacks += " For a field limit, give --standard." * any(
-            h.quantity == "e_limit" and table.has_own_frequency for h in unchecked
-        )
-        sheet.warn(f"not checked: {titles}.{lacks}")
+        hint = ""
+        if not table.has_own_frequency:
+            hint = " It gives no frequency: see --frequency-mhz."
+        elif any(header.quantity == "e_limit" for header in unchecked):
+            hint = " For a field limit, give --standard."
+        sheet.warn(f"not checked: {titles}.{hint}")
 
 
-def _texts(table: PowerTable, headers: list[Header], quantities: tuple[str, ...]) -> list[str]:
+def _first_column_cells(
+    table: PowerTable, headers: list[Header], quantities: tuple[str, ...]
+) -> list[str]:
+    """Return the cells of the first column that holds one of these quantities, if any does."""
     first = next((header for header in headers if header.quantity in quantities), None)
     return table.body.cells[first].tolist() if first else []
 
 
 def _check_readable(table: PowerTable, header: Header) -> None:
+    """Raise InputError unless a column holds a figure that can be recomputed, and can be read."""
     if header.quantity not in FIGURES:
         problem = f"is an input, which cannot be recomputed. {header.options()}"
         raise table.body.sheet.error(problem, column=quoted(header.label))
@@ -143,14 +159,20 @@ def _check_readable(table: PowerTable, header: Header) -> None:
 
 
 def _standard_of(header: Header) -> str | None:
-    """Exhibits for both countries print their figures side by side."""
+    """Return "ised" if a column's title names the Canadian rules, or else None.
+
+    Exhibits for both the US and Canada print their figures side by side.
+    """
     return "ised" if header.says(r"\b(ic|ised|rss)\b") else None
 
 
-def _check(
+def _check_figures(
     table: PowerTable, sources: Sources, headers: list[Header], unchecked: list[Header]
 ) -> Iterator[_Line]:
-    """Yield the figures of these columns. One that lacks an input is added to `unchecked`."""
+    """Yield a line for each figure in these columns.
+
+    A column with a figure that cannot be recomputed, for lack of an input, is added to `unchecked`.
+    """
     exposure, place = evaluate(sources), table.body.sheet.name
     computed = {header: FIGURES[header.quantity](sources, exposure) for header in headers}
     for row, number in enumerate(table.body.numbers.tolist()):
@@ -159,21 +181,22 @@ def _check(
         wrong = [value for h, value in printed.items() if not value.fits(computed[h][row])]
         causes = likely_causes(sources.take(np.array([row])), wrong) if wrong else {}
         for header, value in printed.items():
-            cause, own = causes.get(value, ""), float(computed[header][row])
+            cause, recomputed = causes.get(value, ""), float(computed[header][row])
             known = not np.isnan(sources.low_mhz[row] + sources.gain_dbi[row])
             if (
-                np.isnan(own)
+                np.isnan(recomputed)
                 and "swapped" not in cause
                 and not (known and header.quantity == "limit")
             ):
                 unchecked.append(header)
                 continue
-            name, shown = _in_own_unit(header, value.value, own)
+            name, shown = _in_own_unit(header, value.value, recomputed)
             mode = table.names["mode"][row]
             yield _Line(mode, name, *shown, value not in wrong, cause, number, place)
 
 
-def _rated(table: PowerTable, sources: Sources) -> Iterator[Source]:
+def _sources_with_ratio(table: PowerTable, sources: Sources) -> Iterator[Source]:
+    """Yield the rows that have an exposure ratio, as terms for the exhibit's sums."""
     exposure = evaluate(sources)
     for row in np.flatnonzero(np.isfinite(exposure.ratio)).tolist():
         yield Source(
@@ -198,13 +221,15 @@ def _totals(table: PowerTable, sources: Sources, rated: list[Source]) -> Iterato
             np.arange(len(values)),
             *(table.names[n].distinct().codes for n in ("radio", "mode")),
         ]
-        options = [sum(values[g == code].max() for code in np.unique(g)) for g in groups if g.any()]
+        candidates = [
+            sum(values[g == code].max() for code in np.unique(g)) for g in groups if g.any()
+        ]
         reader = ValueReader(totals, table.reader.decimal)
         reader.column(header)  # refuses a cell that cannot be read
         for row, number in enumerate(totals.numbers.tolist()):
             printed = _printed(header, reader.cell(header, row))
-            if options and not np.isnan(printed.value + options[0]):
-                total = float(min(options, key=lambda option: abs(option - printed.value)))
+            if candidates and not np.isnan(printed.value + candidates[0]):
+                total = float(min(candidates, key=lambda candidate: abs(candidate - printed.value)))
                 # Each term may have been rounded as the sum was.
                 slack = (len(values) - 1) * (printed.most - printed.value)
                 name = f"sum_of_{'ratios' if header.quantity == 'ratio' else 'densities_mw_cm2'}"
@@ -220,17 +245,17 @@ def _totals(table: PowerTable, sources: Sources, rated: list[Source]) -> Iterato
                 )
 
 
-def _sum_line(each: Sum) -> _Line:
-    cause = "" if each.agrees else _WRONG_SUM
+def _sum_line(total: Sum) -> _Line:
+    cause = "" if total.agrees else _WRONG_SUM
     return _Line(
-        each.name,
-        each.quantity,
-        each.printed.value,
-        each.computed,
-        each.agrees,
+        total.name,
+        total.quantity,
+        total.printed.value,
+        total.computed,
+        total.agrees,
         cause,
-        each.row,
-        each.place,
+        total.row,
+        total.place,
     )
 
 

@@ -21,6 +21,8 @@ _EQUATION = re.compile(
 )
 _SUM_TITLE = re.compile(r"\b(sum|total|combined|simultaneous)\b|[σ∑]")
 _LINES_OF_CONTEXT = 3
+_MAX_SUM_OF_RATIOS = 10  # a sum with no quotients is taken to be of ratios only below this
+_SUM_TOLERANCE = 0.001  # allowed on a sum of recomputed ratios, whose terms are not rounded
 
 
 class Source(NamedTuple):
@@ -33,17 +35,20 @@ class Source(NamedTuple):
 
 
 class Sum(NamedTuple):
+    """A sum that an exhibit prints, with its recomputed value and where it was found."""
+
     name: str
     quantity: str
     printed: Printed
     computed: float
-    least: float  # what the rounding of its own terms allows
+    least: float  # with `most`, the range that the rounding of its terms allows
     most: float
     row: int
     place: str
 
     @property
     def agrees(self) -> bool:
+        """Whether the printed sum matches some value between `least` and `most`."""
         nearest = np.clip(np.array(self.printed.value), self.least, self.most)
         return bool(self.printed.fits(nearest))
 
@@ -53,6 +58,7 @@ def _printed(cell: Cell) -> Printed:
 
 
 def _ratio(text: str) -> Cell:
+    """Parse a ratio, or return an empty cell if the text is not one."""
     try:
         return parse_cell(text, RATIO, "linear", POINT)
     except ValueError:
@@ -64,17 +70,20 @@ def in_prose(lines: Sequence[Line], name: str) -> Iterator[Sum]:
     texts = [normalise(line.text[:500]) for line in lines]
     for number, (line, text) in enumerate(zip(lines, texts, strict=True)):
         context = " ".join(texts[max(number - _LINES_OF_CONTEXT, 0) : number + 1])
-        for found in _EQUATION.finditer(text) if "=" in text else ():
-            if "/" in found[1] or (
-                re.search("simultaneous|ratio|sum of", context) and float(found[2]) < 10
+        for equation in _EQUATION.finditer(text) if "=" in text else ():
+            if "/" in equation[1] or (
+                re.search("simultaneous|ratio|sum of", context)
+                and float(equation[2]) < _MAX_SUM_OF_RATIOS
             ):
-                terms = [re.findall(_NUMBER, term) for term in found[1].split("+")]
+                terms = [re.findall(_NUMBER, term) for term in equation[1].split("+")]
                 place = f"{name}: page {line.page}" if line.page else name
-                total, least, most = (sum(_term(t, way) for t in terms) for way in (0, -1, 1))
+                total, least, most = (
+                    sum(_term(t, direction) for t in terms) for direction in (0, -1, 1)
+                )
                 yield Sum(
-                    found[1].strip(),
+                    equation[1].strip(),
                     "sum_of_ratios",
-                    _printed(_ratio(found[2])),
+                    _printed(_ratio(equation[2])),
                     total,
                     least,
                     most,
@@ -83,13 +92,17 @@ def in_prose(lines: Sequence[Line], name: str) -> Iterator[Sum]:
                 )
 
 
-def _term(numbers: list[str], way: int) -> float:
-    """Return a term, or the least or the most that it can have been before it was rounded."""
-    top, *bottom = (
-        float(text) + side * way * half_step(text) * ("." in text)
+def _term(numbers: list[str], direction: int) -> float:
+    """Return the value of a term, which is one number or a quotient of two.
+
+    `direction` is 0 for the value as printed, and -1 or 1 for the least or the most that it can
+    have been before rounding. Whole numbers are taken as exact.
+    """
+    numerator, *denominator = (
+        float(text) + (side * direction * half_step(text) if "." in text else 0.0)
         for text, side in zip(numbers, (1, -1), strict=False)
     )
-    return top / max(bottom[0], 1e-12) if bottom else top
+    return numerator / max(denominator[0], 1e-12) if denominator else numerator
 
 
 def in_table(sheet: Sheet, sources: Sequence[Source]) -> Iterator[Sum]:
@@ -105,7 +118,7 @@ def in_table(sheet: Sheet, sources: Sequence[Source]) -> Iterator[Sum]:
         )
         if column is None:
             continue
-        members = _named(row, sources)
+        members = _named_sources(row, sources)
         name = " ".join(
             next((cell for cell in reversed(row[:column]) if "+" in cell), row[0]).split()
         )
@@ -116,7 +129,7 @@ def in_table(sheet: Sheet, sources: Sequence[Source]) -> Iterator[Sum]:
         ]
         if members:
             total = sum(member.ratio for member in members)
-            sums = total, total * 0.999, total * 1.001
+            sums = total, total * (1 - _SUM_TOLERANCE), total * (1 + _SUM_TOLERANCE)
         elif len(parts := [part for part in parts if part.value >= 0]) > 1:
             sums = (
                 sum(p.value for p in parts),
@@ -133,7 +146,7 @@ def in_table(sheet: Sheet, sources: Sequence[Source]) -> Iterator[Sum]:
             yield Sum(name, "safe_distance_cm", _printed(safe), cm, cm, cm, number, sheet.name)
 
 
-def _named(row: Sequence[str], sources: Sequence[Source]) -> list[Source]:
+def _named_sources(row: Sequence[str], sources: Sequence[Source]) -> list[Source]:
     """Return the worst source of each name in a cell like "WLAN + BLE", if all are known."""
 
     def key(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Why a printed figure differs: each known slip is made on purpose, to see whether it fits."""
+"""Finds the likely cause of a wrong figure in an exhibit, by repeating known mistakes."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -12,7 +12,11 @@ from mpecore.sources import Sources
 from mpecore.standards import TIERS
 from mpecore.units import DIPOLE_GAIN_DBI, W_M2_PER_MW_CM2, Bools, Floats, linear_to_db
 
-_WITHIN, _WITHIN_DB = 0.005, 10 * math.log10(1.005)
+_WITHIN, _WITHIN_DB = 0.005, 10 * math.log10(1.005)  # figures agree within 0.5 %
+# Rounding may move a limit by 10 % at most: a 1 in place of 0.61 is another band's limit.
+_MAX_LIMIT_ROUNDING = 0.1
+_POWER_SEARCH_DB = 30  # another power is looked for this far either side of the stated one
+_MAX_POWER_SPREAD_DB = 1  # figures that fit a wider range of powers do not point to any one
 _TEN_TIMES = "W/m² taken as mW/cm², or a decimal slip (10 times too high)"
 
 # Each figure that can be recomputed, in the unit in which a table's reader holds it.
@@ -35,6 +39,8 @@ FIGURES: dict[str, Callable[[Sources, Exposure], Floats]] = {
 
 
 class Printed(NamedTuple):
+    """A figure as an exhibit prints it, with the range of values that round to it."""
+
     quantity: str
     value: float
     least: float  # before it was rounded
@@ -43,27 +49,29 @@ class Printed(NamedTuple):
     column: int
 
     def fits(self, computed: Floats) -> Bools:
-        """Within 0.5 %, or within the rounding of what is printed."""
+        """Return whether each computed value is within 0.5 % of this figure, or rounds to it."""
         slack = _WITHIN_DB if self.in_db else _WITHIN * np.abs(computed)
-        dust = 1e-9 * np.abs(computed)
-        rounds = (computed >= self.least - dust) & (computed <= self.most + dust)
-        if self.quantity in (
-            "limit",
-            "e_limit",
-        ):  # a 1 in place of 0.61 is another band's limit, not a rounding
-            rounds &= np.abs(computed - self.value) <= 0.1 * computed
+        float_error = 1e-9 * np.abs(computed)
+        rounds = (computed >= self.least - float_error) & (computed <= self.most + float_error)
+        if self.quantity in ("limit", "e_limit"):
+            rounds &= np.abs(computed - self.value) <= _MAX_LIMIT_ROUNDING * computed
         return rounds | (np.abs(computed - self.value) <= slack)
 
 
 def likely_causes(source: Sources, wrong: Sequence[Printed]) -> dict[Printed, str]:
-    """One cause for all of a row's wrong figures if there is one, or else a cause for each."""
+    """Return the likely cause of each of a row's wrong figures, or empty text where none fits.
+
+    One cause that explains all of them is preferred to a separate cause for each.
+    """
     if swapped := _swapped(source, wrong):
         rest = [value for value in wrong if value not in swapped]
         cause = "result and limit are swapped: each stands under the other's title"
         return dict.fromkeys(swapped, cause) | (likely_causes(source, rest) if rest else {})
-    if cause := _slip(source, wrong):
+    if cause := _matching_mistake(source, wrong):
         return dict.fromkeys(wrong, cause)
-    causes = {value: _misprint(source, value) or _slip(source, [value]) for value in wrong}
+    causes = {
+        value: _misprint(source, value) or _matching_mistake(source, [value]) for value in wrong
+    }
     if not all(causes.values()) and (cause := _other_power(source, wrong)):
         return dict.fromkeys(wrong, cause)
     return {value: cause or _other_power(source, [value]) for value, cause in causes.items()}
@@ -80,15 +88,16 @@ def _swapped(source: Sources, wrong: Sequence[Printed]) -> list[Printed]:
     return []
 
 
-def _fit(sources: Sources, values: Sequence[Printed]) -> Bools:
+def _reproduces(sources: Sources, values: Sequence[Printed]) -> Bools:
+    """Return which sources reproduce all of these printed figures."""
     exposure = evaluate(sources)
     fits = [value.fits(FIGURES[value.quantity](sources, exposure)) for value in values]
     return np.asarray(np.all(fits, axis=0))
 
 
-def _slips(source: Sources) -> Iterator[tuple[str, Sources]]:
-    """The commonest first."""
-    gain_dbi, loss_db, none = source.gain_dbi, source.cable_loss_db, np.zeros(1)
+def _known_mistakes(source: Sources) -> Iterator[tuple[str, Sources]]:
+    """Yield each known mistake and the source as if it had been made, the commonest first."""
+    gain_dbi, loss_db, zero = source.gain_dbi, source.cable_loss_db, np.zeros(1)
     other_tier = TIERS[1 - int(source.tier[0])]
     yield f"wrong tier: the {other_tier} limit was used", replace(source, tier=1 - source.tier)
     yield "loss with the wrong sign: it was added", replace(source, cable_loss_db=-loss_db)
@@ -100,19 +109,23 @@ def _slips(source: Sources) -> Iterator[tuple[str, Sources]]:
         for unit, cm in (("cm", 1), ("m", 100)):
             unsquared_cm = np.sqrt(source.distance_cm * cm)
             yield f"R not squared (with R in {unit})", replace(source, distance_cm=unsquared_cm)
-    yield "cable loss left out", replace(source, cable_loss_db=none)
-    yield "tune-up tolerance left out", replace(source, tune_up_db=none)
-    yield "duty cycle left out", replace(source, duty_cycle_pct=none + 100)
-    yield "antenna gain left out", replace(source, gain_dbi=none)
+    yield "cable loss left out", replace(source, cable_loss_db=zero)
+    yield "tune-up tolerance left out", replace(source, tune_up_db=zero)
+    yield "duty cycle left out", replace(source, duty_cycle_pct=zero + 100)
+    yield "antenna gain left out", replace(source, gain_dbi=zero)
     if gain_dbi[0] > 0:
         yield "dBi used as a linear gain", replace(source, gain_dbi=linear_to_db(gain_dbi))
 
 
-def _slip(source: Sources, values: Sequence[Printed]) -> str:
-    return next((cause for cause, slipped in _slips(source) if _fit(slipped, values)[0]), "")
+def _matching_mistake(source: Sources, values: Sequence[Printed]) -> str:
+    """Return the first known mistake that reproduces all these figures, or empty text."""
+    return next(
+        (cause for cause, slipped in _known_mistakes(source) if _reproduces(slipped, values)[0]), ""
+    )
 
 
 def _misprint(source: Sources, value: Printed) -> str:
+    """Return a cause that affects one figure alone, such as a decimal slip, or empty text."""
     computed = FIGURES[value.quantity](source, evaluate(source))
     if np.isnan(computed[0]):
         return "the standard gives no confirmed limit here"
@@ -132,13 +145,16 @@ def _at_2440_mhz(source: Sources) -> Sources:
 
 
 def _other_power(source: Sources, values: Sequence[Printed]) -> str:
-    """The roundest output power that gives all these figures."""
-    for per_db in (10, 100):
-        steps = np.arange(-30 * per_db, 30 * per_db + 1)
-        powers_dbm = (np.round(source.output_dbm * per_db) + steps) / per_db
+    """Return a cause that names another output power that gives all these figures, or empty text.
+
+    Powers are tried in steps of 0.1 dB, and then of 0.01 dB.
+    """
+    for steps_per_db in (10, 100):
+        steps = np.arange(-_POWER_SEARCH_DB * steps_per_db, _POWER_SEARCH_DB * steps_per_db + 1)
+        powers_dbm = (np.round(source.output_dbm * steps_per_db) + steps) / steps_per_db
         tried = replace(source.take(np.zeros(len(steps), np.int64)), output_dbm=powers_dbm)
-        fitting = powers_dbm[_fit(tried, values)]
-        if len(fitting) and np.ptp(fitting) < 1:
+        fitting = powers_dbm[_reproduces(tried, values)]
+        if len(fitting) and np.ptp(fitting) < _MAX_POWER_SPREAD_DB:
             return (
                 f"results that belong to another power: they fit {fitting[len(fitting) // 2]:.2f} "
                 f"dBm, not {source.output_dbm[0]:.2f} dBm"

@@ -1,4 +1,4 @@
-"""From inputs to the table of results."""
+"""Evaluates the inputs and builds the results table: a row for each mode, then the sums."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from mpecore.thresholds import KDB_NUMERIC_LIMITS
 from mpecore.units import Bools, Floats, Ints
 from mpecore.verdicts import Finding, Verdict
 
-# With only a radiated power, these would be inventions.
+# These columns are left empty when only the radiated power is known.
 _CONDUCTED = (
     *("output_dbm", "output_mw", "cable_loss_db", "antenna_input_dbm"),
     *("gain_dbi", "gain_linear", "max_gain_dbi"),
@@ -69,11 +69,11 @@ def mode_rows(inputs: Inputs, exposure: Exposure) -> Table:
     unless it is given here.
     """
     sources, carried = inputs.sources, inputs.carried
-    invalid, ranged = np.isnan(sources.output_dbm), sources.high_mhz > sources.low_mhz
+    invalid, is_range = np.isnan(sources.output_dbm), sources.high_mhz > sources.low_mhz
     frequency_mhz = carried.number("frequency_mhz")
     notes = Notes.of_flags(exposure.findings) + Notes.in_table(carried)
     notes += Notes.where(
-        ranged & ~invalid,
+        is_range & ~invalid,
         WORST_POINT,
         low=sources.low_mhz,
         high=sources.high_mhz,
@@ -99,32 +99,38 @@ def mode_rows(inputs: Inputs, exposure: Exposure) -> Table:
         "exemption_power_mw": exposure.rules.exemption_power_mw,
         "exemption_threshold_mw": exposure.rules.exemption_threshold_mw,
         "ground_reflection": Labels(sources.ground_reflection.astype(np.int64), ("", "yes")),
-        "band_low_mhz": _blank(sources.low_mhz, ~ranged),
-        "band_high_mhz": _blank(sources.high_mhz, ~ranged),
+        "band_low_mhz": _blank(sources.low_mhz, ~is_range),
+        "band_high_mhz": _blank(sources.high_mhz, ~is_range),
         "antenna_separation_cm": inputs.separation_cm,
         "kdb_447498": Labels(np.select(kdb_asked, [1, 2], 0), ("", *KDB_NUMERIC_LIMITS)),
         "power_rule": Labels(exposure.output.power_rule, POWER_RULE_NAMES),
         "bandwidth_mhz": _blank(sources.bandwidth_mhz, exposure.output.power_rule == 0),
         "max_gain_by": Labels(exposure.output.max_gain_by, MAX_GAIN_CAUSES),
     }
-    nothing, blank = np.broadcast_to(np.nan, len(invalid)), Labels.repeat("", len(invalid))
-    table = Table({n: columns.get(n, blank if n in TEXT_COLUMNS else nothing) for n in COLUMNS})
+    no_numbers, no_text = np.broadcast_to(np.nan, len(invalid)), Labels.repeat("", len(invalid))
+    table = Table(
+        {n: columns.get(n, no_text if n in TEXT_COLUMNS else no_numbers) for n in COLUMNS}
+    )
     for name in _CONDUCTED:
         table.columns[name] = _blank(table.number(name), sources.radiated_only)
     return table
 
 
 def _exemption_notes(inputs: Inputs, exposure: Exposure) -> Notes:
-    """Return what must be said of an exemption that a verdict rests on, or that might have."""
+    """Return the notes on exemptions: cautions, the lab's citation, or a missing ISED threshold."""
     sources = inputs.sources
-    decisive = np.where(exposure.rests_on_exemption, exposure.rules.exemption, 0)
+    deciding_exemption = np.where(exposure.rests_on_exemption, exposure.rules.exemption, 0)
     cautions = [EXEMPTIONS[name].caution if name in EXEMPTIONS else "" for name in EXEMPTION_NAMES]
-    notes = Notes.chosen(decisive, [CHECK_EXEMPTION(caution=c) if c else None for c in cautions])
+    notes = Notes.chosen(
+        deciding_exemption, [CHECK_EXEMPTION(caution=c) if c else None for c in cautions]
+    )
     ised = sources.standard == STANDARD_NAMES.index("ised")
     if not ised.any():
         return notes
     citations = inputs.carried.text("ised_threshold_citation")
-    cited = np.where(decisive == EXEMPTION_NAMES.index(ISED_STATED.name), citations.codes + 1, 0)
+    cited = np.where(
+        deciding_exemption == EXEMPTION_NAMES.index(ISED_STATED.name), citations.codes + 1, 0
+    )
     notes += Notes.chosen(cited, [None, *(LAB_THRESHOLD(citation=c) for c in citations.values)])
     unsettled = (exposure.findings & Finding.PORTABLE) > 0
     return notes + Notes.where(
@@ -133,12 +139,14 @@ def _exemption_notes(inputs: Inputs, exposure: Exposure) -> Notes:
 
 
 def _client_notes(exposure: Exposure) -> Notes:
+    """Return a note for the rows whose plain 15.407 rule was checked as for a client device."""
     checked = np.isfinite(exposure.output.power_limit_dbm)
     plain = exposure.output.power_rule == POWER_RULE_NAMES.index("15.407")
     return Notes.where(checked & plain, TAKEN_AS_CLIENT)
 
 
 def _blank(values: Floats, rows: Bools) -> Floats:
+    """Return the values with NaN in these rows."""
     if rows.all():
         return np.broadcast_to(np.nan, len(rows))
     return np.where(rows, np.nan, values) if rows.any() else values

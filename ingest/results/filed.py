@@ -1,4 +1,4 @@
-"""Where today's results differ from those that were filed."""
+"""Compares recomputed results with those that were filed with a capture."""
 
 import csv
 import io
@@ -29,16 +29,17 @@ def key_of(row: Cells) -> Key:
 
 
 def label_of(row: Row) -> str:
-    what = (
+    """Return a row's name for a message: its mode and frequency or its radios, and standard."""
+    name = (
         f"{row['mode']}, {row['frequency_mhz']:.10g} MHz"
         if row["kind"] == "mode"
         else f"sum of {row['radio']}"
     )
-    return f"{what}, {row['standard']}"
+    return f"{name}, {row['standard']}"
 
 
 def difference(then: Cells, now: Cells) -> Note | None:
-    """Return a note with both, if two rows differ in verdict, power or ratio."""
+    """Return a note that quotes both rows if they differ in verdict, power or ratio; else None."""
     powers_dbm, ratios = (
         [_number(row, name) for row in (then, now)] for name in ("output_dbm", "ratio")
     )
@@ -56,17 +57,19 @@ def differences(record: Record, rows: Sequence[Row]) -> list[Note | None]:
     notes = []
     for row in rows:
         key = key_of(row)
-        needed = newest.get(key[:2], len(record.readings))
-        first = next((n for n, f in enumerate(record.filings) if f.readings >= needed), None)
-        if first is not None and first not in parsed:
-            parsed[first] = filed_rows(record.filings[first])
-        then = None if first is None else parsed[first].get(key)
-        notes.append(difference(then, row) if then else None)
+        readings_needed = newest.get(key[:2], len(record.readings))
+        first_filing = next(
+            (n for n, f in enumerate(record.filings) if f.readings >= readings_needed), None
+        )
+        if first_filing is not None and first_filing not in parsed:
+            parsed[first_filing] = filed_rows(record.filings[first_filing])
+        filed_row = None if first_filing is None else parsed[first_filing].get(key)
+        notes.append(difference(filed_row, row) if filed_row else None)
     return notes
 
 
 def filed_rows(filing: Filing) -> dict[Key, Cells]:
-    """Return a filing's rows. One that a spreadsheet has rewritten beyond recognition has none."""
+    """Return a filing's rows by key, or no rows if its CSV can no longer be read."""
     try:
         rows = csv.DictReader(io.StringIO(filing.csv.decode("utf-8-sig"), newline=""))
         named = (
@@ -86,6 +89,7 @@ def _number(row: Cells, name: str) -> float:
 
 
 def _summary(row: Cells) -> str:
+    """Return a row's verdict with its power and ratio, for a note."""
     power_dbm, ratio = _number(row, "output_dbm"), _number(row, "ratio")
     figures = [] if math.isnan(power_dbm) else [f"{power_dbm:.2f} dBm"]
     figures += [] if math.isnan(ratio) else [f"ratio {ratio:.4g}"]

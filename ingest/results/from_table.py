@@ -1,4 +1,4 @@
-"""The inputs of an evaluation, from a table of known powers."""
+"""Builds the inputs of an evaluation from tables of known powers, and evaluates a file of them."""
 
 import logging
 from collections.abc import Sequence
@@ -28,16 +28,16 @@ from mpecore.units import Floats, Ints
 
 log = logging.getLogger("ingest")
 
-_SAME_POWER_DB = 0.06  # two roundings of one power
+_SAME_POWER_DB = 0.06  # the same power, rounded in two ways, can differ by this much
 _HOW_TO_SUM = "To sum radios, name them in a radio column, or give --simultaneous."
 _ONE_FOR_ALL_PORTS = ("power_rule", "bandwidth_mhz", "ised_threshold_mw")
 
 
 @dataclass(frozen=True)
 class Rules:
-    """What a plan's [exposure] says. Each applies where the table's own cell is empty."""
+    """The evaluation options, as in a plan's [exposure]. A table's own cells override them."""
 
-    standards: Sequence[str] = ()  # none is the one that a document names, or else fcc
+    standards: Sequence[str] = ()  # if empty, the one that the document names, or else fcc
     tier: str = "general"
     ground_reflection: bool = False
     kdb_447498: str | None = None
@@ -58,32 +58,36 @@ class Rules:
 
 def evaluate_file(file: PowerFile, rules: Rules, arithmetic: Arithmetic = "exact") -> Table:
     """Return the results of all the tables in a file, whose radios may transmit together."""
-    each = [table_inputs(table, rules) for table in file.tables]
-    for table, inputs in zip(file.tables, each, strict=True):
+    inputs_by_table = [table_inputs(table, rules) for table in file.tables]
+    for table, inputs in zip(file.tables, inputs_by_table, strict=True):
         check_columns(table, inputs, auditing=False)
         for number in table.body.totals.numbers.tolist() if table.body.totals else ():
             table.body.sheet.warn(f"row {number} is a row of totals, and no mode. {_HOW_TO_SUM}")
     _check_passed_over(file)
-    first, inputs = file.tables[0], each[0] if len(each) == 1 else _joined(file.tables, each)
+    first, inputs = (
+        file.tables[0],
+        inputs_by_table[0] if len(inputs_by_table) == 1 else _joined(file.tables, inputs_by_table),
+    )
     if rules.simultaneous is not None:
         listed = _combinations(first.body.sheet, inputs.carried, rules.simultaneous)
         captures = np.unique(inputs.capture).tolist()
         inputs = replace(inputs, combinations=dict.fromkeys(captures, listed))
     results = results_of(inputs, arithmetic)
-    # Each of these options can change a verdict alone.
-    if rules.kdb_447498 is None and rules.simultaneous is None and len(each) == 1:
+    # Either option can change a verdict with no change of figures, so it turns this check off.
+    if rules.kdb_447498 is None and rules.simultaneous is None and len(inputs_by_table) == 1:
         again.check_verdicts_kept(first, results)
     return results
 
 
-def _joined(tables: Sequence[PowerTable], each: Sequence[Inputs]) -> Inputs:
+def _joined(tables: Sequence[PowerTable], inputs_by_table: Sequence[Inputs]) -> Inputs:
+    """Return the inputs of several tables as one, refusing tables that cannot be combined."""
     with_ports = [table for table in tables if any(table.names["port"].values)]
     results = [table for table in tables if table.body.sums is not None]
     if len(with_ports) > 1 or results:
         raise (results or with_ports)[-1].body.sheet.error(
             "has several tables, with ports or with our own results. Put them under one header."
         )
-    joined = reduce(Inputs.followed_by, each)
+    joined = reduce(Inputs.followed_by, inputs_by_table)
     for name in ("device", "radio"):
         if twins := near_twins(joined.carried.text(name).values):
             problem = f"has the {name} {' and '.join(map(quoted, twins))}. Use one spelling."
@@ -92,7 +96,10 @@ def _joined(tables: Sequence[PowerTable], each: Sequence[Inputs]) -> Inputs:
 
 
 def _check_passed_over(file: PowerFile) -> None:
-    """Refuse a higher power in a document's table that has no gain, such as one of tune-ups."""
+    """Raise InputError if a skipped table states a higher power than any that was evaluated.
+
+    A document's table is skipped when it has no gain, as with a table of tune-up powers.
+    """
     powers = [table.power for table in file.tables]
     highest_dbm = max(
         np.max(np.where(p.radiated_only, np.inf, p.output_dbm + p.tune_up_db)) for p in powers
@@ -110,15 +117,15 @@ def _check_passed_over(file: PowerFile) -> None:
 def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
     """Return a source for each row and standard, with its ports summed."""
     count, power = len(table.body), table.power
-    nothing, blank = np.broadcast_to(np.nan, count), Labels.repeat("", count)
+    no_numbers, no_text = np.broadcast_to(np.nan, count), Labels.repeat("", count)
     kdb_limit = KDB_NUMERIC_LIMITS.get(rules.kdb_447498 or "", np.nan)
-    outside, in_doubt, doubts = again.carried_doubts(table)
-    notes = Notes.chosen(power.note, NOTES) + doubts
+    outside, in_doubt, review_notes = again.carried_doubts(table)
+    notes = Notes.chosen(power.note, NOTES) + review_notes
     source = names(table.body, "source").map(lambda text: text if text == "simulated" else "table")
     sources = Sources(
         low_mhz=table.low_mhz,
         high_mhz=table.high_mhz,
-        standard=blank.codes,
+        standard=no_text.codes,
         tier=np.nan_to_num(table.tier, nan=TIERS.index(rules.tier)).astype(np.int64),
         output_dbm=power.output_dbm,
         tune_up_db=power.tune_up_db,
@@ -131,8 +138,8 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
         distance_cm=table.distance_cm,
         ground_reflection=np.nan_to_num(table.ground_reflection, nan=rules.ground_reflection) > 0,
         kdb_numeric_limit=np.nan_to_num(table.kdb_numeric_limit, nan=kdb_limit),
-        uncertainty_db=nothing,
-        directional_gain_dbi=nothing,
+        uncertainty_db=no_numbers,
+        directional_gain_dbi=no_numbers,
         bandwidth_mhz=table.bandwidth_mhz,
         eirp_limit_dbm=table.eirp_limit_dbm,
         ised_threshold_mw=table.ised_threshold_mw,
@@ -145,14 +152,14 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
         {
             **table.names,
             "standards": table.standards.map(lambda text: text or default).distinct(),
-            "method": blank,
-            "measured_at": blank,
+            "method": no_text,
+            "measured_at": no_text,
             "source": source,
             **notes.columns,
             "frequency_mhz": table.channel_mhz,
             "reading_dbm": table.reading_dbm,
             "path_loss_db": table.path_loss_db,
-            "occupied_bandwidth_mhz": nothing,
+            "occupied_bandwidth_mhz": no_numbers,
         }
     )
     _check_devices(table)
@@ -174,6 +181,7 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
 
 
 def _check_devices(table: PowerTable) -> None:
+    """Raise InputError for misspelt or missing names that would change which radios are summed."""
     if not any(table.names["radio"].values):
         return
     for name in ("device", "radio"):
@@ -191,6 +199,7 @@ def _check_devices(table: PowerTable) -> None:
 
 
 def _combinations(sheet: Sheet, carried: Table, listed: Sequence[Sequence[str]]) -> Combinations:
+    """Return the combinations of radios that transmit together, checked against the table."""
     named = carried.text("radio").where(bool)
     radios = {
         *carried.text("radio").take(named).tolist(),
@@ -210,17 +219,21 @@ def _combinations(sheet: Sheet, carried: Table, listed: Sequence[Sequence[str]])
 
 
 def _codes(values: Floats) -> Ints:
+    """Return an integer for each value, the same for equal values."""
     return np.unique(values, return_inverse=True)[1]
 
 
 def _port_groups(table: PowerTable, inputs: Inputs) -> Ints:
-    """Rows that differ only in their port are one transmitter."""
+    """Return a transmitter number for each row. Rows that differ only in their port share one.
+
+    Raise InputError if the ports of a transmitter cannot be summed.
+    """
     body, port, sources = table.body, table.names["port"], inputs.sources
-    alone = np.where(port.where(bool), 0, inputs.origin + 1)
+    portless_row = np.where(port.where(bool), 0, inputs.origin + 1)
     named = (table.names[name].distinct().codes for name in ("device", "serial", "radio", "mode"))
-    where = (_codes(table.low_mhz), _codes(table.high_mhz))
+    frequency_range = (_codes(table.low_mhz), _codes(table.high_mhz))
     group = group_numbers(
-        alone, *named, *where, inputs.carried.text("standards").codes, sources.tier
+        portless_row, *named, *frequency_range, inputs.carried.text("standards").codes, sources.tier
     )
     first, several = np.unique(group, return_index=True)[1][group], np.bincount(group)[group] > 1
     each_port = group_numbers(group, port.distinct().codes)

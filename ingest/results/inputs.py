@@ -1,4 +1,4 @@
-"""The rows that go into an evaluation, whichever their origin."""
+"""The rows that go into an evaluation, whether from a capture or from a table of powers."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from mpecore.standards import STANDARD_NAMES
 from mpecore.units import Bools, Floats, Ints
 
 Combinations = tuple[tuple[str, ...], ...]
-# Where rows of several sources are added up, the last of these among them names the sum.
+# The `source` of a sum is whichever of its members' sources comes last in this list.
 SOURCE_RANKS = ("", "live", "table", "import", "simulated")
 
 PORTS_SUMMED = Reason("ports-summed", "sum of ports {powers}, with {signals} directional gain")
@@ -21,6 +21,8 @@ PORTS_SUMMED = Reason("ports-summed", "sum of ports {powers}, with {signals} dir
 
 @dataclass(frozen=True)
 class Inputs:
+    """The sources to evaluate, with the names, notes and grouping that the results need."""
+
     sources: Sources
     # Columns that are carried to the results, and `port` and `standards`, which are resolved first.
     carried: Table
@@ -42,7 +44,8 @@ class Inputs:
     def followed_by(self, other: "Inputs") -> "Inputs":
         """Return the rows of both, as those of one device."""
         joined = {
-            n: np.append(own, vars(other.sources)[n]) for n, own in vars(self.sources).items()
+            name: np.append(values, vars(other.sources)[name])
+            for name, values in vars(self.sources).items()
         }
         return replace(
             self,
@@ -55,7 +58,7 @@ class Inputs:
 
 
 def merge_ports(ports: Inputs, group: Ints, correlated: Bools) -> Inputs:
-    """One row for each group of ports. Groups are numbered in order of appearance."""
+    """Merge each group of ports into one row. Groups are numbered in order of appearance."""
     if group[-1] == len(group) - 1:
         return ports
     first = np.unique(group, return_index=True)[1]
@@ -67,10 +70,10 @@ def merge_ports(ports: Inputs, group: Ints, correlated: Bools) -> Inputs:
     cells = {name: merged.carried.text(name).tolist() for name in ("notes", "reasons", "source")}
     for number, rows in members.items():
         notes = _ports_note(ports, rows, bool(correlated[rows[0]]))
-        own_codes = (code for row in rows for code in carried.text("reasons")[row].split())
+        port_codes = (code for row in rows for code in carried.text("reasons")[row].split())
         summed = [] if np.isnan(ports.sources.output_dbm[rows]).any() else [PORTS_SUMMED.code]
         cells["notes"][number] = notes
-        cells["reasons"][number] = " ".join(dict.fromkeys([*summed, *own_codes]))
+        cells["reasons"][number] = " ".join(dict.fromkeys([*summed, *port_codes]))
         cells["source"][number] = max(
             (carried.text("source")[row] for row in rows), key=SOURCE_RANKS.index
         )
@@ -84,24 +87,25 @@ def _ports_note(ports: Inputs, rows: list[int], correlated: bool) -> str:
     """Return the notes of a sum of ports: each port's power, and what its own notes say."""
     names, notes = ports.carried.text("port"), ports.carried.text("notes")
     output_dbm = ports.sources.output_dbm
-    own = [f"port {names[row]}: {notes[row]}" for row in rows if notes[row]]
+    port_notes = [f"port {names[row]}: {notes[row]}" for row in rows if notes[row]]
     if np.isnan(output_dbm[rows]).any():
-        return "; ".join(own)
+        return "; ".join(port_notes)
     summed = PORTS_SUMMED(
         powers=", ".join(f"{names[row]} {output_dbm[row]:.2f} dBm" for row in rows),
         signals="correlated" if correlated else "uncorrelated",
     )
     shared = {notes[row] for row in rows}
-    return "; ".join([summed.text, *(filter(None, shared) if len(shared) == 1 else own)])
+    return "; ".join([summed.text, *(filter(None, shared) if len(shared) == 1 else port_notes)])
 
 
 def for_each_standard(inputs: Inputs) -> Inputs:
+    """Return the inputs with each row repeated once for each standard that it lists."""
     listed = inputs.carried.text("standards")
     numbers = [[STANDARD_NAMES.index(name) for name in text.split()] for text in listed.values]
     padded = np.array([row + [-1] * (len(STANDARD_NAMES) - len(row)) for row in numbers])
     if max(map(len, numbers)) == 1:
         standard = padded[:, 0][listed.codes]
     else:
-        each = padded[listed.codes]
-        inputs, standard = inputs.take(np.nonzero(each >= 0)[0]), each[each >= 0]
+        by_row = padded[listed.codes]
+        inputs, standard = inputs.take(np.nonzero(by_row >= 0)[0]), by_row[by_row >= 0]
     return replace(inputs, sources=replace(inputs.sources, standard=standard))

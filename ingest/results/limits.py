@@ -12,7 +12,10 @@ from mpecore.standards import STANDARDS, TIERS
 
 
 def limits_at(frequency: str) -> Table:
-    """`frequency` is in MHz unless it has a unit. A range is taken at its worst point."""
+    """Return the limits of every standard and tier at a frequency, given as text.
+
+    `frequency` is in MHz unless it has a unit. A range is taken at its worst point.
+    """
     try:
         cell = parse_cell(frequency, FREQUENCY, "mhz", Marks([frequency], ","))
         if not 0 < cell.value <= 1e6:
@@ -31,7 +34,8 @@ def limits_at(frequency: str) -> Table:
         "h_limit_a_m": np.hstack([limits.h_a_m.lowest(*edges)[0] for _, _, limits in tables]),
         "averaging": Labels.of(limits.averaging for _, _, limits in tables),
         "source": Labels.of(
-            limits.source + " (secondary source)" * limits.secondary for _, _, limits in tables
+            f"{limits.source} (secondary source)" if limits.secondary else limits.source
+            for _, _, limits in tables
         ),
     }
     return Table(columns)

@@ -14,6 +14,8 @@ from mpecore.units import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class Notes:
+    """The note text and the reason codes of each row. `+` joins two sets, row by row."""
+
     texts: Labels
     codes: Labels
 
@@ -24,7 +26,7 @@ class Notes:
 
     @classmethod
     def chosen(cls, numbers: Ints, options: Sequence[Note | None]) -> "Notes":
-        """Return for each row the option of its number."""
+        """Return `options[numbers[i]]` as the note of row i. An option of None gives no note."""
         notes = [note or Note("", "") for note in options]
         return cls(
             Labels(numbers, [n.text for n in notes]), Labels(numbers, [n.code for n in notes])
@@ -35,8 +37,11 @@ class Notes:
         """Return a reason's note on these rows, each with its own values."""
         if not rows.any():
             return cls(*[Labels.repeat("", len(rows))] * 2)
-        each = zip(*(column[rows].tolist() for column in values.values()), strict=True)
-        worded = Labels.of(reason(**dict(zip(values, own, strict=True))).text for own in each)
+        values_by_row = zip(*(column[rows].tolist() for column in values.values()), strict=True)
+        worded = Labels.of(
+            reason(**dict(zip(values, row_values, strict=True))).text
+            for row_values in values_by_row
+        )
         if not values:
             worded = Labels.repeat(reason().text, int(rows.sum()))
         numbers = np.zeros(len(rows), np.int64)
@@ -47,7 +52,7 @@ class Notes:
 
     @classmethod
     def of_flags(cls, flags: Ints) -> "Notes":
-        """Return the notes for the exposure core's reasons, which it gives as bits."""
+        """Return the notes for each row's bit mask of `Finding` flags."""
         distinct = np.unique(flags)
         numbers = distinct.searchsorted(flags)
         return cls(

@@ -1,4 +1,4 @@
-"""A table as CSV, JSON or a workbook."""
+"""Writes a table as CSV, JSON or an Excel workbook, and reads filed CSV results back."""
 
 import csv
 import io
@@ -19,16 +19,20 @@ from ingest.results.table import Table, significant
 from mpecore.units import Floats, Ints
 
 _FORMULA = re.compile(r"'*\s*[=+\-@]|[\t\r]")
-_DOUBTFUL_START = re.compile(r"\0['\s=+\-@]")
+_POSSIBLE_FORMULA = re.compile(r"\0['\s=+\-@]")
 _DECIMAL_COMMA = bytes.maketrans(b",.", b";,")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _BLOCK_ROWS = 2000
 _FIRST_RELEASED = 38  # how many columns every results file has
-_MAX_SHEET_ROWS = 1_048_575
+_MAX_SHEET_ROWS = 1_048_575  # Excel's limit, less the header
+_MAX_JOINED_CELLS = 10_000  # the most combinations of text cells that are joined in advance
 
 
 def csv_cell(text: str, separator: str = ",") -> str:
-    """An apostrophe keeps a spreadsheet from running the text as a formula."""
+    """Return text as a CSV cell, quoted if necessary.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
     if _FORMULA.match(text):
         text = f"'{text}"
     # Semicolons are always quoted: a decimal-comma Excel would split the cell at them.
@@ -65,16 +69,18 @@ def read_results(data: bytes, name: str) -> Table:
 
 
 def _csv_cells(texts: Sequence[str], separator: str) -> list[bytes]:
-    # One look at all of them together finds that, as a rule, none needs care.
+    """Return texts as encoded CSV cells."""
+    # Usually no cell needs escaping, and one search of all the text together shows that.
     joined = "\0" + "\0".join(texts)
-    careful = any(mark in joined for mark in ',;"\n\r') or _DOUBTFUL_START.search(joined)
+    needs_escaping = any(mark in joined for mark in ',;"\n\r') or _POSSIBLE_FORMULA.search(joined)
     cells = joined[1:].encode().split(b"\0")
-    if careful or len(cells) != len(texts):
+    if needs_escaping or len(cells) != len(texts):
         return [csv_cell(text, separator).encode() for text in texts]
     return cells
 
 
 def xml_text(text: str) -> str:
+    """Return text with the characters that XML forbids replaced by U+FFFD."""
     return _NOT_XML.sub("\ufffd", text)
 
 
@@ -82,8 +88,12 @@ def csv_header(names: Iterable[str], separator: str = ",") -> bytes:
     return separator.join(names).encode() + b"\n"
 
 
-def _runs(table: Table, separator: str) -> Iterator[list[Floats] | tuple[Ints, list[bytes]]]:
-    """Neighbouring columns of numbers, or of text. Text with few values is joined beforehand."""
+def _column_runs(table: Table, separator: str) -> Iterator[list[Floats] | tuple[Ints, list[bytes]]]:
+    """Yield each run of adjacent numeric columns as a list, and text columns as (codes, cells).
+
+    Adjacent text columns with few distinct values are joined here, once for each combination and
+    not once for each row.
+    """
     for is_text, names in groupby(table.columns, lambda n: isinstance(table.columns[n], Labels)):
         if not is_text:
             yield [table.number(name) for name in names]
@@ -92,7 +102,7 @@ def _runs(table: Table, separator: str) -> Iterator[list[Floats] | tuple[Ints, l
         codes, cells = first.codes, _csv_cells(first.values, separator)
         for column in others:
             more = _csv_cells(column.values, separator)
-            if len(cells) * len(more) > min(len(table), 10_000):
+            if len(cells) * len(more) > min(len(table), _MAX_JOINED_CELLS):
                 yield codes, cells
                 codes, cells = column.codes, more
             else:
@@ -102,10 +112,11 @@ def _runs(table: Table, separator: str) -> Iterator[list[Floats] | tuple[Ints, l
 
 
 def csv_rows(table: Table, decimal_comma: bool = False) -> Iterator[bytes]:
+    """Yield a table's rows as CSV, in blocks, without the header."""
     separator = ";" if decimal_comma else ","
     runs = [
         run if isinstance(run, list) else (run[0], np.array(run[1], object))
-        for run in _runs(table, separator)
+        for run in _column_runs(table, separator)
     ]
     for start in range(0, len(table), _BLOCK_ROWS):
         rows = slice(start, start + _BLOCK_ROWS)
@@ -117,6 +128,7 @@ def csv_rows(table: Table, decimal_comma: bool = False) -> Iterator[bytes]:
             # orjson writes the shortest text that reads back, many times faster than repr.
             numbers = significant(np.column_stack([column[rows] for column in run]))
             text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
+            # Deleting the letters of "null", which orjson writes for NaN, leaves an empty cell.
             text = text.translate(_DECIMAL_COMMA if decimal_comma else None, b"nul")
             parts.append(text.split(f"]{separator}[".encode()))
         yield b"\n".join(map(separator.encode().join, zip(*parts, strict=True))) + b"\n"
@@ -129,7 +141,7 @@ def write_csv(
     if plain and not decimal_comma:
         stream.write(plain)
         return
-    # Excel takes a file for UTF-8 only by this mark.
+    # Excel reads a file as UTF-8 only if it starts with a byte-order mark.
     stream.write(b"\xef\xbb\xbf" if decimal_comma else b"")
     stream.write(csv_header(table.columns, ";" if decimal_comma else ","))
     stream.writelines(csv_rows(table, decimal_comma))
@@ -170,7 +182,7 @@ def save(
     decimal_comma: bool = False,
     plain: bytes | None = None,
 ) -> None:
-    """In the form that the file's extension names; CSV if it names none."""
+    """Write a table atomically, in the format that the file's extension names, or else as CSV."""
     suffix = path.suffix.lower()
     if suffix in (".jsonl", ".toml", ".xls", ".pdf", ".docx"):
         raise InputError(f"{path}: results are not written as {suffix}. Use .csv, .json or .xlsx.")

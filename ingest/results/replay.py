@@ -46,7 +46,7 @@ _TEXT = (
     "ised_threshold_citation",
 )
 _NUMBERS = ("frequency_mhz", "reading_dbm", "path_loss_db", "occupied_bandwidth_mhz")
-_MAX_WARNINGS = 10  # for each record; its rows say the rest
+_MAX_WARNINGS = 10  # differences logged for each record; the rest are only in the rows' notes
 
 SALVAGED = Reason(
     "salvaged",
@@ -56,18 +56,18 @@ SALVAGED = Reason(
 
 
 def replay(records: Iterable[Record], corrections: Corrections = AS_RECORDED) -> Table:
-    """Return today's results. A row that differs from what was filed says so, and is logged."""
+    """Recompute the results of captures. A row that differs from what was filed gets a note."""
     rows: list[dict[str, Any]] = []
     combinations: dict[int, Combinations] = {}
-    outlines = []
+    without_traces = []
     for number, record in enumerate(records):
         plan = corrections.plan or record.plan
         _check_fit(record, plan)
         if plan.simultaneous is not None:
             combinations[number] = plan.simultaneous
         rows += _port_rows(record, plan, judge_record(record, corrections), number)
-        # Without their traces, so that a thousand records fit in memory.
-        outlines.append(
+        # Keep the records without their traces, so that a thousand records fit in memory.
+        without_traces.append(
             replace(
                 record, readings=[replace(r, sweeps=(), acquisitions=()) for r in record.readings]
             )
@@ -75,7 +75,7 @@ def replay(records: Iterable[Record], corrections: Corrections = AS_RECORDED) ->
     if not rows:
         raise InputError("No capture was named. Give at least one capture folder.")
     table, capture = results_by_capture(for_each_standard(_inputs(rows, combinations)))
-    return _with_differences(table, capture, outlines)
+    return _with_differences(table, capture, without_traces)
 
 
 def replay_folders(folders: Iterable[Path], corrections: Corrections = AS_RECORDED) -> Table:
@@ -85,6 +85,7 @@ def replay_folders(folders: Iterable[Path], corrections: Corrections = AS_RECORD
 def load_corrections(
     plan: Path | None, bench: Path | None, sittings: Sequence[int] = ()
 ) -> Corrections:
+    """Load the corrected plan and bench files for a replay, where they are given."""
     if sittings and not bench:
         raise InputError("--sitting says which sittings --bench corrects. Give --bench too.")
     return Corrections(
@@ -93,28 +94,33 @@ def load_corrections(
 
 
 def _check_fit(record: Record, plan: Plan) -> None:
+    """Check that a plan gives the gains that real readings need, and warn of readings it omits."""
     if any(run.source != "simulated" for run in record.runs):
         plan.check_gains_are_given()
     if unused := [str(channel) for channel in record.newest() if channel not in plan.channels]:
+        more = " and more" if len(unused) > 5 else ""
         log.warning(
             f"{record.name}: {plan.name} has no place for the readings of {'; '.join(unused[:5])}"
-            f"{' and more' * (len(unused) > 5)}, so they are left out."
+            f"{more}, so they are left out."
         )
 
 
 def _with_differences(table: Table, capture: Ints, records: list[Record]) -> Table:
+    """Return the table with a note on each row that differs from its filing, and log those rows."""
     if not any(record.filings for record in records):
         return table
     names = ("kind", "radio", "mode", "frequency_mhz", "standard", "output_dbm", "ratio", "verdict")
     rows = Table({name: table.columns[name] for name in names}).results()
     notes: list[Note | None] = []
     for number, numbered in groupby(zip(capture.tolist(), rows, strict=True), lambda pair: pair[0]):
-        own = [row for _, row in numbered]
-        found = filed.differences(records[number], own)
-        differing = [(row, note) for row, note in zip(own, found, strict=True) if note]
+        capture_rows = [row for _, row in numbered]
+        capture_notes = filed.differences(records[number], capture_rows)
+        differing = [
+            (row, note) for row, note in zip(capture_rows, capture_notes, strict=True) if note
+        ]
         for row, note in differing[:_MAX_WARNINGS]:
             log.warning(f"{records[number].name}: {filed.label_of(row)}: {note.text}.")
-        notes += found
+        notes += capture_notes
     if not any(notes):
         return table
     joined = Notes.in_table(table) + Notes.of([note] if note else [] for note in notes)
@@ -122,8 +128,9 @@ def _with_differences(table: Table, capture: Ints, records: list[Record]) -> Tab
 
 
 def _port_rows(
-    record: Record, plan: Plan, judged: list[Judged], capture: int
+    record: Record, plan: Plan, judged_channels: list[Judged], capture: int
 ) -> Iterator[dict[str, Any]]:
+    """Yield the evaluation inputs of one capture, as a dict for each channel and antenna port."""
     shared = {
         "capture": capture,
         "device": plan.device["name"],
@@ -138,14 +145,14 @@ def _port_rows(
     for note in salvaged:
         log.warning(f"{record.name}: {note.text}.")
     unfiled = set(record.readings[record.filings[-1].readings if record.filings else 0 :])
-    for each in judged:
-        channel, mode, reading, result = each.channel, each.mode, each.reading, each.result
+    for judged in judged_channels:
+        channel, mode, reading, result = judged.channel, judged.mode, judged.reading, judged.result
         day = datetime.date.fromisoformat(reading.time[:10]) if reading else datetime.date.min
         run = reading.run if reading else next(reversed(record.runs), None)
         port = mode.ports.index(channel.port)
         low_mhz, high_mhz = mode.range_mhz(channel.frequency_mhz)
-        notes = [*each.doubts, *result.notes, *each.bench.overdue(day), *salvaged]
-        if reading in unfiled and (changed := _changed_conclusion(each)):
+        notes = [*judged.doubts, *result.notes, *judged.bench.overdue(day), *salvaged]
+        if reading in unfiled and (changed := _changed_conclusion(judged)):
             log.warning(f"{record.name}: {channel}: {changed.text}.")
             notes.append(changed)
         yield shared | {
@@ -161,10 +168,12 @@ def _port_rows(
             "measured_at": reading.time if reading else "",
             "source": "" if run is None else "simulated" if run.simulated else run.source,
             "reading_dbm": result.reading_dbm,
-            "in_doubt": bool(each.doubts),
+            "in_doubt": bool(judged.doubts),
             "occupied_bandwidth_mhz": result.occupied_hz / 1e6,
-            "path_loss_db": each.path_loss_db,
-            "uncertainty_db": expanded_with_db(each.bench.uncertainty_db, result.uncertainties_db),
+            "path_loss_db": judged.path_loss_db,
+            "uncertainty_db": expanded_with_db(
+                judged.bench.uncertainty_db, result.uncertainties_db
+            ),
             "cable_loss_db": mode.cable_loss.least(low_mhz, high_mhz),
             "gain_dbi": mode.gains_dbi[port],
             "tune_up_db": mode.tune_up_db,
@@ -180,25 +189,30 @@ def _port_rows(
         }
 
 
-def _changed_conclusion(each: Judged) -> Note | None:
-    """Compare with what was reported from a reading whose sitting ended before it had results."""
-    concluded = each.reading.conclusion if each.reading else None
-    if each.reading is None or concluded is None:
+def _changed_conclusion(judged: Judged) -> Note | None:
+    """Return a note if a reading now gives another power than was recorded with it; else None.
+
+    This covers readings that were never filed, because their sitting ended before it wrote results.
+    """
+    concluded = judged.reading.conclusion if judged.reading else None
+    if judged.reading is None or concluded is None:
         return None
-    loss_db = replace(each, bench=each.reading.run.bench).path_loss_db
+    loss_db = replace(judged, bench=judged.reading.run.bench).path_loss_db
     then, now = (
         {"verdict": "INVALID"}
         if math.isnan(dbm)
         else {"verdict": "measured", "output_dbm": dbm + loss_db}
         for dbm in (
             math.nan if concluded.reading_dbm is None else concluded.reading_dbm,
-            each.result.reading_dbm,
+            judged.result.reading_dbm,
         )
     )
     return filed.difference(then, now)
 
 
 def _inputs(rows: list[dict[str, Any]], combinations: dict[int, Combinations]) -> Inputs:
+    """Convert the rows of `_port_rows` to arrays, apply the declared power, and sum the ports."""
+
     def number(name: str) -> Floats:
         return np.array([math.nan if row[name] is None else row[name] for row in rows], float)
 

@@ -14,7 +14,7 @@ from mpecore.verdicts import Verdict
 
 
 def sum_rows(inputs: Inputs, exposure: Exposure) -> tuple[Table | None, Ints]:
-    """The sums, and the capture that each belongs to."""
+    """Return the simultaneous-transmission rows, or None if there are none, and their captures."""
     carried, sources = inputs.carried, inputs.sources
     named = carried.text("radio").where(bool)
     if not named.any() and not inputs.combinations:
@@ -53,33 +53,42 @@ def sum_rows(inputs: Inputs, exposure: Exposure) -> tuple[Table | None, Ints]:
 
 
 def _highest(values: Floats, members: Members) -> Floats:
+    """Return the highest value among each sum's members, ignoring NaN."""
     highest = np.full(members.group.max() + 1, np.nan)
     np.fmax.at(highest, members.group, values[members.row])
     return highest
 
 
 def _sources(source: Labels, members: Members) -> Labels:
-    """Return for each sum the source of its members that says the most about it."""
+    """Return the `source` of each sum: that of its members which is last in SOURCE_RANKS."""
     ranks = np.array([SOURCE_RANKS.index(name) for name in source.values], float)
     return Labels(_highest(ranks[source.codes], members).astype(np.int64), SOURCE_RANKS)
 
 
 def _radios(carried: Table, named: Bools) -> Labels:
-    """Numbered in alphabetical order. A mode that names no radio is a radio of its own."""
+    """Return each row's radio, coded alphabetically. A mode with no radio is a radio of its own."""
     radio, mode = carried.text("radio"), carried.text("mode")
-    either = Labels(
+    radio_or_mode = Labels(
         np.where(named, radio.codes, mode.codes + len(radio.values)), [*radio.values, *mode.values]
     ).distinct()
-    order = sorted(range(len(either.values)), key=either.values.__getitem__)
-    return Labels(np.argsort(order)[either.codes], [either.values[code] for code in order])
+    order = sorted(range(len(radio_or_mode.values)), key=radio_or_mode.values.__getitem__)
+    return Labels(
+        np.argsort(order)[radio_or_mode.codes], [radio_or_mode.values[code] for code in order]
+    )
 
 
 def _count_radios(group: Ints, radio: Ints) -> Ints:
+    """Return the number of distinct radios in each group."""
     width = int(radio.max()) + 1
     return np.bincount(np.unique(group * width + radio) // width)
 
 
 def _members(inputs: Inputs, radios: Labels, named: Bools) -> tuple[Members, Bools]:
+    """Return which rows enter which sum, and which sums lack radios that are in another tier.
+
+    There is one sum for each unit, combination of radios, standard and tier. A combination with
+    only one radio gives no sum.
+    """
     carried, sources = inputs.carried, inputs.sources
     unit = group_numbers(
         inputs.capture, *(carried.text(name).distinct().codes for name in ("device", "serial"))
@@ -87,22 +96,24 @@ def _members(inputs: Inputs, radios: Labels, named: Bools) -> tuple[Members, Boo
     listed = np.isin(inputs.capture, list(inputs.combinations))
     # A device that names no radio at all makes no claim about what transmits together.
     rows = [np.flatnonzero(~listed & (np.bincount(unit, named) > 0)[unit])]
-    for combination in dict.fromkeys(c for each in inputs.combinations.values() for c in each):
-        captures = [number for number, each in inputs.combinations.items() if combination in each]
+    for combination in dict.fromkeys(c for combos in inputs.combinations.values() for c in combos):
+        captures = [
+            number for number, combos in inputs.combinations.items() if combination in combos
+        ]
         within = np.isin(inputs.capture, captures) & radios.where(combination.__contains__)
         rows.append(np.flatnonzero(within))
     row = np.concatenate(rows)
     if not len(row):
         return Members(row, row, row), np.empty(0, bool)
-    which = np.repeat(np.arange(len(rows)), [len(each) for each in rows])
+    combination_number = np.repeat(np.arange(len(rows)), [len(indexes) for indexes in rows])
     radio = radios.codes[row]
-    across_tiers = group_numbers(unit[row], which, sources.standard[row])
-    together = _count_radios(across_tiers, radio)[across_tiers]
-    row, radio, across_tiers, together = (
-        values[together > 1] for values in (row, radio, across_tiers, together)
+    across_tiers = group_numbers(unit[row], combination_number, sources.standard[row])
+    radio_count = _count_radios(across_tiers, radio)[across_tiers]
+    row, radio, across_tiers, radio_count = (
+        values[radio_count > 1] for values in (row, radio, across_tiers, radio_count)
     )
     if not len(row):
         return Members(row, row, row), np.empty(0, bool)
     group = group_numbers(across_tiers, sources.tier[row])
-    incomplete = _count_radios(group, radio) < together[np.unique(group, return_index=True)[1]]
+    incomplete = _count_radios(group, radio) < radio_count[np.unique(group, return_index=True)[1]]
     return Members(row, group, radio), incomplete

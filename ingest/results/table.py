@@ -24,7 +24,7 @@ _POWERS_OF_TEN = 10.0 ** np.arange(23)
 
 
 def significant(values: Floats) -> Floats:
-    """Ten significant digits, so that the last bits of a machine's arithmetic never show."""
+    """Round to ten significant digits, so that floating-point error does not show in the output."""
     with np.errstate(all="ignore"):
         decimals = _DIGITS - 1 - np.floor(np.log10(np.abs(values)))
         scale = _POWERS_OF_TEN[np.fmin(np.fmax(decimals, 0), 22).astype(np.intp)]
@@ -33,7 +33,7 @@ def significant(values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Table:
-    """NaN and empty text are cells that do not apply."""
+    """Named columns of numbers or text. NaN and empty text are cells that do not apply."""
 
     columns: dict[str, Cells]
 
@@ -56,7 +56,7 @@ class Table:
         )
 
     def followed_by(self, other: "Table") -> "Table":
-        """Columns that the other table lacks are empty in its rows."""
+        """Return this table with another's rows appended, empty in the columns that it lacks."""
         joined: dict[str, Cells] = {}
         for name, column in self.columns.items():
             if isinstance(column, Labels):
@@ -111,6 +111,6 @@ class Table:
 
     @property
     def verdict(self) -> str:
-        """The verdict that counts among all the rows."""
+        """The overall verdict: the one of highest precedence among the rows."""
         verdicts = self.text("verdict")
         return max(Verdict[verdicts.values[code]] for code in np.unique(verdicts.codes)).name

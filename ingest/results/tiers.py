@@ -1,4 +1,4 @@
-"""Devices that may not take the occupational tier."""
+"""Moves U-NII and unlicensed PCS devices to the general tier, as the FCC requires."""
 
 from dataclasses import replace
 
@@ -24,18 +24,18 @@ def with_lawful_tiers(inputs: Inputs) -> Inputs:
     """Put each U-NII source in the general tier, and with it the other radios of its device."""
     sources, carried = inputs.sources, inputs.carried
     fcc = sources.standard == STANDARD_NAMES.index("fcc")
-    asked = fcc & (sources.tier == TIERS.index("occupational"))
-    if not asked.any():
+    occupational = fcc & (sources.tier == TIERS.index("occupational"))
+    if not occupational.any():
         return inputs
-    moved = asked & needs_general_tier(sources.power_rule, sources.low_mhz, sources.high_mhz)
+    moved = occupational & needs_general_tier(sources.power_rule, sources.low_mhz, sources.high_mhz)
     by_own_rule = moved & (sources.power_rule > 0)
     unit = group_numbers(
         inputs.capture, *(carried.text(name).distinct().codes for name in ("device", "serial"))
     )
     # Rows of a table that names neither a device nor a radio may be unrelated.
     named = carried.text("device").where(bool) | carried.text("radio").where(bool)
-    whole = (np.bincount(unit, named) > 0) & (np.bincount(unit, moved) > 0)
-    moved |= asked & (whole[unit] | (bool(inputs.combinations) & moved.any()))
+    whole_unit_moves = (np.bincount(unit, named) > 0) & (np.bincount(unit, moved) > 0)
+    moved |= occupational & (whole_unit_moves[unit] | (bool(inputs.combinations) & moved.any()))
     assumed = moved & (np.bincount(unit, by_own_rule) == 0)[unit]
     notes = Notes.where(moved & ~assumed, U_NII) + Notes.where(assumed, TAKEN_AS_U_NII)
     notes += Notes.in_table(carried)
