@@ -1,4 +1,4 @@
-"""Rows of cells from a CSV, TSV or workbook, whatever its separator."""
+"""Reads rows of text cells from a CSV, TSV or workbook, detecting the separator."""
 
 import csv
 import re
@@ -12,32 +12,40 @@ from ingest.readers.text import File
 
 HEAD_ROWS = 60
 MAX_COLUMNS = 500
+# A tab or semicolon wins if the lines that hold it are at least this share of those with a comma.
+_MIN_SHARE_OF_COMMA_LINES = 0.8
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Sheet:
+    """A grid of text cells: a text file, a worksheet, or one table of a document."""
+
     name: str  # for messages: the file, and the sheet within a workbook
     delimiter: str
     head: list[Sequence[str]]  # the first rows, where a header is looked for
     rest: Iterator[Sequence[str]]
     file_warn: Callable[[str, str], None] = lambda text, place: None
-    offset: int = 0  # how many rows of its file stand above it
+    offset: int = 0  # the number of rows above it in its file
     caption: str = ""  # a title across a document's table
     whole: list[Sequence[str]] | None = None  # all its rows, unless it is read as a stream
 
     def holding(self, rows: list[Sequence[str]]) -> "Sheet":
-        """Return the same sheet with these rows."""
+        """Return a copy of the sheet that holds these rows in memory."""
         return replace(self, head=rows[:HEAD_ROWS], rest=iter(()), whole=rows)
 
     def warn(self, text: str) -> None:
         self.file_warn(text, self.name)
 
     def rows(self, start: int = 0) -> Iterator[Sequence[str]]:
-        """Empty rows included, so that a row's number is the one that a spreadsheet shows."""
+        """Iterate over the rows from index `start`. A streamed sheet can be read only once.
+
+        Empty rows are included, so that row numbers match those that a spreadsheet shows.
+        """
         return chain(self.head[start:], self.whole[HEAD_ROWS:] if self.whole else self.rest)
 
     def error(self, problem: str, row: int | None = None, column: str = "") -> InputError:
+        """Return an InputError that names the sheet, and the row and column if given."""
         place = ", ".join(
             filter(None, [f"row {row}" if row else "", column and f"column {column}"])
         )
@@ -45,41 +53,47 @@ class Sheet:
 
 
 def read_sheets(file: File) -> list[Sheet]:
+    """Return the visible sheets of a workbook, or a text file as a single sheet."""
     if file.is_workbook:
         from ingest.readers.workbook import worksheets
 
-        named = [(f"{file.name} [{title}]", "", rows) for title, rows in worksheets(file)]
+        sources = [(f"{file.name} [{title}]", "", rows) for title, rows in worksheets(file)]
     else:
         text = file.text
-        stated = _SEPARATOR_LINE.match(text)
-        delimiter = stated[1] if stated else _delimiter(text[:20_000])
-        named = [(file.name, delimiter, _csv_rows(file, delimiter, bool(stated)))]
+        separator_line = _SEPARATOR_LINE.match(text)
+        delimiter = separator_line[1] if separator_line else _guess_delimiter(text[:20_000])
+        sources = [(file.name, delimiter, _csv_rows(file, delimiter, bool(separator_line)))]
     return [
         Sheet(name, sep, list(islice(rows, HEAD_ROWS)), rows, file.warn)
-        for name, sep, rows in named
+        for name, sep, rows in sources
     ]
 
 
-def _delimiter(sample: str) -> str:
-    """The one that splits most lines alike. A tie goes against the comma, which numbers hold."""
+def _guess_delimiter(sample: str) -> str:
+    """Return the separator that splits the most lines into equally many cells, or else a space.
+
+    The comma loses a tie, because it also occurs inside numbers.
+    """
     lines = re.sub(r'"[^"]*"', "", sample).split("\n")[:200]
 
-    def agreement(delimiter: str) -> int:
+    def lines_split_alike(delimiter: str) -> int:
         counts = Counter(line.count(delimiter) for line in lines if delimiter in line)
         return max(counts.values(), default=0)
 
-    def reach(delimiter: str) -> int:
+    def lines_containing(delimiter: str) -> int:
         return sum(delimiter in line for line in lines)
 
-    best = max("\t;|,", key=agreement)
-    for other in "\t;":  # ragged rows still hold their separator
-        if best == "," and reach(other) >= max(2, 0.8 * reach(",")):
+    best = max("\t;|,", key=lines_split_alike)
+    for other in "\t;":  # rows of unequal length score badly above, so count lines instead
+        if best == "," and lines_containing(other) >= max(
+            2, _MIN_SHARE_OF_COMMA_LINES * lines_containing(",")
+        ):
             return other
-    return best if agreement(best) else " "
+    return best if lines_split_alike(best) else " "
 
 
-def _pieces(text: str) -> Iterator[list[str]]:
-    """The lines, a few thousand at a time, so that a large table is never held twice."""
+def _line_batches(text: str) -> Iterator[list[str]]:
+    """Yield the lines a few thousand at a time, so that a large table is never in memory twice."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + 100_000) + 1 or len(text)
@@ -88,7 +102,8 @@ def _pieces(text: str) -> Iterator[list[str]]:
 
 
 def _csv_rows(file: File, delimiter: str, skip_first: bool) -> Iterator[Sequence[str]]:
-    lines: Iterator[str] = chain.from_iterable(_pieces(file.text))
+    """Yield each row's cells. `skip_first` drops a leading `sep=` line."""
+    lines: Iterator[str] = chain.from_iterable(_line_batches(file.text))
     if delimiter == " ":
         yield from (
             " ".join(line.split()).replace(" (", "(").replace(" [", "[").split() for line in lines

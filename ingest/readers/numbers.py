@@ -1,4 +1,4 @@
-"""Numbers as people type them, and which of point and comma is a file's decimal mark."""
+"""Parses numbers written with either a decimal point or a decimal comma."""
 
 import math
 import re
@@ -11,7 +11,7 @@ HZ_PER_UNIT = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 NUMBER = r"[+-]?(?:\d+(?:[ ']\d{3}(?!\d))*(?:[.,]\d+)*[.,]?|[.,]\d+)(?:e[+-]?\d+)?"
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-# A mark that cannot be separating thousands.
+# Matches a point or comma that cannot be a thousands separator, as in 1,5 or 0,125.
 _SURELY_DECIMAL = {
     mark: re.compile(rf"\d\{mark}(?!\d{{3}}(?![\de]))\d|(?:\d{{4}}|(?<![\d.,])0|(?<!\d))\{mark}\d")
     for mark in ".,"
@@ -19,29 +19,35 @@ _SURELY_DECIMAL = {
 
 
 class Exact(str):
-    """A workbook's numeric cell as text. Its point is a decimal point, whatever others use."""
+    """A workbook's numeric cell as text. It has a decimal point, whatever text cells use."""
 
     __slots__ = ()
 
 
 class Marks:
-    """Reads 1,234 and 1.234 by what the rest of their file shows, and never by a guess."""
+    """A file's decimal mark, as the user states it or as its unambiguous numbers show it.
+
+    It decides whether 1,234 and 1.234 hold a fraction or a thousands separator.
+    """
 
     def __init__(self, cells: Iterable[str], delimiter: str, decimal: Decimal | None = None):
         self._decimal = {"point": ".", "comma": ",", None: ""}[decimal]
         self._stated = decimal is not None
         if not self._stated:
             text = "\n".join(cell for cell in cells if type(cell) is not Exact).lower()
-            shown = [m for m in ".," if m in text and _SURELY_DECIMAL[m].search(text)]
-            self._decimal = shown[0] if len(shown) == 1 else ""
-            self._point_is_usual = "," not in shown and delimiter != ";"
+            decimal_marks = [m for m in ".," if m in text and _SURELY_DECIMAL[m].search(text)]
+            self._decimal = decimal_marks[0] if len(decimal_marks) == 1 else ""
+            self._point_is_usual = "," not in decimal_marks and delimiter != ";"
 
     @property
     def point_is_decimal(self) -> bool:
         return self._decimal == "." or (not self._decimal and self._point_is_usual)
 
     def plain(self, token: str) -> str:
-        """The token with a decimal point and no grouping. Raises ValueError."""
+        """Return a number with a decimal point and no thousands separators.
+
+        Raises ValueError if it is malformed or ambiguous.
+        """
         token = token.replace(" ", "").replace("'", "")
         marks = [c for c in token if c in ".,"]
         if not marks:
@@ -60,6 +66,7 @@ class Marks:
         return f"{whole}.{fraction}"
 
     def _is_grouping(self, mark: str, token: str) -> bool:
+        """Return whether `mark` separates thousands. Raises ValueError if that cannot be told."""
         if mark == "." and self.point_is_decimal:
             return False
         if not self._decimal:
@@ -74,13 +81,16 @@ POINT = Marks((), ",", "point")
 
 
 def half_step(plain: str) -> float:
-    """Half a unit in the last digit that is written."""
+    """Return half a unit in a number's last written digit: its largest rounding error."""
     digits, _, exponent = plain.lower().partition("e")
     return 0.5 * 10.0 ** min(int(exponent or 0) - len(digits.partition(".")[2]), 300)
 
 
 def machine_number(text: str) -> float:
-    """A number as an instrument writes it: either decimal mark, no grouping. Raises ValueError."""
+    """Parse a number as an instrument writes it: either decimal mark, no thousands separators.
+
+    Raises ValueError for anything else, including an infinite value.
+    """
     text = text.strip().replace(",", ".")
     if not _PLAIN.fullmatch(text) or not math.isfinite(value := float(text)):
         raise ValueError(text)

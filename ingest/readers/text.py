@@ -1,4 +1,4 @@
-"""The one place where users' files are read and decoded."""
+"""Reads input files within a size limit, and decodes their text. All readers start here."""
 
 import codecs
 import logging
@@ -16,19 +16,24 @@ from ingest.readers.code_pages import likely_code_page
 log = logging.getLogger("ingest")
 
 MEGABYTE = 1_000_000
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# ASCII in UTF-16 has a zero high byte. Above this share of them, a file is taken as UTF-16.
+_UTF16_ZERO_SHARE = 0.7
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _ZIP = b"PK\x03\x04"
 _BINARY = re.compile(r"[\x01-\x08\x0e-\x19]")
 
 
 @dataclass(frozen=True)
 class File:
+    """An input file's name and bytes, with its text decoded on demand."""
+
     name: str
     data: bytes
     encoding: str | None = None
@@ -41,6 +46,7 @@ class File:
             log.warning(message)
 
     def error(self, problem: str, line: int | None = None) -> InputError:
+        """Return an InputError that names the file, and the line if given."""
         return InputError(f"{self.name}: {f'line {line}: ' if line else ''}{problem}")
 
     @property
@@ -58,8 +64,11 @@ class File:
 
     @cached_property
     def text(self) -> str:
-        """With newlines only, and without the NULs that some analyzers write."""
-        if self.data.startswith(b"\xd0\xcf\x11\xe0"):
+        """The decoded text, with LF line ends and without the NULs that some analyzers write.
+
+        Raises InputError if the file is empty or is not text.
+        """
+        if self.data.startswith(_OLD_OFFICE):
             raise self.error("is an old or encrypted Office file. Save it as .xlsx, .docx or CSV.")
         if self.is_document:
             raise self.error("is a PDF or Word file. Only audit and evaluate read those.")
@@ -75,8 +84,11 @@ class File:
         return self.text.split("\n")
 
     def _decode(self) -> str:
-        marked = next((name for mark, name in _MARKS if self.data.startswith(mark)), None)
-        encoding = marked or self.encoding or _unmarked_utf16(self.data[:400])
+        """Decode by byte-order mark, stated encoding, UTF-16, UTF-8 or a guess, in that order."""
+        bom_encoding = next(
+            (name for mark, name in _BYTE_ORDER_MARKS if self.data.startswith(mark)), None
+        )
+        encoding = bom_encoding or self.encoding or _unmarked_utf16(self.data[:400])
         try:
             return self.data.decode(encoding or "utf-8")
         except LookupError:
@@ -85,7 +97,7 @@ class File:
             if encoding:
                 raise self.error(f"is not valid {encoding}. Save it again as UTF-8.") from None
         if _BINARY.search(self.data[:4096].decode("latin-1")):
-            return self.data.decode("latin-1")  # to be refused as no text
+            return self.data.decode("latin-1")  # `text` then refuses it as binary
         page = likely_code_page(self.data)
         self.warn(
             f"is not UTF-8, so it was read as {page}. If names look wrong, give --encoding, or "
@@ -95,13 +107,15 @@ class File:
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
+    """Return the encoding of UTF-16 text that has no byte-order mark, or None for other text."""
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > 0.7 * len(high_bytes) > 0:
+        if high_bytes.count(0) > _UTF16_ZERO_SHARE * len(high_bytes) > 0:
             return encoding
     return None
 
 
 def read_file(path: Path, limit_mb: int, encoding: str | None = None) -> File:
+    """Read a whole file. Raises InputError if it is missing, unreadable or over `limit_mb`."""
     try:
         if path.is_dir():
             raise InputError(f"{path}: is a folder. Name a file.")
@@ -117,6 +131,7 @@ def read_file(path: Path, limit_mb: int, encoding: str | None = None) -> File:
 
 
 def read_stream(stream: BinaryIO, name: str, limit_mb: int, encoding: str | None = None) -> File:
+    """Read a stream to its end. Raises InputError as soon as it exceeds `limit_mb`."""
     chunks, size = [], 0
     while chunk := stream.read(1 << 22):
         chunks.append(chunk)

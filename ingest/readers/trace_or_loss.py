@@ -1,4 +1,4 @@
-"""A file that may be a trace or a loss file."""
+"""Reads a file that may be either a spectrum trace or a loss file, by telling which it is."""
 
 import re
 
@@ -24,6 +24,10 @@ def read_trace_or_loss(
 
 
 def _holds_levels(file: File, unit: str | None) -> bool:
+    """Return whether a plain table holds signal levels rather than losses.
+
+    Any unit other than dB or dB per length means levels. With no units, the titles decide.
+    """
     table = CurveTable(file)
     units = {Units.parse(unit).level, *(table.unit(column) for column in table.columns)}
     if any(unit and not re.match(r"db($|[/(]\d*/?(m|ft))", unit) for unit in units):

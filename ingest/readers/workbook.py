@@ -1,4 +1,4 @@
-"""The cells of an .xlsx workbook, as the text that they show."""
+"""Reads the cells of an .xlsx workbook as text, keeping displayed zeros and units."""
 
 import io
 import re
@@ -16,8 +16,10 @@ from ingest.readers.numbers import Exact
 from ingest.readers.text import MEGABYTE, File
 
 MAX_UNPACKED_MB = 800
-# Everything but the sheets is loaded whole.
+# Sheets are streamed, but all other parts are loaded whole, so they have a lower limit.
 _MAX_PART_MB = 100
+# Against zip bombs: above the first size, a workbook may unpack to at most 100 times its own.
+_SMALL_UNPACKED_MB, _MAX_COMPRESSION_RATIO = 20, 100
 _MAX_ROWS, _MAX_COLUMNS = 1_048_576, 500
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)"')
 _UNCOMPUTED = re.compile(
@@ -29,6 +31,7 @@ _DECIMALS = re.compile(r"0\.(0+)")
 
 
 def worksheets(file: File) -> list[tuple[str, Iterator[Sequence[str]]]]:
+    """Return the title and the rows of each visible sheet."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(file.data))
         _check_size(file, archive)
@@ -36,12 +39,12 @@ def worksheets(file: File) -> list[tuple[str, Iterator[Sequence[str]]]]:
             book = openpyxl.load_workbook(
                 io.BytesIO(file.data), read_only=True, data_only=True, keep_links=False
             )
-        shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     except InputError:
         raise
     except Exception as error:  # openpyxl raises whatever its parsers do
         raise _damaged(file) from error
-    return [(sheet.title, _rows(file, archive, sheet)) for sheet in shown]
+    return [(sheet.title, _rows(file, archive, sheet)) for sheet in visible]
 
 
 def _damaged(file: File) -> InputError:
@@ -49,12 +52,19 @@ def _damaged(file: File) -> InputError:
 
 
 def _check_size(file: File, archive: zipfile.ZipFile) -> None:
+    """Refuse a workbook that would unpack to an unreasonable size."""
     # zipfile never unpacks more than the size that is declared.
     parts = archive.infolist()
-    others = sum(part.file_size for part in parts if "worksheets/" not in part.filename)
+    non_sheet_bytes = sum(part.file_size for part in parts if "worksheets/" not in part.filename)
     total = sum(part.file_size for part in parts)
-    padded = total > 20 * MEGABYTE and total > 100 * len(file.data)
-    if total > MAX_UNPACKED_MB * MEGABYTE or others > _MAX_PART_MB * MEGABYTE or padded:
+    overcompressed = total > _SMALL_UNPACKED_MB * MEGABYTE and total > _MAX_COMPRESSION_RATIO * len(
+        file.data
+    )
+    if (
+        total > MAX_UNPACKED_MB * MEGABYTE
+        or non_sheet_bytes > _MAX_PART_MB * MEGABYTE
+        or overcompressed
+    ):
         raise file.error(
             f"unpacks to {total // MEGABYTE} MB. The limit is {MAX_UNPACKED_MB} MB, and 100 times "
             "its own size. Save the table alone, as CSV."
@@ -62,6 +72,10 @@ def _check_size(file: File, archive: zipfile.ZipFile) -> None:
 
 
 def _rows(file: File, archive: zipfile.ZipFile, sheet: Any) -> Iterator[Sequence[str]]:
+    """Yield a sheet's rows as text.
+
+    A merged cell is repeated down its first column. A formula with no saved value is marked.
+    """
     try:
         with archive.open(sheet._worksheet_path) as stream:
             merges, uncomputed = _scan(stream)
@@ -86,7 +100,11 @@ def _rows(file: File, archive: zipfile.ZipFile, sheet: Any) -> Iterator[Sequence
 
 
 def _scan(stream: IO[bytes]) -> tuple[dict[int, set[tuple[int, int]]], dict[int, set[int]]]:
-    """By row: merges that start there, and formulas with no value. Both would read as empty."""
+    """Find the merged cells and the formulas with no saved value in a sheet's XML.
+
+    Return both by row number: merges as (column index, last row), formulas as column indexes.
+    openpyxl would read either as empty cells.
+    """
     merges, uncomputed, tail = defaultdict(set), defaultdict(set), b""
     while chunk := stream.read(1 << 22):
         text = tail + chunk
@@ -98,11 +116,12 @@ def _scan(stream: IO[bytes]) -> tuple[dict[int, set[tuple[int, int]]], dict[int,
             column, row, *_ = (int(n or 0) for n in range_boundaries(reference.decode()))
             if column <= _MAX_COLUMNS:
                 uncomputed[row].add(column - 1)
-        tail = text[-10_000:]
+        tail = text[-10_000:]  # overlap, since a tag may straddle two chunks
     return merges, uncomputed
 
 
 def _text(cell: Any) -> str:
+    """Return a cell as text. A number keeps the zeros, unit or % that its format displays."""
     value = cell.value
     if value is None or isinstance(value, str):
         return value or ""
@@ -111,7 +130,7 @@ def _text(cell: Any) -> str:
     style = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
     if "%" in style:
         return Exact(f"{value * 100:.15g}%")
-    # An audit goes by the digits that are shown, trailing zeros included.
+    # Keep displayed trailing zeros: an audit takes the rounding from the digits shown.
     decimals = _DECIMALS.search(style)
     padded = f"{value:.{len(decimals[1])}f}" if decimals else ""
     text = padded if padded and float(padded) == value else f"{value:.15g}"

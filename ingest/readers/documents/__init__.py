@@ -1,4 +1,4 @@
-"""The text and the tables of a PDF or Word file."""
+"""Reads the text and the tables of a PDF or Word file."""
 
 from importlib import import_module
 
@@ -10,10 +10,13 @@ __all__ = ["Line", "Part", "read_document"]
 
 
 def read_document(file: File) -> list[Part]:
-    """Return its lines and tables in order. Raises InputError if it is damaged, or has no text."""
-    name, kind = ("pdf", "PDF") if file.is_pdf else ("word", "Word")
+    """Return a document's lines and tables in order.
+
+    Raises InputError if it is damaged or has no text.
+    """
+    module, kind = ("pdf", "PDF") if file.is_pdf else ("word", "Word")
     try:
-        reader = import_module(f"{__name__}.{name}")
+        reader = import_module(f"{__name__}.{module}")
     except ModuleNotFoundError:
         raise missing_extra("documents", f"Reading a {kind} file") from None
     try:

@@ -1,4 +1,4 @@
-"""What a document consists of: lines of text, and tables."""
+"""The parts that the PDF and Word readers return: lines of text, and tables."""
 
 import re
 from collections.abc import Sequence
@@ -16,6 +16,8 @@ _VALUE = re.compile(
 
 @dataclass(frozen=True)
 class Line:
+    """A line of text outside any table, and where it is in its file."""
+
     text: str
     page: int = 0
     row: int = 0  # in a text file
@@ -26,21 +28,26 @@ Part = Line | Sheet
 
 
 def holds_value(cell: str) -> bool:
+    """Return whether a cell starts like a numeric value, rather than a title or a name."""
     text = normalise(cell[:100])
     return bool(_VALUE.match(text)) and not re.search(r"[a-z]{5}(?<!numer)", text[:12])
 
 
 def table_of(file: File, place: str, rows: Sequence[Sequence[str]]) -> Sheet:
-    """Return a table whose merged cells are repeated, with its titles joined into one row."""
+    """Build a sheet from a document's table, in which merged cells are given repeated.
+
+    The rows above the first value are the header, joined into one row if there are over three
+    columns. A header row that is merged across the whole table becomes the caption.
+    """
     rows = [row for row in rows if any(row)]
-    count = next((n for n, row in enumerate(rows) if any(map(holds_value, row))), 0)
-    across = [row[0] for row in rows[:count] if len(set(row)) == 1 < len(row)]
-    titles = [row for row in rows[:count] if len(set(row)) > 1]
-    body = [[row[0]] if len(set(row)) == 1 < len(row) else row for row in rows[count:]]
+    header_rows = next((n for n, row in enumerate(rows) if any(map(holds_value, row))), 0)
+    captions = [row[0] for row in rows[:header_rows] if len(set(row)) == 1 < len(row)]
+    titles = [row for row in rows[:header_rows] if len(set(row)) > 1]
+    body = [[row[0]] if len(set(row)) == 1 < len(row) else row for row in rows[header_rows:]]
     if len(rows[0] if rows else ()) > 3 and titles:
         width = max(map(len, titles))
         columns = ([row[n] for row in titles if n < len(row) and row[n]] for n in range(width))
         titles = [[" ".join(dict.fromkeys(column)) for column in columns]]
-    caption = " ".join(across[-1].split()) if across else ""
+    caption = " ".join(captions[-1].split()) if captions else ""
     sheet = Sheet(f"{file.name}: {place}", "", [], iter(()), file_warn=file.warn, caption=caption)
     return sheet.holding([*titles, *body])

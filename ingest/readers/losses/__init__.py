@@ -1,4 +1,4 @@
-"""Loss files, recognised by their content."""
+"""Reads cable and attenuator loss files, recognising each format by its content."""
 
 import re
 from collections.abc import Callable
@@ -29,7 +29,10 @@ def instrument_layout(file: File) -> Callable[[File, LossOptions], LossTable] | 
 
 
 def read_loss(file: File, unit: str | None = None, ports: Ports | None = None) -> LossTable:
-    """Return a file's loss against frequency. `unit` and `ports` say what the file does not."""
+    """Return a file's loss against frequency.
+
+    `unit` gives units that the file omits, and `ports` chooses the path in a Touchstone file.
+    """
     read, options = instrument_layout(file), LossOptions(Units.parse(unit), ports)
     if ports and read not in (touchstone.read, instruments.read_ena):
         raise file.error("is no Touchstone file, so it has no ports to choose. Leave them out.")

@@ -1,4 +1,4 @@
-"""Loss files that instruments save in layouts of their own, and not as Touchstone."""
+"""Reads loss files in instruments' own formats: FieldFox, Anritsu, ENA and X-Series."""
 
 import re
 
@@ -20,6 +20,7 @@ _POINTS_PER_DECADE = 200
 
 
 def read_fieldfox(file: File, options: LossOptions) -> LossTable:
+    """Return the loss, -S21, from a FieldFox network-mode CSV with one S21 trace in dB."""
     columns = [c for c in fieldfox.read_columns(file) if c.name.upper().startswith("S21")]
     in_db = [column for column in columns if column.unit.lower() == "db"]
     if len(in_db) != 1:
@@ -29,21 +30,23 @@ def read_fieldfox(file: File, options: LossOptions) -> LossTable:
 
 
 def read_anritsu(file: File, options: LossOptions) -> LossTable:
-    """Return the [Tx] table, which is for what the device transmits."""
-    titles = need_line(file, r"\[Tx\]", "the [Tx] table") + 1
-    units = re.findall(r"\[(.*?)\]", "".join(file.lines[titles : titles + 1]))
+    """Return the loss from the [Tx] table of an Anritsu .cbl file: the device's transmit path."""
+    title_line = need_line(file, r"\[Tx\]", "the [Tx] table") + 1
+    units = re.findall(r"\[(.*?)\]", "".join(file.lines[title_line : title_line + 1]))
     if len(units) != 2 or units[1].lower() != "db":
-        raise file.error("the titles are not Frequency[MHz],Level[dB]. Correct them.", titles + 1)
+        raise file.error(
+            "the titles are not Frequency[MHz],Level[dB]. Correct them.", title_line + 1
+        )
     scale = unit_of_frequency(file, units[0]) / 1e6
-    end = find_line(file, r"\[", titles)
-    frequency, loss_db = number_rows(file, titles + 1, end, row="([^,]+),([^,]+)")
+    end = find_line(file, r"\[", title_line)
+    frequency, loss_db = number_rows(file, title_line + 1, end, row="([^,]+),([^,]+)")
     return loss_table(file.name, "Anritsu CBL", frequency * scale, loss_db)
 
 
 def read_ena(file: File, options: LossOptions) -> LossTable:
     """Return a Keysight ENA trace as a loss, once the user has said that it is S21 in dB."""
-    said = set(re.split(r"[ ,]+", options.units.level)) - {""}
-    if not ((said or options.ports) and said <= {"s21", "db"}):
+    stated_units = set(re.split(r"[ ,]+", options.units.level)) - {""}
+    if not ((stated_units or options.ports) and stated_units <= {"s21", "db"}):
         raise file.error(
             "is a network analyzer's trace that does not say what it shows, and S11 looks the "
             "same. If it is S21 in dB, give --unit dB, or in a plan or bench "
@@ -58,12 +61,16 @@ def read_ena(file: File, options: LossOptions) -> LossTable:
 
 
 def read_correction(file: File, options: LossOptions) -> LossTable:
-    """Return an X-Series amplitude correction. The analyzer adds it, so a loss is positive."""
-    data = need_line(file, r"DATA,*$", "the DATA line")
-    keys = HeaderKeys(file, file.lines[1:data])
+    """Return an X-Series amplitude correction as a loss.
+
+    The analyzer adds the correction to its reading, so a loss is positive. A table with logarithmic
+    frequency interpolation is resampled, because a LossTable interpolates linearly.
+    """
+    data_line = need_line(file, r"DATA,*$", "the DATA line")
+    keys = HeaderKeys(file, file.lines[1:data_line])
     if keys.text("Antenna Unit").lower() not in ("", "none"):
         raise file.error("holds an antenna factor, not a loss. Give the loss of the cable in dB.")
-    frequency, loss_db, *_ = number_rows(file, data + 1)
+    frequency, loss_db, *_ = number_rows(file, data_line + 1)
     frequency_mhz = frequency * unit_of_frequency(file, keys.text("Frequency Unit") or "Hz") / 1e6
     table = loss_table(file.name, "X-Series correction CSV", frequency_mhz, loss_db)
     if not keys.text("Frequency Interpolation").lower().startswith("log"):

@@ -1,4 +1,4 @@
-"""A lab's own table of frequency and loss, under free-form title lines."""
+"""Reads a lab's own table of frequency and loss, which may have free-form title lines."""
 
 import logging
 import re
@@ -11,11 +11,15 @@ log = logging.getLogger("ingest")
 
 _LOSS = re.compile(r"loss|att(en|n)?\b|attenuat|\bil\b|d.{1,2}mpfung|perte|p.rdida")
 _S21 = re.compile(r"\bs ?21\b")
-_OTHER = re.compile(r"return|mismatch|uncertain|vswr|phase|\bdeg|°|temp|\bs ?(11|22)\b")
+_NOT_A_LOSS = re.compile(r"return|mismatch|uncertain|vswr|phase|\bdeg|°|temp|\bs ?(11|22)\b")
 _RENAME = "Title it loss_db if it holds the whole loss in positive dB, or S21 (dB) if it is S21."
 
 
 def read(table: CurveTable, stated: Units) -> LossTable:
+    """Return the loss from a table's one column of loss or S21 in dB.
+
+    Raises InputError if the column, its sign or its unit is ambiguous.
+    """
     sheet, titles = table.sheet, table.titles
     per_length = re.search(r"(loss|attenuation|db)\W*(per|/) ?\d* ?(m|met\w+|ft)\b", table.preamble)
     if (
@@ -27,15 +31,19 @@ def read(table: CurveTable, stated: Units) -> LossTable:
             "holds an antenna factor or a loss per metre (dB/m), not a loss. Give the loss of "
             "the whole cable in dB."
         )
-    possible = [i for i in table.columns if not _OTHER.search(titles[i])]
-    named = [i for i in possible if _LOSS.search(titles[i]) or _S21.search(titles[i])]
+    candidates = [i for i in table.columns if not _NOT_A_LOSS.search(titles[i])]
+    titled_as_loss = [i for i in candidates if _LOSS.search(titles[i]) or _S21.search(titles[i])]
     # Another column in dB could be a further part of the path, or its total.
-    rivals = [i for i in possible if i in named or table.unit(i) == "db" or "total" in titles[i]]
-    if len(rivals or possible) != 1:
-        found = ", ".join(quoted(titles[i]) for i in table.columns) or "none"
-        raise sheet.error(f"needs one single column of losses, and has {found}. {_RENAME}")
-    curve = table.curve((rivals or possible)[0], stated)
-    if "gain" in curve.title or (curve.title and not named):
+    loss_columns = [
+        i
+        for i in candidates
+        if i in titled_as_loss or table.unit(i) == "db" or "total" in titles[i]
+    ]
+    if len(loss_columns or candidates) != 1:
+        listed = ", ".join(quoted(titles[i]) for i in table.columns) or "none"
+        raise sheet.error(f"needs one single column of losses, and has {listed}. {_RENAME}")
+    curve = table.curve((loss_columns or candidates)[0], stated)
+    if "gain" in curve.title or (curve.title and not titled_as_loss):
         raise sheet.error(f"the sign of the column {quoted(curve.title)} is not clear. {_RENAME}")
     in_db = curve.unit == "db" or (not curve.unit and (stated.frequency or stated.level == "db"))
     if not in_db or re.search(r"\bper\b|/ ?\d* ?(m|ft)\b|linear|%|ratio", curve.title):

@@ -1,4 +1,4 @@
-"""The one loss table type, and the checks that every loss file goes through."""
+"""The table of loss against frequency, and the checks that every loss file goes through."""
 
 from dataclasses import dataclass
 
@@ -9,8 +9,9 @@ from ingest.readers.curves import Units
 from mpecore.units import Floats
 
 MAX_LOSS_DB = 200.0
-# A network analyzer's ripple can take a short cable this far below no loss.
+# A network analyzer's ripple can make a short cable show this much gain.
 _RIPPLE_DB = 0.2
+_MAX_FREQUENCY_MHZ = 3e6  # 3 THz; anything higher suggests a wrong unit
 
 
 Ports = tuple[int, int]  # from, to
@@ -18,7 +19,7 @@ Ports = tuple[int, int]  # from, to
 
 @dataclass(frozen=True)
 class LossOptions:
-    """What the user says about a loss file, where the file does not."""
+    """The units and ports that the user gives for a loss file."""
 
     units: Units
     ports: Ports | None
@@ -26,12 +27,15 @@ class LossOptions:
 
 @dataclass(frozen=True)
 class LossTable:
+    """Loss in positive dB against rising frequency."""
+
     name: str
     format: str
     frequency_mhz: Floats
     loss_db: Floats
 
     def at(self, frequency_mhz: float) -> float:
+        """Return the linearly interpolated loss in dB. Raises InputError outside the table."""
         low_mhz, high_mhz = self.frequency_mhz[0], self.frequency_mhz[-1]
         if not low_mhz * (1 - 1e-12) <= frequency_mhz <= high_mhz * (1 + 1e-12):
             raise InputError(
@@ -43,17 +47,21 @@ class LossTable:
 
 
 def loss_table(name: str, layout: str, frequency_mhz: Floats, loss_db: Floats) -> LossTable:
+    """Sort the points by frequency and return them as a LossTable.
+
+    Raises InputError for implausible frequencies or losses, a gain, or two losses at one frequency.
+    """
     order = np.argsort(frequency_mhz, kind="stable")
-    frequency_mhz, loss_db = frequency_mhz[order], loss_db[order] + 0.0
-    if frequency_mhz[0] < 0 or frequency_mhz[-1] > 3e6:
+    frequency_mhz, loss_db = frequency_mhz[order], loss_db[order] + 0.0  # turns -0.0 into 0.0
+    if frequency_mhz[0] < 0 or frequency_mhz[-1] > _MAX_FREQUENCY_MHZ:
         raise InputError(
             f"{name}: its frequencies run from {frequency_mhz[0]:g} to {frequency_mhz[-1]:g} MHz. "
             "Check their unit."
         )
-    twice = np.flatnonzero((np.diff(frequency_mhz) == 0) & (np.diff(loss_db) != 0))
-    if len(twice):
+    conflicts = np.flatnonzero((np.diff(frequency_mhz) == 0) & (np.diff(loss_db) != 0))
+    if len(conflicts):
         raise InputError(
-            f"{name}: gives two losses at {frequency_mhz[twice[0]]:.10g} MHz. Keep one of them."
+            f"{name}: gives two losses at {frequency_mhz[conflicts[0]]:.10g} MHz. Keep one of them."
         )
     lowest = int(loss_db.argmin())
     if loss_db[lowest] < -_RIPPLE_DB or np.median(loss_db) < 0:

@@ -1,4 +1,4 @@
-"""Touchstone versions 1 and 2, for two ports or more.
+"""Reads a path's loss from a Touchstone file, version 1 or 2, of two ports or more.
 
 scikit-rf is not used: it rejects option lines that analyzers really write, and brings in SciPy.
 """
@@ -27,6 +27,8 @@ _MAX_PORTS = 99
 
 @dataclass
 class _Content:
+    """A file's option line, its version 2 keywords, and its data lines with their line numbers."""
+
     options: str | None = None
     keywords: dict[str, str] = field(default_factory=dict)
     rows: list[tuple[int, list[float]]] = field(default_factory=list)
@@ -36,14 +38,14 @@ def read(file: File, options: LossOptions) -> LossTable:
     """Return the loss from one port to another: in a two-port, from 1 to 2 by default."""
     content = _scan(file)
     hz_per_unit, number_format = _options(file, content)
-    count = _count_ports(file, content)
-    path = _path(file, count, options.ports)
+    port_count = _count_ports(file, content)
+    path = _path(file, port_count, options.ports)
     if "version" in content.keywords:
-        data, pair = _version_2(file, content, count, path)
-    elif count == 2:  # by columns: S11 S21 S12 S22
+        data, pair = _version_2(file, content, port_count, path)
+    elif port_count == 2:  # by columns: S11 S21 S12 S22
         data, pair = _two_port_rows(file, content), 1 if path == (1, 2) else 2
     else:
-        data, pair = _matrix_rows(file, content, count), _by_rows(count, path)
+        data, pair = _matrix_rows(file, content, port_count), _pair_index(port_count, path)
     data = data[np.diff(data[:, 0], prepend=-1) != 0]  # segments of a sweep share their ends
     if (np.diff(data[:, 0]) < 0).any():
         raise file.error(f"its frequencies do not rise. {_SAVE_AGAIN}")
@@ -58,12 +60,13 @@ def read(file: File, options: LossOptions) -> LossTable:
             f"its S{path[1]}{path[0]} is zero, so it was not measured. "
             f"Measure from port {path[0]} to port {path[1]}."
         )
-    # A DC block passes nothing at 0 Hz.
+    # Cap the loss rather than refuse it: that of a DC block is infinite at 0 Hz.
     loss_db = np.minimum(loss_db, MAX_LOSS_DB)
     return loss_table(file.name, "Touchstone", data[:, 0] * hz_per_unit / 1e6, loss_db)
 
 
 def _scan(file: File) -> _Content:
+    """Split a file into its option line, keywords and network data, dropping comments."""
     content, section = _Content(), "network data"
     if len(file.lines) > MAX_POINTS:
         raise file.error(f"is over the limit of {MAX_POINTS:,} lines. Save fewer points.")
@@ -117,31 +120,37 @@ def _count_ports(file: File, content: _Content) -> int:
     return int(stated)
 
 
-def _path(file: File, count: int, ports: Ports | None) -> Ports:
-    if ports is None and count > 2:
+def _path(file: File, port_count: int, ports: Ports | None) -> Ports:
+    """Return the ports to read from and to. Only a two-port has a default, 1 to 2."""
+    if ports is None and port_count > 2:
         raise file.error(
-            f"has {count} ports. Name the path, like --ports 1 2, or in a plan or bench "
+            f"has {port_count} ports. Name the path, like --ports 1 2, or in a plan or bench "
             '{ file = "...", ports = [1, 2] }.'
         )
     start, end = ports or (1, 2)
-    if start == end or not 1 <= min(start, end) <= max(start, end) <= count:
-        raise file.error(f"has no path from {start} to {end}. Name two of its ports, 1 to {count}.")
+    if start == end or not 1 <= min(start, end) <= max(start, end) <= port_count:
+        raise file.error(
+            f"has no path from {start} to {end}. Name two of its ports, 1 to {port_count}."
+        )
     return start, end
 
 
-def _by_rows(count: int, path: Ports) -> int:
+def _pair_index(port_count: int, path: Ports) -> int:
     """Return which pair of numbers holds a path, in the order S11 S12 S13, S21 S22 S23 ..."""
-    return (path[1] - 1) * count + path[0] - 1
+    return (path[1] - 1) * port_count + path[0] - 1
 
 
-def _matrix_rows(file: File, content: _Content, count: int) -> Floats:
-    """Return a row for each frequency. Only the first of its lines has an odd count of numbers."""
+def _matrix_rows(file: File, content: _Content, port_count: int) -> Floats:
+    """Return a row for each frequency, from a version 1 file of three or more ports.
+
+    A matrix spans several lines. Only the first has the frequency, and so an odd count of numbers.
+    """
     rows: list[list[float]] = []
-    width = 1 + 2 * count**2
+    width = 1 + 2 * port_count**2
     for number, line in content.rows:
         begins = not rows or len(rows[-1]) == width
         if begins != len(line) % 2 or len(line) + (0 if begins else len(rows[-1])) > width:
-            raise file.error(f"does not fit a matrix of {count} ports. {_SAVE_AGAIN}", number)
+            raise file.error(f"does not fit a matrix of {port_count} ports. {_SAVE_AGAIN}", number)
         if begins:
             rows.append([])
         rows[-1] += line
@@ -151,6 +160,7 @@ def _matrix_rows(file: File, content: _Content, count: int) -> Floats:
 
 
 def _two_port_rows(file: File, content: _Content) -> Floats:
+    """Return a row for each frequency, from a version 1 two-port file, without its noise data."""
     rows: list[list[float]] = []
     for number, row in content.rows:
         if len(row) == 5 and rows and row[0] <= rows[-1][0]:
@@ -162,15 +172,15 @@ def _two_port_rows(file: File, content: _Content) -> Floats:
     return np.array(rows)
 
 
-def _version_2(file: File, content: _Content, count: int, path: Ports) -> tuple[Floats, int]:
+def _version_2(file: File, content: _Content, port_count: int, path: Ports) -> tuple[Floats, int]:
     """Return a row for each frequency, and which pair of numbers in it holds the path."""
     keywords = content.keywords
     shape, order = keywords.get("matrix format", "full"), keywords.get("two-port data order")
     if "mixed-mode order" in keywords or shape not in ("full", "lower", "upper"):
         raise file.error(f"is not a single-ended network. {_SAVE_AGAIN}")
-    if count == 2 and shape == "full" and order not in ("12_21", "21_12"):
+    if port_count == 2 and shape == "full" and order not in ("12_21", "21_12"):
         raise file.error(f"does not state its [Two-Port Data Order]. {_SAVE_AGAIN}")
-    ports = range(1, count + 1)
+    ports = range(1, port_count + 1)
     stored = [
         (row, column)
         for row in ports
@@ -179,7 +189,7 @@ def _version_2(file: File, content: _Content, count: int, path: Ports) -> tuple[
     ]
     # Half a matrix is symmetric, and the order 21_12 is the matrix by columns.
     wanted = path[::-1]
-    if wanted not in stored or (count == 2 and shape == "full" and order == "21_12"):
+    if wanted not in stored or (port_count == 2 and shape == "full" and order == "21_12"):
         wanted = path
     values, width = [value for _, row in content.rows for value in row], 1 + 2 * len(stored)
     declared = keywords.get("number of frequencies", "")

@@ -1,4 +1,4 @@
-"""Tables of known powers, as labs type, save and file them.
+"""Reads tables of transmitter powers from labs' spreadsheets, text files and filed exhibits.
 
 `finding` finds the tables in a file, and `guess` proposes what their titles mean. `table` then
 reads them strictly, and `ingest.results.accounting` refuses a column that would be left out.
@@ -32,10 +32,11 @@ _GIVES_EIRP = {"gain", "net_gain", "eirp", "erp", "field"}
 
 @dataclass(frozen=True)
 class PowerFile:
+    """The tables of powers that were read from a file, and the rest of its contents."""
+
     tables: list[PowerTable]
-    # Tables with powers in them that give too little for this job; and all the rest.
-    passed_over: list[FoundTable]
-    other_tables: list[Sheet]
+    passed_over: list[FoundTable]  # tables of powers with too few columns to evaluate or audit
+    other_tables: list[Sheet]  # tables that are not of transmitters
     prose: list[Line]
     is_document: bool
 
@@ -44,14 +45,15 @@ def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> Pow
     """Return each table of transmitters in a file."""
     told = told_of(options.columns, options.ignore_columns)
     contents = find_tables(file, options.sheet, told)
-    _check_told(file, contents, options)
+    _check_column_options(file, contents, options)
     useful = [table for table in contents.tables if _is_useful(table, auditing)]
-    # Only a document has tables that just repeat a part of another. If none is whole, say why.
+    # Skip a document's partial tables, which repeat parts of others. If none is complete, read
+    # them all, so that the error says what is missing.
     chosen = useful if useful and contents.is_document else contents.tables
     tables = [read_table(table, options, auditing, contents) for table in chosen]
     for table in tables:
         ambiguities.check_stated_elsewhere(
-            table.body, _places(contents, table), table.stated, contents.is_plain
+            table.body, _surrounding_text(contents, table), table.stated, contents.is_plain
         )
     for sheet in () if contents.is_document else contents.other_tables:
         _report_passed_over(sheet)
@@ -62,27 +64,39 @@ def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> Pow
 
 
 def _is_useful(table: FoundTable, auditing: bool) -> bool:
+    """Return whether a table has the columns needed to evaluate or to audit it.
+
+    Evaluating needs a gain or a radiated power. Auditing needs a power and a figure to check: a
+    printed result, or the output in both dB and linear units.
+    """
     headers = settle_roles(table.headers)
     quantities = {header.quantity for header in headers if not header.printed}
     if not auditing:
         return bool(quantities & _GIVES_EIRP)
-    units = {header.unit[:2] == "db" for header in headers if header.quantity == "output"}
-    return bool(quantities & POWER_COLUMNS) and (len(units) > 1 or any(h.printed for h in headers))
+    output_in_db = {header.unit[:2] == "db" for header in headers if header.quantity == "output"}
+    return bool(quantities & POWER_COLUMNS) and (
+        len(output_in_db) > 1 or any(h.printed for h in headers)
+    )
 
 
-def _places(contents: Contents, table: PowerTable) -> list[tuple[int, str]]:
-    """Return the words around a table, each with its row, in which an input may be stated."""
+def _surrounding_text(contents: Contents, table: PowerTable) -> list[tuple[int, str]]:
+    """Return the text around a table that may state an input, as (row number or 0, text)."""
     places = [(line.row, line.text) for line in contents.prose]
     for sheet in contents.other_tables:
-        short = (
+        short_rows = (
             row for row in enumerate(sheet.head, sheet.offset + 1) if sum(map(bool, row[1])) < 4
         )
-        places += [(number * (not contents.is_document), " ".join(row)) for number, row in short]
+        places += [
+            (0 if contents.is_document else number, " ".join(row)) for number, row in short_rows
+        ]
     return places + table.body.remarks
 
 
 def _report_passed_over(sheet: Sheet) -> None:
-    """No row of numbers is left out in silence, and none that may be a row of the table."""
+    """Warn of a skipped table that holds numbers.
+
+    Raises InputError if it starts with a row of numbers, which may belong to the table of powers.
+    """
     for number, row in enumerate(sheet.head, sheet.offset + 1):
         if sum(map(is_number, row)) < 2:
             continue
@@ -94,7 +108,8 @@ def _report_passed_over(sheet: Sheet) -> None:
         return
 
 
-def _check_told(file: File, contents: Contents, options: ReadOptions) -> None:
+def _check_column_options(file: File, contents: Contents, options: ReadOptions) -> None:
+    """Refuse a `--column` or `--ignore-column` that names a title which no table has."""
     headers = [header for table in contents.tables for header in table.headers]
     known = {key_of(text) for h in headers for text in (h.title, f"column {h.index + 1}")}
     for title in (*options.columns, *options.ignore_columns):

@@ -1,4 +1,4 @@
-"""Tables that can be read, but whose words say that the result would not be what was meant."""
+"""Refuses tables of powers whose wording suggests that they would be misread."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -14,6 +14,10 @@ from ingest.readers.powers.values import Values
 from mpecore.units import Bools, Floats
 
 _MAX_PROSE = 2000  # characters of one line that are looked at
+# Text that names the default distance, to within the tolerance, does not conflict with it.
+_DEFAULT_DISTANCE_CM, _DISTANCE_TOLERANCE_CM = 20, 0.5
+_MIN_TEST_DISTANCE_CM = 100  # a shorter distance is not taken for that of a field measurement
+_MAX_LIKELY_TOLERANCE_DB = 6  # a larger value is taken as a power
 _AT_A_DISTANCE = ("density", "e_field")
 _NUMBER, _UNIT = r"(?P<number>\d+(?:[.,]\d+)?)", r"(?P<unit>cm|mm|m|in|ft)"
 _DISTANCES = (
@@ -33,27 +37,32 @@ _HAS_LOSS = r"(at|to|into) (the )?antenna(?! port| connector)|(incl|after)\w*\.?
 def check_stated_elsewhere(
     body: Body, places: Iterable[tuple[int, str]], present: Collection[str], every_word: bool
 ) -> None:
-    """A title or a remark like "Density at 5 cm" must not be overruled by a default.
+    """Refuse text like "Density at 5 cm" that states an input which no column or option gives.
 
-    Without `every_word`, the places are a document's prose, and only what could raise the exposure
-    counts: a sentence on the distance, or a tune-up tolerance.
+    A default would otherwise overrule it. Without `every_word`, `places` is a document's prose, and
+    only what could raise the exposure counts: a sentence on the distance, or a tune-up tolerance.
     """
     titles = [(0, header.title) for header in body.cells if header.quantity in _AT_A_DISTANCE]
     for number, (row, text) in enumerate([*titles, *places]):
         words = normalise(text[:_MAX_PROSE])
         on_distance = every_word or number < len(titles) or re.search("distance|separation", words)
         if "distance" not in present and on_distance:
-            found = [match for form in _DISTANCES for match in re.finditer(form, words)]
-            cm = [LENGTH.units[m["unit"]](float(m["number"].replace(",", "."))) for m in found]
-            if cm and not any(abs(each - 20) < 0.5 for each in cm):
+            matches = [match for form in _DISTANCES for match in re.finditer(form, words)]
+            distances_cm = [
+                LENGTH.units[m["unit"]](float(m["number"].replace(",", "."))) for m in matches
+            ]
+            if distances_cm and not any(
+                abs(distance_cm - _DEFAULT_DISTANCE_CM) < _DISTANCE_TOLERANCE_CM
+                for distance_cm in distances_cm
+            ):
                 raise body.sheet.error(
                     f"{quoted(text.strip())} names a distance, but no column does. Add the column "
                     "distance_cm, or give --distance-cm with the distance of use.",
                     row,
                 )
         for quantity, pattern in _STATED.items():
-            counts = quantity not in present and (every_word or quantity == "tune_up")
-            if counts and re.search(pattern, words):
+            applies = quantity not in present and (every_word or quantity == "tune_up")
+            if applies and re.search(pattern, words):
                 raise body.sheet.error(
                     f"{quoted(text.strip())} states a value that no column holds. Add the "
                     f"column {INPUTS[quantity].column}, or delete this line.",
@@ -62,6 +71,7 @@ def check_stated_elsewhere(
 
 
 def check_ports_as_columns(body: Body, inputs: Mapping[str, list[Header]]) -> None:
+    """Refuse a table with a power or gain column for each antenna port. Ports must be rows."""
     for name in ("output", "gain"):
         ports = [header for header in inputs.get(name, []) if header.says(ONE_PORT)]
         if len(ports) > 1:
@@ -76,6 +86,7 @@ def check_ports_as_columns(body: Body, inputs: Mapping[str, list[Header]]) -> No
 def check_counted_once(
     body: Body, used: Iterable[tuple[Header, Bools]], duty_pct: Floats, loss_db: Floats
 ) -> None:
+    """Refuse a power whose title says it includes a duty cycle or loss that is also applied."""
     for header, rows in used:
         for pattern, applied, what in (
             (_HAS_DUTY, duty_pct < 100, "duty cycle"),
@@ -87,9 +98,14 @@ def check_counted_once(
 
 
 def check_field_distance(body: Body, field: Values, distance: Values) -> None:
+    """Refuse a guessed distance column that equals the field strength's measuring distance.
+
+    It could be either the test distance or the separation from a person.
+    """
     if distance.header and distance.header.guessed:
         body.refuse(
-            np.isclose(distance.value, 100 * field.distance_m) & (distance.value >= 100),
+            np.isclose(distance.value, 100 * field.distance_m)
+            & (distance.value >= _MIN_TEST_DISTANCE_CM),
             "could be where the field was measured, or where a person is. "
             + distance.header.options(f"distance_{distance.header.unit or 'cm'}"),
             distance.header,
@@ -97,9 +113,16 @@ def check_field_distance(body: Body, field: Values, distance: Values) -> None:
 
 
 def check_tolerance_in_dbm(body: Body, declared: Values) -> None:
+    """Refuse small values under a title like "Tune-up tolerance (dBm)": they may be dB or dBm."""
     header = declared.header
     if header and header.guessed and header.unit == "dbm" and header.says("toler"):
-        small = (declared.value >= 0) & (declared.value <= 6) & np.isnan(declared.tolerance_db)
+        could_be_tolerance = (
+            (declared.value >= 0)
+            & (declared.value <= _MAX_LIKELY_TOLERANCE_DB)
+            & np.isnan(declared.tolerance_db)
+        )
         body.refuse(
-            small, f"could be a tolerance or a power. {header.options('target_dbm')}", header
+            could_be_tolerance,
+            f"could be a tolerance or a power. {header.options('target_dbm')}",
+            header,
         )

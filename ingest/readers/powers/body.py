@@ -1,4 +1,4 @@
-"""The rows below a table's header, as a column of text for each header."""
+"""Reads the data rows of a table of powers, as a column of text for each header."""
 
 import gc
 import re
@@ -34,8 +34,10 @@ class TooManyRows(InputError):
 
 @dataclass(frozen=True)
 class Body:
+    """A table's data rows as columns of text, with its remarks and totals set apart."""
+
     sheet: Sheet
-    numbers: Ints  # of each row, as a spreadsheet shows it
+    numbers: Ints  # the row numbers, as a spreadsheet shows them
     cells: dict[Header, Labels]
     remarks: list[tuple[int, str]] = field(default_factory=list)  # rows that hold only words
     sums: "Body | None" = None  # the rows of kind `simultaneous`, in a results file
@@ -45,17 +47,19 @@ class Body:
         return len(self.numbers)
 
     def refuse(self, wrong: Bools, problem: str, header: Header | None = None) -> None:
-        """Raise for the first row that is wrong, if any is. With a header, its cell is quoted."""
+        """Raise InputError for the first row where `wrong` is true, if there is one."""
         if wrong.any():
             raise self.error(int(wrong.argmax()), problem, header)
 
     def error(self, row: int, problem: str, header: Header | None = None) -> InputError:
+        """Return an InputError for the row at an index. With a header, it quotes that cell."""
         if header is None:
             return self.sheet.error(problem, int(self.numbers[row]))
         problem = f"{quoted(self.cells[header][row].strip())} {problem}"
         return self.sheet.error(problem, int(self.numbers[row]), quoted(header.label))
 
     def take(self, rows: Bools) -> "Body":
+        """Return the body with only the rows where `rows` is true."""
         if rows.all():
             return self
         cells = {}
@@ -66,14 +70,18 @@ class Body:
 
 
 def read_body(sheet: Sheet, headers: list[Header], width: int, start: int, max_rows: int) -> Body:
-    """`width` is the number of columns that have a header, used or not."""
+    """Read the columns in `headers` from row index `start`, without rows that hold no data.
+
+    `width` is the number of columns that have a header, used or not. Raises TooManyRows beyond
+    `max_rows`.
+    """
     builders = {header: LabelsBuilder() for header in headers}
     rows, count = sheet.rows(start), 0
-    collecting = gc.isenabled()
-    gc.disable()  # it would walk the growing lists again and again, and they hold no cycles
+    gc_was_enabled = gc.isenabled()
+    gc.disable()  # for speed: it would rescan the growing lists, which hold no cycles
     try:
         while block := list(islice(rows, min(_BLOCK_ROWS, max_rows + 1))):
-            _check_clear(sheet, block, start + count)
+            _refuse_unclear_rows(sheet, block, start + count)
             if max(map(len, block)) > width:
                 for number, row in enumerate(block, sheet.offset + start + count + 1):
                     if "".join(row[width:]).strip():
@@ -93,13 +101,14 @@ def read_body(sheet: Sheet, headers: list[Header], width: int, start: int, max_r
                 present = header.index < len(columns)
                 builder.extend(columns[header.index] if present else [""] * len(block))
     finally:
-        if collecting:
+        if gc_was_enabled:
             gc.enable()
     cells = {header: builder.build() for header, builder in builders.items()}
     return _without_filler(Body(sheet, np.arange(count) + sheet.offset + start + 1, cells))
 
 
-def _check_clear(sheet: Sheet, block: list[Sequence[str]], above: int) -> None:
+def _refuse_unclear_rows(sheet: Sheet, block: list[Sequence[str]], above: int) -> None:
+    """Refuse a row of pasted text whose cells could not be matched to the columns."""
     for number, row in enumerate(block if sheet.delimiter == " " else (), sheet.offset + above + 1):
         if row and row[0] == UNCLEAR:
             raise sheet.error(
@@ -110,7 +119,7 @@ def _check_clear(sheet: Sheet, block: list[Sequence[str]], above: int) -> None:
 
 
 def _without_filler(body: Body) -> Body:
-    """Drop empty rows, repeats of the header, remarks and sums. No other number is dropped."""
+    """Drop empty rows and repeated headers, and set remarks, sums and totals apart."""
     filled = np.zeros(len(body), np.int64)
     for labels in body.cells.values():
         if filled.min(initial=2) < 2:  # two cells make a row neither empty nor a remark
@@ -127,13 +136,17 @@ def _without_filler(body: Body) -> Body:
         if _is_remark(text, header.index == min(h.index for h in body.cells)):
             drop[row] = True
             body.remarks.append((int(body.numbers[row]), text))
-    is_total = _totals(body) & ~drop if sums is None else drop & False
+    is_total = _total_rows(body) & ~drop if sums is None else drop & False
     totals = body.take(is_total) if is_total.any() else None
     return replace(body.take(~drop & ~is_total), sums=sums, totals=totals)
 
 
 def _is_remark(text: str, in_first_column: bool) -> bool:
-    """A row's only cell is no remark if it is a value, or a whole row with another separator."""
+    """Return whether a row's only cell is a remark that can be skipped.
+
+    In the first column it is, unless it is a value or a whole row typed with another separator. In
+    any other column, only punctuation is skipped.
+    """
     words = normalise(text[:500])
     if not in_first_column:
         return not re.search(r"\w", words)
@@ -143,28 +156,29 @@ def _is_remark(text: str, in_first_column: bool) -> bool:
     return not (is_row or _A_VALUE.fullmatch(words))
 
 
-def _totals(body: Body) -> Bools:
-    """Return the rows that are labelled as totals. One with a power of its own is refused."""
-    found = np.zeros(len(body), bool)
+def _total_rows(body: Body) -> Bools:
+    """Return which rows are labelled as totals. Raises InputError if one has an input power."""
+    is_total = np.zeros(len(body), bool)
     for header, labels in body.cells.items():
         may_label = header.index == 0 or header.quantity in ("mode", "radio", "port", "frequency")
         if may_label and _TOTAL.search("\n".join(labels.values).lower()):
-            found |= labels.where(lambda text: _TOTAL.fullmatch(normalise(text[:200])))
-    for header, labels in body.cells.items() if found.any() else ():
+            is_total |= labels.where(lambda text: _TOTAL.fullmatch(normalise(text[:200])))
+    for header, labels in body.cells.items() if is_total.any() else ():
         if header.quantity in POWER_COLUMNS and not header.printed:
             body.refuse(
-                found & labels.where(is_number),
+                is_total & labels.where(is_number),
                 "is in a row of totals, which is no mode. Delete the row; or, if it is the sum of "
                 "a transmitter's ports, give it that transmitter's name.",
                 header,
             )
-    return found
+    return is_total
 
 
 def _repeated_headers(body: Body, rows: Bools) -> Bools:
+    """Return `rows`, after checking that each of them repeats the header in every column."""
     for header, labels in body.cells.items() if rows.any() else ():
-        other = ~labels.map(normalise).where(normalise(header.title).__eq__)
+        differs = ~labels.map(normalise).where(normalise(header.title).__eq__)
         body.refuse(
-            rows & other, "heads another table, with other columns. Split the file.", header
+            rows & differs, "heads another table, with other columns. Split the file.", header
         )
     return rows

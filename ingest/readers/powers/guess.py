@@ -1,4 +1,7 @@
-"""Guesses what a lab's own titles mean. It only proposes: `accounting` catches what it misses."""
+"""Guesses the quantity and unit of a column from a lab's own title, and locates the header.
+
+A guess can miss an input. `ingest.results.accounting` refuses a column that would be left out.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -11,12 +14,14 @@ from ingest.readers.grid import MAX_COLUMNS, Sheet
 from ingest.readers.powers.header import EXACT_NAMES, LEFT_OUT, POWER_COLUMNS, Header, exact
 from ingest.readers.powers.kinds import INPUTS, QUANTITIES, RESULTS
 
-# What the user has said of titles, by `key_of`: an exact name, or LEFT_OUT.
+# The --column and --ignore-column options: from `key_of(title)` to an exact name, or LEFT_OUT.
 Told = Mapping[str, str]
 
-MAX_TITLE = 200  # characters; the patterns below take time on a longer one
-_MAX_TITLES = 3000  # that are tried in the search for one table's header
-_HEADER_ROWS = 4
+MAX_TITLE = 200  # characters; the patterns below are slow on a longer title
+_MAX_TITLES = 3000  # the most titles to try in the search for one header
+_HEADER_ROWS = 4  # the most rows that one header may span
+# A header scores this for a frequency and again for a power, against 1 or 2 for any known column.
+_KEY_COLUMN_SCORE = 100
 _UNIT = re.compile(
     r"(?<![a-z/])(\d ?)?(mw[/ ] ?cm ?(?:\^?2|sq)|w[/ ] ?m\^?2|[a-z]+/ ?\d*[a-z]+\^?2?|dbuv m|v m"
     r"|mw eq|db[a-z]*|[kmg]?hz|[kmu]?w|watts?|[cmk]?m|met(?:er|re)s?|inch(?:es)?|in(?= ?[)\]]|$)"
@@ -41,9 +46,10 @@ _WORDS = (
     *("conducted", "numeric", "tolerance", "strength", "output", "limit", "modulation", "channel"),
     *("measured", "target", "linear", "evaluation", "directional", "mw/cm2", "dbm", "dbi", "mhz"),
 )
-_BROKEN = re.compile("|".join(rf"\b{'(?:-? )?'.join(word)}\b" for word in _WORDS))
+_WRAPPED_WORD = re.compile("|".join(rf"\b{'(?:-? )?'.join(word)}\b" for word in _WORDS))
 _WATTS = r"<(db[mw]|[kmu]?w)>"
-# The first that fits counts. Each sees the header's words, followed by its <unit>.
+# (quantity, pattern), matched against "title words <unit>". The first match wins. "other" is a
+# known column that is not used, and "" leaves the column unrecognised.
 _RULES = [
     ("power_rule", r"^power rule <"),
     ("band", r"^evaluated band <"),
@@ -103,7 +109,7 @@ _TITLE_AFTER_A_NUMBER = re.compile(r"[^(]*(?:bw|bandwidth|power|gain|loss) ?(?:\
 
 
 def key_of(title: str) -> str:
-    """Return a title as it is compared with what the user typed for it."""
+    """Return the form of a title in which it is compared with the titles in the user's options."""
     return normalise(title[: 2 * MAX_TITLE]).replace(" ", "").replace('"', "'")
 
 
@@ -111,9 +117,13 @@ def told_of(columns: Mapping[str, str], ignored: Sequence[str]) -> Told:
     """Return what `--column` and `--ignore-column` say. Raises InputError for an unknown name."""
     for title, name in columns.items():
         if exact(0, title, name) is None:
-            alike = nearest(name, EXACT_NAMES)
-            cure = f"Did you mean {alike}?" if alike else "Use one like output_dbm or gain_dbi."
-            raise InputError(f"--column {quoted(title)}: there is no name {quoted(name)}. {cure}")
+            suggestion = nearest(name, EXACT_NAMES)
+            advice = (
+                f"Did you mean {suggestion}?"
+                if suggestion
+                else "Use one like output_dbm or gain_dbi."
+            )
+            raise InputError(f"--column {quoted(title)}: there is no name {quoted(name)}. {advice}")
     left_out = dict.fromkeys(map(key_of, ignored), LEFT_OUT)
     return {key_of(title): name for title, name in columns.items()} | left_out
 
@@ -121,7 +131,7 @@ def told_of(columns: Mapping[str, str], ignored: Sequence[str]) -> Told:
 def units_in(title: str) -> list[str]:
     """Return the units that a title names for its column, and not those of numbers in it."""
     words = normalise(title[:MAX_TITLE]).replace("_", " ")
-    return [_unit_name(found[2]) for found in _UNIT.finditer(words) if not found[1]]
+    return [_unit_name(match[2]) for match in _UNIT.finditer(words) if not match[1]]
 
 
 def _unit_name(unit: str) -> str:
@@ -129,11 +139,12 @@ def _unit_name(unit: str) -> str:
 
 
 def _only_units(text: str) -> bool:
+    """Return whether text holds nothing but units and punctuation."""
     return not re.sub(r"\W", "", _UNIT.sub("", normalise(text[:MAX_TITLE])))
 
 
 def understand(index: int, title: str, told: Told) -> Header:
-    """Return a column by what the user said of it, or else its exact name, or else a guess."""
+    """Return a column's meaning: from the user's options, else its exact name, else a guess."""
     name = told and (told.get(key_of(title)) or told.get(f"column{index + 1}"))
     if name == LEFT_OUT:
         return Header(index, " ".join(title.split()), LEFT_OUT, "", False)
@@ -144,53 +155,64 @@ def understand(index: int, title: str, told: Told) -> Header:
 
 @lru_cache(maxsize=4096)
 def _guess(title: str) -> Header:
-    spaced = _BROKEN.sub(
+    """Guess a title's quantity and unit by `_RULES`. The caller fills in the column's index."""
+    spaced = _WRAPPED_WORD.sub(
         lambda word: re.sub("-? ", "", word[0]), normalise(title).replace("_", " ")
     )
     words = spaced.removeprefix("printed ")
-    units = [found[2] for found in _UNIT.finditer(words) if not found[1]]
-    named = [_unit_name(unit) for unit in units]
-    unit = named[-1] if named else ""
-    # Without the unit, wherever it stands; other words in brackets stay.
+    units = [match[2] for match in _UNIT.finditer(words) if not match[1]]
+    unit_names = [_unit_name(unit) for unit in units]
+    unit = unit_names[-1] if unit_names else ""
+    # Remove the unit, wherever it is. Other words in brackets stay.
     bare = " ".join(words.rsplit(units[-1], 1)) if units else words
     bare = " ".join(re.sub(r"[(\[] *[)\]]|[,/:*]+ *$", " ", bare).split())
     quantity = next((name for name, form in _RULES if re.search(form, f"{bare} <{unit}>")), "")
-    if quantity in QUANTITIES:  # two units for one quantity leave each cell to state its own
-        rivals = [name for name in dict.fromkeys(named) if name in QUANTITIES[quantity].kind.units]
-        unit = " or ".join(rivals) if len(rivals) > 1 else unit
+    if quantity in QUANTITIES:  # if the title names two units, each cell must state its own
+        valid_units = [
+            name for name in dict.fromkeys(unit_names) if name in QUANTITIES[quantity].kind.units
+        ]
+        unit = " or ".join(valid_units) if len(valid_units) > 1 else unit
     printed = words != spaced or quantity in RESULTS
     return Header(0, " ".join(title.split()), quantity, unit, printed, guessed=True)
 
 
 def is_number(cell: str) -> bool:
-    """Return whether a cell starts as a value does, and is no title like "6 dB BW (MHz)"."""
+    """Return whether a cell starts like a value, and is not a title like "6 dB BW (MHz)"."""
     text = normalise(cell[:MAX_TITLE])
     return bool(_STARTS_A_NUMBER.match(text)) and not _TITLE_AFTER_A_NUMBER.match(text)
 
 
 def find_header(sheet: Sheet, told: Told) -> tuple[list[Header], int, int] | None:
-    """Return the columns, the index of the header's first row, and that of the row after it."""
+    """Return the columns, the index of the header's first row, and that of the row after it.
+
+    Runs of text rows are scored by the quantities that they name, and the best one wins. Return
+    None if none scores as much as a frequency or a power column does.
+    """
     best, best_score, tried = None, 0, 0
     rows = [row[:MAX_COLUMNS] for row in sheet.head]
-    worded = [any(map(str.strip, row)) and not any(map(is_number, row)) for row in rows]
+    is_text_row = [any(map(str.strip, row)) and not any(map(is_number, row)) for row in rows]
     for first in range(len(rows)):
         for end in range(first + 1, min(first + _HEADER_ROWS, len(rows)) + 1):
-            if not worded[end - 1] or (tried := tried + len(rows[end - 1])) > _MAX_TITLES:
+            if not is_text_row[end - 1] or (tried := tried + len(rows[end - 1])) > _MAX_TITLES:
                 break
-            headers = _join(rows[first:end], told)
-            found = {header.quantity for header in headers}
+            headers = _join_header_rows(rows[first:end], told)
+            quantities = {header.quantity for header in headers}
             score = sum(bool(h.quantity) + (h.quantity in INPUTS and bool(h.unit)) for h in headers)
-            score += 100 * ("frequency" in found) + 100 * bool(found & POWER_COLUMNS)
-            score += end > first + 1 and _only_units(" ".join(rows[end - 1]))
+            if "frequency" in quantities:
+                score += _KEY_COLUMN_SCORE
+            if quantities & POWER_COLUMNS:
+                score += _KEY_COLUMN_SCORE
+            if end > first + 1 and _only_units(" ".join(rows[end - 1])):
+                score += 1
             # On a tie, a title above the header or a section row below it is left out.
             if score > best_score or (best and score == best_score and end == best[2]):
                 best, best_score = (headers, first, end), score
-        if best_score >= 200 and not worded[first] and any(rows[first]):
+        if best_score >= 2 * _KEY_COLUMN_SCORE and not is_text_row[first] and any(rows[first]):
             break  # the data has begun
-    return best if best_score >= 100 else None
+    return best if best_score >= _KEY_COLUMN_SCORE else None
 
 
-def _join(rows: list[Sequence[str]], told: Told) -> list[Header]:
+def _join_header_rows(rows: list[Sequence[str]], told: Told) -> list[Header]:
     """Return the columns of a header of several rows."""
     headers, spanning = [], [""] * len(rows)
     for index in range(max(map(len, rows))):
@@ -201,7 +223,7 @@ def _join(rows: list[Sequence[str]], told: Told) -> list[Header]:
             max((n for n, c in enumerate(cells) if c), default=0),
         )
         if lowest and not cells[0]:
-            # A title that is merged across columns stands only over the first of them.
+            # A title merged across columns is saved only in the first, so carry it to the right.
             filled = [c or above for c, above in zip(cells[: lowest + 1], spanning, strict=False)]
             sub_title = not header.quantity and (header.unit or not _only_units(spanning[lowest]))
             if _only_units(header.title) or sub_title:

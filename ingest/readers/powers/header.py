@@ -1,4 +1,4 @@
-"""A table's column, and the exact names that need no guessing."""
+"""The meaning of a column in a table of powers, and the exact column names like `output_dbm`."""
 
 import re
 from dataclasses import dataclass
@@ -16,42 +16,45 @@ POWER_COLUMNS = {
     *("output", "reading", "antenna_input", "target", "tune_up_power", "max_tune_up_power"),
     *("eirp", "erp", "field"),
 }
-# Words this common mean something else in a lab's own table, which has no `kind` column.
+# These titles have our meaning only in our own results files, which have a `kind` column.
 ONLY_IN_RESULTS = ("source", "reasons", "verdict")
 LEFT_OUT = "left out"  # the quantity of a column that the user has told us to ignore
 
 
 @dataclass(frozen=True)
 class Header:
+    """One column: its position and title, and the quantity and unit that it is taken to hold."""
+
     index: int
     title: str
     quantity: str  # a key of QUANTITIES, a text column, "other" (known, and not used) or ""
     unit: str
-    printed: bool  # it is a figure that follows from the inputs
+    printed: bool  # a result that the lab calculated from the inputs, and not an input
     guessed: bool = False  # from a lab's own title, and not from an exact name
 
     @property
     def label(self) -> str:
-        """What an option calls it."""
+        """The column's name in options and messages: its title, or else "column N"."""
         return self.title or f"column {self.index + 1}"
 
     def says(self, pattern: str) -> bool:
+        """Return whether the normalised title contains `pattern`."""
         return bool(re.search(pattern, normalise(self.title).replace("_", " ")))
 
     def options(self, name: str = "NAME") -> str:
-        """Return the two options that settle what this column is, for a refusal to end with."""
+        """Return the advice, for the end of an error, to give `--column` or `--ignore-column`."""
         label = self.label.replace('"', "'")
         return f'Give --column "{label}={name}", or --ignore-column "{label}".'
 
 
 def _exact_names() -> dict[str, tuple[str, str]]:
-    """Return the quantity and the unit of each: every quantity's stem, in each of its units."""
+    """Return the quantity and unit of every exact column name."""
     names = {name: (column.read_as, "") for name, column in COLUMNS.items()}
     names |= {name: (name, "") for name in TEXT_COLUMNS}
     names |= dict.fromkeys(ONLY_IN_RESULTS, ("other", ""))
-    for quantity, known in QUANTITIES.items():
-        for unit in known.kind.units:
-            names[known.name_in(unit)] = (quantity, unit)
+    for quantity, definition in QUANTITIES.items():
+        for unit in definition.kind.units:
+            names[definition.name_in(unit)] = (quantity, unit)
     return names
 
 
@@ -59,9 +62,12 @@ EXACT_NAMES = _exact_names()
 
 
 def exact(index: int, title: str, name: str) -> Header | None:
-    """Return the column of this title, if `name` is an exact name, with or without `printed_`."""
-    known = EXACT_NAMES.get(name.removeprefix("printed_"))
-    if known is None:
+    """Return the column that an exact name describes, or None if `name` is not one.
+
+    The name may have the prefix `printed_`.
+    """
+    meaning = EXACT_NAMES.get(name.removeprefix("printed_"))
+    if meaning is None:
         return None
-    printed = name.startswith("printed_") or known[0] in RESULTS
-    return Header(index, " ".join(title.split()), *known, printed)
+    printed = name.startswith("printed_") or meaning[0] in RESULTS
+    return Header(index, " ".join(title.split()), *meaning, printed)

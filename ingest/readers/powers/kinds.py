@@ -18,6 +18,7 @@ def _plus(shift_db: float) -> Convert:
 
 
 def _in_db(shift_db: float, exponent: int = 1) -> Convert:
+    """Return a conversion from a linear unit to dB. `exponent` is 2 for a field strength."""
     return lambda value: exponent * linear_to_db(np.maximum(value, 0)) + shift_db
 
 
@@ -52,23 +53,27 @@ RATIO = Kind({"linear": _SAME, "%": _times(0.01)}, "0.0093")
 
 
 class Quantity(NamedTuple):
+    """What a numeric column may hold: its units, names and valid range in the base unit."""
+
     kind: Kind
-    stem: str  # of its exact names, which end in a unit
+    stem: str  # its exact column names are this plus a unit
     low: float = -math.inf
     high: float = math.inf
-    cure: str = ""
-    default_unit: str = ""  # only where no other unit is in use
+    cure: str = ""  # the advice for a value outside low to high
+    default_unit: str = ""  # assumed if the title has none; only where labs use no other
 
     @property
     def unit(self) -> str:
-        """The unit that it is converted to."""
+        """The base unit, to which values are converted."""
         return next(unit for unit, convert in self.kind.units.items() if convert is _SAME)
 
     @property
     def column(self) -> str:
+        """The exact column name in the base unit, like `output_dbm`."""
         return self.name_in(self.unit)
 
     def name_in(self, unit: str) -> str:
+        """Return the exact column name in a given unit, like `output_mw`."""
         if self.kind is RATIO and unit == "linear":
             return self.stem
         return f"{self.stem}_{unit.replace('/', '_').replace('%', 'pct')}"

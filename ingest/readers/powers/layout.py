@@ -1,4 +1,4 @@
-"""Settles what each column of a table is, says so, and refuses a table that lacks one it needs."""
+"""Decides the role of each column in a table of powers, checks the titles, and logs the result."""
 
 import difflib
 import logging
@@ -23,11 +23,14 @@ log = logging.getLogger("ingest")
 
 _SHOW_EDITS = ("density", "limit")  # in our own results, these show which rows were edited
 _LIMIT_OF = {"density": "limit", "e_field": "e_limit"}  # a bare "Limit" is that of its neighbour
+_TYPO_SIMILARITY = 0.85  # an unknown title this close to a name below is taken as a typo
 _RULE_COLUMNS = ("standard", "tier", "radio", "device", "correlated", "ground_reflection")
 
 
 @dataclass(frozen=True)
 class Layout:
+    """A table's rows, with its columns sorted into inputs by quantity, results and ignored."""
+
     body: Body
     inputs: dict[str, list[Header]]
     printed: list[Header]  # figures that follow from the inputs
@@ -35,20 +38,21 @@ class Layout:
 
 
 def read_layout(table: FoundTable, auditing: bool, max_rows: int) -> Layout:
+    """Decide each column's role, and read the rows of the columns that may be needed."""
     sheet, headers = table.sheet, list(table.headers)
     while not (headers[-1].title or headers[-1].quantity):
         headers.pop()
     for header in headers:
         _check_title(sheet, header)
     headers = settle_roles(headers)
-    ours = is_results_file(headers)
-    # A column under an exact name that is no input needs no reading. Any other might matter.
+    is_results = is_results_file(headers)
+    # Skip ignored columns, and exactly named ones that are not needed. Any other may be an input.
     wanted = [
         h
         for h in headers
         if h.quantity != LEFT_OUT
         and (h.guessed or h.quantity != "other")
-        and (auditing or not (ours and h.printed) or h.quantity in _SHOW_EDITS)
+        and (auditing or not (is_results and h.printed) or h.quantity in _SHOW_EDITS)
     ]
     ignored = _report(sheet, headers, auditing)
     body = read_body(sheet, wanted, len(headers), table.start, max_rows)
@@ -56,7 +60,7 @@ def read_layout(table: FoundTable, auditing: bool, max_rows: int) -> Layout:
     for header in wanted:
         if header.quantity in INPUTS and not header.printed:
             inputs.setdefault(header.quantity, []).append(header)
-    printed = [header for header in wanted if header.printed and (auditing or ours)]
+    printed = [header for header in wanted if header.printed and (auditing or is_results)]
     return Layout(body, inputs, printed, ignored)
 
 
@@ -66,20 +70,25 @@ def is_results_file(headers: Iterable[Header]) -> bool:
 
 
 def settle_roles(headers: list[Header]) -> list[Header]:
-    """Return the columns with the roles that depend on which others are present."""
+    """Return the columns, with those roles resolved that depend on which others are present.
+
+    For example, a field in V/m is an input on its own, but a result beside another power.
+    """
     present = {header.quantity for header in headers if not header.printed}
-    ours = is_results_file(headers)
+    is_results = is_results_file(headers)
     derived = {"net_gain"} if "gain" in present else set()
     if "output" in present or present >= {"reading", "path_loss"}:
         derived.add("antenna_input")
-    name = next((h for h in headers if h.quantity == "mode_like" and "mode" not in present), None)
+    mode_header = next(
+        (h for h in headers if h.quantity == "mode_like" and "mode" not in present), None
+    )
 
-    def settled(header: Header, before: Header | None) -> Header:
+    def settled(header: Header, previous: Header | None) -> Header:
         quantity = header.quantity
-        if ours and header.title in ONLY_IN_RESULTS:
+        if is_results and header.title in ONLY_IN_RESULTS:
             return replace(header, quantity=header.title)
         if quantity == "mode_like":
-            return replace(header, quantity="mode" if header is name else "other")
+            return replace(header, quantity="mode" if header is mode_header else "other")
         if quantity == "bandwidth" and "power_rule" not in present:
             return replace(header, quantity="other")
         if quantity in ("reading", "path_loss") and not present >= {"reading", "path_loss"}:
@@ -88,19 +97,23 @@ def settle_roles(headers: list[Header]) -> list[Header]:
             return replace(header, quantity="distance" if header.says("test") else "", guessed=True)
         if quantity == "field" and header.unit == "v/m" and present & (POWER_COLUMNS - {"field"}):
             return replace(header, quantity="e_field", printed=True)
-        if quantity == "limit" and not header.unit and before and before.quantity in _LIMIT_OF:
-            return replace(header, quantity=_LIMIT_OF[before.quantity], unit=before.unit)
+        if quantity == "limit" and not header.unit and previous and previous.quantity in _LIMIT_OF:
+            return replace(header, quantity=_LIMIT_OF[previous.quantity], unit=previous.unit)
         if header.printed and quantity not in QUANTITIES:
             return replace(header, quantity="")
         return replace(header, printed=True) if quantity in derived else header
 
-    done: list[Header] = []
+    resolved: list[Header] = []
     for header in headers:
-        done.append(settled(header, done[-1] if done else None))
-    return done
+        resolved.append(settled(header, resolved[-1] if resolved else None))
+    return resolved
 
 
 def _check_title(sheet: Sheet, header: Header) -> None:
+    """Refuse a title that is too long, contradicts its unit, or looks like a misspelt name.
+
+    An unknown `printed_` column is refused too.
+    """
     column, title = quoted(header.label), header.title.lower()
     if len(header.title) > MAX_TITLE and header.guessed:
         problem = f"has a title of over {MAX_TITLE} characters. Shorten it, or give"
@@ -108,10 +121,10 @@ def _check_title(sheet: Sheet, header: Header) -> None:
     if not header.guessed and header.quantity in QUANTITIES:
         stated = [u for u in units_in(title) if u in QUANTITIES[header.quantity].kind.units]
         units = QUANTITIES[header.quantity].kind.units
-        tolerance = header.quantity == "tune_up"  # labs title it dBm too
+        is_tolerance = header.quantity == "tune_up"  # labs title it dBm too
         if (
             stated
-            and not tolerance
+            and not is_tolerance
             and all(units[unit] is not units[header.unit] for unit in stated)
         ):
             name = QUANTITIES[header.quantity].name_in(stated[-1])
@@ -122,28 +135,31 @@ def _check_title(sheet: Sheet, header: Header) -> None:
     if header.printed:
         problem = "is no result that can be recomputed."
         raise sheet.error(f"{problem} {header.options('printed_NAME')}", column=column)
-    alike = [name for name in _RULE_COLUMNS if sorted(name) == sorted(title)]
-    if alike := alike or difflib.get_close_matches(title, _RULE_COLUMNS, n=1, cutoff=0.85):
-        problem = f"is not known. Did you mean {alike[0]}? {header.options(alike[0])}"
+    suggestions = [name for name in _RULE_COLUMNS if sorted(name) == sorted(title)]
+    if suggestions := suggestions or difflib.get_close_matches(
+        title, _RULE_COLUMNS, n=1, cutoff=_TYPO_SIMILARITY
+    ):
+        problem = f"is not known. Did you mean {suggestions[0]}? {header.options(suggestions[0])}"
         raise sheet.error(problem, column=column)
 
 
 def _report(sheet: Sheet, headers: list[Header], auditing: bool) -> tuple[str, ...]:
     """Log how each column was understood, and return the titles of those that are not used."""
-    read, ignored = [], []
+    descriptions, ignored = [], []
     for header in headers:
         if header.quantity in TEXT_COLUMNS:
             meaning = header.quantity
         elif header.quantity in QUANTITIES and (auditing or not header.printed):
-            known = QUANTITIES[header.quantity]
-            unit = header.unit if header.unit in known.kind.units else known.unit
-            meaning = "printed " * header.printed + known.name_in(unit)
+            quantity = QUANTITIES[header.quantity]
+            unit = header.unit if header.unit in quantity.kind.units else quantity.unit
+            meaning = ("printed " if header.printed else "") + quantity.name_in(unit)
         else:
-            ignored += [header.label] * bool(header.title)
+            if header.title:
+                ignored.append(header.label)
             continue
         same = meaning.replace(" ", "_") == header.title
-        read.append(header.title if same else f"{quoted(header.label)} as {meaning}")
-    log.info(f"{sheet.name}: read {'; '.join(read)}")
+        descriptions.append(header.title if same else f"{quoted(header.label)} as {meaning}")
+    log.info(f"{sheet.name}: read {'; '.join(descriptions)}")
     if ignored:
         log.info(f"{sheet.name}: ignored {', '.join(map(quoted, ignored))}")
     return tuple(ignored)

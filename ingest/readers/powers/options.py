@@ -1,4 +1,4 @@
-"""What the user says about a table, where the table does not."""
+"""The user's options for reading a table of powers."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,6 +9,8 @@ from ingest.readers.powers.body import MAX_ROWS
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """Options that supply what a table omits, or correct how it is read."""
+
     decimal: Decimal | None = None
     sheet: str | None = None
     ignore_columns: Sequence[str] = ()

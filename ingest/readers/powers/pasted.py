@@ -1,4 +1,4 @@
-"""Splits text that was pasted from a page, where only spaces stand between the cells."""
+"""Splits text pasted from a page into cells, where only spaces separate them."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -11,9 +11,10 @@ from ingest.readers.powers.header import EXACT_NAMES
 
 UNCLEAR = "(cells unclear)"  # begins a row whose cells cannot be put under the titles
 _MAX_LINE = 2000  # characters
-_APART = re.compile(r"\S+(?: \S+)*")  # a cell, where two spaces or a tab part the cells
+_MIN_NUMBER_SHARE = 0.4  # a line of data has at least this share of numbers among its words
+_APART = re.compile(r"\S+(?: \S+)*")  # a cell, where two spaces or a tab separate the cells
 _LABELLED = re.compile(r"([^:=]*[a-z][^:=]*)[:=]\s*(\S.*)", re.IGNORECASE)
-# What belongs to the number before it: a unit, a tolerance, or the rest of a range.
+# A word, together with any unit, tolerance or rest of a range that follows it.
 _WORD = re.compile(
     r"\S+(?: ?(?:±|\+/-|~|–| - | to )\s?[\d.]+\S*| (?:[kMG]?Hz|dB[mid]?|[mk]?W|[cm]?m|%)(?!\S))*"
 )
@@ -29,7 +30,7 @@ _NUMBERED_NAME = re.compile(
 
 class _PlacedText(NamedTuple):
     text: str
-    middle: float  # its place in the line
+    middle: float  # the position of its centre in the line, in characters
 
 
 def rows_of(lines: Sequence[str]) -> list[list[str]]:
@@ -37,29 +38,34 @@ def rows_of(lines: Sequence[str]) -> list[list[str]]:
     split = [_split(line[:_MAX_LINE].expandtabs()) for line in lines]
     rows: list[list[str]] = []
     for block in _blocks(split):
-        rows += _fitted(block)
+        rows += _align_to_columns(block)
     return rows
 
 
 def _split(line: str) -> list[_PlacedText]:
+    """Split a line into cells at wide gaps.
+
+    A line without gaps is split only if it looks like `label: value`, a header, or a row of data.
+    """
+
     def cells(pattern: re.Pattern[str]) -> list[_PlacedText]:
         return [
             _PlacedText(m[0].strip(), (m.start() + m.end()) / 2) for m in pattern.finditer(line)
         ]
 
-    apart, words = cells(_APART), cells(_WORD)
-    if len(apart) != 1:
-        return apart
+    gap_cells, words = cells(_APART), cells(_WORD)
+    if len(gap_cells) != 1:
+        return gap_cells
     labelled = _LABELLED.fullmatch(line.strip())
     if labelled and is_number(labelled[2]):
         return [_PlacedText(labelled[1], 0), _PlacedText(labelled[2], 1)]
     numbers = sum(is_number(word.text) for word in words)
     if sum(normalise(word.text) in EXACT_NAMES for word in words) > max(len(words) / 2, 1):
         return words
-    if numbers > 1 and numbers >= 0.4 * len(words) and not set(line) & set("=+"):
-        return words if is_number(words[-1].text) or is_number(words[-2].text) else apart
+    if numbers > 1 and numbers >= _MIN_NUMBER_SHARE * len(words) and not set(line) & set("=+"):
+        return words if is_number(words[-1].text) or is_number(words[-2].text) else gap_cells
     titled = len(units_in(line)) > 1 and len(re.findall(r"[(\[]", line)) > 1
-    return cells(_TITLE) if titled and not line.rstrip().endswith(".") else apart
+    return cells(_TITLE) if titled and not line.rstrip().endswith(".") else gap_cells
 
 
 def _is_data(row: list[_PlacedText]) -> bool:
@@ -79,27 +85,36 @@ def _blocks(rows: list[list[_PlacedText]]) -> Iterator[list[list[_PlacedText]]]:
     yield block
 
 
-def _fitted(block: list[list[_PlacedText]]) -> list[list[str]]:
-    """Put each cell under its title. Spaces do not show an empty cell, so its place must."""
+def _align_to_columns(block: list[list[_PlacedText]]) -> list[list[str]]:
+    """Return a block's rows with each cell under its title.
+
+    Spaces do not show an empty cell, so a short row is aligned by the positions of its cells.
+    """
     titles = [row for row in block if len(row) > 1 and not _is_data(row)]
     width = max(map(len, titles), default=0)
     if len(titles) > 1:  # a title may span columns, and a column may have no second line
         width = max(width, max((len(row) for row in block if _is_data(row)), default=0))
-    model = max((row for row in reversed(block) if len(row) == width), key=_is_data, default=[])
-    named = bool(titles) and not units_in(titles[0][0].text)
+    reference_row = max(
+        (row for row in reversed(block) if len(row) == width), key=_is_data, default=[]
+    )
+    starts_with_name = bool(titles) and not units_in(titles[0][0].text)
     return [
         [cell.text for cell in row]
         if len(row) in (0, 1, width) or width < 3
-        else _by_place(row, model)
+        else _align_by_position(row, reference_row)
         if len(row) < width
-        else _with_long_name([cell.text for cell in row], width, named)
+        else _with_long_name([cell.text for cell in row], width, starts_with_name)
         for row in block
     ]
 
 
-def _by_place(row: list[_PlacedText], model: list[_PlacedText]) -> list[str]:
-    texts = [""] * len(model)
-    borders = [(left.middle + right.middle) / 2 for left, right in pairwise(model)]
+def _align_by_position(row: list[_PlacedText], reference_row: list[_PlacedText]) -> list[str]:
+    """Put each cell of a short row in the nearest column of `reference_row`.
+
+    A data row is marked UNCLEAR if it has no wide gap, or if two cells fall in one column.
+    """
+    texts = [""] * len(reference_row)
+    borders = [(left.middle + right.middle) / 2 for left, right in pairwise(reference_row)]
     places = [sum(cell.middle > border for border in borders) for cell in row]
     spaced_out = any(
         b.middle - a.middle > (len(a.text) + len(b.text)) / 2 + 1 for a, b in pairwise(row)
@@ -111,11 +126,15 @@ def _by_place(row: list[_PlacedText], model: list[_PlacedText]) -> list[str]:
     return texts
 
 
-def _with_long_name(texts: list[str], width: int, named: bool) -> list[str]:
-    """Join the words of a mode's name, unless one of them may be the first number."""
+def _with_long_name(texts: list[str], width: int, starts_with_name: bool) -> list[str]:
+    """Shorten a row with too many cells by joining its first words into the mode's name.
+
+    The row is marked UNCLEAR instead if the first column holds no names, or if the last of those
+    words may be a value.
+    """
     count = len(texts) - width + 1
     name = " ".join(texts[:count])
-    if named and (
+    if starts_with_name and (
         not is_number(texts[count - 1])
         or (_NUMBERED_NAME.search(name.lower()) and len(texts[count - 1]) < 4)
     ):

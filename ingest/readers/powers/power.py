@@ -1,4 +1,4 @@
-"""Reduces the many ways in which a table may state a power to an output, a tolerance and a gain."""
+"""Converts the ways a table may state a power into an output power, a tune-up and a gain."""
 
 from dataclasses import dataclass
 
@@ -12,6 +12,7 @@ from mpecore.units import DIPOLE_GAIN_DBI, Bools, Floats, Ints, field_to_eirp_db
 
 # Two statements of one power, each rounded, may differ by this much.
 _SLACK_DB = 0.06
+_MAX_TOLERANCE_DB = 10  # as for the tune_up column, but also for a cell like 12±1
 
 FROM_RADIATED = Reason(
     "from-radiated", "output derived from the radiated power and the antenna gain"
@@ -23,6 +24,8 @@ NOTES = (None, FROM_RADIATED(), NO_GAIN(), DECLARED_ONLY())
 
 @dataclass(frozen=True)
 class TablePower:
+    """Each row's conducted power, tune-up and antenna gain, and how they were derived."""
+
     output_dbm: Floats
     tune_up_db: Floats  # what is added to the output
     outside_declared: Bools
@@ -35,17 +38,20 @@ class TablePower:
 def resolve_power(
     body: Body, given: dict[str, Values], loss_db: Floats, needs_gain: bool
 ) -> TablePower:
-    """Return each row's power. Without `needs_gain`, a missing gain is NaN and no error."""
-    measured_dbm = _first(
+    """Return each row's power: the measured one, else the declared one, else from the radiated.
+
+    Without `needs_gain`, a missing gain is NaN and not an error.
+    """
+    measured_dbm = _first_agreeing(
         body,
         "the output and the reading plus the path loss",
         given["output"].value,
         given["reading"].value + given["path_loss"].value,
     )
-    net = np.isnan(measured_dbm) & np.isfinite(given["antenna_input"].value)
-    net |= np.isfinite(given["net_gain"].value)
+    includes_loss = np.isnan(measured_dbm) & np.isfinite(given["antenna_input"].value)
+    includes_loss |= np.isfinite(given["net_gain"].value)
     body.refuse(
-        net & (loss_db > 0),
+        includes_loss & (loss_db > 0),
         "the power at the antenna, or the net gain, already has the cable loss in it. Give the "
         "radio's output and the antenna's own gain, or leave the loss out.",
     )
@@ -74,7 +80,8 @@ def resolve_power(
     return TablePower(output_dbm, added_db, outside, gain_dbi, radiated_only, radiated, note)
 
 
-def _first(body: Body, what: str, *statements: Floats) -> Floats:
+def _first_agreeing(body: Body, what: str, *statements: Floats) -> Floats:
+    """Return each row's first value that is not NaN. Raises InputError if another disagrees."""
     first = statements[0]
     for other in statements[1:]:
         if not np.isnan(other).all():
@@ -84,34 +91,37 @@ def _first(body: Body, what: str, *statements: Floats) -> Floats:
 
 
 def _declaration(body: Body, given: dict[str, Values]) -> tuple[Floats, Floats, Floats, Floats]:
-    """The tolerance, and the declared power: nominal, lowest and highest."""
-    column = given["tune_up"]
-    whole = np.isfinite(column.tolerance_db)  # like 12±1, or ±1
-    tolerance_db = _first(
+    """Return the tune-up tolerance in dB, and the nominal, lowest and highest declared dBm."""
+    tune_up = given["tune_up"]
+    has_plus_minus = np.isfinite(tune_up.tolerance_db)  # like 12±1, or ±1
+    tolerance_db = _first_agreeing(
         body,
         "two tune-up tolerances",
-        np.where(whole, column.tolerance_db, column.value),
+        np.where(has_plus_minus, tune_up.tolerance_db, tune_up.value),
         *(values.tolerance_db for values in given.values()),
     )
-    body.refuse(tolerance_db > 10, "the tune-up tolerance is over 10 dB. Check it.")
-    target_dbm = _first(
+    body.refuse(tolerance_db > _MAX_TOLERANCE_DB, "the tune-up tolerance is over 10 dB. Check it.")
+    target_dbm = _first_agreeing(
         body,
         "two declared powers",
         given["target"].value,
-        np.where(whole, column.value, np.nan),
+        np.where(has_plus_minus, tune_up.value, np.nan),
         given["tune_up_power"].value,
     )
     # A "maximum" that is typed as 12±1 is a target too.
-    stated = given["max_tune_up_power"]
-    highest_dbm = stated.value + np.nan_to_num(stated.tolerance_db)
+    maximum = given["max_tune_up_power"]
+    highest_dbm = maximum.value + np.nan_to_num(maximum.tolerance_db)
     implied_dbm = target_dbm + tolerance_db
-    high_dbm = _first(body, "the target plus tolerance and the maximum", highest_dbm, implied_dbm)
+    high_dbm = _first_agreeing(
+        body, "the target plus tolerance and the maximum", highest_dbm, implied_dbm
+    )
     high_dbm = np.fmax(high_dbm, target_dbm)
-    nominal_dbm = np.where(np.isnan(target_dbm), stated.value, target_dbm)
+    nominal_dbm = np.where(np.isnan(target_dbm), maximum.value, target_dbm)
     return tolerance_db, nominal_dbm, high_dbm - 2 * tolerance_db, high_dbm
 
 
 def _eirp_dbm(body: Body, given: dict[str, Values], needed: Bools) -> Floats:
+    """Return the EIRP of the `needed` rows, from their EIRP, ERP or field strength."""
     field = given["field"]
     distance_m = np.where(
         np.isnan(field.distance_m), given["field_distance"].value / 100, field.distance_m
@@ -126,4 +136,4 @@ def _eirp_dbm(body: Body, given: dict[str, Values], needed: Bools) -> Floats:
         field_to_eirp_dbm(field.value, distance_m),
     )
     kept = (np.where(needed, statement, np.nan) for statement in statements)
-    return _first(body, "the EIRP, ERP and field strength", *kept)
+    return _first_agreeing(body, "the EIRP, ERP and field strength", *kept)

@@ -1,4 +1,4 @@
-"""Turns the other shapes of a table into titles above rows."""
+"""Reshapes tables with labels down the side, or ranges split over cells, into plain columns."""
 
 import re
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ _RANGE_SIGNS = ("~", "-", "to")
 def with_ranges_joined(rows: Rows) -> Rows:
     """Return the rows with each range that stands in three cells, like 902 | ~ | 928, in one."""
 
-    def middles(row: Sequence[str]) -> set[int]:
+    def range_sign_columns(row: Sequence[str]) -> set[int]:
         return {
             index
             for index in range(1, len(row) - 1)
@@ -28,36 +28,41 @@ def with_ranges_joined(rows: Rows) -> Rows:
         }
 
     def is_one_column(index: int) -> bool:
-        """A dash may also be an empty cell, but then it has a title of its own."""
+        """Return whether the three cells around `index` share one title.
+
+        A dash may also mean an empty cell, but then its column has a title of its own.
+        """
         parts = [[cell.strip() for cell in row[index - 1 : index + 2]] for row in titles]
         return bool(parts) and all(set(part[1:]) <= {"", *part[:1]} for part in parts)
 
     titles = [row for row in rows[:8] if sum(map(bool, row)) > 1 and not any(map(is_number, row))]
     titles = [row for row in titles if not set(map(normalise, row)) <= {"", *_RANGE_SIGNS}]
-    columns = sorted(filter(is_one_column, set().union(*map(middles, rows[:60]))), reverse=True)
+    columns = sorted(
+        filter(is_one_column, set().union(*map(range_sign_columns, rows[:60]))), reverse=True
+    )
     if not columns:
         return rows
     joined = [list(row) for row in rows]
     for index in columns:
         for row in joined:
             low, sign, high = (*row[index - 1 : index + 2], "", "", "")[:3]
-            whole = f"{low} {sign} {high}" if is_number(high) else low
-            row[index - 1 : index + 2] = [whole, "", ""][: max(len(row) - index + 1, 0)]
+            range_text = f"{low} {sign} {high}" if is_number(high) else low
+            row[index - 1 : index + 2] = [range_text, "", ""][: max(len(row) - index + 1, 0)]
     return list(joined)
 
 
 def is_label_and_value(rows: Rows, told: Told) -> bool:
     """Return whether the quantities are named down the first column, with their values beside."""
     labelled = [row for row in rows[:200] if len(row) > 1 and any(map(is_number, row[1:]))]
-    found = {understand(0, _label(row), told).quantity for row in labelled} & QUANTITIES.keys()
+    quantities = {understand(0, _label(row), told).quantity for row in labelled} & QUANTITIES.keys()
     wide = max(map(len, labelled), default=0) > _MAX_VALUES
-    return len(found) > 2 and bool(found & POWER_COLUMNS) and not wide
+    return len(quantities) > 2 and bool(quantities & POWER_COLUMNS) and not wide
 
 
 def transposed(rows: Rows) -> list[tuple[int, Rows]]:
-    """Return each block of such a sheet as a table, with the index of its first row.
+    """Return each block of a label-and-value sheet as a table, with the index of its first row.
 
-    A label that comes again begins the next block.
+    A repeated label begins the next block.
     """
     blocks: list[tuple[int, dict[str, list[str]]]] = []
     for index, row in enumerate(rows):
@@ -76,6 +81,7 @@ def transposed(rows: Rows) -> list[tuple[int, Rows]]:
 
 
 def _is_unit(cell: str) -> bool:
+    """Return whether a cell holds just a unit, like "dBm" or "(mW/cm2)"."""
     return (
         len(cell) < 20
         and not re.search(r"\d(?<!m2)(?<!\^2)|\w \w{3}", normalise(cell))
@@ -86,13 +92,13 @@ def _is_unit(cell: str) -> bool:
 def _label(row: Sequence[str]) -> str:
     """Return a row's label, with the unit that stands after its value, or in it."""
     units = [cell.strip("()[] ") for cell in row[1:] if _is_unit(cell)]
-    after = (
+    unit_after_value = (
         re.fullmatch(r"[-+\d., ]+\(?([^\d()][^()]{0,9})\)?", row[1].strip()[:40])
         if row[1:]
         else None
     )
-    if after and not units and not units_in(row[0]) and _is_unit(after[1]):
-        units = [after[1]]
+    if unit_after_value and not units and not units_in(row[0]) and _is_unit(unit_after_value[1]):
+        units = [unit_after_value[1]]
     return " ".join(
         [*(cell.strip().rstrip(":=") for cell in row[:1]), *(f"({u})" for u in units[:1])]
     )

@@ -1,4 +1,4 @@
-"""Reads one table of known powers strictly, once its columns are known."""
+"""Reads and validates the values of one table of powers, once its header has been found."""
 
 import re
 from collections.abc import Mapping
@@ -20,6 +20,7 @@ from ingest.readers.powers.power import TablePower, resolve_power
 from ingest.readers.powers.values import ValueReader, Values
 from mpecore.units import Bools, Floats, dbm_to_mw, linear_to_db
 
+_DEFAULT_DISTANCE_CM = 20
 _DECLARED = {"tune_up", "tune_up_power", "max_tune_up_power", "target"}
 _CHOICES = {
     "tier": texts.TIERS,
@@ -32,7 +33,10 @@ _CHOICES = {
 
 @dataclass(frozen=True)
 class PowerTable:
-    """Choices are NaN or empty where the table leaves them to the default."""
+    """A table of powers as arrays, with one entry for each row.
+
+    A choice such as the tier is NaN or empty where the table leaves it to the default.
+    """
 
     body: Body
     reader: ValueReader
@@ -41,7 +45,7 @@ class PowerTable:
     tier: Floats
     low_mhz: Floats
     high_mhz: Floats
-    channel_mhz: Floats  # where a band is given beside it
+    channel_mhz: Floats  # NaN unless the row also gives a band
     power: TablePower
     reading_dbm: Floats
     path_loss_db: Floats
@@ -57,17 +61,21 @@ class PowerTable:
     eirp_limit_dbm: Floats
     ised_threshold_mw: Floats
     printed: dict[Header, Bools]  # the rows in which each column is a figure to audit
-    ignored: tuple[str, ...]  # the titles of columns
+    ignored: tuple[str, ...]  # the titles of the columns that are not used
     stated: frozenset[str]  # the quantities that a column or an option gives
     has_own_frequency: bool
     heading: str
-    standard: str  # that its heading or its document names
+    standard: str  # the exposure standard that its heading or its document names
 
 
 def read_table(
     found: FoundTable, options: ReadOptions, auditing: bool, contents: Contents
 ) -> PowerTable:
-    # A filed document cannot be mended, so its audit goes on without a frequency or a gain.
+    """Read a table's rows into base units, and fill in the defaults.
+
+    Raises InputError for a value that is missing, contradictory or ambiguous.
+    """
+    # A filed document cannot be corrected, so its audit goes on without a frequency or a gain.
     partial = auditing and contents.is_document
     layout = read_layout(found, auditing, options.max_rows)
     _check_complete(found, layout, options, partial)
@@ -87,10 +95,12 @@ def read_table(
     names = {name: texts.filled_down(labels, continued) for name, labels in names.items()}
     if texts.text_header(body, "mode") is None and (found.is_numbered or not contents.is_plain):
         names["mode"] = Labels.repeat(found.mode_name, len(body))
-    distance_cm = 20 if options.distance_cm is None else options.distance_cm
+    distance_cm = _DEFAULT_DISTANCE_CM if options.distance_cm is None else options.distance_cm
     defaults = {"tune_up": 0, "cable_loss": 0, "duty": 100, "distance": distance_cm}
     _check_merged(layout, given, choices, defaults, continued)
-    filled = {n: np.nan_to_num(given[n].value, nan=default) for n, default in defaults.items()}
+    with_defaults = {
+        n: np.nan_to_num(given[n].value, nan=default) for n, default in defaults.items()
+    }
 
     has_own_frequency = bool(np.isfinite(given["frequency"].value).any())
     if options.frequency_mhz is not None and not has_own_frequency:
@@ -101,11 +111,13 @@ def read_table(
     body.refuse(
         np.isnan(frequency.value) & (has_own_frequency or not partial),
         "has no frequency. Enter one, or delete the row."
-        + " For all rows, give --frequency-mhz." * (not has_own_frequency),
+        + ("" if has_own_frequency else " For all rows, give --frequency-mhz."),
     )
     if is_results_file(body.cells):  # its EIRP has the tune-up and the duty cycle in it
         given["eirp"].value = (
-            given["eirp"].value - filled["tune_up"] - linear_to_db(filled["duty"] / 100)
+            given["eirp"].value
+            - with_defaults["tune_up"]
+            - linear_to_db(with_defaults["duty"] / 100)
         )
     if "band" in layout.inputs:
         given["band_low"], given["band_high"] = (
@@ -114,13 +126,13 @@ def read_table(
         )
     low_mhz, high_mhz = _range_mhz(body, given)
 
-    power = resolve_power(body, given, filled["cable_loss"], needs_gain=not partial)
+    power = resolve_power(body, given, with_defaults["cable_loss"], needs_gain=not partial)
     used = [
         (header, power.from_radiated == (name in ("eirp", "erp", "field")))
         for name in POWER_COLUMNS - {"antenna_input"}
         for header in layout.inputs.get(name, [])
     ]
-    ambiguities.check_counted_once(body, used, filled["duty"], filled["cable_loss"])
+    ambiguities.check_counted_once(body, used, with_defaults["duty"], with_defaults["cable_loss"])
     ambiguities.check_field_distance(body, given["field"], given["distance"])
     ambiguities.check_tolerance_in_dbm(body, given["tune_up_power"])
     for header in (*layout.inputs.get("eirp", []), *layout.inputs.get("erp", [])):
@@ -142,9 +154,9 @@ def read_table(
         power=power,
         reading_dbm=given["reading"].value,
         path_loss_db=given["path_loss"].value,
-        cable_loss_db=filled["cable_loss"],
-        duty_cycle_pct=filled["duty"],
-        distance_cm=filled["distance"],
+        cable_loss_db=with_defaults["cable_loss"],
+        duty_cycle_pct=with_defaults["duty"],
+        distance_cm=with_defaults["distance"],
         separation_cm=given["separation"].value,
         correlated=choices["correlated"],
         ground_reflection=choices["ground_reflection"],
@@ -155,7 +167,7 @@ def read_table(
         ised_threshold_mw=dbm_to_mw(given["ised_threshold"].value),
         printed=printed,
         ignored=layout.ignored,
-        stated=_stated(layout, given, options, auditing, contents),
+        stated=_stated_quantities(layout, given, options, auditing, contents),
         has_own_frequency=has_own_frequency,
         heading=found.heading,
         standard=found.standard,
@@ -183,7 +195,10 @@ def _range_mhz(body: Body, given: dict[str, Values]) -> tuple[Floats, Floats]:
 def _restatements_as_printed(
     layout: Layout, reader: ValueReader, printed: dict[Header, Bools]
 ) -> Layout:
-    """In an audit, mW beside dBm is a figure to check, and so is a linear gain beside dBi."""
+    """Move columns that restate a dB input in linear units from the inputs into `printed`.
+
+    In an audit, mW beside dBm is a figure to check, and so is a linear gain beside dBi.
+    """
     inputs = dict(layout.inputs)
     for name in ("output", "gain"):
         in_db = [header for header in inputs.get(name, []) if header.unit.startswith("db")]
@@ -195,29 +210,37 @@ def _restatements_as_printed(
 
 
 def _with_header_distance(field: Values) -> Values:
+    """Fill in missing measuring distances from a title like "Field strength @ 3 m"."""
     title = normalise(field.header.title) if field.header else ""
     if stated := re.search(r"(?:@|\bat) ?(\d+(?:\.\d+)?) ?m\b", title):
         return replace(field, distance_m=np.nan_to_num(field.distance_m, nan=float(stated[1])))
     return field
 
 
-def _check_complete(found: FoundTable, layout: Layout, options: ReadOptions, partial: bool) -> None:
-    sheet, inputs, row = found.sheet, layout.inputs.keys(), found.sheet.offset + found.start
+def _check_complete(table: FoundTable, layout: Layout, options: ReadOptions, partial: bool) -> None:
+    """Refuse a table with no frequency, power, gain or rows.
+
+    With `partial`, the frequency and the gain may be missing.
+    """
+    sheet, inputs, row = table.sheet, layout.inputs.keys(), table.sheet.offset + table.start
     if "frequency" not in inputs and options.frequency_mhz is None and not partial:
-        cure = 'Give --frequency-mhz for all its rows, or --column "TITLE=frequency_mhz".'
-        raise sheet.error(f"has no frequency column. {cure}", row)
+        advice = 'Give --frequency-mhz for all its rows, or --column "TITLE=frequency_mhz".'
+        raise sheet.error(f"has no frequency column. {advice}", row)
     if not inputs & (POWER_COLUMNS | {"tune_up"}):
-        cure = 'Add output_dbm or output_mw, or give --column "TITLE=output_dbm".'
-        raise sheet.error(f"has no power column. {cure}", row)
+        advice = 'Add output_dbm or output_mw, or give --column "TITLE=output_dbm".'
+        raise sheet.error(f"has no power column. {advice}", row)
     if not (partial or inputs & {"gain", "net_gain", "eirp", "erp", "field"}):
-        cure = 'Add gain_dbi, gain_dbd or gain_linear, or give --column "TITLE=gain_dbi".'
-        raise sheet.error(f"has no gain column. {cure}", row)
+        advice = 'Add gain_dbi, gain_dbd or gain_linear, or give --column "TITLE=gain_dbi".'
+        raise sheet.error(f"has no gain column. {advice}", row)
     if not len(layout.body):
         raise sheet.error("has a header but no rows. Add a row for each mode.")
 
 
 def _without_unmeasured(layout: Layout) -> Body:
-    """Return the rows that have a power. One that was INVALID prints none, and nothing from it."""
+    """Drop the rows that have no power, with a warning, unless no row has one.
+
+    An exhibit prints no power, and no results, for a reading that was INVALID.
+    """
     body, powers = layout.body, (h for name in POWER_COLUMNS for h in layout.inputs.get(name, []))
     empty = np.all([body.cells[h].map(normalise).where(EMPTY.__contains__) for h in powers], axis=0)
     if empty.all() or not empty.any():
@@ -228,14 +251,22 @@ def _without_unmeasured(layout: Layout) -> Body:
     return body.take(~empty)
 
 
-def _stated(
+def _stated_quantities(
     layout: Layout,
     given: dict[str, Values],
     options: ReadOptions,
     auditing: bool,
     contents: Contents,
 ) -> frozenset[str]:
-    stated = {*layout.inputs, *["distance"] * (options.distance_cm is not None)}
+    """Return the quantities that need not be looked for in the text around the table.
+
+    These are the ones that a column or an option gives. In a document or a file of several tables,
+    the tune-up is added in an audit or if the table declares one, and the distance is added in an
+    audit if no printed result depends on it.
+    """
+    stated = set(layout.inputs)
+    if options.distance_cm is not None:
+        stated.add("distance")
     tolerances = any(np.isfinite(given[name].tolerance_db).any() for name in stated & given.keys())
     if not contents.is_plain and (auditing or tolerances or stated & _DECLARED):
         stated.add("tune_up")
@@ -244,7 +275,7 @@ def _stated(
         "e_field",
         "ratio",
     }:
-        stated |= set() if contents.is_plain else {"distance"}  # nothing that it prints needs one
+        stated |= set() if contents.is_plain else {"distance"}  # no printed result depends on it
     return frozenset(stated)
 
 
@@ -262,13 +293,13 @@ def _check_merged(
     group = np.cumsum(~continued)
     for name, values in {**columns, **choices}.items():
         default = defaults.get(name, 0 if name in ("tier", "ground_reflection") else np.nan)
-        says_more = np.bincount(group, np.isfinite(values) & (values != default)) > 0
-        wrong = np.isnan(values) & says_more[group]
-        if wrong.any():
+        has_non_default = np.bincount(group, np.isfinite(values) & (values != default)) > 0
+        missing = np.isnan(values) & has_non_default[group]
+        if missing.any():
             header = next(iter(layout.inputs.get(name, ())), texts.text_header(layout.body, name))
             raise layout.body.sheet.error(
                 "is empty, under a mode that is merged over several rows. It could be the value of "
                 "the mode's other rows, or none. Enter it in each row.",
-                int(layout.body.numbers[wrong.argmax()]),
+                int(layout.body.numbers[missing.argmax()]),
                 quoted(header.label if header else name),
             )

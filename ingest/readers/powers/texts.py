@@ -1,4 +1,4 @@
-"""A table's columns of names and choices."""
+"""Reads the text columns of a table of powers: names, and choices such as the exposure tier."""
 
 import math
 import re
@@ -26,39 +26,49 @@ YES_NO = {
 KDB = {**KDB_NUMERIC_LIMITS, "1 g": KDB_NUMERIC_LIMITS["1g"], "10 g": KDB_NUMERIC_LIMITS["10g"]}
 POWER_RULES = {name: float(number) for number, name in enumerate(POWER_RULE_NAMES) if name}
 POWER_RULES |= {name.replace(".", ","): POWER_RULES[name] for name in ("15.247", "15.407")}
-_GUARDED = re.compile(r"'(?='*[=+\-@])")
+_FORMULA_GUARD = re.compile(r"'(?='*[=+\-@])")
 
 
 def text_header(body: Body, name: str) -> Header | None:
-    found = [header for header in body.cells if header.quantity == name]
-    exact = [header for header in found if header.title.lower() == name]
-    for other in found[1:] if name != "mode" else ():
-        first, second = (np.array(body.cells[h].map(normalise).tolist()) for h in (found[0], other))
+    """Return the column for `name`, preferring one with exactly that title, or None.
+
+    Raises InputError if two such columns disagree, except for the mode.
+    """
+    headers = [header for header in body.cells if header.quantity == name]
+    exact = [header for header in headers if header.title.lower() == name]
+    for other in headers[1:] if name != "mode" else ():
+        first, second = (
+            np.array(body.cells[h].map(normalise).tolist()) for h in (headers[0], other)
+        )
         body.refuse(first != second, f"disagrees with the other {name} column. Keep one.", other)
-    return next(iter(exact or found), None)
+    return next(iter(exact or headers), None)
 
 
 def names(body: Body, name: str) -> Labels:
+    """Return a column of names, trimmed and in Unicode NFC form, or empty names if it is absent."""
     header = text_header(body, name)
     if header is None:
         return Labels.repeat("", len(body))
     labels = body.cells[header]
     if "'" in "".join(labels.values):
-        # One that kept a formula as text in our own results is no part of the name.
-        labels = labels.map(lambda text: text[bool(_GUARDED.match(text)) :])
+        # Drop the apostrophe that our results files add so that a name is not taken as a formula.
+        labels = labels.map(lambda text: text[1:] if _FORMULA_GUARD.match(text) else text)
     labels = labels.map(str.strip)
-    if not (whole := "".join(labels.values)).isascii() or "\n" in whole:
+    if not (all_text := "".join(labels.values)).isascii() or "\n" in all_text:
         labels = labels.map(composed).map(_one_line if body.sheet.delimiter == "" else str)
     return labels
 
 
 def _one_line(text: str) -> str:
-    """Return a name that a narrow cell has wrapped."""
+    """Rejoin a name that a narrow cell has wrapped across lines."""
     return re.sub(r"(?<=-)\n", "", text).replace("\n", " ")
 
 
 def filled_down(labels: Labels, continued: Bools) -> Labels:
-    """A cell that is merged over several rows is saved in the first of them only."""
+    """Fill the empty cells of `continued` rows from the row above.
+
+    A cell that is merged over several rows is saved only in the first of them.
+    """
     if not continued.any():
         return labels
     empty = continued & ~labels.where(bool)
@@ -66,7 +76,7 @@ def filled_down(labels: Labels, continued: Bools) -> Labels:
 
 
 def choices(body: Body, name: str, options: Mapping[str, float]) -> Floats:
-    """NaN where the cell is empty."""
+    """Return each row's choice as its number in `options`, or NaN where the cell is empty."""
     header = text_header(body, name)
     if header is None:
         return np.full(len(body), np.nan)
@@ -77,7 +87,7 @@ def choices(body: Body, name: str, options: Mapping[str, float]) -> Floats:
 
 
 def standards(body: Body) -> Labels:
-    """Each row's standards, separated by spaces."""
+    """Return each row's exposure standards, separated by spaces. Refuse an unknown one."""
     header = text_header(body, "standard")
     if header is None:
         return Labels.repeat("", len(body))

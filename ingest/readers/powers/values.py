@@ -1,4 +1,4 @@
-"""A table's columns as numbers. Each distinct text is parsed once."""
+"""Parses the numeric columns of a table of powers. Each distinct text is parsed once."""
 
 import math
 import re
@@ -15,12 +15,14 @@ from ingest.readers.powers.kinds import POWER, QUANTITIES, TOLERANCE
 from mpecore.units import Floats
 
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
+# Two columns this close agree, with no need to parse their cells again for the rounding.
+_SURELY_AGREE_DB, _SURELY_AGREE_FRACTION = 0.02, 1e-9
 _EXTRAS = ("top", "tolerance_db", "distance_m")
 
 
 @dataclass
 class Values:
-    """One quantity, in its own unit. NaN where a cell does not give it."""
+    """One quantity for every row, in its base unit. NaN where a cell does not give it."""
 
     value: Floats
     top: Floats
@@ -29,34 +31,40 @@ class Values:
     header: Header | None = None
 
 
-def _hint(header: Header, problem: str) -> str:
-    """Return the option that gives a column its unit, if the want of one is the problem."""
-    known = QUANTITIES[header.quantity]
-    return f" {header.options(known.column)}" if "unit" in problem or "(%)" in problem else ""
+def _unit_advice(header: Header, problem: str) -> str:
+    """Return advice on giving a column its unit, or "" if the problem is not about the unit."""
+    quantity = QUANTITIES[header.quantity]
+    return f" {header.options(quantity.column)}" if "unit" in problem or "(%)" in problem else ""
 
 
 class ValueReader:
+    """Parses a table's numeric columns, using one decimal mark for all of them."""
+
     def __init__(self, body: Body, decimal: Decimal | None) -> None:
         self.body, self.decimal = body, decimal
-        self._nothing = np.broadcast_to(np.nan, len(body))
+        self._all_nan = np.broadcast_to(np.nan, len(body))
         numeric = [cells for header, cells in body.cells.items() if header.quantity in QUANTITIES]
         texts = [text for cells in numeric for text in cells.values]
-        # Without a comma, only a semicolon file can be in doubt.
-        settled = body.sheet.delimiter != ";" and "," not in "".join(texts)
-        self.marks = Marks(() if settled else texts, body.sheet.delimiter, decimal)
+        # With no comma in any cell, the decimal mark is in doubt only in a semicolon file.
+        mark_is_clear = body.sheet.delimiter != ";" and "," not in "".join(texts)
+        self.marks = Marks(() if mark_is_clear else texts, body.sheet.delimiter, decimal)
 
     def cell(self, header: Header, row: int) -> Cell:
+        """Parse one cell, with the bounds of its rounding."""
         return self._parse(header, self.body.cells[header][row])
 
     def merged(self, headers: list[Header]) -> Values:
-        """The first column that has a value, row by row. Columns that disagree are an error."""
-        # Decibels lose least to rounding, and a channel says more than its band.
+        """Merge the columns of one quantity, taking each row from the best column that has it.
+
+        Raises InputError if two columns disagree.
+        """
+        # Prefer dB, which loses least to rounding, and then a single frequency over a range.
         columns = sorted(
             (self.column(header) for header in headers),
             key=lambda c: (not (c.header and c.header.unit[:2] == "db"), np.isfinite(c.top).any()),
         )
         if not columns:
-            return self._bare(self._nothing, None)
+            return self._value_only(self._all_nan, None)
         for position, column in enumerate(columns):
             for earlier in columns[:position]:
                 self._check_agreement(earlier, column)
@@ -73,10 +81,11 @@ class ValueReader:
         return merged
 
     def column(self, header: Header) -> Values:
+        """Parse a column into its base unit. Raises InputError for a bad or out-of-range cell."""
         cells, quantity = self.body.cells[header], QUANTITIES[header.quantity]
-        plain = self._plain(header)
+        plain = self._parse_bare_numbers(header)
         if plain is not None:
-            values = self._bare(plain[cells.codes], header)
+            values = self._value_only(plain[cells.codes], header)
         else:
             parsed = np.full((len(cells.values), len(Cell._fields)), np.nan)
             for code, text in enumerate(cells.values):
@@ -84,7 +93,7 @@ class ValueReader:
                     parsed[code] = self._parse(header, text)
                 except ValueError as error:
                     self.body.refuse(
-                        cells.codes == code, f"{error}.{_hint(header, str(error))}", header
+                        cells.codes == code, f"{error}.{_unit_advice(header, str(error))}", header
                     )
             fields = (parsed[:, Cell._fields.index(name)] for name in ("value", *_EXTRAS))
             value, top, tolerance_db, distance_m = (field[cells.codes] for field in fields)
@@ -93,16 +102,21 @@ class ValueReader:
         bounded = np.where(
             np.isnan(values.tolerance_db) | (quantity.kind != TOLERANCE), values.value, np.nan
         )
-        wrong = (bounded < quantity.low) | (np.fmax(bounded, values.top) > quantity.high)
-        wrong &= not header.printed
-        self.body.refuse(wrong, f"is out of range for {quantity.column}. {quantity.cure}.", header)
+        out_of_range = (bounded < quantity.low) | (np.fmax(bounded, values.top) > quantity.high)
+        out_of_range &= not header.printed
+        self.body.refuse(
+            out_of_range, f"is out of range for {quantity.column}. {quantity.cure}.", header
+        )
         return values
 
-    def _bare(self, value: Floats, header: Header | None) -> Values:
-        return Values(value, self._nothing, self._nothing, self._nothing, header)
+    def _value_only(self, value: Floats, header: Header | None) -> Values:
+        return Values(value, self._all_nan, self._all_nan, self._all_nan, header)
 
-    def _plain(self, header: Header) -> Floats | None:
-        """The quick way, for a column of bare numbers under a header with a unit."""
+    def _parse_bare_numbers(self, header: Header) -> Floats | None:
+        """Convert a column's distinct texts quickly, if all are bare numbers in the title's unit.
+
+        Return None if the column needs the full parser.
+        """
         texts, kind = self.body.cells[header].values, QUANTITIES[header.quantity].kind
         if header.unit not in kind.units or not self.marks.point_is_decimal:
             return None
@@ -117,6 +131,7 @@ class ValueReader:
         return None if np.isinf(converted).any() else converted
 
     def _parse(self, header: Header, text: str) -> Cell:
+        """Parse one cell. Raises ValueError, also for a duty cycle that may be a fraction."""
         quantity = QUANTITIES[header.quantity]
         kind: Kind = (
             quantity.kind._replace(may_round_to_zero=True) if header.printed else quantity.kind
@@ -132,13 +147,20 @@ class ValueReader:
         return parse_cell(text, kind, unit, self.marks)
 
     def _check_agreement(self, first: Values, second: Values) -> None:
+        """Refuse the first row in which two columns of one quantity disagree.
+
+        A single frequency agrees with a range that contains it.
+        """
         assert first.header and second.header
         in_db = QUANTITIES[first.header.quantity].kind.in_db
-        apart = np.abs(first.value - second.value) > (0.02 if in_db else 1e-9 * first.value)
+        apart = np.abs(first.value - second.value) > (
+            _SURELY_AGREE_DB if in_db else _SURELY_AGREE_FRACTION * first.value
+        )
         apart |= np.abs(first.top - second.top) > 0
         within_band = (first.value >= second.value) & (first.value <= second.top)
         for row in np.flatnonzero(apart & ~(within_band & np.isnan(first.top))).tolist():
-            exact = first.header.quantity == "frequency"  # channels lie within 0.5 %
+            # Frequencies must match exactly: adjacent channels can be within 0.5 %.
+            exact = first.header.quantity == "frequency"
             if exact or not agree(
                 self.cell(first.header, row), self.cell(second.header, row), in_db
             ):

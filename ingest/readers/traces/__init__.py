@@ -1,4 +1,4 @@
-"""Traces saved at an analyzer's front panel, recognised by their content."""
+"""Reads spectrum traces saved at an analyzer's front panel, recognising each by its content."""
 
 import re
 from collections.abc import Callable
@@ -25,7 +25,7 @@ from ingest.readers.traces.trace import Trace, finish
 
 LIMIT_MB = 100
 
-# How each layout's text begins.
+# A pattern for how each format's text begins, and its reader. The first match wins.
 _LAYOUTS: dict[str, Callable[[File], Export]] = {
     r"(All)?Trace,*\s*\n": x_series.read_keysight,
     r"FileType,": x_series.read_rigol,
@@ -45,12 +45,17 @@ _LAYOUTS: dict[str, Callable[[File], Export]] = {
 
 
 def vendor_layout(file: File) -> Callable[[File], Export] | None:
+    """Return the reader for an analyzer's own trace format, or None for any other file."""
     start = "" if file.is_workbook else file.text[:4000].lstrip()
     return next((read for mark, read in _LAYOUTS.items() if re.match(mark, start, re.I)), None)
 
 
 def read_trace(file: File, unit: str | None = None, choice: str | None = None) -> Trace:
-    """`choice` names one of several traces; without it, the first that is not blank."""
+    """Return one trace of a file, in dBm.
+
+    `unit` gives units that the file omits. `choice` names one of several traces; the default is the
+    first that is not blank.
+    """
     stated, read = Units.parse(unit), vendor_layout(file)
     return finish(
         file, read(file) if read else plain.read(CurveTable(file), stated), stated.level, choice

@@ -1,4 +1,7 @@
-"""Anritsu .spa. Frequencies are in MHz; the unit and detector are codes that no source explains."""
+"""Reads Anritsu .spa traces.
+
+Frequencies are in MHz. The level unit and the detector are undocumented codes, and are not read.
+"""
 
 import numpy as np
 
@@ -15,33 +18,34 @@ from ingest.readers.traces.export import (
 
 
 def read(file: File) -> Export:
+    """Return those of traces A to C that hold data, with the RBW and offset of the first."""
     export = Export("Anritsu SPA", [], HeaderKeys(file, file.lines[:100], "=").text("MODEL"))
-    first = None
+    first_setup = None
     for letter in "ABC":
-        data = find_line(file, f"# Begin TRACE {letter} Data")
-        if data is None:
+        data_line = find_line(file, f"# Begin TRACE {letter} Data")
+        if data_line is None:
             continue
-        end = need_line(file, "# Data Done", f"the end of trace {letter}", data)
-        if not "".join(file.lines[data + 1 : end]).strip():
+        end = need_line(file, "# Data Done", f"the end of trace {letter}", data_line)
+        if not "".join(file.lines[data_line + 1 : end]).strip():
             continue
         setup = need_line(file, f"# Begin TRACE {letter} Setup", f"the setup of trace {letter}")
         lines = file.lines[setup + 1 : need_line(file, "# Setup Done", "Setup Done", setup)]
-        keys = HeaderKeys(file, lines, "=") if lines or first is None else first
-        first = first or keys
+        keys = HeaderKeys(file, lines, "=") if lines or first_setup is None else first_setup
+        first_setup = first_setup or keys
         row = r"P_(\d+)\s*=\s*(\S+)\s*,\s*(\S+)\s*MHz"
-        index, levels, frequency_mhz = number_rows(file, data + 1, end, row=row)
+        index, levels, frequency_mhz = number_rows(file, data_line + 1, end, row=row)
         if not np.array_equal(index, np.arange(len(index))):
             raise file.error(f"points are missing from trace {letter}. {DAMAGED}")
         points = keys.number("UI_DATA_POINTS") or 0
         export.columns.append(
             TraceColumn(f"Trace {letter}", frequency_mhz * 1e6, levels, "", points)
         )
-        if any(keys.number(key) != first.number(key) for key in ("RBW", "REF_LEVEL_OFFSET")):
+        if any(keys.number(key) != first_setup.number(key) for key in ("RBW", "REF_LEVEL_OFFSET")):
             export.caveats.append("its traces were taken with different settings")
-    if first is None:
+    if first_setup is None:
         raise file.error(f"holds no trace data. {DAMAGED}")
-    export.rbw_hz = round((first.number("RBW") or 0) * 1e6, 3) or None
-    # No sample shows which way a non-zero offset goes, so the user has to state it.
-    export.corrected = bool(first.number("REF_LEVEL_OFFSET"))
-    export.offset_db = None if export.corrected else first.number("REF_LEVEL_OFFSET")
+    export.rbw_hz = round((first_setup.number("RBW") or 0) * 1e6, 3) or None
+    # No sample file shows the sign of a non-zero offset, so the user has to state it.
+    export.corrected = bool(first_setup.number("REF_LEVEL_OFFSET"))
+    export.offset_db = None if export.corrected else first_setup.number("REF_LEVEL_OFFSET")
     return export

@@ -1,4 +1,4 @@
-"""What a layout's reader finds in a file, before units and completeness are checked."""
+"""The unchecked contents of a trace file, and the parsing helpers that its readers share."""
 
 import re
 from collections.abc import Sequence
@@ -30,6 +30,8 @@ class TraceColumn:
 
 @dataclass
 class Export:
+    """A file's traces and analyzer settings, before units and completeness are checked."""
+
     format: str
     columns: list[TraceColumn]
     instrument: str = ""
@@ -42,7 +44,7 @@ class Export:
 
 
 class HeaderKeys:
-    """A header of `key,value,...` lines. The first of a repeated key counts."""
+    """A header of `key,value,...` lines. Keys ignore case; the first of a repeated key counts."""
 
     def __init__(self, file: File, lines: Sequence[str], separator: str = ",") -> None:
         self._file = file
@@ -52,10 +54,12 @@ class HeaderKeys:
             self._cells.setdefault(key.rstrip(": ").lower(), cells)
 
     def text(self, key: str, index: int = 0) -> str:
+        """Return a key's value at `index`, or "" if there is none."""
         cells = self._cells.get(key.lower(), [])
         return cells[index] if index < len(cells) else ""
 
     def number(self, key: str) -> float | None:
+        """Return a key's value as a number, or None if it is absent, empty or only dashes."""
         text = self.text(key)
         try:
             return machine_number(text) if text.strip("- ") else None
@@ -63,12 +67,13 @@ class HeaderKeys:
             raise self._file.error(f"{key} is {quoted(text)}, not a number. {DAMAGED}") from None
 
     def hz(self, key: str) -> float | None:
-        """With the unit in the next cell, where there is one."""
+        """Return a key's frequency in Hz, scaled by the unit in the next cell if there is one."""
         value = self.number(key)
         scale = HZ_PER_UNIT.get(self.text(key, 1).lower(), 1.0)
         return None if value is None else value * scale
 
     def is_on(self, key: str, index: int = 0) -> bool:
+        """Return whether a setting is present and is not off, 0 or none."""
         return self.text(key, index).strip("- ").lower() not in ("", "off", "0", "none")
 
 
@@ -77,12 +82,14 @@ def split(line: str, separator: str = ",") -> list[str]:
 
 
 def find_line(file: File, pattern: str, start: int = 0) -> int | None:
+    """Return the index of the first line from `start` that begins with `pattern`, or None."""
     marker = re.compile(pattern, re.IGNORECASE)
     lines = file.lines
     return next((i for i in range(start, len(lines)) if marker.match(lines[i].strip())), None)
 
 
 def need_line(file: File, pattern: str, what: str, start: int = 0) -> int:
+    """Return the index that `find_line` gives, or raise InputError that `what` is missing."""
     index = find_line(file, pattern, start)
     if index is None:
         raise file.error(f"{what} is missing. {DAMAGED}")
@@ -110,10 +117,10 @@ def number_rows(
         if not (line := line.strip().rstrip(f"{separator} \t")):
             continue
         try:
-            found = pattern.fullmatch(line) if pattern else None
-            if pattern and not found:
+            match = pattern.fullmatch(line) if pattern else None
+            if pattern and not match:
                 raise ValueError(line)
-            cells = found.groups() if found else split(line, separator)[skip:]
+            cells = match.groups() if match else split(line, separator)[skip:]
             rows.append([machine_number(cell) for cell in cells])
             if len(rows[-1]) != len(rows[0]) or len(cells) < 2:
                 raise ValueError(line)
@@ -125,7 +132,7 @@ def number_rows(
 
 
 def unit_of_frequency(file: File, unit: str) -> float:
-    """Hz per unit."""
+    """Return Hz per unit of the x axis. Raises InputError if it is not a frequency unit."""
     scale = HZ_PER_UNIT.get(unit.strip().lower())
     if scale is None:
         raise file.error(

@@ -1,4 +1,4 @@
-"""Keysight FieldFox CSV. Network mode uses the same wrapper, for S21."""
+"""Reads Keysight FieldFox CSV, which holds spectrum traces or, in network mode, S-parameters."""
 
 import re
 
@@ -15,14 +15,17 @@ from ingest.readers.traces.export import (
 )
 
 SIGNATURE = r"!\s*FILETYPE CSV"
+# A blank trace is written as zeros, which would read as 0 dBm. This lowers it to a blank's level.
+_BLANK_SHIFT_DB = 1000
 
 
 def is_network_mode(file: File) -> bool:
+    """Return whether the file holds S-parameters rather than a spectrum."""
     return bool(re.search(r"^!\s*DATA .*,\s*S\d\d", file.text[:5000], re.MULTILINE))
 
 
 def read_columns(file: File) -> list[TraceColumn]:
-    """Of every BEGIN to END block."""
+    """Return the traces of every BEGIN to END block."""
     columns, start = [], 0
     begin: int | None = need_line(file, r"BEGIN,*$", "the BEGIN line")
     while begin is not None:
@@ -47,11 +50,12 @@ def read(file: File) -> Export:
         raise file.error("holds S-parameters, not a power spectrum. Use it as a loss file.")
     columns = read_columns(file)
     for column in columns:
-        if "blank" in column.name.lower():  # written as zeros, which would read as 0 dBm
-            column.levels = column.levels - 1000
+        if "blank" in column.name.lower():
+            column.levels = column.levels - _BLANK_SHIFT_DB
     return Export("Keysight FieldFox CSV", columns, _field(file.text[:5000], "MODEL"))
 
 
 def _field(header: str, key: str) -> str:
-    found = re.search(rf"^!\s*{key} (.*)", header, re.MULTILINE)
-    return found[1].strip(", \t") if found else ""
+    """Return the value of the header line `! KEY value`, or "". `key` is a pattern."""
+    match = re.search(rf"^!\s*{key} (.*)", header, re.MULTILINE)
+    return match[1].strip(", \t") if match else ""

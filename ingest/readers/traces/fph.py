@@ -1,4 +1,4 @@
-"""Rohde & Schwarz FPH handheld CSV, in either locale."""
+"""Reads Rohde & Schwarz FPH handheld trace CSV, separated by commas or semicolons."""
 
 import re
 
@@ -15,18 +15,18 @@ from ingest.readers.traces.export import (
 
 
 def read(file: File) -> Export:
-    separator = file.text.lstrip()[4]
-    titles = need_line(file, r"(Frequency|Time) \[", "the row of column titles")
-    keys = HeaderKeys(file, file.lines[:titles], separator)
-    named = re.findall(r"(\w+) \[([^\]]*)\]", file.lines[titles])
-    frequency, *levels = number_rows(file, titles + 1, separator=separator)
-    if len(named) != 1 + len(levels) or keys.hz("Span") is None:
-        raise file.error(f"the column titles or the span are incomplete. {DAMAGED}", titles + 1)
-    frequency_hz = frequency * unit_of_frequency(file, named[0][1])
+    separator = file.text.lstrip()[4]  # the character after "Name"
+    title_line = need_line(file, r"(Frequency|Time) \[", "the row of column titles")
+    keys = HeaderKeys(file, file.lines[:title_line], separator)
+    names_and_units = re.findall(r"(\w+) \[([^\]]*)\]", file.lines[title_line])
+    frequency, *levels = number_rows(file, title_line + 1, separator=separator)
+    if len(names_and_units) != 1 + len(levels) or keys.hz("Span") is None:
+        raise file.error(f"the column titles or the span are incomplete. {DAMAGED}", title_line + 1)
+    frequency_hz = frequency * unit_of_frequency(file, names_and_units[0][1])
     detector, mode = keys.text("Trace Detector"), keys.text("Trace Mode")
     columns = [
         TraceColumn(name, frequency_hz, column, unit, None, detector, mode)
-        for (name, unit), column in zip(named[1:], levels, strict=True)
+        for (name, unit), column in zip(names_and_units[1:], levels, strict=True)
         if name.lower() != "minimum"  # the lower edge of an auto peak trace
     ]
     return Export(

@@ -1,4 +1,4 @@
-"""Agilent N9340B and N934xC handheld CSV."""
+"""Reads Agilent N9340B and N934xC handheld trace CSV."""
 
 import re
 from itertools import pairwise
@@ -18,16 +18,16 @@ from ingest.readers.traces.export import (
 
 
 def read_n9340b(file: File) -> Export:
-    data = need_line(file, "Trace Data", "the Trace Data line")
+    data_line = need_line(file, "Trace Data", "the Trace Data line")
     # Several keys share a line, each followed by its value.
-    cells = split(",".join(file.lines[:data]))
+    cells = split(",".join(file.lines[:data_line]))
     keys = HeaderKeys(file, [f"{key},{value}" for key, value in pairwise(cells)])
     if keys.is_on("PSD Mode"):
         raise file.error("holds a power density, not a power spectrum. Switch PSD mode off.")
-    unit = re.search(r"Unit:\s*([^)]*)", file.lines[data])
-    x_title, *names = split("".join(file.lines[data + 1 : data + 2]))
+    unit = re.search(r"Unit:\s*([^)]*)", file.lines[data_line])
+    x_title, *names = split("".join(file.lines[data_line + 1 : data_line + 2]))
     scale = unit_of_frequency(file, x_title.partition("(")[2].rstrip(")") or x_title)
-    frequency, *levels = number_rows(file, data + 2)
+    frequency, *levels = number_rows(file, data_line + 2)
     if len(names) < len(levels) or keys.hz("Span Freq") is None:
         raise file.error(f"the titles {quoted(names)} or the span are incomplete. {DAMAGED}")
     columns = [
@@ -46,11 +46,11 @@ def read_n9340b(file: File) -> Export:
 
 
 def read_n934xc(file: File) -> Export:
-    data = need_line(file, r"Trace Data,*$", "the Trace Data line")
-    keys = HeaderKeys(file, file.lines[:data])
+    data_line = need_line(file, r"Trace Data,*$", "the Trace Data line")
+    keys = HeaderKeys(file, file.lines[:data_line])
     if keys.number("Number of Points") is None:
         raise file.error(f"Number of Points is missing. {DAMAGED}")
-    frequency, *levels = number_rows(file, data + 1)
+    frequency, *levels = number_rows(file, data_line + 1)
     scale = unit_of_frequency(file, keys.text("X Axis Units") or "Hz")
     columns = [
         TraceColumn(

@@ -1,4 +1,4 @@
-"""A plain table of frequency and level."""
+"""Reads a trace from a plain table of frequency and level."""
 
 import re
 
@@ -8,6 +8,7 @@ from ingest.readers.traces.export import Export, TraceColumn
 
 
 def read(table: CurveTable, stated: Units) -> Export:
+    """Return a trace for each column of levels, with any settings stated above the table."""
     curves = [table.curve(index, stated) for index in table.columns]
     columns = [
         TraceColumn(
@@ -23,7 +24,10 @@ def read(table: CurveTable, stated: Units) -> Export:
 
 
 def _read_preamble(text: str, export: Export) -> None:
-    """What the lines above the table say. A vendor's file with a garbled start ends up here too."""
+    """Copy the analyzer settings that the lines above the table state into `export`.
+
+    These include the header of a vendor's file whose start is too garbled to be recognised.
+    """
     if rbw := re.search(r"\b(?:rbw|resolution bandwidth)\W+(\d+(?:\.\d+)?) ?([kmg]?hz)\b", text):
         export.rbw_hz = float(rbw[1]) * HZ_PER_UNIT[rbw[2]]
     export.corrected = bool(
@@ -34,4 +38,4 @@ def _read_preamble(text: str, export: Export) -> None:
     mode = re.search(r"\btrace (?:mode|type)\W+(\w+(?: hold)?)", text)
     for column in export.columns:
         column.declared_points = float(points[1]) if points else None
-        column.detector, column.mode = (found[1] if found else "" for found in (detector, mode))
+        column.detector, column.mode = (match[1] if match else "" for match in (detector, mode))

@@ -1,4 +1,4 @@
-"""Rohde & Schwarz ASCII export (.DAT, .CSV)."""
+"""Reads Rohde & Schwarz ASCII trace exports (.DAT, .CSV)."""
 
 import re
 
@@ -14,13 +14,14 @@ from ingest.readers.traces.export import (
     unit_of_frequency,
 )
 
-_WORDS = r'"?[a-z]'
+_TEXT_LINE = r'"?[a-z]'
 
 
 def read(file: File) -> Export:
+    """Return a trace for each `Values` block. Raises InputError if the mode is not a spectrum."""
     separator = file.lines[need_line(file, r"Type[;,\t]", "the Type line")].strip()[4]
-    values: int | None = need_line(file, f"Values{separator}", "the Values line")
-    common = HeaderKeys(file, file.lines[:values], separator)
+    values_line: int | None = need_line(file, f"Values{separator}", "the Values line")
+    common = HeaderKeys(file, file.lines[:values_line], separator)
     mode = common.text("Mode")
     if mode.lower() not in ("analyzer", "spectrum", "sanalyzer", "receiver", ""):
         what = "phase noise" if "noise" in mode.lower() else f"a {quoted(mode)} measurement"
@@ -28,15 +29,15 @@ def read(file: File) -> Export:
 
     start = 0
     columns: list[TraceColumn] = []
-    earlier: list[str] = []
-    while values is not None:
-        header = file.lines[start : values + 1]
-        # The lines nearest to a trace describe it; what they omit, it shares with the last.
-        earlier = header[::-1] + earlier
-        keys = HeaderKeys(file, earlier, separator)
-        end = find_line(file, _WORDS, values + 1)
-        # An auto peak trace has a maximum and a minimum.
-        frequency, levels, *_ = number_rows(file, values + 1, end, separator)
+    setting_lines: list[str] = []
+    while values_line is not None:
+        header = file.lines[start : values_line + 1]
+        # Nearest lines first: a trace inherits the settings that it omits from earlier ones.
+        setting_lines = header[::-1] + setting_lines
+        keys = HeaderKeys(file, setting_lines, separator)
+        end = find_line(file, _TEXT_LINE, values_line + 1)
+        # An auto peak trace has a maximum and a minimum column. Only the first is read.
+        frequency, levels, *_ = number_rows(file, values_line + 1, end, separator)
         number = re.findall(rf"^Trace[ {separator}](\d+)", "\n".join(header), re.I | re.M)
         columns.append(
             TraceColumn(
@@ -50,7 +51,7 @@ def read(file: File) -> Export:
             )
         )
         start = end or len(file.lines)
-        values = find_line(file, f"Values{separator}", start)
+        values_line = find_line(file, f"Values{separator}", start)
     return Export(
         "R&S ASCII",
         columns,

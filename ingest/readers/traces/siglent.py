@@ -1,4 +1,4 @@
-"""Siglent SSA and SVA CSV: a header, then a section for each of the traces A to D."""
+"""Reads Siglent SSA and SVA trace CSV: a header, then a section for each of traces A to D."""
 
 from itertools import pairwise
 
@@ -34,14 +34,14 @@ def read(file: File) -> Export:
 def _section(file: File, header: HeaderKeys, start: int, end: int) -> TraceColumn | None:
     """Return the trace between two lines of the file, or None if it is blank."""
     lines = file.lines[start:end]
-    data = next((n for n, line in enumerate(lines) if split(line)[0] == "Trace Data"), None)
-    keys = HeaderKeys(file, lines[:data])
+    data_line = next((n for n, line in enumerate(lines) if split(line)[0] == "Trace Data"), None)
+    keys = HeaderKeys(file, lines[:data_line])
     name, mode = keys.text("Trace Name"), keys.text("Trace Type")
     if mode.lower() == "blank":
         return None
-    if data is None:
+    if data_line is None:
         raise file.error(f"{name or 'a trace'} has no Trace Data line. {DAMAGED}", start + 1)
-    frequency_hz, levels, *_ = number_rows(file, start + data + 1, end)
+    frequency_hz, levels, *_ = number_rows(file, start + data_line + 1, end)
     if header.is_on("Trace Math") and header.text("Trace Variable Z") in ("", name):
         mode = "math"  # Z is the trace that holds the result
     return TraceColumn(

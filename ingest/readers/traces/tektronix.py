@@ -1,4 +1,4 @@
-"""Tektronix RSA CSV: Spectrum exports and EMC-EMI scans, whose columns are in opposite orders."""
+"""Reads Tektronix RSA trace CSV, from Spectrum exports and EMC-EMI scans."""
 
 import re
 
@@ -39,20 +39,26 @@ def read(file: File) -> Export:
 
 
 def _column(file: File, start: int, settings: list[str]) -> TraceColumn:
-    first = need_line(file, r"[-+\d]", "the trace's data", start + 2)
+    """Return the trace whose [Trace] section begins at line index `start`.
+
+    The level comes first in a section with XStart, and the frequency first in one with XUnits.
+    """
+    first_row = need_line(file, r"[-+\d]", "the trace's data", start + 2)
     name, _, unit, *_ = [*split(file.lines[start + 1]), "", ""]
-    keys = HeaderKeys(file, file.lines[start + 2 : first])
-    left, right, *_ = number_rows(file, first, find_line(file, r"\[", first))
+    keys = HeaderKeys(file, file.lines[start + 2 : first_row])
+    left, right, *_ = number_rows(file, first_row, find_line(file, r"\[", first_row))
     if keys.text("XStart"):
         frequency_hz, levels = right * unit_of_frequency(file, keys.text("XStart", 1)), left
     elif keys.text("XUnits"):
         frequency_hz, levels = left * unit_of_frequency(file, keys.text("XUnits")), right
     else:
         raise file.error(f"the trace's x axis is not described. {DAMAGED}", start + 1)
-    own = next((i for i, line in enumerate(settings) if line.strip(", ") == name), len(settings))
-    described = HeaderKeys(file, settings[own : own + 30])
-    detector = described.text("Detection") or described.text("Detector Type")
+    settings_start = next(
+        (i for i, line in enumerate(settings) if line.strip(", ") == name), len(settings)
+    )
+    trace_settings = HeaderKeys(file, settings[settings_start : settings_start + 30])
+    detector = trace_settings.text("Detection") or trace_settings.text("Detector Type")
     points = keys.number("NumberPoints") or 0
     return TraceColumn(
-        name, frequency_hz, levels, unit, points, detector, described.text("Function")
+        name, frequency_hz, levels, unit, points, detector, trace_settings.text("Function")
     )

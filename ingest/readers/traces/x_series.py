@@ -1,4 +1,4 @@
-"""Keysight X-Series CSV, and the Rigol RSA's imitation of it."""
+"""Reads Keysight X-Series trace CSV, and the similar format of the Rigol RSA."""
 
 from ingest.errors import quoted
 from ingest.readers.text import File
@@ -16,6 +16,7 @@ from mpecore.units import Floats
 
 
 def read_keysight(file: File) -> Export:
+    """Return the traces of a Swept SA export, with caveats for settings that distort power."""
     measurement = split("".join(file.lines[1:2]))[0]
     if measurement.lower() != "swept sa":
         raise file.error(
@@ -53,7 +54,7 @@ def read_keysight(file: File) -> Export:
 def read_rigol(file: File) -> Export:
     keys, (frequency_hz, *levels) = _read(file)
     export = _export("Rigol RSA CSV", keys)
-    unit = keys.text("Y Axis Unit")  # a code, which no source explains
+    unit = keys.text("Y Axis Unit")  # may be an undocumented numeric code
     export.columns = [
         TraceColumn(
             f"Trace{number}",
@@ -68,14 +69,16 @@ def read_rigol(file: File) -> Export:
 
 
 def _read(file: File) -> tuple[HeaderKeys, Floats]:
-    data = need_line(file, r"DATA,*$", "the DATA line")
-    keys = HeaderKeys(file, file.lines[:data])
+    """Return the header above the DATA line, and the columns of numbers below it."""
+    data_line = need_line(file, r"DATA,*$", "the DATA line")
+    keys = HeaderKeys(file, file.lines[:data_line])
     if keys.number("Number of Points") is None:
         raise file.error(f"Number of Points is missing. {DAMAGED}")
-    return keys, number_rows(file, data + 1)
+    return keys, number_rows(file, data_line + 1)
 
 
 def _export(layout: str, keys: HeaderKeys) -> Export:
+    """Return an Export with the header's RBW and net level offset, and no traces yet."""
     offset_db, gain_db = keys.number("Ref Level Offset"), keys.number("External Gain")
     return Export(
         layout,
