@@ -4,18 +4,19 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests already fill every core
 pytest.register_assert_rewrite("tests.support")
 
 from drivers.sim.bench import SimulatedBench  # noqa: E402
 from ingest.plan.scene import load_scene  # noqa: E402
-from tests.support import ROOT, Lab  # noqa: E402
+from tests.support import ROOT, STRICT, Lab  # noqa: E402
 
 settings.register_profile(
     "seeded",
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=int(os.environ.get("MPE_TEST_EXAMPLES", 25)),
+    max_examples=int(os.environ.get("MPE_TEST_EXAMPLES", 25 if STRICT else 10)),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

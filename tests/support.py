@@ -21,6 +21,7 @@ REFERENCE_DBM = {"802.11b": 14.70, "802.11g": 15.50, "SPI ZigBee": 12.30, "UART 
 STRICT = bool(os.environ.get("MPE_TEST_ALL"))
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the third-party samples are absent")
+slow = pytest.mark.skipif(not STRICT, reason="slow: set MPE_TEST_ALL=1, as CI does")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals or terminals")
 
 

@@ -17,7 +17,7 @@ from ingest.columns import COLUMNS
 from ingest.plan.mode import MODE_KEYS
 from tests.generate import generated
 from tests.postgres import free_port
-from tests.support import ROOT, STRICT, mode, optional, posix_only, unavailable
+from tests.support import ROOT, mode, mpe, optional, posix_only, slow, unavailable
 
 PAGES = sorted((ROOT / "docs").glob("*.md"))
 
@@ -28,7 +28,7 @@ def blocks(page, *languages):
 
 
 @posix_only
-@pytest.mark.skipif(not STRICT, reason="slow: set MPE_TEST_ALL=1, as CI does")
+@slow
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "sh", "python")], ids=lambda p: p.name
 )
@@ -65,7 +65,9 @@ def test_the_radio_controls_are_valid(lab, page):
         assert lab.capture("--dry-run").code == 0
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *PAGES], ids=lambda page: page.name
+)
 def test_links(page):
     for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / name if name else page
@@ -75,8 +77,15 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
-def test_the_reference_is_complete():
+@slow
+def test_the_readme_leads_from_nothing_to_an_exhibit(tmp_path):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    for command in re.findall(r"^    \.venv/bin/mpe (.*)", readme, re.MULTILINE):
+        assert mpe(*command.split()).code == 0
+    assert (tmp_path / "device" / "exhibit.pdf").read_bytes().startswith(b"%PDF")
 
+
+def test_the_reference_is_complete():
     for name, words in {
         "results.md": COLUMNS,
         "configuration.md": MODE_KEYS,

@@ -17,7 +17,7 @@ from ingest.service.client import Client, Unavailable
 from tests.ingest.service.conftest import serving
 from tests.postgres import free_port
 from tests.records import copier
-from tests.support import ROOT, mpe, posix_only, process, read_rows, refused
+from tests.support import ROOT, mpe, posix_only, process, read_rows, refused, slow
 
 PUSHES = int(os.environ.get("MPE_TEST_PUSHES", 200))
 
@@ -72,6 +72,7 @@ def test_frozen_databases_still_open(sample, tmp_path):
         assert service.tokens.all()[0] == ("frozen", False, True)
 
 
+@slow
 @posix_only
 def test_twenty_stations_while_the_database_and_then_a_server_are_killed(
     new_postgres, reference, monkeypatch
