@@ -46,6 +46,7 @@ class ScpiAnalyzer:
         self._trial = Trial(self._session)
         self._protected = self._learned = False
         self._last_trace = b""
+        self.rms_is_unproved = False  # neither its maker nor a trial shows that it averages power
 
     @property
     def identity(self) -> str:
@@ -229,7 +230,8 @@ class ScpiAnalyzer:
             )
             self._sweeps.dialect = self.dialect
         if not (self.limits.claimed.rms_confirmed or self.limits.no_rms):
-            error_db = self.rms_error_db() or 0.0
+            measured_db = self.rms_error_db()
+            self.rms_is_unproved, error_db = measured_db is None, measured_db or 0.0
             if abs(error_db) > RMS_WITHIN_DB and abs(self.rms_error_db() or 0.0) > RMS_WITHIN_DB:
                 rms_commands = " and ".join(s.command for s in self.dialect.detectors["rms"])
                 reason = (
@@ -293,8 +295,10 @@ class ScpiAnalyzer:
 
     def _fresh_sweep(self, wanted: Settings) -> Sweep:
         """Take one sweep, and raise SettingError if its trace repeats the previous one."""
-        self._protected = wanted.attenuation_db >= SAFE_ATTENUATION_DB
+        is_safe = wanted.attenuation_db >= SAFE_ATTENUATION_DB
+        self._protected &= is_safe  # a sweep that fails may have set its attenuation, or not
         sweep = self._sweeps.take(wanted)
+        self._protected = is_safe
         trace = sweep.levels_dbm.tobytes()
         # Noise never repeats, unless the whole trace is clipped flat.
         if trace == self._last_trace and sweep.levels_dbm.min() < sweep.levels_dbm.max():

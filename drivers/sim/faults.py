@@ -41,7 +41,9 @@ class Wire:
         if fault == "delay":
             self.stopping.wait(self.late_s)
         if fault == "cut" and reply:
-            return reply[: self.rng.randrange(len(reply) - 1)] + self.rng.choice((b"", b"\n"))
+            return reply[: self.rng.randrange(max(len(reply) - 1, 1))] + self.rng.choice(
+                (b"", b"\n")
+            )
         if fault == "garbage":
             return self.rng.randbytes(self.rng.randrange(1, 60)) + b"\n"
         return reply

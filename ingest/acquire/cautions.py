@@ -16,6 +16,11 @@ UNCHECKED = Reason(
 ALIGNMENT = Reason(
     "alignment-needed", "the analyzer asks for an alignment", "run it, and measure again"
 )
+RMS_UNPROVED = Reason(
+    "rms-unproved",
+    "the analyzer's RMS detector could not be tested, so an average could read up to 2.5 dB low",
+    "begin with the radio off, or run mpe qualify",
+)
 PRESELECTED = Reason(
     "preselector",
     "above {ghz:g} GHz the analyzer's preselector reads low if it is off centre",
@@ -46,7 +51,8 @@ def unchecked(instrument: str, refusals: Iterable[Refusal]) -> list[Note]:
 def for_sitting(analyzer: ScpiAnalyzer) -> list[Note]:
     """Return the notes on the analyzer's state, which apply to a whole sitting."""
     alignment_notes = [ALIGNMENT()] if analyzer.needs_alignment() else []
-    return [*unchecked("analyzer", analyzer.refusals), *alignment_notes]
+    rms_notes = [RMS_UNPROVED()] if analyzer.rms_is_unproved else []
+    return [*unchecked("analyzer", analyzer.refusals), *alignment_notes, *rms_notes]
 
 
 def for_sensor(sensor: ScpiSensor) -> list[Note]:

@@ -1,10 +1,12 @@
 """The commands that measure: demo, init, capture and station."""
 
 import contextlib
+import io
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, BinaryIO
+from typing import TYPE_CHECKING, Annotated, BinaryIO, cast
 
 import typer
 from typer import Argument, Option
@@ -186,11 +188,17 @@ def _serials(stream: BinaryIO) -> Iterator[str]:
     if is_terminal(sys.stdin):
         say("Scan or type a serial number. End with Ctrl-D, or Ctrl-Z and Enter on Windows.")
     try:
-        while line := stream.readline():
-            for text in line.decode(errors="replace").split("\r"):
-                if serial := text.removeprefix("\ufeff").strip():
-                    yield serial
+        unfinished = b""
+        # Not readline: many scanners end a line with CR alone.
+        while chunk := cast("io.BufferedReader", stream).read1():
+            *lines, unfinished = re.split(rb"[\r\n]", unfinished + chunk)
+            yield from filter(None, map(_serial_of, lines))
+        yield from filter(None, [_serial_of(unfinished)])
     except OSError as error:
         raise InputError(
             f"standard input: cannot be read: {error.strerror}. Pipe the serial numbers in."
         ) from None
+
+
+def _serial_of(line: bytes) -> str:
+    return line.decode(errors="replace").removeprefix("\ufeff").strip()

@@ -87,7 +87,7 @@ def device(subject: Subject) -> Iterator[Block]:
 def _duty_cycles(subject: Subject) -> Iterator[Block]:
     """Yield the declared reason for each duty cycle under 100 %."""
     modes = subject.measured.plan.modes if subject.measured else ()
-    reasons = {mode.name: mode.duty_cycle_reason for mode in modes}
+    reasons = {(mode.name, mode.duty_cycle_pct): mode.duty_cycle_reason for mode in modes}
     reduced = {
         (row["mode"] or "A mode", row["duty_cycle_pct"]): None
         for row in subject.modes
@@ -99,8 +99,10 @@ def _duty_cycles(subject: Subject) -> Iterator[Block]:
             "transmitter, and does not depend on how the device is used."
         )
     for name, duty_pct in list(reduced)[:_MAX_DUTY_CYCLE_REASONS]:
-        reason = reasons.get(name, "").rstrip(".") or "no reason is stated"
+        reason = reasons.get((name, duty_pct or 100), "").rstrip(".") or "no reason is stated"
         yield Text(f"{name}, {short(duty_pct)} %: {reason}.", "formula")
+    if (left_out := len(reduced) - _MAX_DUTY_CYCLE_REASONS) > 0:
+        yield Text(f"The duty cycles of {left_out} more modes are in the table above.")
 
 
 def declarations(subject: Subject) -> Iterator[Block]:

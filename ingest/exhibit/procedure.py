@@ -146,6 +146,8 @@ def _channel_coverage(subject: Subject) -> str:
     plan = subject.measured.plan
     if shortfalls := too_few_channels(plan):
         return f"Not met: {'; '.join(shortfalls)}"
+    if all(mode.power_rule == "licensed" for mode in plan.modes):
+        return "Does not apply to licensed transmitters"
     single_channel_modes = {
         mode.name for mode in plan.modes if len(mode.frequencies_mhz) == 1 and not mode.band_mhz
     }

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from drivers.backend import missing_support
 from drivers.errors import InstrumentError
+from drivers.programs import command_for
 from drivers.scpi_analyzer import ScpiAnalyzer
 from drivers.scpi_sensor import ScpiSensor
 from ingest.acquire import cautions
@@ -89,7 +90,8 @@ def _check_radio_control(bench: Bench) -> str:
     setup = bench.radio
     if setup.control == "command":
         for program in (setup.on[0], setup.off[0]):
-            if not (shutil.which(program) or (Path(bench.name).parent / program).is_file()):
+            found = command_for(program, Path(bench.name).parent)[-1]
+            if not (shutil.which(found) or Path(found).is_file()):
                 raise InstrumentError(
                     f"{bench.name}: [dut]: the program {program} is not found. Give its full path."
                 )

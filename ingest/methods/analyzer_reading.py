@@ -67,6 +67,7 @@ def assess(
         power.uncertainties_db,
         figures,
         duty=power.duty,
+        doubts=power.doubts,
     )
 
 

@@ -249,7 +249,9 @@ def _check_attenuator(meter: _Meter, carrier: Carrier, rbw_hz: float, input_dbm:
     return Check(
         "Attenuator",
         f"dB from the {SAFE_ATTENUATION_DB:g} dB step (allowed ±{STEP_ERROR_DB:g}): {summary}",
-        all(abs(error_db) <= STEP_ERROR_DB for error_db in errors_db.values()),
+        all(abs(error_db) <= STEP_ERROR_DB for error_db in errors_db.values())
+        if errors_db
+        else None,
         "A step is worn or was overloaded. Have the analyzer calibrated.",
     )
 

@@ -54,8 +54,8 @@ def audit(file: PowerFile, rules: Rules, name: str) -> Table:
         lines += sorted(
             _check_table(table, table_sources, file.is_document), key=lambda line: line.row
         )
-        sources += (rated := list(_sources_with_ratio(table, table_sources)))
-        lines += map(_sum_line, _totals(table, table_sources, rated))
+        sources += _sources_with_ratio(table, table_sources)
+        lines += map(_sum_line, _totals(table, table_sources))
     sums = [total for sheet in file.other_tables for total in audit_sums.in_table(sheet, sources)]
     lines += map(_sum_line, [*sums, *audit_sums.in_prose(file.prose, name)])
     for skipped in file.passed_over:
@@ -116,10 +116,7 @@ def _check_table(table: PowerTable, sources: Sources, is_document: bool) -> Iter
                 raise
             headers.remove(header)
             unchecked.append(header)
-    if (
-        not table.has_own_frequency
-        and len({*_first_column_cells(table, headers, _LIMITS)}) > len(_LIMITS) - 1
-    ):
+    if not table.has_own_frequency and len({*_first_column_cells(table, headers, _LIMITS)}) > 1:
         # Its rows print different limits, so a single frequency cannot stand for all of them.
         unchecked += [header for header in headers if header.quantity in _BY_FREQUENCY]
         headers = [header for header in headers if header not in unchecked]
@@ -207,7 +204,7 @@ def _sources_with_ratio(table: PowerTable, sources: Sources) -> Iterator[Source]
         )
 
 
-def _totals(table: PowerTable, sources: Sources, rated: list[Source]) -> Iterator[Sum]:
+def _totals(table: PowerTable, sources: Sources) -> Iterator[Sum]:
     """Yield the sums in a table's own rows of totals.
 
     Labs add every row, or each radio's or mode's worst. The nearest of those is taken as meant.

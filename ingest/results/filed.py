@@ -71,7 +71,7 @@ def differences(record: Record, rows: Sequence[Row]) -> list[Note | None]:
 def filed_rows(filing: Filing) -> dict[Key, Cells]:
     """Return a filing's rows by key, or no rows if its CSV can no longer be read."""
     try:
-        rows = csv.DictReader(io.StringIO(filing.csv.decode("utf-8-sig"), newline=""))
+        rows = csv.DictReader(io.StringIO(filing.csv.decode("utf-8-sig"), newline=""), restval="")
         named = (
             row | {name: composed(csv_text(row[name])) for name in ("mode", "radio")}
             for row in rows

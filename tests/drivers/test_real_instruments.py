@@ -181,6 +181,15 @@ def test_lesser_known_corrections_are_cleared(lab, serve, model, left_behind):
     assert output_dbm(lab) == pytest.approx(15, abs=0.05)
 
 
+def test_an_rms_detector_that_cannot_be_tested_is_noted(lab, monkeypatch):
+    lab.write_plan(mode(method="average"))
+    lab.write_bench("sim:siglent")
+    monkeypatch.setattr(
+        "drivers.scpi_analyzer._NOISE_SCATTER_DB", 99
+    )  # as if a signal hid the noise
+    assert "rms-unproved" in lab.measure()["reasons"]
+
+
 def test_a_siglent_that_averages_logs_is_found_out_before_keying(lab, serve):
     lab.write_plan(mode(method="average"))
     lab.write_scene(signal(), flaws={"averages_logs": True})

@@ -7,12 +7,13 @@ reads them strictly, and `ingest.results.accounting` refuses a column that would
 import contextlib
 import math
 from dataclasses import dataclass
+from itertools import product
 
 from ingest.errors import quoted
 from ingest.readers.cells import parse_cell
 from ingest.readers.documents import Line
 from ingest.readers.grid import Sheet
-from ingest.readers.numbers import POINT
+from ingest.readers.numbers import POINT, Marks
 from ingest.readers.powers import ambiguities
 from ingest.readers.powers.finding import Contents, FoundTable, find_tables
 from ingest.readers.powers.guess import is_number, key_of, told_of
@@ -27,6 +28,7 @@ __all__ = ["LIMIT_MB", "PowerFile", "PowerTable", "ReadOptions", "highest_power_
 
 
 LIMIT_MB = 500
+_COMMA = Marks((), ";", "comma")
 _GIVES_EIRP = {"gain", "net_gain", "eirp", "erp", "field"}
 
 
@@ -122,8 +124,11 @@ def highest_power_dbm(table: FoundTable) -> float:
     """Return the highest conducted power that can be read in a table, with its tolerance."""
     highest_dbm = -math.inf
     for header in (h for h in table.headers if h.quantity in POWER_COLUMNS - _GIVES_EIRP):
-        for row in table.sheet.rows(table.start):
+        for row, marks in product(table.sheet.rows(table.start), (POINT, _COMMA)):
             with contextlib.suppress(ValueError, IndexError):
-                cell = parse_cell(row[header.index], POWER, header.unit, POINT)
+                text = row[header.index]
+                if marks is _COMMA and "," not in text:
+                    continue
+                cell = parse_cell(text, POWER, header.unit, marks)
                 highest_dbm = max(highest_dbm, cell.value + max(0.0, cell.tolerance_db))
     return highest_dbm

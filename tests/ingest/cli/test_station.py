@@ -84,3 +84,10 @@ def test_a_unit_that_is_cut_short_gets_its_line(lab, serve):
 def test_a_station_cannot_prompt(lab):
     lab.write_bench(dut={"control": "prompt"})
     refused(station(lab, "A\n")[0], "unattended")
+
+
+def test_a_scanner_that_ends_its_lines_with_cr_alone_is_answered_at_once(lab):
+    with process(*lab.arguments("station")) as station:
+        station.stdin.buffer.write(b"SN1\r")
+        station.stdin.flush()
+        assert json.loads(station.stdout.readline())["serial"] == "SN1"

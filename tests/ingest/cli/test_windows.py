@@ -70,6 +70,7 @@ def test_a_batch_file_is_found_by_its_bare_name(lab, monkeypatch, place):
     lab.write_scene(signal(mode=None, frequency_mhz=2437))
     dut = {"control": "command", "on": ["radio", "{mode}"], "off": ["radio", "halt"], "settle_s": 0}
     lab.write_bench(dut=dut)
+    assert mpe("doctor", "--bench", lab.bench).code == 0
     assert lab.measure()["verdict"] == "PASS"
     assert (lab.folder / "calls.txt").read_text().split() == ["m", "halt"]
     lab.out /= "again"

@@ -155,3 +155,9 @@ def test_our_own_exhibit_agrees_with_itself(reference, suffix):
 def test_a_garbled_document_gives_a_result_or_our_error(form, edits, keep):
     outcome = mpe("audit", "-", stdin=garbled(form(EXHIBIT), edits, keep))
     assert bool(outcome.data) == (outcome.code != 2)
+
+
+@pytest.mark.parametrize("power", ["29.5", "29,5"])
+def test_a_higher_power_in_a_table_without_gains_is_not_passed_over(power):
+    measured = [["Mode", "Frequency (MHz)", "Output power (dBm)"], ["LoRa", "915", power]]
+    refused(mpe("evaluate", "-", stdin=as_word([measured, *EXHIBIT])), "29.5")

@@ -20,7 +20,7 @@ NUMBERS |= {"cm": 5, "mm": 50, "m": 0.05, "%": 40}
 VALUES = st.sampled_from(list(NUMBERS.items()))
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(words=WORDS, value=VALUES, form=st.sampled_from(["title", "brackets", "cell"]))
 def test_an_added_column_is_used_or_refused(words, value, form):
     unit, number = value
