@@ -163,7 +163,7 @@ def test_the_public_names_are_kept():
         *("band_power_dbm", "dbm_to_mw", "mw_to_dbm", "e_field_v_m", "limit_mw_cm2"),
         *("power_density_mw_cm2", "safe_distance_cm"),
     }
-    assert mpe("--version").out == f"mpe-ingest {ingest.__version__}\n"
+    assert mpe("--version").out.splitlines() == [f"mpe-ingest {ingest.__version__}"]
 
 
 def test_the_api_returns_data_frames(lab, capsys):
