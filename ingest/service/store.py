@@ -1,6 +1,8 @@
 """Stores the captures and readings that stations send, each in one transaction."""
 
+import contextlib
 import hashlib
+import threading
 import uuid
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -24,6 +26,10 @@ _CLAIMS = {
     name: dialect.insert(records).on_conflict_do_nothing().returning(records.c.id)
     for name, dialect in (("sqlite", sqlite), ("postgresql", postgresql))
 }
+# Replays that run side by side spend much of their time handing the interpreter to each other, so
+# they take turns. A large record does not, since it would hold up the rest.
+_REPLAYING = threading.Lock()
+_QUICK_RECORD_BYTES = 2_000_000
 
 
 class Conflict(Exception):
@@ -54,8 +60,9 @@ def store_capture(engine: Engine, data: bytes, station: str) -> Receipt:
     # Detect a record whose newlines were stripped (curl -d), or a multipart form (curl -F).
     if data.count(b',"hash":"') > data.count(b"\n") + 1 or data.startswith(b"--"):
         raise InputError("Send the record's own bytes as the body; with curl, use --data-binary.")
-    record = parse_record(data, "the capture")
-    rows = replay([record]).results()
+    with _REPLAYING if len(data) <= _QUICK_RECORD_BYTES else contextlib.nullcontext():
+        record = parse_record(data, "the capture")
+        rows = replay([record]).results()
     time = record.readings[-1].time if record.readings else record.time
     content = {"lines": len(record.hashes), "last_hash": record.hashes[-1], "data": data}
     with engine.begin() as connection:
