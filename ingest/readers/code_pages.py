@@ -12,6 +12,7 @@ _WESTERN_RUN = re.compile(
     r"(?<=[a-zA-Z])[À-ÿŠšŽžŒœ]{1,2}|[À-ÿŠšŽžŒœ]{1,2}(?=[a-zA-Z])|[àÀ]"
     r"|[ \xa0±µ²³°–—×§‘’“”…€·®©™÷¼½¾]"
 )
+_SOUND_PER_DAMAGED = 5  # characters; in a code page, few pairs of bytes happen to be valid UTF-8
 _HANGUL = re.compile(r"[\x00-\x7f가-힣±]*")
 
 
@@ -27,6 +28,8 @@ def likely_code_page(data: bytes) -> str:
     system_page = locale.getencoding().lower() if sys.platform == "win32" else _WESTERN
     if system_page != _WESTERN and _decoded(sample, system_page) is not None:
         return system_page
+    if _is_damaged_utf8(sample):
+        return "utf-8"
     western = _decoded(sample, _WESTERN)
     candidates = [page for page in _OTHERS if _decoded(sample, page) is not None]
     if not candidates or (western is not None and _WESTERN_RUN.sub("", western).isascii()):
@@ -38,6 +41,13 @@ def likely_code_page(data: bytes) -> str:
     # Short Korean text is also valid GBK, but Chinese text rarely decodes as Hangul throughout.
     korean = _decoded(sample, "euc_kr")
     return "cp949" if page == "gb18030" and korean and _HANGUL.fullmatch(korean) else page
+
+
+def _is_damaged_utf8(sample: bytes) -> bool:
+    """Return whether nearly all of a text is UTF-8, which no code page is by chance."""
+    text = sample.decode("utf-8", errors="replace")
+    damaged = text.count("\ufffd")
+    return sum(not char.isascii() for char in text) - damaged >= _SOUND_PER_DAMAGED * damaged
 
 
 def _canonical(name: str) -> str:

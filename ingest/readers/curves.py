@@ -139,7 +139,8 @@ class CurveTable:
         if not _COUNTER.fullmatch(title) or (not title and column > self._frequency):
             return False
         return all(
-            "".join(cells[column : column + 1]).strip().isdecimal() for _, cells in self._rows
+            "".join(cells[column : column + 1]).strip().removesuffix(".0").isdecimal()
+            for _, cells in self._rows
         )
 
     def _check_titles(self, has_header: bool) -> None:

@@ -100,7 +100,7 @@ class File:
             return self.data.decode("latin-1")  # `text` then refuses it as binary
         page = likely_code_page(self.data)
         self.warn(
-            f"is not UTF-8, so it was read as {page}. If names look wrong, give --encoding, or "
+            f"is not valid UTF-8. It was read as {page}. If names look wrong, give --encoding, or "
             "save it as UTF-8."
         )
         return self.data.decode(page, errors="replace")

@@ -15,7 +15,7 @@ from ingest.errors import InputError, quoted
 
 _TIMEOUT_S = 30.0
 _ASK_AGAIN_TIMEOUT_S = 2.0  # a refusal based on the headers alone comes at once
-_SENT_AT_ONCE_BYTES = 64_000  # a smaller body fits the socket's buffer
+_SENT_AT_ONCE_BYTES = 1_000_000  # even a slow link sends this much within the timeout
 _REFUSED_BY_HEADERS = (401, 403, 413)  # a bad token, a read-only token, too large a body
 _MAX_ANSWER_BYTES = 20_000_000  # bounds the memory that an answer can take
 _MAX_DETAIL_CHARS = 400  # of the server's explanation, as quoted in a message

@@ -97,6 +97,12 @@ def test_a_code_page_is_recognised_or_can_be_named(name, page):
     assert evaluate(data, "--encoding", page).data == guessed.data
 
 
+def test_one_stray_byte_does_not_respell_the_rest():
+    data = f"{BASE}\nÉté à Zürich-Süd,2440,20,2\n".encode() + b"B\xeb,915,20,2\n"
+    outcome = evaluate(data)
+    assert (outcome.rows[0]["mode"], "--encoding" in outcome.err) == ("Été à Zürich-Süd", True)
+
+
 def test_names_that_differ_only_in_composition_are_one(lab):
     whole, split = (unicodedata.normalize(form, "Café") for form in ("NFC", "NFD"))
     table = f"radio,{BASE}\n{whole},{ROW}\n{split},B,915,20,2\n"
