@@ -19,6 +19,7 @@ from ingest.readers.text import File
 log = logging.getLogger("ingest")
 
 _MAX_SPLIT_ROWS = 5000  # a longer file is one table, and is read as a stream
+_SAMPLE_ROWS = 200  # that decide whether spaces or the separator part the cells
 _MAX_TABLES = 1000
 _MAX_TITLE_LINES = 9  # a file of more lines and tables than this is taken as a pasted document
 _MAX_HEADING = 80  # characters; a longer line is prose
@@ -138,14 +139,14 @@ def _split_sheet(file: File, sheet: Sheet, told: Told) -> list[Part]:
     if (more := next(sheet.rest, None)) is not None:
         return [replace(sheet, rest=chain(rows[HEAD_ROWS:], [more], sheet.rest))]
     if sheet.delimiter and sheet.delimiter != "\t" and "\t" not in file.text:
-        spaced: shapes.Rows = list(pasted.rows_of(file.lines))
+        spaced: shapes.Rows = list(pasted.rows_of(file.lines[:_SAMPLE_ROWS]))
         if sheet.delimiter == " " or _count_values(spaced) > 2 * _count_values(rows):
-            sheet, rows = replace(sheet, delimiter=" "), spaced
+            sheet, rows = replace(sheet, delimiter=" "), list(pasted.rows_of(file.lines))
     return list(_parts(sheet, rows, told))
 
 
 def _count_values(rows: shapes.Rows) -> int:
-    return sum(is_number(cell) for row in rows[:200] for cell in row[1:100])
+    return sum(is_number(cell) for row in rows[:_SAMPLE_ROWS] for cell in row[1:100])
 
 
 def _parts(

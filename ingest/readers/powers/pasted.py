@@ -11,9 +11,10 @@ from ingest.readers.powers.header import EXACT_NAMES
 
 UNCLEAR = "(cells unclear)"  # begins a row whose cells cannot be put under the titles
 _MAX_LINE = 2000  # characters
+_MAX_ROW = 500  # characters; a longer line with no gaps is prose, since no page is that wide
 _MIN_NUMBER_SHARE = 0.4  # a line of data has at least this share of numbers among its words
 _APART = re.compile(r"\S+(?: \S+)*")  # a cell, where two spaces or a tab separate the cells
-_LABELLED = re.compile(r"([^:=]*[a-z][^:=]*)[:=]\s*(\S.*)", re.IGNORECASE)
+_LABELLED = re.compile(r"((?=[^:=]*?[a-z])[^:=]*+)[:=]\s*(\S.*)", re.IGNORECASE)
 # A word, together with any unit, tolerance or rest of a range that follows it.
 _WORD = re.compile(
     r"\S+(?: ?(?:±|\+/-|~|–| - | to )\s?[\d.]+\S*| (?:[kMG]?Hz|dB[mid]?|[mk]?W|[cm]?m|%)(?!\S))*"
@@ -53,9 +54,10 @@ def _split(line: str) -> list[_PlacedText]:
             _PlacedText(m[0].strip(), (m.start() + m.end()) / 2) for m in pattern.finditer(line)
         ]
 
-    gap_cells, words = cells(_APART), cells(_WORD)
-    if len(gap_cells) != 1:
+    gap_cells = cells(_APART)
+    if len(gap_cells) != 1 or len(gap_cells[0].text) > _MAX_ROW:
         return gap_cells
+    words = cells(_WORD)
     labelled = _LABELLED.fullmatch(line.strip())
     if labelled and is_number(labelled[2]):
         return [_PlacedText(labelled[1], 0), _PlacedText(labelled[2], 1)]
