@@ -80,7 +80,8 @@ def start_up(_):
 
 def growth(folder):
     folders = captures(folder, 10_000)
-    sweep = entries_of((folders[0] / "capture.jsonl").read_bytes())[3]["sweeps"][0]
+    sweeps = entries_of((folders[0] / "capture.jsonl").read_bytes())[3]["sweeps"]
+    sweep = next(sweep for sweep in sweeps if sweep["role"] == "band")
 
     def imported(channels):
         lab = Lab(folder)
@@ -88,7 +89,7 @@ def growth(folder):
         lab.write_plan(mode(frequency_mhz=frequencies_mhz))
         files = [folder / f"{mhz}.csv" for mhz in frequencies_mhz]
         for mhz, path in zip(frequencies_mhz, files, strict=True):
-            hz = mhz * 1e6 + np.linspace(-0.5, 0.5, 1001) * sweep["span_hz"]
+            hz = mhz * 1e6 + np.linspace(-0.5, 0.5, len(sweep["levels_dbm"])) * sweep["span_hz"]
             path.write_text(layouts.x_series(hz, np.array(sweep["levels_dbm"]), 1e6))
         return ["import", lab.plan, *files, "--bench", lab.bench, "--out", folder / f"i{channels}"]
 
