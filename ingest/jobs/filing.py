@@ -119,8 +119,7 @@ def _write_results(folder: Path, data: bytes, record: Record) -> None:
         # Results from format 1 are kept as a file, even once they are sealed.
         sealed_csvs = sealed_csvs[1:]
     if existing_csv != data and existing_csv not in sealed_csvs:
-        names = (folder / f"results.filed-{number}.csv" for number in count(1))
-        backup = next(name for name in names if not name.exists())
+        backup = _unused_results_path(folder, "filed")
         write_whole(backup, existing_csv)
         log.info(f"The earlier {RESULTS_NAME} is kept as {backup}.")
     try:
@@ -143,12 +142,16 @@ def _write_results(folder: Path, data: bytes, record: Record) -> None:
 
 def newest_results(folder: Path) -> Path:
     """Return the path of results.csv, or of a newer file written while that one was locked."""
-    fallbacks = [path for path in _fallback_files(folder) if _is_newer(path, folder / RESULTS_NAME)]
-    return max(fallbacks, key=lambda path: path.stat().st_mtime_ns, default=folder / RESULTS_NAME)
+    usual = folder / RESULTS_NAME
+    # The fallbacks come first, so that they win a tie on a file system with coarse times.
+    existing = [path for path in (*_fallback_files(folder), usual) if path.exists()]
+    return max(existing, key=lambda path: path.stat().st_mtime_ns, default=usual)
 
 
-def _is_newer(path: Path, other: Path) -> bool:
-    return not other.exists() or path.stat().st_mtime_ns >= other.stat().st_mtime_ns
+def _unused_results_path(folder: Path, kind: str) -> Path:
+    """Return the first results.KIND-N.csv that does not exist yet."""
+    paths = (folder / f"results.{kind}-{number}.csv" for number in count(1))
+    return next(path for path in paths if not path.exists())
 
 
 def _fallback_files(folder: Path) -> list[Path]:
@@ -161,8 +164,7 @@ def _write_fallback_file(folder: Path, data: bytes) -> Path:
 
     It is written directly, because the rename of an atomic write is what was just denied.
     """
-    names = (folder / f"results.new-{number}.csv" for number in count(1))
-    path = next(name for name in names if not name.exists())
+    path = _unused_results_path(folder, "new")
     try:
         path.write_bytes(data)
     except OSError as error:
