@@ -5,11 +5,11 @@ import time
 
 from benchmarks.timing import judge, memory_mb
 from drivers.sim.bench import SimulatedBench
+from ingest.acquire.capture import capture_on
+from ingest.acquire.job import load_job
 from ingest.acquire.rig import open_rig
-from ingest.acquire.run import Observer
-from ingest.acquire.steps import load_job
-from ingest.jobs.capture import capture_on
-from ingest.plan.scene import load_scene
+from ingest.acquire.sitting import Observer
+from ingest.config.scene_file import load_scene
 from tests.support import Lab, mode, process, signal
 
 CHANNELS_MHZ = [2412, 2422, 2432, 2442, 2452, 2462]

@@ -9,9 +9,9 @@ import pyvisa
 from pymeasure.instruments.agilent import AgilentE4408B
 
 from benchmarks.timing import judge, medians_s
-from drivers.analyzer import Settings
-from drivers.link import Link
-from drivers.scpi_analyzer import ScpiAnalyzer
+from drivers.analyzer.interface import Settings
+from drivers.analyzer.scpi_analyzer import ScpiAnalyzer
+from drivers.visa.link import Link
 from tests.support import Lab, process, signal
 
 # What a careful script sets. It reads nothing back, and checks no overload.

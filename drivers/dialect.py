@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from drivers.replies import number
+from drivers.visa.replies import number
 
 
 def _pattern(text: str) -> str:

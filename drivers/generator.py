@@ -8,8 +8,8 @@ import math
 from typing import Self
 
 from drivers.errors import InstrumentError, SettingError
-from drivers.link import Link
-from drivers.replies import number
+from drivers.visa.link import Link
+from drivers.visa.replies import number
 
 _FREQUENCY_TOLERANCE_HZ = 1.0
 _LEVEL_TOLERANCE_DB = 0.011  # just over the 0.01 dB resolution with which the level is sent

@@ -33,9 +33,9 @@ def capture(
     scpi_log: Location | None = None,
 ) -> "pd.DataFrame":
     """Measure every mode and channel of a plan into the folder `out`, and return the results."""
-    from ingest.acquire.run import Observer
-    from ingest.acquire.steps import load_job
-    from ingest.jobs.capture import capture_job
+    from ingest.acquire.capture import capture_job
+    from ingest.acquire.job import load_job
+    from ingest.acquire.sitting import Observer
 
     modes = [only] if isinstance(only, str) else only
     job = load_job(Path(plan), Path(bench), Path(out), serial, operator, resume, modes)
@@ -60,7 +60,7 @@ def replay(
     `sittings` says which sittings the bench corrects. `as_filed` gives the results as they were
     written, and computes nothing.
     """
-    from ingest.jobs.filing import replay_job
+    from ingest.acquire.results_file import replay_job
 
     folders = [Path(folder) for folder in captures]
     return replay_job(folders, _optional(plan), _optional(bench), sittings, as_filed)[0].to_frame()
@@ -84,8 +84,8 @@ def import_traces(
 ) -> "pd.DataFrame":
     """Make a capture in `out` from traces saved at the front panel, and return its results."""
     from ingest.acquire import importing
-    from ingest.acquire.steps import load_job
-    from ingest.jobs.capture import import_job
+    from ingest.acquire.capture import import_job
+    from ingest.acquire.job import load_job
 
     job = load_job(Path(plan), Path(bench), Path(out), serial, operator)
     stated = importing.Stated(unit, trace, rbw_hz, offset_db, test_duty_cycle_pct, encoding)
@@ -181,7 +181,7 @@ def audit(
 
 def limits(frequency_mhz: float) -> "pd.DataFrame":
     """Return the limits of every standard and tier at one frequency."""
-    from ingest.results.limits import limits_at
+    from ingest.jobs.limits import limits_at
 
     return limits_at(f"{frequency_mhz:.15e}").to_frame()
 

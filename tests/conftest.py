@@ -8,7 +8,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests already fill every co
 pytest.register_assert_rewrite("tests.support")
 
 from drivers.sim.bench import SimulatedBench  # noqa: E402
-from ingest.plan.scene import load_scene  # noqa: E402
+from ingest.config.scene_file import load_scene  # noqa: E402
 from tests.support import ROOT, STRICT, Lab  # noqa: E402
 
 settings.register_profile(

@@ -14,10 +14,10 @@ from pydantic.json_schema import GenerateJsonSchema
 import ingest
 from drivers.dialect import AnalyzerDialect, SensorDialect
 from ingest.columns import COLUMNS
+from ingest.config.bench_keys import BenchFile
+from ingest.config.plan_file import PlanFile
+from ingest.config.scene_file import SceneFile
 from ingest.exhibit.lab import LabFile
-from ingest.plan.bench_keys import BenchFile
-from ingest.plan.plan import PlanFile
-from ingest.plan.scene import SceneFile
 from ingest.reasons import Reason
 from mpecore import verdicts
 from tests.support import ROOT

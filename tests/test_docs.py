@@ -14,7 +14,7 @@ from typer.main import get_command
 
 from ingest.cli import app
 from ingest.columns import COLUMNS
-from ingest.plan.mode import MODE_KEYS
+from ingest.config.mode_keys import MODE_KEYS
 from tests.generate import generated
 from tests.postgres import free_port
 from tests.support import ROOT, mode, mpe, optional, posix_only, slow, unavailable

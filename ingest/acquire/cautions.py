@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
+from drivers.analyzer.scpi_analyzer import ScpiAnalyzer
 from drivers.dialect import ClaimedLimits
-from drivers.scpi_analyzer import ScpiAnalyzer
-from drivers.scpi_sensor import ScpiSensor
-from drivers.switches import Refusal
+from drivers.sensor.scpi_sensor import ScpiSensor
+from drivers.visa.command_probe import Refusal
 from ingest.reasons import Note, Reason
 
 UNCHECKED = Reason(

@@ -12,12 +12,12 @@ import numpy as np
 
 from drivers import dialects
 from drivers.channel import Channel
+from ingest.acquire.job import Job
 from ingest.acquire.matching import match_traces
-from ingest.acquire.steps import Job
+from ingest.config.mode_keys import SENSOR_METHODS, Mode
 from ingest.errors import InputError, quoted
-from ingest.methods.reading import assess, concluded
-from ingest.methods.saved_trace import suits_marker
-from ingest.plan.mode import SENSOR_METHODS, Mode
+from ingest.measure.assess import assess, concluded
+from ingest.measure.saved_trace import suits_marker
 from ingest.readers.text import read_file
 from ingest.readers.traces import LIMIT_MB, read_trace
 from ingest.readers.traces.trace import Trace

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import PurePath
 
 from drivers.channel import Channel
+from ingest.config.mode_keys import Mode
+from ingest.config.plan_file import Plan
 from ingest.errors import InputError, quoted
-from ingest.plan.mode import Mode
-from ingest.plan.plan import Plan
 from ingest.readers.traces.trace import Trace
 
 _NAMING_HINT = (

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from drivers.errors import InstrumentError
 from drivers.generator import Generator
 from ingest.acquire import zeroing
+from ingest.acquire.carrier_level import spot_reading
 from ingest.acquire.rig import Rig
-from ingest.acquire.spot import spot_reading
 from ingest.errors import InputError
-from ingest.methods.evidence import ChannelBand
+from ingest.measure.evidence import ChannelBand
 
 STEPS = (
     "Connect the generator straight to the {kind}",

@@ -10,24 +10,24 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from drivers import dialects
-from drivers.backend import PURE_PYTHON
+from drivers.analyzer.scpi_analyzer import ScpiAnalyzer
 from drivers.channel import Channel
 from drivers.dialect import AnalyzerDialect, SensorDialect
 from drivers.errors import RadioError
-from drivers.link import Link, Log
-from drivers.radio import CommandRadio, NoRadio, Radio, VisaRadio
-from drivers.scpi_analyzer import ScpiAnalyzer
-from drivers.scpi_sensor import ScpiSensor
+from drivers.radio.controls import CommandRadio, NoRadio, Radio, VisaRadio
+from drivers.sensor.scpi_sensor import ScpiSensor
+from drivers.visa.backend import PURE_PYTHON
+from drivers.visa.link import Link, Log
 from ingest.acquire import cautions, zeroing
-from ingest.acquire.console import when_console_closes
+from ingest.acquire.windows_console import when_console_closes
+from ingest.config.bench_file import Bench, InstrumentSetup
+from ingest.config.loss_keys import resolve
 from ingest.errors import InputError
 from ingest.files import cannot_write
-from ingest.methods.evidence import ChannelBand
-from ingest.methods.measurement import Measurement
-from ingest.methods.reading import Gathering
-from ingest.methods.sensing import Sensing
-from ingest.plan.bench import Bench, InstrumentSetup
-from ingest.plan.loss import resolve
+from ingest.measure.assess import Gathering
+from ingest.measure.checks.sensor_check import Sensing
+from ingest.measure.evidence import ChannelBand
+from ingest.measure.measurement import Measurement
 from ingest.reasons import Note
 from ingest.record.model import SIMULATED, Run, SensorRun, utc_now
 from ingest.version import __version__
@@ -241,7 +241,7 @@ def _simulate(
     if not bench.is_simulated:
         return None, {}
     from drivers.sim.bench import SimulatedBench
-    from ingest.plan.scene import load_scene
+    from ingest.config.scene_file import load_scene
 
     simulator, addresses = None, {}
     for kind, setup in bench.instruments.items():

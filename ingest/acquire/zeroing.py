@@ -1,6 +1,6 @@
 """Keeps a power sensor's zero fresh. Zeroing with a signal present would subtract that signal."""
 
-from drivers.scpi_sensor import ScpiSensor
+from drivers.sensor.scpi_sensor import ScpiSensor
 from mpecore.spectrum import to_dbm
 
 _LOOK_S = 0.1

@@ -50,7 +50,7 @@ def path_loss(
 
     from ingest.acquire.path_loss import measure_path_loss
     from ingest.acquire.rig import open_rig
-    from ingest.plan.bench import load_bench
+    from ingest.config.bench_file import load_bench
     from ingest.results.output import save
     from ingest.results.table import Table
 
@@ -86,8 +86,8 @@ def qualify(
     ] = None,
 ) -> None:
     """Prove the bench against a signal generator, or any steady carrier."""
+    from ingest.config.bench_file import load_bench
     from ingest.jobs import qualify as job
-    from ingest.plan.bench import load_bench
 
     setup = load_bench(bench)
     # With a generator there is one step, which a station may have wired up already.
@@ -139,7 +139,7 @@ def sim(
     """Serve a simulated analyzer or power sensor on 127.0.0.1."""
     from drivers.sim.bench import PROTOCOLS, SimulatedBench
     from drivers.sim.models import MODELS, SENSORS
-    from ingest.plan.scene import load_scene
+    from ingest.config.scene_file import load_scene
 
     for flag, value, known in (
         ("--model", model, [*MODELS, *SENSORS]),

@@ -14,10 +14,10 @@ from typer import Argument, Option
 from ingest.cli import options as o
 from ingest.cli.messages import Stopped, check_standard_output, is_terminal, say, standard_output
 from ingest.errors import InputError
-from ingest.jobs.radios import RADIOS
+from ingest.jobs.usual_radios import RADIOS
 
 if TYPE_CHECKING:
-    from ingest.acquire.steps import Job
+    from ingest.acquire.job import Job
     from ingest.results.table import Table
 
 app = typer.Typer()
@@ -28,7 +28,7 @@ _RESUME = "To measure what is missing or INVALID, run the same command with --re
 @app.command()
 def demo(out: o.Folder = Path("mpe-demo")) -> None:
     """Capture the reference device on the simulator."""
-    from ingest.acquire.steps import load_job
+    from ingest.acquire.job import load_job
     from ingest.cli.display import finish, show_results
     from ingest.jobs.examples import DEMO_SERIAL, clear_earlier_demo, config_folder
 
@@ -75,7 +75,7 @@ def capture(
     as_json: o.Json = False,
 ) -> None:
     """Measure every mode and channel of a plan."""
-    from ingest.acquire.steps import load_job
+    from ingest.acquire.job import load_job
     from ingest.cli.display import emit, finish, show_results
 
     job = load_job(plan, bench, out, serial, operator, resume, only or ())
@@ -99,10 +99,10 @@ def capture(
 
 def _measure(job: "Job", scpi_log: Path | None) -> "Table":
     """Run a capture with progress lines or operator prompts, and return its results."""
+    from ingest.acquire.capture import capture_job
+    from ingest.acquire.results_file import newest_results
     from ingest.cli.keys import single_keys
     from ingest.cli.progress import Progress, Prompt
-    from ingest.jobs.capture import capture_job
-    from ingest.jobs.filing import newest_results
     from ingest.record.model import FILE_NAME
 
     prompting = job.bench.radio.control == "prompt"
@@ -129,9 +129,9 @@ def _measure(job: "Job", scpi_log: Path | None) -> "Table":
 
 def _show_steps(job: "Job") -> None:
     """Print the steps of a dry run, with each one's method, path loss and estimated time."""
+    from ingest.acquire.dry_run import dry_run
     from ingest.cli.display import show_grid
     from ingest.cli.progress import duration
-    from ingest.jobs.dry_run import dry_run
 
     steps = dry_run(job)
     rows = [[str(s.channel), s.method, f"{s.path_loss_db:.2f}", f"{s.time_s:.2f}"] for s in steps]
@@ -156,9 +156,9 @@ def station(
     """Capture a unit for each serial number read in."""
     import json
 
-    from ingest.acquire.steps import load_job
-    from ingest.jobs.junit import JUnit
-    from ingest.jobs.station import run_station
+    from ingest.acquire.job import load_job
+    from ingest.acquire.junit import JUnit
+    from ingest.acquire.station import run_station
     from ingest.readers.text import standard_input
     from ingest.results.table import EXIT_CODES
     from ingest.service.outbox import Outbox

@@ -58,8 +58,8 @@ def replay(
     decimal_comma: o.DecimalComma = False,
 ) -> None:
     """Recompute results from recorded traces."""
+    from ingest.acquire.results_file import replay_job
     from ingest.cli.display import emit, finish, show_results
-    from ingest.jobs.filing import replay_job
 
     table, filed_csv = replay_job(captures, plan, bench, sittings or (), as_filed)
     if not emit(table, out, as_json, decimal_comma, filed_csv):
@@ -73,10 +73,10 @@ def salvage(
     out: o.Folder,
 ) -> None:
     """Rescue a damaged record, up to its last sound line."""
+    from ingest.acquire import results_file
     from ingest.cli.display import finish, show_results
-    from ingest.jobs import filing
 
-    table = filing.salvage(capture, out)
+    table = results_file.salvage(capture, out)
     say(f"Wrote the sound part and its results to {out}. Measure the rest with --resume.")
     show_results(table)
     finish(table)
@@ -179,7 +179,7 @@ def limits(
 ) -> None:
     """Show every standard's limits at a frequency."""
     from ingest.cli.display import emit, show_limits
-    from ingest.results.limits import limits_at
+    from ingest.jobs.limits import limits_at
 
     table = limits_at(frequency)
     if not emit(table, out, as_json):
@@ -206,10 +206,10 @@ def import_(
     encoding: o.Encoding = None,
 ) -> None:
     """Make a capture from traces saved at the front panel."""
+    from ingest.acquire.capture import import_job
     from ingest.acquire.importing import Stated
-    from ingest.acquire.steps import load_job
+    from ingest.acquire.job import load_job
     from ingest.cli.display import finish, show_results
-    from ingest.jobs.capture import import_job
 
     job = load_job(plan, bench, out, serial, operator)
     table = import_job(

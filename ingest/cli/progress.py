@@ -5,15 +5,15 @@ import time
 from collections.abc import Callable, Sequence
 
 from drivers.channel import Channel
-from ingest.acquire.run import Glance, Observer
-from ingest.acquire.steps import Job
+from ingest.acquire.job import Job
+from ingest.acquire.sitting import Glance, Observer
 from ingest.cli import keys
 from ingest.cli.messages import Stopped, say
 from ingest.cli.plot import plot
-from ingest.methods.evidence import ChannelBand
-from ingest.methods.filters import WIDE_SIGNAL_HZ
-from ingest.methods.method import Assessment
-from ingest.methods.survey import snr_db
+from ingest.measure.evidence import ChannelBand
+from ingest.measure.method import Assessment
+from ingest.measure.rbw import WIDE_SIGNAL_HZ
+from ingest.measure.signal.emission import snr_db
 from mpecore.spectrum import Spectrum
 
 _CONTINUE_KEYS = ("\n", "\r", " ", "m")

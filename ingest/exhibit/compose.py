@@ -8,12 +8,12 @@ from dataclasses import replace
 from itertools import count
 
 from ingest.columns import has_reason, rests_on_exemption
-from ingest.exhibit import evidence, findings, pictures, procedure, rules
+from ingest.exhibit import equipment, pictures, procedure, results, rules
 from ingest.exhibit.document import Block, Document, Grid, Heading, Picture, Text, fixed, short
 from ingest.exhibit.lab import Lab
 from ingest.exhibit.subject import Subject
-from ingest.results.filed import DIFFERS
 from ingest.results.replay import SALVAGED
+from ingest.results.saved import DIFFERS
 from ingest.version import __version__
 from mpecore.sources import PORTABLE_BELOW_CM
 from mpecore.standards import STANDARDS
@@ -33,19 +33,19 @@ def compose(subject: Subject, lab: Lab) -> Document:
     subject.check_size()
     body = [
         *rules.limits(subject),
-        *findings.device(subject),
-        *findings.declarations(subject),
+        *results.device(subject),
+        *results.declarations(subject),
         *rules.formulas(subject),
-        *findings.powers(subject),
-        *findings.results(subject),
-        *findings.largest_gains(subject),
-        *findings.simultaneous(subject),
-        *findings.against_distance(subject),
+        *results.powers(subject),
+        *results.results(subject),
+        *results.largest_gains(subject),
+        *results.simultaneous(subject),
+        *results.against_distance(subject),
         *procedure.procedure(subject),
-        *evidence.equipment(subject),
+        *equipment.equipment(subject),
         *_conclusion(subject),
     ]
-    blocks = [*_cover(subject, lab), *_numbered([*body, *evidence.traces(subject)])]
+    blocks = [*_cover(subject, lab), *_numbered([*body, *equipment.traces(subject)])]
     stamps = ["SIMULATED DATA: NOT FOR FILING"] if _is_simulated(subject) else []
     if subject.results.verdict != "PASS":
         stamps.append(f"VERDICT: {subject.results.verdict}")

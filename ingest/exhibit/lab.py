@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
+from ingest.config.document import read_document
+from ingest.config.fields import Date, OneOf, Text, TomlTable
+from ingest.config.loss_keys import resolve
+from ingest.config.validation import Place, validate
 from ingest.errors import Faults
-from ingest.plan.document import read_document
-from ingest.plan.fields import Date, OneOf, Text, TomlTable
-from ingest.plan.loss import resolve
-from ingest.plan.validation import Place, validate
 from ingest.readers.text import File, read_file
 
 _LIMIT_MB = 20

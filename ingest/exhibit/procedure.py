@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
+from ingest.config.coverage import too_few_channels
+from ingest.config.mode_keys import SENSOR_METHODS
 from ingest.exhibit.document import Block, Grid, Heading, Text, short
 from ingest.exhibit.subject import Subject
-from ingest.methods import description_of, method_named
-from ingest.methods.capture import Judged
-from ingest.methods.evidence import total_time_s
-from ingest.plan.coverage import too_few_channels
-from ingest.plan.mode import SENSOR_METHODS
+from ingest.measure.channels import Judged
+from ingest.measure.evidence import total_time_s
+from ingest.measure.methods import description_of, method_named
 
 _ANSWERS = {True: "Met", False: "Not met", None: "Not stated in the saved trace"}
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ingest.columns import Row
+from ingest.config.bench_file import Bench
+from ingest.config.plan_file import Plan
 from ingest.errors import InputError
-from ingest.methods.capture import AS_RECORDED, Corrections, Judged, judge_record, what_counts
-from ingest.plan.bench import Bench
-from ingest.plan.plan import Plan
+from ingest.measure.channels import AS_RECORDED, Corrections, Judged, judge_record, what_counts
 from ingest.record.model import Record
 from ingest.results.replay import replay
 from ingest.results.table import Table

@@ -6,17 +6,17 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from drivers.backend import missing_support
+from drivers.analyzer.scpi_analyzer import ScpiAnalyzer
 from drivers.errors import InstrumentError
-from drivers.programs import command_for
-from drivers.scpi_analyzer import ScpiAnalyzer
-from drivers.scpi_sensor import ScpiSensor
+from drivers.radio.programs import command_for
+from drivers.sensor.scpi_sensor import ScpiSensor
+from drivers.visa.backend import missing_support
 from ingest.acquire import cautions
 from ingest.acquire.rig import Rig, open_rig
-from ingest.methods import channel_check
-from ingest.methods.evidence import ChannelBand
-from ingest.methods.measurement import Measurement
-from ingest.plan.bench import Bench, load_bench
+from ingest.config.bench_file import Bench, load_bench
+from ingest.measure.checks import channel_check
+from ingest.measure.evidence import ChannelBand
+from ingest.measure.measurement import Measurement
 from ingest.readers.losses.table import LossTable
 
 

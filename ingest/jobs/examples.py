@@ -15,7 +15,7 @@ def config_folder() -> Path:
     """Return the folder of the example plan, bench and scene, and of their schemas."""
     package = Path(__file__).parents[1]
     # A wheel holds it inside the package, and a checkout beside it.
-    return package / "config" if (package / "config").is_dir() else package.parent / "config"
+    return package / "examples" if (package / "examples").is_dir() else package.parent / "config"
 
 
 def clear_earlier_demo(folder: Path) -> None:

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from drivers.generator import Generator
 from ingest.acquire.rig import Rig, open_rig
+from ingest.config.bench_file import Bench
 from ingest.errors import InputError
 from ingest.files import write_whole
-from ingest.plan.bench import Bench
 from ingest.qualify import analyzer as analyzer_checks
 from ingest.qualify import sensor as sensor_checks
 from ingest.qualify.check import Carrier, Check

@@ -7,7 +7,7 @@ from pathlib import Path
 from ingest.errors import InputError, quoted, suggestion
 from ingest.files import write_whole
 from ingest.jobs.examples import config_folder
-from ingest.jobs.radios import RADIOS, UsualRadio
+from ingest.jobs.usual_radios import RADIOS, UsualRadio
 
 _REFERENCE_FILES = ("plan.toml", "bench.toml", "scene.toml", "cable.csv")
 _SCHEMAS = tuple(f"schemas/{name}.schema.json" for name in ("plan", "bench", "scene"))

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import cast
 
+from ingest.auditing.figures import audit
 from ingest.errors import InputError, quoted
 from ingest.readers.numbers import Decimal
-from ingest.readers.powers import LIMIT_MB, PowerFile, ReadOptions, read_powers
 from ingest.readers.text import File, read_file, read_stream, standard_input
-from ingest.results.audit import audit
-from ingest.results.from_table import Rules, evaluate_file
 from ingest.results.table import Table
+from ingest.tables.evaluate import Rules, evaluate_file
+from ingest.tables.read import LIMIT_MB, PowerFile, ReadOptions, read_powers
 from mpecore.exposure import Arithmetic
 
 # Sanity bounds on the options. They also reject infinity and NaN.

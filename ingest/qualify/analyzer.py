@@ -7,15 +7,15 @@ from statistics import median
 
 import numpy as np
 
-from drivers.analyzer import MAX_MIXER_DBM, SAFE_ATTENUATION_DB, Detector
+from drivers.analyzer.interface import MAX_MIXER_DBM, SAFE_ATTENUATION_DB, Detector
+from drivers.analyzer.scpi_analyzer import RMS_WITHIN_DB, ScpiAnalyzer
 from drivers.errors import InstrumentError
-from drivers.scpi_analyzer import RMS_WITHIN_DB, ScpiAnalyzer
+from ingest.acquire.carrier_level import spot_reading
 from ingest.acquire.rig import Rig
-from ingest.acquire.spot import spot_reading
-from ingest.methods import method_named
-from ingest.methods.evidence import ChannelBand
-from ingest.methods.level_check import STEP_ERROR_DB
-from ingest.methods.measurement import Measurement
+from ingest.measure.checks.level_check import STEP_ERROR_DB
+from ingest.measure.evidence import ChannelBand
+from ingest.measure.measurement import Measurement
+from ingest.measure.methods import method_named
 from ingest.qualify.check import (
     METHOD_ERROR_DB,
     PLANTED_OFFSET_DB,

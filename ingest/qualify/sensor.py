@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from drivers.scpi_sensor import ScpiSensor
+from drivers.sensor.scpi_sensor import ScpiSensor
 from ingest.acquire import zeroing
+from ingest.acquire.carrier_level import spot_reading
 from ingest.acquire.rig import Rig
-from ingest.acquire.spot import spot_reading
-from ingest.methods.evidence import ChannelBand
-from ingest.plan.mode import SENSOR_METHODS
+from ingest.config.mode_keys import SENSOR_METHODS
+from ingest.measure.evidence import ChannelBand
 from ingest.qualify.check import (
     METHOD_ERROR_DB,
     PLANTED_OFFSET_DB,

@@ -3,7 +3,7 @@
 import orjson
 
 from drivers.channel import Channel
-from drivers.sensor import Acquisition
+from drivers.sensor.interface import Acquisition
 from ingest.reasons import Note
 from ingest.record import format2 as stored
 from ingest.record.model import VERSION, Conclusion, Reading, Run, SensorRun, StoredSweep

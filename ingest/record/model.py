@@ -11,9 +11,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from drivers.channel import Channel
-from drivers.sensor import Acquisition
-from ingest.plan.bench import Bench
-from ingest.plan.plan import Plan
+from drivers.sensor.interface import Acquisition
+from ingest.config.bench_file import Bench
+from ingest.config.plan_file import Plan
 from ingest.reasons import Note
 from mpecore.spectrum import Spectrum
 from mpecore.units import Floats

@@ -11,8 +11,8 @@ from pydantic import ValidationError
 
 from ingest.errors import InputError
 from ingest.readers.text import read_file
-from ingest.record import format1, names
 from ingest.record import format2 as stored
+from ingest.record import names, upgrade_format1
 from ingest.record.chain import Damaged, unseal
 from ingest.record.convert import reading_from, run_from
 from ingest.record.model import FILE_NAME, FORMAT, RESULTS_NAME, VERSION, Filing, Record, Salvage
@@ -24,7 +24,7 @@ LIMIT_MB = 1000
 _RESULTS_LIMIT_MB = 50
 Entry = dict[str, Any]
 # By format version: the function that upgrades an entry to the next version.
-_UPGRADES: dict[int, Callable[[Entry, Entry, Entry], Entry]] = {1: format1.upgrade}
+_UPGRADES: dict[int, Callable[[Entry, Entry, Entry], Entry]] = {1: upgrade_format1.upgrade}
 
 
 class NotStarted(InputError):

@@ -6,7 +6,7 @@ from typing import Any
 
 import orjson
 
-from ingest.plan.bench import (
+from ingest.config.bench_file import (
     AnalyzerSetup,
     Bench,
     Equipment,
@@ -16,9 +16,9 @@ from ingest.plan.bench import (
     SensorSetup,
     UncertaintyTerm,
 )
-from ingest.plan.loss import Loss
-from ingest.plan.mode import METHODS, Mode
-from ingest.plan.plan import Plan
+from ingest.config.loss_keys import Loss
+from ingest.config.mode_keys import METHODS, Mode
+from ingest.config.plan_file import Plan
 from ingest.readers.losses.table import LossTable
 from ingest.record import format2 as stored
 from mpecore.power_rules import POWER_RULE_NAMES

@@ -8,10 +8,10 @@ from typing import Self
 
 from filelock import FileLock, Timeout
 
+from ingest.config.bench_file import Bench
+from ingest.config.plan_file import Plan
 from ingest.errors import InputError
 from ingest.files import cannot_write, patiently
-from ingest.plan.bench import Bench
-from ingest.plan.plan import Plan
 from ingest.record import format2 as stored
 from ingest.record.chain import seal
 from ingest.record.convert import reading_line, run_line

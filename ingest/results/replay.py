@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from ingest.config.bench_file import load_bench
+from ingest.config.plan_file import Plan, load_plan
 from ingest.errors import InputError
 from ingest.labels import Labels
-from ingest.methods.capture import AS_RECORDED, Corrections, Judged, judge_record
-from ingest.plan.bench import load_bench
-from ingest.plan.plan import Plan, load_plan
+from ingest.measure.channels import AS_RECORDED, Corrections, Judged, judge_record
 from ingest.reasons import Note, Reason
 from ingest.record.model import Record
 from ingest.record.reader import load_record
-from ingest.results import filed
+from ingest.results import saved
 from ingest.results.evaluation import results_by_capture
 from ingest.results.inputs import Combinations, Inputs, for_each_standard, merge_ports
 from ingest.results.notes import Notes
@@ -114,12 +114,12 @@ def _with_differences(table: Table, capture: Ints, records: list[Record]) -> Tab
     notes: list[Note | None] = []
     for number, numbered in groupby(zip(capture.tolist(), rows, strict=True), lambda pair: pair[0]):
         capture_rows = [row for _, row in numbered]
-        capture_notes = filed.differences(records[number], capture_rows)
+        capture_notes = saved.differences(records[number], capture_rows)
         differing = [
             (row, note) for row, note in zip(capture_rows, capture_notes, strict=True) if note
         ]
         for row, note in differing[:_MAX_WARNINGS]:
-            log.warning(f"{records[number].name}: {filed.label_of(row)}: {note.text}.")
+            log.warning(f"{records[number].name}: {saved.label_of(row)}: {note.text}.")
         notes += capture_notes
     if not any(notes):
         return table
@@ -207,7 +207,7 @@ def _changed_conclusion(judged: Judged) -> Note | None:
             judged.result.reading_dbm,
         )
     )
-    return filed.difference(then, now)
+    return saved.difference(then, now)
 
 
 def _inputs(rows: list[dict[str, Any]], combinations: dict[int, Combinations]) -> Inputs:

@@ -9,7 +9,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ingest.exhibit.document import digits, fixed, short
-from ingest.service import charts, queries, story
+from ingest.service import charts, queries, stored_capture
 from ingest.service.access import COOKIE, Database, read_body, reader
 from ingest.service.routes import MAX_ID, stored_record
 from ingest.service.tokens import Tokens
@@ -79,7 +79,7 @@ def units(
 def capture(engine: Database, capture_id: str) -> Response:
     """Show a stored capture's results, with a trace for each reading."""
     stored = stored_record(engine, capture_id)
-    subject = story.subject_of(engine, stored)
+    subject = stored_capture.subject_of(engine, stored)
     measured, traces = subject.measured, []
     for judged in measured.judged[:_MAX_TRACES] if measured else ():
         for figure in judged.result.figures[:1]:

@@ -8,19 +8,19 @@ from typing import Any
 
 import orjson
 
+from ingest.config.document import MAX_TEXT
 from ingest.errors import InputError, quoted
-from ingest.plan.document import MAX_TEXT
 from ingest.readers.grid import Sheet
-from ingest.readers.powers import PowerFile, ReadOptions, read_powers
-from ingest.readers.powers.body import TooManyRows
-from ingest.readers.powers.finding import Contents, FoundTable
-from ingest.readers.powers.guess import understand
-from ingest.readers.powers.header import TEXT_COLUMNS, Header, exact
-from ingest.readers.powers.kinds import INPUTS
-from ingest.readers.powers.table import read_table
 from ingest.readers.text import File
-from ingest.results.from_table import Rules, evaluate_file
 from ingest.results.table import Table
+from ingest.tables.body import TooManyRows
+from ingest.tables.evaluate import Rules, evaluate_file
+from ingest.tables.find import Contents, FoundTable
+from ingest.tables.header import TEXT_COLUMNS, Header, exact
+from ingest.tables.power_table import read_table
+from ingest.tables.quantities import INPUTS
+from ingest.tables.read import PowerFile, ReadOptions, read_powers
+from ingest.tables.titles import understand
 
 MAX_ROWS = 10_000
 _MAX_KEYS = 100

@@ -14,7 +14,7 @@ from ingest.readers.text import MEGABYTE
 from ingest.service import queries
 from ingest.service.access import Database, Writer, read_body, reader
 from ingest.service.store import Receipt, store_capture, store_readings
-from ingest.service.story import subject_of
+from ingest.service.stored_capture import subject_of
 
 MAX_CAPTURE_MB, MAX_READINGS_MB = 50, 5
 MAX_ID = 2**63 - 1  # the largest BIGINT

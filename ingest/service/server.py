@@ -19,10 +19,10 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ingest.errors import InputError
 from ingest.exhibit.lab import Lab
-from ingest.readers.powers.body import TooManyRows
 from ingest.service import pages, routes
 from ingest.service.access import Database, reader
 from ingest.service.store import Conflict
+from ingest.tables.body import TooManyRows
 from ingest.version import __version__
 
 log = logging.getLogger("ingest")

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from drivers import dialects
-from drivers.analyzer import Settings
+from drivers.analyzer.interface import Settings
+from drivers.analyzer.scpi_analyzer import ScpiAnalyzer
 from drivers.errors import InstrumentError, SettingError
-from drivers.link import Link
-from drivers.scpi_analyzer import ScpiAnalyzer
 from drivers.sim.bench import SimulatedBench
 from drivers.sim.scene import Scene, Signal
+from drivers.visa.link import Link
 from tests.support import REFERENCE_DBM, mode, signal, watch
 
 TARGETS = [(name, "socket") for name in dialects.names_of("analyzer")]

@@ -5,11 +5,11 @@ import time
 import numpy as np
 import pytest
 
-from drivers import backend
 from drivers.errors import LinkError
-from drivers.link import Link
 from drivers.sim.bench import PROTOCOLS
 from drivers.sim.server import HOST, HangUp, Server
+from drivers.visa import backend
+from drivers.visa.link import Link
 
 
 @contextlib.contextmanager

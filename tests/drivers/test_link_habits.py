@@ -11,10 +11,10 @@ import types
 
 import pytest
 
-from drivers.link import Link
-from drivers.scpi_analyzer import ScpiAnalyzer
+from drivers.analyzer.scpi_analyzer import ScpiAnalyzer
 from drivers.sim.bench import PROTOCOLS
 from drivers.sim.server import Server, serve_socket
+from drivers.visa.link import Link
 from tests.support import optional, posix_only
 
 

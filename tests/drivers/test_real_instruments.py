@@ -3,10 +3,10 @@
 import pytest
 
 from drivers import dialects
+from drivers.analyzer.scpi_analyzer import ScpiAnalyzer
 from drivers.errors import InstrumentError
-from drivers.link import Link
-from drivers.scpi_analyzer import ScpiAnalyzer
 from drivers.sim.models import MODELS
+from drivers.visa.link import Link
 from tests.support import mode, mpe, refused, signal, watch
 
 
@@ -185,7 +185,7 @@ def test_an_rms_detector_that_cannot_be_tested_is_noted(lab, monkeypatch):
     lab.write_plan(mode(method="average"))
     lab.write_bench("sim:siglent")
     monkeypatch.setattr(
-        "drivers.scpi_analyzer._NOISE_SCATTER_DB", 99
+        "drivers.analyzer.scpi_analyzer._NOISE_SCATTER_DB", 99
     )  # as if a signal hid the noise
     assert "rms-unproved" in lab.measure()["reasons"]
 

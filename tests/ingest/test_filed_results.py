@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 import ingest
-from ingest.methods import peak
+from ingest.measure.methods import peak
 from ingest.record.writer import RecordWriter
 from tests.ingest.acquire.test_import import flat, run_import
 from tests.ingest.readers import layouts

@@ -1,8 +1,8 @@
 import pytest
 
 from ingest import InputError
-from ingest.plan.bench import load_bench
-from ingest.plan.plan import load_plan
+from ingest.config.bench_file import load_bench
+from ingest.config.plan_file import load_plan
 from ingest.record.setups import stored_plan
 from tests.support import ROOT, mode, refused
 

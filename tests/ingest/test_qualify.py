@@ -3,8 +3,8 @@ import tomllib
 import pytest
 
 from drivers import dialects
+from ingest.config.bench_file import load_bench
 from ingest.jobs.qualify import qualify
-from ingest.plan.bench import load_bench
 from tests.support import mpe, optional, refused, signal
 
 

@@ -14,10 +14,10 @@ import numpy as np
 import pytest
 
 from drivers import dialects
-from drivers.link import Link
 from drivers.sim.bench import PROTOCOLS
 from drivers.sim.faults import FAULTS
 from drivers.sim.server import Server
+from drivers.visa.link import Link
 from tests.support import REFERENCE_DBM, mode, mpe, posix_only, process, signal
 
 FAULT_RUNS = int(os.environ.get("MPE_TEST_FAULT_RUNS", 24))

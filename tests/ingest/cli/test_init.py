@@ -4,7 +4,7 @@ import tomllib
 
 import pytest
 
-from ingest.jobs.radios import RADIOS
+from ingest.jobs.usual_radios import RADIOS
 from tests.support import ROOT, mpe, refused
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import ingest
 from drivers.errors import LinkError, NoReply
-from drivers.link import Link
+from drivers.visa.link import Link
 from ingest import files
 from ingest.cli import run
 from tests.support import MPE, ROOT, mode, mpe, read_rows, refused, signal

@@ -6,7 +6,7 @@ import pytest
 
 from drivers import dialects
 from drivers.sim.models import SENSORS
-from ingest.plan.scene import load_scene
+from ingest.config.scene_file import load_scene
 from tests.support import mode, mpe, optional, radio, read_rows, refused, signal, watch
 
 FAMILIES = ("keysight-sensor", "nrp")

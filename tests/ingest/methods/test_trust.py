@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from ingest.methods.on_time import gaps_in
-from ingest.plan.scene import load_scene
+from ingest.config.scene_file import load_scene
+from ingest.measure.signal.bursts import gaps_in
 from tests.support import mode, radio, signal
 
 BLE, WIFI = {"bandwidth_mhz": 1}, {"bandwidth_mhz": 17}

@@ -7,8 +7,9 @@ import openpyxl
 import pytest
 from hypothesis import given
 
-from ingest.readers.powers import ReadOptions, body, read_powers
 from ingest.readers.text import File
+from ingest.tables import body
+from ingest.tables.read import ReadOptions, read_powers
 from tests.ingest.readers.garbling import EDITS, KEEP, garbled
 from tests.support import evaluate, mpe, refused
 

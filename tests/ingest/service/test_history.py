@@ -9,7 +9,7 @@ from alembic.config import Config
 from sqlalchemy import MetaData, create_engine, insert, select, text
 
 import ingest.service
-from ingest.methods import peak
+from ingest.measure.methods import peak
 from ingest.service.outbox import MARKER, Outbox
 from tests.ingest.service.conftest import serving
 from tests.support import ROOT, read_rows

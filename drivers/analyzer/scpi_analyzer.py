@@ -1,0 +1,317 @@
+"""The driver for a SCPI spectrum analyzer on a VISA link.
+
+It probes the analyzer's commands and limits when connecting, and verifies every sweep.
+"""
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers import dialects
+from drivers.analyzer.checked_sweep import Sweeps
+from drivers.analyzer.interface import (
+    SAFE_ATTENUATION_DB,
+    AnalyzerLimits,
+    Detector,
+    Settings,
+    Sweep,
+)
+from drivers.analyzer.probe import learn
+from drivers.dialect import AnalyzerDialect, Switch
+from drivers.errors import InstrumentError, LinkError, SettingError
+from drivers.visa import command_probe
+from drivers.visa.command_probe import Refusal, Trial
+from drivers.visa.link import Link
+from drivers.visa.replies import number
+from drivers.visa.session import Session
+
+_TRIAL_RBW_HZ, _TRIAL_S = 100e3, 0.05
+# A detector that averages volts reads noise 1.05 dB low, and one that averages dB, 2.51 dB.
+RMS_WITHIN_DB = 0.6
+_RMS_SAMPLES = 3000  # their mean power is then known to 0.08 dB
+_NOISE_SCATTER_DB = 4.0  # samples of noise scatter by 5.6 dB; less is a signal
+_TUNING_TOLERANCE_HZ = 10  # a centre frequency that reads back further off was not accepted
+_NOISE_REFERENCE_DROP_DB = 30  # lowers the reference level so that the noise floor is on scale
+
+
+class ScpiAnalyzer:
+    """A spectrum analyzer, driven by the commands of its dialect.
+
+    Use it in a `with` block. Entering connects and probes the analyzer. Leaving restores a safe
+    attenuation and continuous sweep, and unlocks the front panel.
+    """
+
+    dialect: AnalyzerDialect  # with the commands that this analyzer rejects removed
+    limits: AnalyzerLimits
+
+    def __init__(self, link: Link, dialect: str | dialects.DialectToml | None = None) -> None:
+        self._session, self._named = Session(link, "analyzer"), dialect
+        self._trial = Trial(self._session)
+        self._protected = self._learned = False
+        self._last_trace = b""
+        self.rms_is_unproved = False  # neither its maker nor a trial shows that it averages power
+
+    @property
+    def identity(self) -> str:
+        """The analyzer's reply to *IDN?."""
+        return self._session.identity
+
+    @property
+    def refusals(self) -> list[Refusal]:
+        """The dialect's commands that this analyzer has rejected."""
+        return self._trial.refusals
+
+    def __enter__(self) -> Self:
+        leave = None
+        try:
+            self._session.open()
+            self.dialect = dialects.analyzer(self.identity, self._named)
+            leave = self._leave
+            learned = learn(self._trial, self.dialect)
+            self.dialect, self.limits, self._quiet_hz = (
+                learned.dialect,
+                learned.limits,
+                learned.quiet_hz,
+            )
+            self._sweeps = Sweeps(self._session, self.dialect)
+            self._session.on_reconnect, self._learned = self._restore, True
+            self._session.retrying(self._restore)
+            self._try_sweeping()
+        except BaseException:
+            self._session.close(leave)
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._session.close(self._leave)
+
+    def sweep(self, wanted: Settings) -> Sweep:
+        """Take one verified sweep, reconnecting and retrying after a fault.
+
+        Raises SettingError if the analyzer will not take the settings, and LinkError if the
+        connection is lost.
+        """
+        if wanted.detector not in self.dialect.detectors:
+            raise SettingError(f"the analyzer has no {wanted.detector} detector")
+        wanted = replace(
+            wanted, sweep_time_s=max(wanted.sweep_time_s, self.limits.shortest_sweep_s)
+        )
+        return self._session.retrying(lambda: self._fresh_sweep(wanted))
+
+    def protect(self) -> None:
+        """Put the attenuation back to a safe value, before a signal of unknown level arrives."""
+        if not self._protected:
+            self._session.retrying(self._protect)
+
+    def tunes_to(self, frequency_hz: float) -> bool:
+        """Return whether the analyzer accepts this centre frequency, by trying it.
+
+        Models of one family differ in range, and no query for the range is known to work on all.
+        """
+        self._sweeps.forget()
+        read_hz = self._trial.number(self.dialect.commands.center, round(frequency_hz))
+        return (
+            not isinstance(read_hz, Refusal) and abs(read_hz - frequency_hz) < _TUNING_TOLERANCE_HZ
+        )
+
+    def needs_alignment(self) -> bool:
+        """Return whether the analyzer asks for an alignment; False if it cannot report that."""
+        bits, link = self.dialect.alignment, self._session.link
+        if bits is None:
+            return False
+        return bool(
+            int(self._session.retrying(lambda: number(link.ask_text(bits.query)))) & bits.mask
+        )
+
+    def rms_error_db(self, center_hz: float | None = None) -> float | None:
+        """Return the RMS detector's error, measured on the analyzer's own noise.
+
+        The reference is the mean power of sample-detector traces. Returns None if either detector
+        is missing, or if a signal hides the noise.
+        """
+        if not self.dialect.detectors.keys() >= {"rms", "sample"}:
+            return None
+        count = math.ceil(_RMS_SAMPLES / self.limits.points)
+        samples_dbm = np.concatenate([self._noise_dbm("sample", center_hz) for _ in range(count)])
+        if samples_dbm.std() < _NOISE_SCATTER_DB:
+            return None
+        rms_mw = np.mean(10 ** (self._noise_dbm("rms", center_hz) / 10))
+        return 10 * math.log10(rms_mw / np.mean(10 ** (samples_dbm / 10)))
+
+    def own_band_power_dbm(self, wanted: Settings, width_hz: float) -> tuple[Sweep, float] | None:
+        """Return a sweep and the analyzer's band-power marker reading of it.
+
+        Returns None if the analyzer has no such marker, or the marker does not work.
+        """
+        marker, trial = self.dialect.band_marker, self._trial
+        if marker is None:
+            return None
+        self.sweep(wanted)  # a marker can be put only inside the span
+        values = {"{center_hz}": f"{wanted.center_hz:.12g}", "{width_hz}": f"{width_hz:.12g}"}
+        try:
+            for command in marker.setup:
+                for name, value in values.items():
+                    command = command.replace(name, value)
+                if not trial.command(command):
+                    return None
+            sweep, reply = self.sweep(wanted), trial.query(marker.query)
+            return None if reply is None else (sweep, number(reply))
+        except ValueError:
+            return None
+        finally:
+            for command in marker.off:
+                self._session.try_write(command)
+
+    def plant_offsets(self, offset_db: float) -> list[str]:
+        """Set level offsets on purpose, to test that the next sweep clears them.
+
+        Returns the headers of the offsets that the analyzer accepted.
+        """
+        planted = [
+            switch.header
+            for switch in self._sweeps.switches
+            if switch.guards
+            and switch.value == "0"
+            and not self._session.try_write(f"{switch.header} {offset_db:g}")
+        ]
+        self._sweeps.forget()
+        return planted
+
+    def avoid_filters(self, rbws_hz: Collection[float]) -> None:
+        """Remove these RBWs from `limits`, so that no measurement chooses them."""
+        kept_hz = [
+            rbw_hz
+            for rbw_hz in self.limits.rbws_hz
+            if not any(math.isclose(rbw_hz, hz, rel_tol=1e-3) for hz in rbws_hz)
+        ]
+        if not kept_hz:
+            raise InstrumentError("avoid_rbw_mhz leaves the analyzer no filter. Shorten the list.")
+        self.limits = replace(self.limits, rbws_hz=tuple(kept_hz))
+
+    def _noise_dbm(self, detector: Detector, center_hz: float | None = None) -> NDArray[np.float64]:
+        return self.sweep(self._trial_settings(detector, center_hz)).levels_dbm.astype(float)
+
+    def _trial_settings(self, detector: Detector, center_hz: float | None = None) -> Settings:
+        """Return zero-span settings that show the noise floor, by default at a quiet frequency."""
+        limits = self.limits
+        return Settings(
+            center_hz=center_hz or self._quiet_hz,
+            span_hz=0.0,
+            rbw_hz=min(limits.rbws_hz, key=lambda rbw_hz: abs(rbw_hz - _TRIAL_RBW_HZ)),
+            vbw_hz=limits.max_vbw_hz,
+            points=limits.points,
+            # Each point of an average needs many samples of the noise.
+            sweep_time_s=10 * _TRIAL_S if detector == "rms" else _TRIAL_S,
+            detector=detector,
+            reference_dbm=limits.reference_dbm(SAFE_ATTENUATION_DB) - _NOISE_REFERENCE_DROP_DB,
+            attenuation_db=SAFE_ATTENUATION_DB,
+        )
+
+    def _try_sweeping(self) -> None:
+        """Take trial sweeps to confirm the message style and find the trace length.
+
+        Also tests the RMS detector if the dialect does not mark it as confirmed.
+        """
+        session, trial, commands = self._session, self._trial, self.dialect.commands
+        if session.rules.messages == "compound" and not trial.command("*WAI"):
+            session.rules = session.rules.model_copy(update={"messages": "settings-apart"})
+        if session.rules.messages != "single" and trial.query("*OPC?;*OPC?") is None:
+            session.rules = session.rules.model_copy(update={"messages": "single"})
+        self._sweeps.fixed_points = False
+        wanted = replace(self._trial_settings("peak"), sweep_time_s=_TRIAL_S / 5)
+        try:
+            lengths = [self.sweep(wanted).settings.points for _ in range(2)]
+            if lengths != [self.limits.points] * 2:  # a reply may be cut short: use the longest
+                lengths += [self.sweep(wanted).settings.points for _ in range(2)]
+        except (LinkError, SettingError) as error:
+            raise self._failed_trial(error) from None
+        self._sweeps.fixed_points = True
+        if max(lengths) != self.limits.points:
+            self.limits = replace(self.limits, point_counts=(max(lengths),))
+            self.dialect = self.dialect.model_copy(
+                update={"commands": commands.model_copy(update={"points": ""})}
+            )
+            self._sweeps.dialect = self.dialect
+        if not (self.limits.claimed.rms_confirmed or self.limits.no_rms):
+            measured_db = self.rms_error_db()
+            self.rms_is_unproved, error_db = measured_db is None, measured_db or 0.0
+            if abs(error_db) > RMS_WITHIN_DB and abs(self.rms_error_db() or 0.0) > RMS_WITHIN_DB:
+                rms_commands = " and ".join(s.command for s in self.dialect.detectors["rms"])
+                reason = (
+                    f"with {rms_commands} it reads its own noise {error_db:+.1f} dB "
+                    "from the true power"
+                )
+                self.limits = replace(self.limits, no_rms=reason)
+
+    def _failed_trial(self, error: InstrumentError) -> InstrumentError:
+        """Return the error to raise for a failed trial sweep.
+
+        The trace query is tried alone, since a compound message hides which command failed.
+        """
+        query = self.dialect.commands.trace
+        if isinstance(error, LinkError) and not self._session.hangs:
+            reply, refusal = self._session.try_ask(query, binary=True)
+            if reply is None:
+                return self._trial.cannot_do_without(Refusal(query, refusal))
+        refused = f" It refuses {', '.join(map(str, self.refusals))}." if self.refusals else ""
+        return InstrumentError(f"A trial sweep, read by {query}, failed: {error}.{refused}")
+
+    def _restore(self) -> None:
+        """Set the mode, a safe attenuation and the one-time switches again.
+
+        This runs after every reconnection, since the analyzer may have restarted.
+        """
+        session, mode = self._session, self.dialect.prepare.mode
+        self._sweeps.forget()
+        if mode and not mode.accepts(session.link.ask_text(mode.question)):
+            session.link.write(mode.command)
+            number(session.link.ask_text("*OPC?", self.dialect.prepare.mode_change_s))
+        self._protect()
+        usable = command_probe.in_force(session, self.dialect.switches.values())
+        for switch in usable:
+            if switch.once and switch.command:
+                session.write(switch.command)
+        self._sweeps.switches = [switch for switch in usable if not switch.once]
+        session.next_error()  # discard the errors that the fault left in the queue
+
+    def _protect(self) -> None:
+        """Set the safe attenuation, and verify it by reading it back."""
+        header = self.dialect.commands.attenuation
+        self._sweeps.forget("attenuation_db")
+        self._session.write(f"{header} {SAFE_ATTENUATION_DB:g}")
+        if number(self._session.link.ask_text(f"{header}?")) != SAFE_ATTENUATION_DB:
+            raise SettingError(f"a setting did not take: {header} is not at its safe value")
+        self._protected = True
+
+    def _leave(self) -> None:
+        """Leave the analyzer in continuous sweep at the safe attenuation."""
+        session, commands = self._session, self.dialect.commands
+        session.write(f"{commands.attenuation} {SAFE_ATTENUATION_DB:g}")
+        session.write(f"{commands.continuous} ON")
+        if not self._learned:  # probing may have failed on these commands, so do not verify
+            return
+        command_probe.check(
+            Switch(header=commands.continuous, value="ON"),
+            session.link.ask_text(f"{commands.continuous}?"),
+        )
+        self._protect()
+
+    def _fresh_sweep(self, wanted: Settings) -> Sweep:
+        """Take one sweep, and raise SettingError if its trace repeats the previous one."""
+        is_safe = wanted.attenuation_db >= SAFE_ATTENUATION_DB
+        self._protected &= is_safe  # a sweep that fails may have set its attenuation, or not
+        sweep = self._sweeps.take(wanted)
+        self._protected = is_safe
+        trace = sweep.levels_dbm.tobytes()
+        # Noise never repeats, unless the whole trace is clipped flat.
+        if trace == self._last_trace and sweep.levels_dbm.min() < sweep.levels_dbm.max():
+            start = self.dialect.commands.start
+            raise SettingError(
+                f"the analyzer did not sweep on {start}: it sent the same trace again"
+            )
+        self._last_trace = trace
+        return sweep

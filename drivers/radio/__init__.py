@@ -1,0 +1,1 @@
+"""Keying the radio under test."""

@@ -1,0 +1,245 @@
+"""A session with one SCPI instrument: identification, locking, error queue and fault recovery."""
+
+import contextlib
+import logging
+import re
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from drivers.dialect import LinkRules
+from drivers.errors import InstrumentError, LinkError, NoReply, SettingError
+from drivers.visa.link import Link
+from drivers.visa.lock import InstrumentLock, address_key
+from drivers.visa.replies import error_in, number
+
+T = TypeVar("T")
+
+log = logging.getLogger("ingest")
+
+# The pause before each attempt, as a fraction of the timeout. They add up to one timeout, since
+# some instruments are slow to free their only connection.
+_RETRY_PAUSES = (0.0, 0.0, 0.0, 0.02, 0.08, 0.2, 0.3, 0.4)
+_OPENING_PAUSE_SCALE = 0.9  # shortens them, so that the last attempt fits in one timeout
+_MIN_ATTEMPT_SHARE = 0.05  # no attempt to open starts with less of the timeout left
+_MAX_SILENCES = 4  # timeouts tolerated from an instrument that still answers *IDN?
+# An instrument that is aligning itself answers nothing, for up to two minutes.
+_ALIGNMENT_TIMEOUTS = 12
+_MAX_SAME_REFUSALS = 3  # a reset or a lost command looks like a refusal, but does not repeat
+_PROBE_S = 2.0  # the timeout for a query that may not exist
+_GREETING_S = 0.15  # a welcome banner is taken to be over after this much silence
+_MAX_ERRORS = 100  # more than any error queue holds
+_TELNET = re.compile(rb"\xff[\xfb-\xfe][\x00-\x31]|(^|\n)\s*(SCPI>|>>)|\*IDN\?")
+_TELNET_ADVICE = (
+    "This is a telnet port, which prompts and echoes. "
+    "Use the socket port: 5025, or 5555 on a Rigol."
+)
+
+
+class Session:
+    """Exclusive use of one instrument over a link, with retries after faults.
+
+    The driver sets `on_reconnect` to restore the instrument's safe state. That must never preset
+    the instrument, since a radio may be transmitting.
+    """
+
+    def __init__(self, link: Link, noun: str) -> None:
+        self.link, self.noun = link, noun  # what to call it in messages
+        self.identity = ""
+        self.rules = LinkRules.model_construct()
+        self.on_reconnect: Callable[[], None] = lambda: None
+        self._locks: list[InstrumentLock] = []
+
+    def open(self) -> None:
+        """Lock the instrument for this process, connect, and read *IDN? within one timeout."""
+        self._locks.append(InstrumentLock(address_key(self.link.address), self.link.address))
+        deadline, fault = time.monotonic() + self.link.timeout_s, ""
+        for pause in _RETRY_PAUSES:
+            time.sleep(_OPENING_PAUSE_SCALE * pause * self.link.timeout_s)
+            left_s = deadline - time.monotonic()
+            if left_s < _MIN_ATTEMPT_SHARE * self.link.timeout_s:
+                break
+            try:
+                with self.link.waiting_at_most(left_s):
+                    self.identity = self._identify()
+            except (LinkError, ValueError) as error:
+                fault = self._fault_message(error)
+                continue
+            # One instrument has several addresses, but only one serial number.
+            self._locks.append(InstrumentLock(self.identity, self.link.address))
+            return
+        raise self._give_up(fault)
+
+    def close(self, last: Callable[[], None] | None = None) -> None:
+        """Run `last` and go to local if the instrument is reachable, then close and unlock.
+
+        Without `last`, nothing is sent to the instrument.
+        """
+        try:
+            for _attempt in range(2 if last else 0):
+                with (
+                    self.link.waiting_at_most(_PROBE_S),
+                    contextlib.suppress(InstrumentError, ValueError),
+                ):
+                    if not self.link.is_open:
+                        self.link.open()
+                        self.link.discard_input()
+                    if last:
+                        last()
+                    if self.rules.local and self.link.is_stream:
+                        self.link.write(self.rules.local)
+                    self.link.go_to_local()
+                    break
+                self.link.close()
+        finally:
+            self.link.close()
+            while self._locks:
+                self._locks.pop().release()
+
+    def retrying(self, action: Callable[[], T]) -> T:
+        """Run an action, and after a fault reconnect and run it again.
+
+        Raises SettingError if the instrument keeps refusing, and LinkError if it is lost.
+        """
+        faults: list[str] = []
+        silences = 0
+        for pause in _RETRY_PAUSES:
+            if pause:
+                time.sleep(pause * self.link.timeout_s)
+            try:
+                if not self.link.is_open:
+                    self._reconnect()
+                return action()
+            except SettingError as error:
+                faults.append(str(error))
+                if faults[-_MAX_SAME_REFUSALS:] == faults[-1:] * _MAX_SAME_REFUSALS:
+                    self.link.close()
+                    raise
+            except _Unresponsive as error:
+                raise self._give_up(str(error)) from None
+            except (LinkError, ValueError) as error:
+                faults.append(self._fault_message(error))
+                silences += isinstance(error, NoReply)
+                if silences == _MAX_SILENCES and len(set(faults)) == 1:
+                    break
+            except BaseException:
+                self.link.close()
+                raise
+            self.link.close()
+        raise self._give_up(faults[-1])
+
+    def write(self, command: str) -> None:
+        """Send a command, and wait for *OPC? if the instrument needs commands paced."""
+        self.link.write(command)
+        if self.rules.paced:
+            number(self.link.ask_text("*OPC?"))
+
+    def next_error(self) -> str:
+        """Return the oldest error in the instrument's queue, and empty the queue."""
+        first = ""
+        for _ in range(_MAX_ERRORS if self.rules.error_query else 0):
+            if not (error := error_in(self.link.ask_text(self.rules.error_query))):
+                break
+            first = first or error
+        return first
+
+    def try_write(self, command: str, busy_s: float = 0.0) -> str:
+        """Send one command, and return the error that it causes, if any."""
+
+        def attempt() -> str:
+            self.link.write(command)
+            if busy_s or self.rules.paced:
+                number(self.link.ask_text("*OPC?", busy_s))
+            return self.next_error()
+
+        # An error may be left from an earlier command, so confirm it by a second attempt.
+        return self.retrying(attempt) and self.retrying(attempt)
+
+    def try_ask(self, query: str, binary: bool = False) -> tuple[str | None, str]:
+        """Return (reply, "") for a query, or (None, error) if the instrument does not answer."""
+
+        def attempt() -> str | None:
+            with self.link.waiting_at_most(_PROBE_S), contextlib.suppress(NoReply):
+                reply = self.link.ask_text(query)
+                if not (binary or (reply.isascii() and reply.isprintable())):
+                    raise ValueError(f"the reply to {query} is garbled")
+                return reply
+            return None
+
+        for _ in range(2):  # a message may get lost
+            if (reply := self.retrying(attempt)) is not None:
+                return reply, ""
+            if self.hangs:
+                self._check_not_hung(query)
+        return None, self.retrying(self.next_error) or "no reply"
+
+    @property
+    def hangs(self) -> bool:
+        """Whether a query that the instrument does not know would hang it."""
+        return self.rules.hangs_if_unanswered and self.link.is_stream
+
+    def _check_not_hung(self, query: str) -> None:
+        """Reconnect after an unanswered query. Raise InstrumentError if that fails."""
+        try:
+            self.retrying(lambda: None)
+        except LinkError:
+            raise InstrumentError(
+                f"{self.link.address}: the {self.noun} did not answer {query}, and has answered "
+                "nothing since. Switch it off and on, and use its VXI-11 address, "
+                "TCPIP::<host>::inst0::INSTR, on which an unknown query does no harm."
+            ) from None
+
+    def _identify(self) -> str:
+        """Open the link, and return the reply to *IDN? with no other reply pending."""
+        self.link.open()
+        for _ in range(3):
+            # Asking twice exposes a garbled reply, a greeting, and a reply left over from before.
+            first, second = self.link.ask("*IDN?"), self.link.ask("*IDN?")
+            unasked = self.link.discard_input(
+                0.0 if first == second else min(_GREETING_S, self.link.timeout_s / 4)
+            )
+            if all(map(_TELNET.search, (first + b"\n" + second, second + b"\n" + unasked))):
+                raise InstrumentError(f"{self.link.address}: {_TELNET_ADVICE}")
+            if first == second and not unasked.strip(b"\r\n\0 "):
+                return first.decode("latin-1").strip()
+        raise ValueError("the reply to *IDN? changes")
+
+    def _reconnect(self) -> None:
+        """Reopen the link, check that the same instrument answers, and run `on_reconnect`.
+
+        A silent instrument is waited for, since it may be aligning itself.
+        """
+        for attempt in range(1, _ALIGNMENT_TIMEOUTS + 1):
+            started = time.monotonic()
+            try:
+                identity = self._identify()
+                break
+            except NoReply as error:
+                if attempt == _ALIGNMENT_TIMEOUTS:
+                    raise _Unresponsive(str(error)) from None
+                if attempt == 2:
+                    log.warning(f"{self.link.address}: is silent. Waiting, in case it is aligning.")
+                time.sleep(max(started + self.link.timeout_s - time.monotonic(), 0))
+        if identity != self.identity:
+            raise LinkError(
+                f"{self.link.address}: another instrument answers now, {identity[:80]!r}"
+            )
+        self.on_reconnect()
+
+    def _fault_message(self, error: Exception) -> str:
+        """Return an error's message, prefixed with the address if it lacks one."""
+        return str(error) if isinstance(error, LinkError) else f"{self.link.address}: {error}"
+
+    def _give_up(self, fault: str) -> LinkError:
+        """Close the link, and return the error to raise once retries are exhausted."""
+        self.link.close()
+        if re.search(r"::(23|5024)::SOCKET$", self.link.address):
+            return LinkError(f"{fault}. {_TELNET_ADVICE}")
+        return LinkError(
+            f"{fault}, after repeated attempts. Check the {self.noun}'s power, cable and address, "
+            "and that no other program is connected to it"
+        )
+
+
+class _Unresponsive(Exception):
+    """The instrument stayed silent for longer than any alignment takes."""

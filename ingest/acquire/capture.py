@@ -1,0 +1,101 @@
+"""Runs a capture: measures a plan on a bench, and writes the record and its results."""
+
+import contextlib
+import logging
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from drivers.channel import Channel
+from ingest.acquire import importing
+from ingest.acquire.job import Job, channels_to_measure, earlier_record, show_bench_changes
+from ingest.acquire.results_file import file_results, restore_results
+from ingest.acquire.rig import Rig, open_rig
+from ingest.acquire.sitting import Observer, check_rig, run_capture
+from ingest.errors import InputError
+from ingest.record.model import FILE_NAME, Record
+from ingest.record.writer import RecordWriter
+from ingest.results.saved import channels_filed_invalid
+from ingest.results.table import Table
+
+log = logging.getLogger("ingest")
+
+
+def capture_job(job: Job, observer: Observer, scpi_log: Path | None = None) -> Table:
+    """Measure a new capture, or continue the one in `job.out`, and return its results.
+
+    If nothing is left to measure, no instrument is opened.
+    """
+    if not (job.out / FILE_NAME).exists():  # check the bench before creating any record
+        with open_rig(job.bench, scpi_log) as rig:
+            check_rig(rig, job.plan, steps_of(job, None))
+            return capture_on(rig, job, observer)
+    with RecordWriter(job.out) as writer:
+        earlier = earlier_record(job)
+        channels = steps_of(job, earlier)
+        if earlier and not channels:
+            log.info(f"{job.out}: has nothing left to measure.")
+            if earlier.is_filed:
+                return restore_results(earlier, job.out)
+            writer.resume(earlier)
+            return file_results(writer)
+        with open_rig(job.bench, scpi_log) as rig:
+            check_rig(rig, job.plan, channels)
+            return _run_sitting(writer, rig, job, observer, earlier, channels)
+
+
+def capture_on(rig: Rig, job: Job, observer: Observer) -> Table:
+    """Make a new capture on a bench that is already open and checked."""
+    with RecordWriter(job.out) as writer:
+        return _run_sitting(writer, rig, job, observer, None, steps_of(job, None))
+
+
+def import_job(job: Job, files: Sequence[Path], stated: importing.Stated) -> Table:
+    """Make a capture from traces saved at the front panel, and return its results."""
+    job.plan.check_gains_are_given()
+    readings = importing.readings_of(job, files, stated)
+    with RecordWriter(job.out) as writer:
+        importing.write(writer, job, readings)
+        return file_results(writer)
+
+
+def steps_of(job: Job, earlier: Record | None) -> list[Channel]:
+    """Return the channels to measure, and report any bench changes since the earlier record."""
+    if earlier:
+        show_bench_changes(earlier, job.bench)
+    return channels_to_measure(job, earlier, channels_filed_invalid(earlier) if earlier else ())
+
+
+def _run_sitting(
+    writer: RecordWriter,
+    rig: Rig,
+    job: Job,
+    observer: Observer,
+    earlier: Record | None,
+    channels: Sequence[Channel],
+) -> Table:
+    """Begin or resume the record, measure the channels, and file and return the results."""
+    if earlier:
+        writer.resume(earlier)
+        for filing in earlier.filings:
+            if not filing.sealed:  # seal a format 1 record's results before replacing them
+                writer.add_results(filing.csv.decode(errors="replace"), earlier.runs[-1].software)
+    else:
+        if job.resume or job.only:
+            if not earlier_record(job):  # any file here was cut off within its first line
+                writer.path.unlink(missing_ok=True)
+            log.info(f"{job.out}: holds no capture yet, so a new one is begun.")
+        writer.begin(job.plan, job.bench, job.serial)
+    with _file_results_on_failure(writer):
+        run_capture(job, rig, writer, observer, channels)
+    return file_results(writer)
+
+
+@contextlib.contextmanager
+def _file_results_on_failure(writer: RecordWriter) -> Iterator[None]:
+    """File the results so far if the block raises, with the unmeasured rows INVALID."""
+    try:
+        yield
+    except BaseException:
+        with contextlib.suppress(InputError):
+            file_results(writer)
+        raise

@@ -1,0 +1,172 @@
+"""Prepares a capture: loads the job, selects its channels, and checks them before keying."""
+
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+
+from drivers.channel import Channel
+from ingest.config.bench_file import Bench, parse_bench
+from ingest.config.coverage import too_few_channels
+from ingest.config.document import MAX_TEXT, read_document
+from ingest.config.loss_keys import files_beside
+from ingest.config.mode_keys import METHODS, instrument_of
+from ingest.config.plan_file import Plan, parse_plan
+from ingest.errors import Faults, InputError, quoted, suggestion
+from ingest.measure.channels import judge_record
+from ingest.readers.cells import composed
+from ingest.record.changes import changes
+from ingest.record.model import FILE_NAME, Record
+from ingest.record.reader import NotStarted, load_record
+from ingest.record.setups import stored_bench, stored_plan
+from ingest.record.writer import already_there
+
+log = logging.getLogger("ingest")
+
+
+@dataclass(frozen=True)
+class Job:
+    """The inputs of one capture: plan, bench, output folder and options."""
+
+    plan: Plan
+    bench: Bench
+    out: Path
+    serial: str = ""
+    operator: str = ""
+    resume: bool = False
+    only: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        for name, text in (("serial number", self.serial), ("operator", self.operator)):
+            if len(text) > MAX_TEXT or any(c == "\0" or "\ud800" <= c <= "\udfff" for c in text):
+                raise InputError(
+                    f"The {name} {quoted(text)} is too long, or no text. Enter it again."
+                )
+
+
+def load_job(
+    plan_path: Path,
+    bench_path: Path,
+    out: Path,
+    serial: str = "",
+    operator: str = "",
+    resume: bool = False,
+    only: Sequence[str] = (),
+) -> Job:
+    """Read and check the plan and the bench file. The faults of both are raised together."""
+    faults, plan, bench = Faults(), None, None
+    with faults.caught():
+        plan = parse_plan(read_document(plan_path), str(plan_path), files_beside(plan_path), faults)
+    with faults.caught():
+        document = read_document(bench_path)
+        bench = parse_bench(document, str(bench_path), files_beside(bench_path), faults)
+    if plan and bench:
+        bench.check_covers(plan, faults)
+        if not bench.is_all_simulated:
+            with faults.caught():
+                plan.check_gains_are_given()
+    faults.check()
+    assert plan and bench
+    for shortfall in too_few_channels(plan):
+        log.warning(f"{plan.name}: mode {shortfall}, which 47 CFR 15.31(m) asks for.")
+    if "fcc" not in plan.standards and any(mode.power_rule for mode in plan.modes):
+        log.warning(f"{plan.name}: power_rule is checked only under the standard fcc.")
+    return Job(plan, bench, out, composed(serial), operator, resume, tuple(map(composed, only)))
+
+
+def earlier_record(job: Job) -> Record | None:
+    """Return the record to resume, or None if there is none.
+
+    Raises InputError if one exists but resuming was not asked for, or if its plan or serial number
+    differs.
+    """
+    if not (job.out / FILE_NAME).exists():
+        return None
+    if not (job.resume or job.only):
+        raise already_there(job.out)
+    try:
+        record = load_record(job.out)
+    except NotStarted:
+        return None
+    if changed := changes(stored_plan(record.plan), stored_plan(job.plan)):
+        raise InputError(
+            f"{job.plan.name}: has changed since {record.name} was begun: "
+            f"{'; '.join(changed[:3])}. Put it back, or capture into a new folder. To correct "
+            "gains or rules, replay with --plan."
+        )
+    if job.serial not in ("", record.serial):
+        raise InputError(
+            f"{record.name}: is of serial number {quoted(record.serial)}, not "
+            f"{quoted(job.serial)}. Capture into a new folder."
+        )
+    return record
+
+
+def show_bench_changes(earlier: Record, bench: Bench) -> None:
+    """Log how the bench differs from that of the last sitting, and what follows from it."""
+    changed = changes(stored_bench(earlier.bench), stored_bench(bench))
+    for change in changed:
+        log.warning(f"{bench.name}: has changed since the last sitting: {change}.")
+    if changed and earlier.readings:
+        log.info(
+            "Earlier readings keep the bench that they were taken on. If that file was wrong, "
+            "measure them again with --only, or correct them with mpe replay --bench."
+        )
+
+
+def channels_to_measure(
+    job: Job, earlier: Record | None, also: Collection[Channel] = ()
+) -> list[Channel]:
+    """Return the channels of `--only`, or those missing, INVALID, in doubt or in `also`."""
+    names = dict.fromkeys(mode.name for mode in job.plan.modes)
+    for name in job.only:
+        if name not in names:
+            raise InputError(
+                f"{job.plan.name}: has no mode {quoted(name)}. {suggestion(name, names)}"
+            )
+    if job.only:
+        return [channel for channel in job.plan.channels if channel.mode in job.only]
+    if earlier is None:
+        return list(job.plan.channels)
+    return [
+        judged.channel
+        for judged in judge_record(earlier)
+        if not judged.result.valid or judged.doubts or judged.channel in also
+    ]
+
+
+def check_safe_inputs(
+    plan: Plan,
+    channels: Sequence[Channel],
+    bench: Bench,
+    safe_inputs_dbm: dict[str, float],
+    faults: Faults,
+) -> None:
+    """Add a fault for each declared power that is too much for the analyzer or the sensor."""
+    for channel, (kind, safe_input_dbm) in product(channels, safe_inputs_dbm.items()):
+        mode = plan.channels[channel]
+        if mode.target_dbm is None:
+            continue
+        loss_db = bench.path_to(kind).at(channel.frequency_mhz)
+        input_dbm = mode.target_dbm + (mode.tune_up_db or 0) - loss_db
+        if input_dbm > safe_input_dbm:
+            faults.add(
+                f"{plan.name}: mode {quoted(mode.name)}: target_dbm, with its tune-up and less "
+                f"{loss_db:.1f} dB of path loss, puts {input_dbm:.1f} dBm on the {kind}. Its "
+                f"safe input is {safe_input_dbm:g} dBm. Add a pad, and enter it in {bench.name}."
+            )
+
+
+def check_instruments(
+    plan: Plan, channels: Sequence[Channel], bench: Bench, faults: Faults
+) -> None:
+    """Add a fault for each method whose instrument the bench does not have."""
+    for mode in (plan.channels[channel] for channel in channels if bench.instruments):
+        kind = instrument_of(bench.method_for(mode.method))
+        if kind not in bench.instruments:
+            others = [m for m in METHODS if m != "auto" and instrument_of(m) != kind]
+            faults.add(
+                f"{plan.name}: mode {quoted(mode.name)}: the method {mode.method} needs "
+                f"[{kind}] in {bench.name}. Add it, or use one of: {', '.join(others)}."
+            )

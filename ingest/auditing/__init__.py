@@ -1,0 +1,1 @@
+"""Audits an existing exhibit, by recomputing the figures that it prints."""

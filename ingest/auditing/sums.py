@@ -1,0 +1,167 @@
+"""Checks the sums that an exhibit prints for radios that transmit together."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ingest.auditing.mistakes import Printed
+from ingest.readers.cells import Cell, normalise, parse_cell
+from ingest.readers.documents import Line
+from ingest.readers.grid import Sheet
+from ingest.readers.numbers import POINT, half_step
+from ingest.tables.quantities import RATIO
+from mpecore.standards import STANDARDS
+
+_NUMBER = r"\d{1,6}(?:\.\d{1,9})?"
+_TERM = rf"\(? ?{_NUMBER}(?: ?/ ?{_NUMBER})? ?\)?"
+_EQUATION = re.compile(
+    rf"(?<![\w.])((?:{_TERM} ?\+ ?){{1,20}}{_TERM}) ?= ?({_NUMBER})(?![\d.]\d| ?db)"
+)
+_SUM_TITLE = re.compile(r"\b(sum|total|combined|simultaneous)\b|[σ∑]")
+_LINES_OF_CONTEXT = 3
+_MAX_SUM_OF_RATIOS = 10  # a sum with no quotients is taken to be of ratios only below this
+_SUM_TOLERANCE = 0.001  # allowed on a sum of recomputed ratios, whose terms are not rounded
+
+
+class Source(NamedTuple):
+    """One row of a table of transmitters, as it was recomputed."""
+
+    names: tuple[str, str]  # its mode and its radio
+    standard: str
+    ratio: float
+    safe_distance_cm: float
+
+
+class Sum(NamedTuple):
+    """A sum that an exhibit prints, with its recomputed value and where it was found."""
+
+    name: str
+    quantity: str
+    printed: Printed
+    computed: float
+    least: float  # with `most`, the range that the rounding of its terms allows
+    most: float
+    row: int
+    place: str
+
+    @property
+    def agrees(self) -> bool:
+        """Whether the printed sum matches some value between `least` and `most`."""
+        nearest = np.clip(np.array(self.printed.value), self.least, self.most)
+        return bool(self.printed.fits(nearest))
+
+
+def _printed(cell: Cell) -> Printed:
+    return Printed("ratio", cell.value, cell.least, cell.most, False, 0)
+
+
+def _ratio(text: str) -> Cell:
+    """Parse a ratio, or return an empty cell if the text is not one."""
+    try:
+        return parse_cell(text, RATIO, "linear", POINT)
+    except ValueError:
+        return Cell()
+
+
+def in_prose(lines: Sequence[Line], name: str) -> Iterator[Sum]:
+    """Yield each sum that is written out, like 0.112/0.466 + 0.033/0.602 = 0.295."""
+    texts = [normalise(line.text[:500]) for line in lines]
+    for number, (line, text) in enumerate(zip(lines, texts, strict=True)):
+        context = " ".join(texts[max(number - _LINES_OF_CONTEXT, 0) : number + 1])
+        for equation in _EQUATION.finditer(text) if "=" in text else ():
+            if "/" in equation[1] or (
+                re.search("simultaneous|ratio|sum of", context)
+                and float(equation[2]) < _MAX_SUM_OF_RATIOS
+            ):
+                terms = [re.findall(_NUMBER, term) for term in equation[1].split("+")]
+                place = f"{name}: page {line.page}" if line.page else name
+                total, least, most = (
+                    sum(_term(t, direction) for t in terms) for direction in (0, -1, 1)
+                )
+                yield Sum(
+                    equation[1].strip(),
+                    "sum_of_ratios",
+                    _printed(_ratio(equation[2])),
+                    total,
+                    least,
+                    most,
+                    line.row,
+                    place,
+                )
+
+
+def _term(numbers: list[str], direction: int) -> float:
+    """Return the value of a term, which is one number or a quotient of two.
+
+    `direction` is 0 for the value as printed, and -1 or 1 for the least or the most that it can
+    have been before rounding. Whole numbers are taken as exact.
+    """
+    numerator, *denominator = (
+        float(text) + (side * direction * half_step(text) if "." in text else 0.0)
+        for text, side in zip(numbers, (1, -1), strict=False)
+    )
+    return numerator / max(denominator[0], 1e-12) if denominator else numerator
+
+
+def in_table(sheet: Sheet, sources: Sequence[Source]) -> Iterator[Sum]:
+    """Yield the sums of a table that names the modes that it adds, or that lists their ratios."""
+    titles = [normalise(title[:200]) for title in (sheet.head[0] if sheet.head else ())]
+    columns = [
+        n for n, title in enumerate(titles) if _SUM_TITLE.search(title) and "distance" not in title
+    ]
+    for number, row in enumerate((sheet.whole or ())[1:], sheet.offset + 2):
+        cells = dict(zip(titles, row, strict=False))
+        column = next(
+            (n for n in reversed(columns) if n < len(row) and _ratio(row[n]).value >= 0), None
+        )
+        if column is None:
+            continue
+        members = _named_sources(row, sources)
+        name = " ".join(
+            next((cell for cell in reversed(row[:column]) if "+" in cell), row[0]).split()
+        )
+        parts = [
+            _ratio(cell)
+            for title, cell in zip(titles[:column], row, strict=False)
+            if re.search("ratio|/ ?limit", title)
+        ]
+        if members:
+            total = sum(member.ratio for member in members)
+            sums = total, total * (1 - _SUM_TOLERANCE), total * (1 + _SUM_TOLERANCE)
+        elif len(parts := [part for part in parts if part.value >= 0]) > 1:
+            sums = (
+                sum(p.value for p in parts),
+                sum(p.least for p in parts),
+                sum(p.most for p in parts),
+            )
+        else:
+            sheet.warn(f"row {number}: its sum was not checked, since its terms are not clear.")
+            continue
+        yield Sum(name, "sum_of_ratios", _printed(_ratio(row[column])), *sums, number, sheet.name)
+        safe = _ratio(cells.get("safe distance (cm)", ""))
+        if members and safe.value >= 0:
+            cm = float(np.hypot.reduce([member.safe_distance_cm for member in members]))
+            yield Sum(name, "safe_distance_cm", _printed(safe), cm, cm, cm, number, sheet.name)
+
+
+def _named_sources(row: Sequence[str], sources: Sequence[Source]) -> list[Source]:
+    """Return the worst source of each name in a cell like "WLAN + BLE", if all are known."""
+
+    def key(text: str) -> str:
+        return normalise(text[:200]).replace(" ", "")
+
+    standard = next((n for n, s in STANDARDS.items() if key(row[0]).startswith(key(s.title))), None)
+    for cell in (cell for cell in reversed(row) if "+" in cell):
+        groups = [
+            [
+                s
+                for s in sources
+                if key(name) in map(key, s.names) and standard in (None, s.standard)
+            ]
+            for name in cell.split("+")[:50]
+        ]
+        if all(groups):
+            return [max(group, key=lambda source: source.ratio) for group in groups]
+    return []

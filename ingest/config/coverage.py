@@ -1,0 +1,42 @@
+"""Checks that a plan measures as many channels as 47 CFR 15.31(m) requires."""
+
+from ingest.config.mode_keys import Mode
+from ingest.config.plan_file import Plan
+from ingest.errors import quoted
+from mpecore.power_rules import POWER_RULES, channels_needed
+
+
+def too_few_channels(plan: Plan) -> list[str]:
+    """Return a description of each mode that has too few channels for its operating range.
+
+    Modes with the same name count as one. Licensed modes, and plans without the FCC standard, are
+    not checked.
+    """
+    by_name: dict[str, list[Mode]] = {}
+    for mode in plan.modes if "fcc" in plan.standards else ():
+        if mode.power_rule != "licensed":
+            by_name.setdefault(mode.name, []).append(mode)
+    shortfalls = []
+    for name, modes in by_name.items():
+        channels_mhz = {mhz for mode in modes for mhz in mode.frequencies_mhz}
+        edges_mhz = [edge for mode in modes for edge in _operating_range_mhz(mode, channels_mhz)]
+        needed = channels_needed(max(edges_mhz) - min(edges_mhz))
+        if len(channels_mhz) < needed:
+            shortfalls.append(
+                f"{quoted(name)} has {len(channels_mhz)} of the {needed} channels for "
+                f"{min(edges_mhz):g} to {max(edges_mhz):g} MHz"
+            )
+    return shortfalls
+
+
+def _operating_range_mhz(mode: Mode, channels_mhz: set[float]) -> tuple[float, ...]:
+    """Return frequencies whose lowest and highest bound a mode's operating range.
+
+    These are its declared band, or else its channels. For a single channel, they are the edges of
+    the power rule's band that contains it, if there is one.
+    """
+    if mode.band_mhz or len(channels_mhz) > 1 or not mode.power_rule:
+        return mode.band_mhz or mode.frequencies_mhz
+    channel_mhz = mode.frequencies_mhz[0]
+    bands = (band[:2] for band in POWER_RULES[mode.power_rule].bands)
+    return next((band for band in bands if band[0] <= channel_mhz <= band[1]), (channel_mhz,))

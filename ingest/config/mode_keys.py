@@ -1,0 +1,240 @@
+"""A transmit mode: the keys of a plan's [[mode]] table, and the `Mode` built from them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import BeforeValidator
+
+from drivers.channel import Channel
+from ingest.config.fields import Name, OneOf, Several, Text, TomlTable, Within
+from ingest.config.loss_keys import Loss, LossPart, Opener, loss_of
+from ingest.config.validation import Place
+from mpecore.power_rules import POWER_RULES
+from mpecore.units import DIPOLE_GAIN_DBI
+
+# Each is a module of ingest.methods. Records hold these names, so none is ever removed.
+SENSOR_METHODS = ("sensor-peak", "sensor-average")
+METHODS = ("auto", "peak", "band-peak", "average", *SENSOR_METHODS)
+_GAIN_KEYS = ("gain_dbi", "gain_dbd", "gain_linear")
+_IN_MHZ = "Enter it in MHz, above 0."
+
+Frequency = Annotated[float, Within(1e-3, 1e6, _IN_MHZ)]
+Distance = Annotated[float, Within(0, 1e9, "Enter a distance of 0 or more.")]
+_Port = Annotated[
+    Name,
+    BeforeValidator(
+        lambda port: str(port) if type(port) is int else port, json_schema_input_type=str | int
+    ),
+]
+
+
+def _as_text(value: object) -> object:
+    """Convert a float to text, since a rule number like 15.247 is easily typed without quotes."""
+    return str(value) if isinstance(value, float) else value
+
+
+def instrument_of(method: str) -> str:
+    """Return the kind of instrument that a method reads, as the bench file names it."""
+    return "sensor" if method in SENSOR_METHODS else "analyzer"
+
+
+class DefaultKeys(TomlTable):
+    """For every mode that does not set its own."""
+
+    radio: Name = ""
+    """Modes of one radio never transmit together; radios do."""
+    frequency_mhz: Several[Frequency] = []
+    """A channel, or a list of them."""
+    band_mhz: Several[Frequency] = []
+    """[lowest, highest]: evaluate at the band's worst limit and least cable loss."""
+    bandwidth_mhz: Annotated[float, Within(0, 5e5, "Enter it in MHz.")] = 0.0
+    """The occupied bandwidth; 0 for a carrier."""
+    method: Annotated[str, OneOf(METHODS)] = "auto"
+    """How the power is measured."""
+    gain_dbi: Several[Annotated[float, Within(-80, 90)]] = []
+    """The antenna's gain, or a list with one for each port."""
+    gain_dbd: Several[Annotated[float, Within(-80, 90)]] = []
+    """The same, over a dipole."""
+    gain_linear: Several[Annotated[float, Within(1e-8, 1e9, "Enter a ratio above 0.")]] = []
+    """The same, as a factor."""
+    example_gain_dbi: Annotated[float | None, Within(-80, 90)] = None
+    """Stands in for a missing gain, on the simulator only. mpe init writes it."""
+    cable_loss_db: Several[LossPart] = []
+    """From the radio's port to the antenna, in the product. Not the test cable."""
+    tune_up_db: Annotated[
+        float | None, Within(0, 10, "Enter the upward tolerance, 0 to 10 dB.")
+    ] = None
+    """The production tolerance."""
+    target_dbm: Annotated[float | None, Within(-150, 100)] = None
+    """The declared power, at each port."""
+    duty_cycle_pct: Annotated[
+        float, Within(1e-9, 100, "Enter a percentage above 0, up to 100.")
+    ] = 100.0
+    """Declared and source-based, for the product in use."""
+    duty_cycle_reason: Text = ""
+    """Why that duty cycle is inherent in the source. The exhibit states it."""
+    power_rule: Annotated[str, OneOf(POWER_RULES), BeforeValidator(_as_text)] = ""
+    """The FCC's output limit to check. Over it, a row is REVIEW."""
+    eirp_limit_dbm: Annotated[float | None, Within(-150, 160)] = None
+    """The service's limit on EIRP, which also bounds max_gain_dbi."""
+    ised_threshold_mw: Annotated[float | None, Within(1e-6, 1e5)] = None
+    """The lab's own reading of RSS-102's SAR exemption, for this frequency and distance."""
+    ised_threshold_citation: Text = ""
+    """Where that is from, like "RSS-102 Issue 6, Table 11, 2450 MHz at 5 mm"."""
+    test_duty_cycle_pct: Annotated[
+        float | None, Within(1e-3, 100, "Enter a percentage above 0, up to 100.")
+    ] = None
+    """During the test, for a power sensor that cannot see bursts; 100 is continuous."""
+    distance_cm: Distance | None = None
+    """From antenna to person, if not that of [exposure]."""
+    ports: Several[_Port] = []
+    """Antenna ports that transmit together: each is measured, and they are summed."""
+    correlated: bool = False
+    """Whether the ports send the same signal."""
+    trace_file: Several[Text] = []
+    """For import: a file name or a pattern."""
+    rbw_mhz: Annotated[float | None, Within(1e-6, 1e3, _IN_MHZ)] = None
+    """For import: the RBW of a file that states none."""
+
+
+class ModeKeys(DefaultKeys):
+    """One way in which the device transmits."""
+
+    name: Name = ""
+
+
+MODE_KEYS = tuple(ModeKeys.model_fields)
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """One way in which the device transmits, with defaults applied and gains converted to dBi."""
+
+    name: str
+    radio: str
+    frequencies_mhz: tuple[float, ...]
+    band_mhz: tuple[float, float] | None  # evaluated at its worst point
+    bandwidth_mhz: float
+    method: str
+    ports: tuple[str, ...]  # one empty name where the mode has no ports
+    gains_dbi: tuple[float, ...]  # one for each port
+    correlated: bool
+    cable_loss: Loss
+    tune_up_db: float | None
+    target_dbm: float | None  # at each port
+    duty_cycle_pct: float
+    distance_cm: float
+    trace_files: tuple[str, ...]  # for import
+    rbw_mhz: float | None  # for import
+    test_duty_cycle_pct: float | None = None
+    duty_cycle_reason: str = ""
+    power_rule: str = ""
+    eirp_limit_dbm: float | None = None
+    ised_threshold_mw: float | None = None
+    ised_threshold_citation: str = ""
+    gain_is_example: bool = False  # the plan gives only example_gain_dbi
+
+    def channels(self) -> Iterator[Channel]:
+        """Yield each combination of frequency and port to be measured."""
+        for frequency_mhz in self.frequencies_mhz:
+            for port in self.ports:
+                yield Channel(self.name, frequency_mhz, port)
+
+    def range_mhz(self, frequency_mhz: float) -> tuple[float, float]:
+        """Return the range to evaluate a channel over: the declared band, or just its frequency."""
+        return self.band_mhz or (frequency_mhz, frequency_mhz)
+
+
+def inherited(
+    mode_keys: ModeKeys, place: Place, defaults: DefaultKeys, defaults_place: Place
+) -> tuple[ModeKeys, Place]:
+    """Return a mode's keys merged with [defaults], and a `Place` that knows each key's origin."""
+    # A mode's gain replaces the default, whichever unit each is in.
+    has_gain = any(key in place for key in _GAIN_KEYS)
+    keys = [key for key in DefaultKeys.model_fields if key in defaults_place and key not in place]
+    keys = [key for key in keys if not (has_gain and key in _GAIN_KEYS)]
+    merged = mode_keys.model_copy(update={key: getattr(defaults, key) for key in keys})
+    return merged, place.inheriting(defaults_place, keys)
+
+
+def mode_of(keys: ModeKeys, place: Place, distance_cm: float, opener: Opener) -> Mode:
+    """Build a `Mode`, and add any missing or conflicting keys to `place.faults`.
+
+    `distance_cm` is the plan's separation distance, used if the mode gives none.
+    """
+    place.require(keys, "name", 'Add name = "...".')
+    place.require(keys, "frequency_mhz", "Give one channel or a list of them.")
+    place.require(keys, "bandwidth_mhz", "Give the signal's occupied bandwidth.")
+    # A bandwidth over half the carrier frequency is taken to be in the wrong unit.
+    if keys.bandwidth_mhz > min(keys.frequency_mhz, default=math.inf) / 2:
+        place.wrong("bandwidth_mhz", "Enter it in MHz.")
+    if not all(keys.ports):
+        place.wrong("ports", 'Name each port, like ["A", "B"].')
+    if len(keys.ports) > 1:
+        cure = "Set it true if the ports send the same signal, which adds array gain."
+        place.require(keys, "correlated", cure)
+    if keys.ised_threshold_mw:
+        place.require(keys, "ised_threshold_citation", "Say where the threshold is from.")
+    if keys.power_rule and POWER_RULES[keys.power_rule].needs_peak and "average" in keys.method:
+        place.wrong("method", f"{keys.power_rule} limits the peak power. Measure that.")
+    mode = Mode(
+        name=keys.name,
+        radio=keys.radio,
+        frequencies_mhz=tuple(keys.frequency_mhz),
+        band_mhz=_band_mhz(keys, place),
+        bandwidth_mhz=keys.bandwidth_mhz,
+        method=keys.method,
+        ports=tuple(keys.ports) or ("",),
+        gains_dbi=_gains_dbi(keys, place),
+        correlated=keys.correlated,
+        cable_loss=loss_of(keys.cable_loss_db, place, "cable_loss_db", opener),
+        tune_up_db=keys.tune_up_db,
+        target_dbm=keys.target_dbm,
+        duty_cycle_pct=keys.duty_cycle_pct,
+        distance_cm=distance_cm if keys.distance_cm is None else keys.distance_cm,
+        trace_files=tuple(keys.trace_file),
+        rbw_mhz=keys.rbw_mhz,
+        test_duty_cycle_pct=keys.test_duty_cycle_pct,
+        duty_cycle_reason=keys.duty_cycle_reason,
+        power_rule=keys.power_rule,
+        eirp_limit_dbm=keys.eirp_limit_dbm,
+        ised_threshold_mw=keys.ised_threshold_mw,
+        ised_threshold_citation=keys.ised_threshold_citation,
+        gain_is_example=not any(key in place for key in _GAIN_KEYS) and "example_gain_dbi" in place,
+    )
+    # Report a cable loss table that does not cover the frequencies to be evaluated.
+    for edge_mhz in (edge for mhz in mode.frequencies_mhz for edge in mode.range_mhz(mhz)):
+        with place.faults.caught(f"{place.text}: cable_loss_db"):
+            mode.cable_loss.at(edge_mhz)
+    return mode
+
+
+def _gains_dbi(keys: ModeKeys, place: Place) -> tuple[float, ...]:
+    """Return each port's antenna gain in dBi, from whichever gain key the mode uses."""
+    given_keys, port_count = [key for key in _GAIN_KEYS if key in place], len(keys.ports) or 1
+    if len(given_keys) > 1:
+        place.fault(f"has both {' and '.join(given_keys)}. Give one of them.")
+    if not given_keys and keys.example_gain_dbi is not None:
+        return (keys.example_gain_dbi,) * port_count
+    if not given_keys:
+        place.require(keys, "gain_dbi", f"Give one of {', '.join(_GAIN_KEYS)}.")
+    gains_dbi = (
+        keys.gain_dbi
+        or [gain_dbd + DIPOLE_GAIN_DBI for gain_dbd in keys.gain_dbd]
+        or [10 * math.log10(gain) for gain in keys.gain_linear]
+    )
+    if len(gains_dbi) not in (0, 1, port_count):
+        place.wrong(given_keys[0], "Give one gain, or one for each of the mode's ports.")
+    return tuple(gains_dbi * port_count if len(gains_dbi) == 1 else gains_dbi)
+
+
+def _band_mhz(keys: ModeKeys, place: Place) -> tuple[float, float] | None:
+    """Return the declared band, or None. A band that does not cover every channel is a fault."""
+    band = keys.band_mhz
+    if len(band) == 2 and all(band[0] <= channel <= band[1] for channel in keys.frequency_mhz):
+        return band[0], band[1]
+    if band:
+        place.wrong("band_mhz", "Give [lowest, highest], around all the mode's channels.")
+    return None

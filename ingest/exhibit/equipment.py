@@ -1,0 +1,169 @@
+"""The sections on how the power was measured: equipment, losses, uncertainty and traces."""
+
+from collections.abc import Iterator
+from pathlib import PureWindowsPath
+
+from ingest.config.bench_file import ANALYZER, SENSOR, Bench
+from ingest.exhibit import pictures
+from ingest.exhibit.document import Block, Grid, Heading, Text, fixed, short
+from ingest.exhibit.subject import Subject
+from ingest.measure.channels import Judged
+from ingest.measure.method import Assessment, Figure
+from ingest.readers.losses.table import LossTable
+from ingest.record.model import StoredSweep
+from mpecore.uncertainty import standard_db
+
+
+def equipment(subject: Subject) -> Iterator[Block]:
+    """Yield the section on each bench's equipment, path loss and uncertainty, if measured."""
+    if subject.measured is None:
+        return
+    measured = subject.measured
+    yield Heading("Equipment, losses and uncertainty")
+    for number, (bench, channels) in enumerate(measured.benches, 1):
+        if len(measured.benches) > 1:
+            yield Heading(f"Bench {number} of {len(measured.benches)}", 2)
+            yield Text(f"Used for {'; '.join(str(judged.channel) for judged in channels)}.")
+        yield Grid(
+            ("Item", "Identity", "Calibrated", "Due"),
+            _equipment_rows(bench, channels),
+            (1.4, 3, 1, 1),
+        )
+        yield from _qualification(bench, channels)
+        for kind in bench.instruments or ["analyzer"]:
+            yield from _path_loss(bench, kind, channels)
+        yield from _uncertainty(bench)
+    record, corrections = measured.record, measured.corrections
+    replaced = [
+        name for name, file in (("plan", corrections.plan), ("bench", corrections.bench)) if file
+    ]
+    corrected = (
+        f" It was evaluated with a corrected {' and '.join(replaced)} file." if replaced else ""
+    )
+    yield Text(f"Capture record {record.id}, last hash {record.hashes[-1]}.{corrected}", "note")
+
+
+def _qualification(bench: Bench, channels: list[Judged]) -> Iterator[Block]:
+    """Yield the bench's qualification, as a warning if it failed or was of another instrument."""
+    qualification = bench.qualification
+    if qualification is None:
+        return
+    runs = [
+        judged.reading.run
+        for judged in channels
+        if judged.reading and not judged.reading.run.simulated
+    ]
+    other_instrument = any(
+        identity not in qualification.instrument for run in runs for identity in run.instruments
+    )
+    yield Text(
+        f"Qualification against a steady carrier, {qualification.date or 'undated'}, of "
+        f"{qualification.instrument or 'an unnamed instrument'}: "
+        f"the bench {qualification.result or 'has no stated result'}"
+        f"{f' ({qualification.report})' if qualification.report else ''}."
+        f"{' It is not of the instrument that was used here.' if other_instrument else ''}",
+        "warning" if other_instrument or qualification.result.startswith("fails") else "body",
+    )
+
+
+def _uncertainty(bench: Bench) -> Iterator[Block]:
+    """Yield the bench's uncertainty budget, or a statement that it has none."""
+    if not bench.uncertainty:
+        yield Text("No uncertainty budget was given for this bench.")
+        return
+    yield Heading("Uncertainty of the power measurement", 2)
+    rows = [
+        [t.name, fixed(t.bound_db), t.distribution, fixed(standard_db(t.bound_db, t.distribution))]
+        for t in bench.uncertainty
+    ]
+    rows.append(["Expanded uncertainty (k = 2)", "", "", fixed(bench.uncertainty_db)])
+    yield Grid(
+        ("Term", ">Bound (dB)", "Distribution", ">Uncertainty (dB)"), rows, (2.5, 1, 1.2, 1.2)
+    )
+    yield Text(
+        "The verdicts do not include it. A pass that lies within it is noted, as is any term that "
+        "a single reading adds.",
+        "note",
+    )
+
+
+def _equipment_rows(bench: Bench, channels: list[Judged]) -> list[list[str]]:
+    """Return the equipment table's rows: the instruments used, then the other listed items."""
+    runs = [judged.reading.run for judged in channels if judged.reading]
+    identities = {
+        ANALYZER: ("Spectrum analyzer", [run.analyzer for run in runs if run.analyzer]),
+        SENSOR: ("Power sensor", [run.sensor.identity for run in runs if run.sensor]),
+    }
+    rows = {
+        name: [title, "; ".join(dict.fromkeys(used)), "not given", "not given"]
+        for name, (title, used) in identities.items()
+        if used
+    }
+    others = []
+    for item in bench.equipment:
+        dates = [str(day or "not given") for day in (item.calibrated, item.calibration_due)]
+        if item.name in rows:
+            rows[item.name][2:] = dates
+        elif item.name not in identities:
+            others.append([item.name, ", ".join(filter(None, [item.model, item.serial])), *dates])
+    return [*rows.values(), *others] or [["–"] * 4]
+
+
+def _path_loss(bench: Bench, kind: str, channels: list[Judged]) -> Iterator[Block]:
+    """Yield a table of the parts of the path loss to the "analyzer" or the "sensor"."""
+    yield Heading(f"Path loss to the {kind}", 2)
+    rows = []
+    for part in bench.path_to(kind).parts:
+        if isinstance(part, LossTable):
+            losses_db = [part.at(judged.channel.frequency_mhz) for judged in channels]
+            extremes = dict.fromkeys(fixed(extreme(losses_db)) for extreme in (min, max))
+            name = PureWindowsPath(part.name).name  # accepts both / and \ as separators
+            rows.append([f"Table {name}, interpolated", " to ".join(extremes)])
+        else:
+            rows.append(["Fixed loss", fixed(part)])
+    yield Grid(("Part, in series", ">Loss at the channels measured (dB)"), rows, (1.5, 1))
+
+
+def traces(subject: Subject) -> Iterator[Block]:
+    """Yield the section that plots the traces behind each reading, if there are any."""
+    if subject.measured is None or not any(e.result.figures for e in subject.measured.judged):
+        return
+    yield Heading("Traces", new_page=True)
+    yield Text("Levels are at the instrument's input. Shading marks the band that was integrated.")
+    for judged in subject.measured.judged:
+        for number, figure in enumerate(judged.result.figures):
+            outcome = "" if number else f"{_outcome(judged.result)}; "
+            yield _picture(figure, f"{judged.channel}: {outcome}{figure.title}.")
+
+
+def _outcome(result: Assessment) -> str:
+    """Return a caption's summary of a reading: its level, method and occupied bandwidth."""
+    if not result.valid:
+        return "INVALID"
+    outcome = f"reading {fixed(result.reading_dbm)} dBm by {result.method}"
+    if result.occupied_hz > 0:
+        outcome += f", occupied bandwidth {result.occupied_hz / 1e6:.3g} MHz"
+    return outcome
+
+
+def _picture(figure: Figure, caption: str) -> Block:
+    """Plot a figure, adding the settings of its last sweep to the caption."""
+    band_hz, settings = figure.integrated_hz, "".join(map(_settings, figure.sweeps[-1:]))
+    shaded = (band_hz[0] / 1e6, band_hz[1] / 1e6) if band_hz else None
+    x, label = figure.axis
+    return pictures.trace(x, figure.levels_dbm, label, shaded, f"{caption} {settings}".strip())
+
+
+def _settings(sweep: StoredSweep) -> str:
+    """Return a sentence that lists a sweep's known analyzer settings."""
+    settings = (
+        ("Span {} MHz", sweep.span_hz / 1e6),
+        ("RBW {} MHz", sweep.rbw_hz / 1e6),
+        ("VBW {} MHz", sweep.vbw_hz and sweep.vbw_hz / 1e6),
+        ("{} points", len(sweep.levels_dbm)),
+        ("sweep time {} s", sweep.sweep_time_s),
+        ("reference {} dBm", sweep.reference_dbm),
+        ("attenuation {} dB", sweep.attenuation_db),
+    )
+    stated = [form.format(short(value)) for form, value in settings if value is not None]
+    return f"{', '.join(stated)}, detector {sweep.detector or 'not stated'}."

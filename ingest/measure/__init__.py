@@ -1,0 +1,1 @@
+"""Measuring a channel: what to ask of the instruments, and what their answers show."""

@@ -1,0 +1,1 @@
+"""The analysis of format 1 records."""

@@ -1,0 +1,145 @@
+"""Takes and stores the sweeps of one channel, with settings that the analyzer supports."""
+
+import math
+from dataclasses import replace
+
+from drivers.analyzer.interface import (
+    MAX_MIXER_DBM,
+    SAFE_ATTENUATION_DB,
+    Analyzer,
+    Detector,
+    Settings,
+    Sweep,
+)
+from ingest.config.bench_file import AnalyzerSetup
+from ingest.measure.evidence import ChannelBand, Evidence
+from ingest.record.model import Run, StoredSweep, utc_now
+from mpecore.units import floats
+
+VBW_RATIO = 3.0  # a narrower video filter lowers the peaks of a noise-like signal
+SPAN_RATIO = 2.5  # of the bandwidth: the signal, its skirts, and noise on both sides
+POINTS_PER_RBW = 15  # so that gaps between bursts can be told from the shape of the spectrum
+# More sweeps of one kind than this mean that the signal will not settle.
+MAX_SWEEPS = 40
+_RBW_SLACK = 1.001  # so that rounding does not rule out a filter of the wanted width
+
+
+class Measurement:
+    """Collects the analyzer sweeps of one channel.
+
+    Results are computed separately from `evidence`, so that capture and replay share one analysis.
+    """
+
+    def __init__(
+        self, analyzer: Analyzer, setup: AnalyzerSetup, run: Run, band: ChannelBand
+    ) -> None:
+        self.limits, self.setup, self.band = analyzer.limits, setup, band
+        self.attenuation_db = self.attenuation_step_db(SAFE_ATTENUATION_DB)
+        self._analyzer, self._run = analyzer, run
+        self._sweeps: list[StoredSweep] = []
+
+    def afresh(self) -> "Measurement":
+        """Return another measurement of the same channel, with no sweeps yet."""
+        return Measurement(self._analyzer, self.setup, self._run, self.band)
+
+    @property
+    def evidence(self) -> Evidence:
+        stated_factor = self.setup.noise_bandwidth_factor
+        return Evidence(tuple(self._sweeps), self.band, self._run, stated_factor)
+
+    @property
+    def longest_sweep_s(self) -> float:
+        """The most that one sweep may take, so that several fit into `max_hold_s`."""
+        return self.setup.max_hold_s / 4
+
+    @property
+    def highest_input_dbm(self) -> float:
+        """The highest input level that is read accurately at the present attenuation."""
+        at_mixer_dbm = self.attenuation_db + MAX_MIXER_DBM
+        if self._run.reads_above_reference:
+            return at_mixer_dbm
+        return min(at_mixer_dbm, self.limits.reference_dbm(self.attenuation_db))
+
+    def sweep(
+        self,
+        role: str,
+        rbw_hz: float,
+        time_s: float,
+        *,
+        span_hz: float = 0.0,
+        detector: Detector = "peak",
+        center_hz: float | None = None,
+        points: int | None = None,
+    ) -> StoredSweep:
+        """Take a sweep, in zero span unless told otherwise, and keep it unless `role` is empty."""
+        wanted = self.settings(rbw_hz, time_s, span_hz, detector, center_hz, points)
+        return self.stored(role, self._analyzer.sweep(wanted))
+
+    def settings(
+        self,
+        rbw_hz: float,
+        time_s: float,
+        span_hz: float = 0.0,
+        detector: Detector = "peak",
+        center_hz: float | None = None,
+        points: int | None = None,
+    ) -> Settings:
+        """Return a sweep's settings, with no more points than its RBW needs, or than `points`."""
+        limits = self.limits
+        if span_hz and not points:
+            points = math.ceil(POINTS_PER_RBW * span_hz / rbw_hz)
+        return Settings(
+            center_hz=float(round(center_hz or self.band.center_hz)),
+            span_hz=float(round(span_hz, -3)),
+            rbw_hz=rbw_hz,
+            vbw_hz=self.vbw_hz(rbw_hz),
+            points=next((n for n in limits.point_counts if points and n >= points), limits.points),
+            sweep_time_s=float(f"{time_s:.2g}"),
+            detector=detector,
+            reference_dbm=limits.reference_dbm(self.attenuation_db),
+            attenuation_db=self.attenuation_db,
+        )
+
+    def stored(self, role: str, taken: Sweep) -> StoredSweep:
+        """Convert a sweep to its stored form, and keep it unless `role` is empty."""
+        settings = {key: value for key, value in vars(taken.settings).items() if key != "points"}
+        settings["vbw_hz"] = settings["vbw_hz"] or None
+        levels_dbm = floats(taken.levels_dbm).round(3)
+        stored = StoredSweep(
+            role, levels_dbm=levels_dbm, overloaded=taken.overloaded, time=utc_now(), **settings
+        )
+        if role:
+            self._sweeps.append(stored)
+        return stored
+
+    def set_aside(self, *sweeps: StoredSweep) -> None:
+        """Exclude these sweeps from the analysis. They stay in the record, as "ranging" sweeps."""
+        unused = set(map(id, sweeps))
+        self._sweeps = [replace(s, role="ranging") if id(s) in unused else s for s in self._sweeps]
+
+    def rbw_at_most_hz(self, hz: float) -> float:
+        """Return the widest filter that is no wider than this, or else the narrowest."""
+        rbws_hz = self.limits.rbws_hz
+        return max((rbw_hz for rbw_hz in rbws_hz if rbw_hz <= hz * _RBW_SLACK), default=rbws_hz[0])
+
+    def rbw_at_least_hz(self, hz: float) -> float:
+        """Return the narrowest filter that is no narrower than this, or else the widest."""
+        rbws_hz = self.limits.rbws_hz
+        return min((rbw_hz for rbw_hz in rbws_hz if rbw_hz >= hz / _RBW_SLACK), default=rbws_hz[-1])
+
+    def vbw_hz(self, rbw_hz: float) -> float:
+        """Return the VBW: the lowest RBW step of at least 3 × `rbw_hz`, or else the widest."""
+        widest_hz = self.limits.max_vbw_hz
+        wide_enough = (hz for hz in self.limits.rbws_hz if VBW_RATIO * rbw_hz <= hz <= widest_hz)
+        return next(wide_enough, widest_hz)
+
+    def attenuation_step_db(self, at_least_db: float) -> float:
+        """Return the lowest attenuation of at least this, or else the highest."""
+        steps_db = self.limits.attenuations_db
+        return next((step_db for step_db in steps_db if step_db >= at_least_db), steps_db[-1])
+
+
+def span_edges_hz(band: ChannelBand) -> tuple[float, float]:
+    """Return the frequencies that the analyzer must tune to, to check this channel."""
+    reach_hz = SPAN_RATIO * band.width_hz / 2
+    return band.center_hz - reach_hz, band.center_hz + reach_hz

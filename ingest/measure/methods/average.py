@@ -1,0 +1,338 @@
+"""The `average` method: the mean power during the time that the radio is on.
+
+If an RBW filter passes the whole signal, this is the mean of the zero-span points inside the
+bursts. For a wider signal it is the RMS band power, either from sweeps that fit inside a burst, or
+divided by the duty cycle. The duty cycle is the long-term zero-span mean over the burst level.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from drivers.analyzer.interface import AnalyzerLimits
+from ingest.measure import conditions, rbw
+from ingest.measure.checks import level_check
+from ingest.measure.checks.channel_check import OVERLOAD, UNSETTLED
+from ingest.measure.evidence import Evidence, Untrusted
+from ingest.measure.measurement import Measurement
+from ingest.measure.method import Figure, Method, Power
+from ingest.measure.methods.band_peak import noise_bandwidth_notes
+from ingest.measure.signal import bursts, noise
+from ingest.measure.signal.bursts import OnTime
+from ingest.measure.signal.emission import MIN_SNR_DB, TOO_WEAK, Survey, snr_db
+from ingest.reasons import Note, Reason
+from ingest.record.model import StoredSweep
+from mpecore.spectrum import to_dbm
+from mpecore.units import dbm_to_mw
+
+# More than this, and the correction would rest too much on the filter being Gaussian.
+_MAX_REJECTED_DB = 2.5
+_MEAN_S, _RMS_S = 0.1, 0.15  # shortest sweep times, in zero span and across the band
+# Irregular traffic averages out only as the square root of time. The zero-span sweep grows until
+# its standard error is _WANTED_ERROR_DB. Once it lasts _PATIENCE_S, _FAIR_ERROR_DB is accepted.
+_WANTED_ERROR_DB, _FAIR_ERROR_DB, _PATIENCE_S = 0.05, 0.12, 4.0
+_NOTED_ERROR_DB, _MAX_ERROR_DB = 0.1, 0.25
+_MAX_ROUNDS = 8
+_WITHIN_S, _WITHIN_TRIES = 0.05, 30  # a sweep that is to fit within one burst, and how many to try
+_LONG_BURST_S = 0.08
+_WHOLE_WITHIN_DB = 1.0  # of the strongest such sweep; a weaker one met a gap
+_SWITCHED_DB = 10.0  # a step in an RMS trace that only switching the radio can make
+_MAX_CREST_DB = 14.0  # more than any modulation shows
+_NOTED_CREST_DB = 1.0
+_OTHER_SIGNAL_DB = 0.5  # what zero span may see beyond what the channel's spectrum explains
+# A signal sweeps or hops if a filter this many times wider raises its peak by less than this.
+_SWEEPING_RBW_RATIO, _SWEEPING_RISE_DB = 2.5, 0.5
+
+DUTY = Reason("test-duty-cycle", "test duty cycle {duty_pct:.1f} %")
+CONTINUOUS = Reason(
+    "taken-as-continuous",
+    "no gaps of {resolution_us:.2g} us or more were seen, so taken as continuous; the peak is "
+    "about {crest_db:.1f} dB higher",
+)
+IRREGULAR = Reason(
+    "irregular-traffic", "irregular traffic leaves the average uncertain by {error_db:.2f} dB"
+)
+ABOVE_PEAK = Reason(
+    "average-above-peak",
+    "the average is above the peak, so the duty cycle is not constant",
+    "key the radio steadily",
+)
+OTHER_SIGNAL = Reason(
+    "duty-hidden",
+    "the duty cycle cannot be measured: zero span sees more than the channel",
+    "switch other signals off",
+)
+SWEEPING = Reason(
+    "sweeping-signal",
+    "the duty cycle cannot be measured: the signal sweeps or hops out of the widest filter",
+    "stop the hopping, or use an analyzer with a wider RBW",
+)
+
+
+def take(measurement: Measurement, survey: Survey) -> None:
+    """Measure the burst level in zero span and, if the signal is too wide, its RMS band power."""
+    if rbw.can_read(measurement, survey, _MAX_REJECTED_DB):
+        rbw_hz = rbw.choose(measurement, survey, _MAX_REJECTED_DB, peak=False)
+        bursts.take(measurement, rbw_hz, survey.center_hz)
+        rbw.take_shape(measurement, survey, rbw_hz)
+        return
+    # Half the bandwidth keeps neighbours out. The filter's level error cancels in a duty cycle.
+    rbw_hz = measurement.rbw_at_most_hz(survey.band.width_hz / 2)
+    center_hz = level_check.tuning_hz(survey, rbw_hz)
+    bursts.take(measurement, rbw_hz, center_hz)
+    if not _take_within_bursts(measurement, survey):
+        _take_means(measurement, survey, rbw_hz, center_hz)
+
+
+def judge(evidence: Evidence, survey: Survey) -> Power:
+    """Return the mean power while on, checked against the peak, or raise `Untrusted`."""
+    if not evidence.of("duty"):
+        raise Untrusted(rbw.NEEDS_OTHER_TRACES(method="average"))
+    if any(map(evidence.is_overloaded, evidence.of("duty", "mean", "rms"))):
+        raise Untrusted(OVERLOAD())
+    timing = bursts.judge(evidence)
+    sweep = timing.sweeps[0]
+    noise_dbm = (
+        noise.crest_dbm(evidence, survey, sweep.rbw_hz, sweep.attenuation_db) - noise.CREST_DB
+    )
+    if (above_db := to_dbm(timing.on_mw) - noise_dbm) < MIN_SNR_DB:
+        raise Untrusted(TOO_WEAK(above_db=above_db, needed_db=MIN_SNR_DB))
+    if evidence.of("surroundings"):
+        power = _in_one_filter(evidence, survey, timing)
+    elif evidence.of("rms"):
+        power = _by_band_power(evidence, survey, timing)
+    else:
+        raise Untrusted(UNSETTLED())
+
+    crest_db = level_check.highest_input_dbm(evidence, survey) - power.reading_dbm
+    if crest_db > _MAX_CREST_DB:
+        raise Untrusted(bursts.UNRESOLVED())
+    if -crest_db > level_check.MAX_DRIFT_DB + level_check.STEP_ERROR_DB + 2 * sum(
+        power.uncertainties_db
+    ):
+        raise Untrusted(ABOVE_PEAK())
+    if timing.has_gaps or crest_db < _NOTED_CREST_DB:
+        return power
+    note = CONTINUOUS(resolution_us=2e6 * timing.resolution_s, crest_db=crest_db)
+    return replace(power, notes=(note, *power.notes))
+
+
+def _in_one_filter(evidence: Evidence, survey: Survey, timing: OnTime) -> Power:
+    """Return the zero-span burst level, corrected for the power that the RBW filter rejects."""
+    sweep = timing.sweeps[0]
+    rejected_db, shape_error_db = rbw.correction(evidence, survey, sweep.rbw_hz)
+    notes, uncertainties_db = rbw.tolerance(evidence, sweep)
+    duty = 1.0
+    if timing.has_gaps:
+        duty_sweeps = evidence.of("duty")
+        means_mw = [_mean_mw(duty_sweep) for duty_sweep in duty_sweeps]
+        mean_mw = np.average(
+            means_mw, weights=[duty_sweep.sweep_time_s or 1.0 for duty_sweep in duty_sweeps]
+        )
+        duty = _duty(float(mean_mw), timing)
+        notes.append(DUTY(duty_pct=100 * duty))
+    notes += rbw.correction_notes(rejected_db, sweep.rbw_hz)
+    notes += rbw.leak_notes(evidence, survey, sweep.rbw_hz, peak=False)
+    error_notes, scatter_terms_db = statistics(math.hypot(timing.error_db, shape_error_db))
+    figure = Figure("the points that are on are averaged", [sweep], sweep.levels_dbm)
+    reading_dbm = to_dbm(timing.on_mw) + rejected_db
+    return Power(
+        "average",
+        reading_dbm,
+        (figure,),
+        (*notes, *error_notes),
+        uncertainties_db + scatter_terms_db,
+        duty=duty,
+    )
+
+
+def _by_band_power(evidence: Evidence, survey: Survey, timing: OnTime) -> Power:
+    """Return the RMS band power, divided by the duty cycle if the sweeps include gaps."""
+    sweeps, zero_span, band = evidence.of("rms"), evidence.of("duty", "mean")[-1], evidence.band
+    by_duty = zero_span.role == "mean"
+    mean = evidence.power_average(sweeps)
+    edges_hz = band.edges_hz(mean.rbw_hz)
+    if snr_db(mean, band) < MIN_SNR_DB:
+        raise Untrusted(TOO_WEAK(above_db=snr_db(mean, band), needed_db=MIN_SNR_DB))
+    mean_dbm, duty = mean.band_power_dbm(*edges_hz), 1.0
+    notes, uncertainties_db = rbw.tolerance(evidence, sweeps[-1])
+    errors_db = [evidence.band_power_error_db(sweeps)]
+    if by_duty and timing.has_gaps:
+        _check_stationary(evidence, survey)
+        duty = _duty(_mean_mw(zero_span), timing)
+        # The band sweeps dwell on the signal about as long, so their error is at least as large.
+        mean_error_db = _mean_error_db(zero_span)
+        errors_db = [max(*errors_db, mean_error_db), mean_error_db, timing.error_db]
+        notes.append(DUTY(duty_pct=100 * duty))
+    else:
+        if _was_switched(evidence, sweeps):
+            raise Untrusted(UNSETTLED())
+        rejected_db = mean.rejected_db(
+            zero_span.rbw_hz, zero_span.center_hz, *edges_hz, sharpened=True
+        )
+        allowed_db = _OTHER_SIGNAL_DB + evidence.run.filter_tolerance_db(zero_span.rbw_hz)
+        if to_dbm(timing.on_mw) > mean_dbm - rejected_db + allowed_db:
+            raise Untrusted(OTHER_SIGNAL())
+    error_notes, scatter_terms_db = statistics(math.hypot(*errors_db))
+    figures = (
+        Figure(f"power average of {len(sweeps)} sweeps", sweeps, mean.levels_dbm, edges_hz),
+        Figure("bursts in test mode", timing.sweeps[:1], timing.sweeps[0].levels_dbm),
+    )
+    notes += error_notes + noise_bandwidth_notes(evidence)
+    return Power(
+        "average",
+        mean_dbm - to_dbm(duty),
+        figures,
+        tuple(notes),
+        uncertainties_db + scatter_terms_db,
+        duty=None if timing.has_gaps and not by_duty else duty,
+    )
+
+
+def _span_hz(survey: Survey) -> float:
+    """Return a span that covers the band, and just enough on each side to show the noise."""
+    low_hz, high_hz = survey.edges_hz
+    return high_hz - low_hz + 2 * survey.max_hold.rbw_hz
+
+
+def _take_within_bursts(measurement: Measurement, survey: Survey) -> bool:
+    """Take sweeps during which the radio stays on. Return False if its bursts are too short."""
+    timing = bursts.judge(measurement.evidence)
+    if timing.longest_on_s < _LONG_BURST_S:
+        return False
+    time_s = _WITHIN_S if timing.has_gaps else 2 * _WITHIN_S
+    taken: list[StoredSweep] = []
+    for _ in range(_WITHIN_TRIES):
+        taken.append(
+            measurement.sweep(
+                "rms", survey.max_hold.rbw_hz, time_s, span_hz=_span_hz(survey), detector="rms"
+            )
+        )
+        evidence = measurement.evidence
+        # The whole band has at least the power that the zero-span filter passed.
+        least_dbm = to_dbm(timing.on_mw) - _WHOLE_WITHIN_DB
+        powers_dbm = [evidence.spectrum(s).band_power_dbm(*survey.edges_hz) for s in taken]
+        least_dbm = max(least_dbm - _OTHER_SIGNAL_DB, max(powers_dbm) - _WHOLE_WITHIN_DB)
+        in_burst = [
+            sweep
+            for sweep, power_dbm in zip(taken, powers_dbm, strict=True)
+            if power_dbm > least_dbm and not _was_switched(evidence, [sweep])
+        ]
+        if len(in_burst) > 1 and evidence.band_power_error_db(in_burst) <= _WANTED_ERROR_DB:
+            measurement.set_aside(*(s for s in taken if not any(s is kept for kept in in_burst)))
+            return True
+    measurement.set_aside(*taken)
+    return False
+
+
+def _take_means(measurement: Measurement, survey: Survey, rbw_hz: float, center_hz: float) -> None:
+    """Take a long zero-span mean and two RMS sweeps of the band.
+
+    The sweep time grows until the standard error is small enough, or time runs out.
+    """
+    narrow_hz, span_hz = survey.max_hold.rbw_hz, _span_hz(survey)
+    time_s, longest_s = _MEAN_S, measurement.longest_sweep_s
+    for rounds_left in reversed(range(_MAX_ROUNDS)):
+        mean = measurement.sweep("mean", rbw_hz, time_s, detector="rms", center_hz=center_hz)
+        error_db = _mean_error_db(mean)
+        goal_db = _WANTED_ERROR_DB if time_s < _PATIENCE_S else _FAIR_ERROR_DB
+        is_last_round = time_s >= longest_s or not rounds_left
+        if error_db <= goal_db or is_last_round:
+            # Each of two sweeps dwells on the signal for half as long as the mean's did.
+            band_sweep_s = min(max(_RMS_S, time_s / 2 * span_hz / survey.equivalent_hz), longest_s)
+            band_sweep_s = min(band_sweep_s, max(time_s, 1.1 * _PATIENCE_S))
+            sweeps = [
+                measurement.sweep("rms", narrow_hz, band_sweep_s, span_hz=span_hz, detector="rms")
+                for _ in range(2)
+            ]
+            evidence = measurement.evidence
+            unseen_gaps = _was_switched(evidence, sweeps) and not bursts.judge(evidence).has_gaps
+            if is_last_round or not (
+                unseen_gaps or evidence.band_power_error_db(sweeps) > 2 * max(goal_db, error_db)
+            ):
+                return
+            measurement.set_aside(*sweeps)
+        time_factor = min(max(1.2 * (error_db / goal_db) ** 2, 2.0), 8.0)
+        time_s = min(
+            time_s * time_factor, _PATIENCE_S if time_s < _PATIENCE_S else longest_s, longest_s
+        )
+
+
+def _mean_mw(sweep: StoredSweep) -> float:
+    return float(dbm_to_mw(sweep.levels_dbm).mean())
+
+
+def _duty(mean_mw: float, timing: OnTime) -> float:
+    """Return the duty cycle, from 0 to 1, from the long-term mean and the on and off levels."""
+    duty = (mean_mw - timing.off_mw) / (timing.on_mw - timing.off_mw)
+    if duty <= 0:
+        raise Untrusted(UNSETTLED())
+    return min(duty, 1.0)
+
+
+def _mean_error_db(sweep: StoredSweep) -> float:
+    """Return the standard error of a zero-span sweep's mean, from the scatter of its parts.
+
+    Parts of two lengths are tried, since one may happen to hold a whole number of bursts.
+    """
+    powers_mw, errors = dbm_to_mw(sweep.levels_dbm), []
+    for count in (11, 16):
+        parts_mw = np.array(
+            [part.mean() for part in np.array_split(powers_mw, min(count, len(powers_mw)))]
+        )
+        errors.append(parts_mw.std(ddof=1) / parts_mw.mean() / math.sqrt(count))
+    return to_dbm(1 + float(max(errors)))
+
+
+def _was_switched(evidence: Evidence, sweeps: list[StoredSweep]) -> bool:
+    """Return whether the radio went on or off during one of these sweeps across the band."""
+    return any(evidence.spectrum(sweep).steepest_step_db > _SWITCHED_DB for sweep in sweeps)
+
+
+def _check_stationary(evidence: Evidence, survey: Survey) -> None:
+    """Raise `Untrusted` if the gaps may be the signal leaving the filter, not the radio going off.
+
+    A signal that sweeps or hops reads as high in a narrow filter as in one a few times wider.
+    """
+    level, max_hold = level_check.reference(evidence), survey.max_hold
+    if (
+        level.sweep.rbw_hz >= _SWEEPING_RBW_RATIO * max_hold.rbw_hz
+        and level.top_dbm < max_hold.peak_dbm + _SWEEPING_RISE_DB
+    ):
+        raise Untrusted(SWEEPING())
+
+
+def statistics(error_db: float) -> tuple[list[Note], tuple[float, ...]]:
+    """Return the note and the uncertainty for a standard error, if it is large enough to matter.
+
+    Raises `Untrusted` if it is too large for a valid reading.
+    """
+    if error_db > _MAX_ERROR_DB:
+        raise Untrusted(UNSETTLED())
+    return ([IRREGULAR(error_db=error_db)], (error_db,)) if error_db > _NOTED_ERROR_DB else ([], ())
+
+
+def _obstacle(limits: AnalyzerLimits) -> str:
+    """Return why the analyzer cannot measure an average, or "" if it can."""
+    if not limits.no_rms:
+        return ""
+    return f"needs a true RMS detector, and the analyzer has none: {limits.no_rms}. Use auto"
+
+
+METHOD = Method(
+    take,
+    judge,
+    description="average is the mean power while the radio is on, with the RMS detector: in zero "
+    "span where one filter holds the signal, and otherwise integrated over the channel and "
+    "divided by the duty cycle in test mode",
+    usual_s=0.13 + _MEAN_S + 2 * _RMS_S,
+    obstacle=_obstacle,
+    conditions=(
+        conditions.RMS_DETECTOR,
+        conditions.WIDE_VBW,
+        conditions.SPAN_OF_BANDWIDTHS,
+        conditions.ENOUGH_POINTS,
+        conditions.MANY_TRACES,
+    ),
+)

@@ -1,0 +1,1 @@
+"""Arithmetic on traces. Nothing here takes a sweep."""

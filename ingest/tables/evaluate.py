@@ -1,0 +1,256 @@
+"""Builds the inputs of an evaluation from tables of known powers, and evaluates a file of them."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from ingest.errors import InputError, quoted, suggestion
+from ingest.labels import Labels, group_numbers
+from ingest.readers.cells import composed, near_twins
+from ingest.readers.grid import Sheet
+from ingest.results.evaluation import results_of
+from ingest.results.inputs import Combinations, Inputs, for_each_standard, merge_ports
+from ingest.results.notes import Notes
+from ingest.results.table import Table
+from ingest.tables import own_results
+from ingest.tables.power import NOTES
+from ingest.tables.read import PowerFile, PowerTable, highest_power_dbm
+from ingest.tables.texts import names
+from ingest.tables.unused_columns import check_columns
+from mpecore.exposure import Arithmetic
+from mpecore.sources import Sources
+from mpecore.standards import STANDARD_NAMES, TIERS
+from mpecore.thresholds import KDB_NUMERIC_LIMITS
+from mpecore.units import Floats, Ints
+
+log = logging.getLogger("ingest")
+
+_SAME_POWER_DB = 0.06  # the same power, rounded in two ways, can differ by this much
+_HOW_TO_SUM = "To sum radios, name them in a radio column, or give --simultaneous."
+_ONE_FOR_ALL_PORTS = ("power_rule", "bandwidth_mhz", "ised_threshold_mw")
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The evaluation options, as in a plan's [exposure]. A table's own cells override them."""
+
+    standards: Sequence[str] = ()  # if empty, the one that the document names, or else fcc
+    tier: str = "general"
+    ground_reflection: bool = False
+    kdb_447498: str | None = None
+    simultaneous: Sequence[Sequence[str]] | None = None
+
+    def __post_init__(self) -> None:
+        for name, values, options in (
+            ("standard", self.standards, STANDARD_NAMES),
+            ("tier", [self.tier], TIERS),
+            ("kdb_447498", filter(None, [self.kdb_447498]), KDB_NUMERIC_LIMITS),
+        ):
+            for value in values:
+                if value not in options:
+                    raise InputError(
+                        f"The {name} is {quoted(value)}. Use one of: {', '.join(options)}."
+                    )
+
+
+def evaluate_file(file: PowerFile, rules: Rules, arithmetic: Arithmetic = "exact") -> Table:
+    """Return the results of all the tables in a file, whose radios may transmit together."""
+    inputs_by_table = [table_inputs(table, rules) for table in file.tables]
+    for table, inputs in zip(file.tables, inputs_by_table, strict=True):
+        check_columns(table, inputs, auditing=False)
+        for number in table.body.totals.numbers.tolist() if table.body.totals else ():
+            table.body.sheet.warn(f"row {number} is a row of totals, and no mode. {_HOW_TO_SUM}")
+    _check_passed_over(file)
+    first, inputs = (
+        file.tables[0],
+        inputs_by_table[0] if len(inputs_by_table) == 1 else _joined(file.tables, inputs_by_table),
+    )
+    if rules.simultaneous is not None:
+        listed = _combinations(first.body.sheet, inputs.carried, rules.simultaneous)
+        captures = np.unique(inputs.capture).tolist()
+        inputs = replace(inputs, combinations=dict.fromkeys(captures, listed))
+    results = results_of(inputs, arithmetic)
+    # Either option can change a verdict with no change of figures, so it turns this check off.
+    if rules.kdb_447498 is None and rules.simultaneous is None and len(inputs_by_table) == 1:
+        own_results.check_verdicts_kept(first, results)
+    return results
+
+
+def _joined(tables: Sequence[PowerTable], inputs_by_table: Sequence[Inputs]) -> Inputs:
+    """Return the inputs of several tables as one, refusing tables that cannot be combined."""
+    with_ports = [table for table in tables if any(table.names["port"].values)]
+    results = [table for table in tables if table.body.sums is not None]
+    if len(with_ports) > 1 or results:
+        raise (results or with_ports)[-1].body.sheet.error(
+            "has several tables, with ports or with our own results. Put them under one header."
+        )
+    joined = reduce(Inputs.followed_by, inputs_by_table)
+    for name in ("device", "radio"):
+        if twins := near_twins(joined.carried.text(name).values):
+            problem = f"has the {name} {' and '.join(map(quoted, twins))}. Use one spelling."
+            raise tables[0].body.sheet.error(problem)
+    return joined
+
+
+def _check_passed_over(file: PowerFile) -> None:
+    """Raise InputError if a skipped table states a higher power than any that was evaluated.
+
+    A document's table is skipped when it has no gain, as with a table of tune-up powers.
+    """
+    powers = [table.power for table in file.tables]
+    highest_dbm = max(
+        np.max(np.where(p.radiated_only, np.inf, p.output_dbm + p.tune_up_db)) for p in powers
+    )
+    for table in file.passed_over:
+        stated_dbm = highest_power_dbm(table)
+        if stated_dbm > highest_dbm + _SAME_POWER_DB:
+            raise table.sheet.error(
+                f"has a power of {stated_dbm:.2f} dBm with no gain, and the tables that can be "
+                f"evaluated go only to {highest_dbm:.2f} dBm. Copy the figures into one table."
+            )
+        table.sheet.warn("has powers but no gain, and was passed over.")
+
+
+def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
+    """Return a source for each row and standard, with its ports summed."""
+    count, power = len(table.body), table.power
+    no_numbers, no_text = np.broadcast_to(np.nan, count), Labels.repeat("", count)
+    kdb_limit = KDB_NUMERIC_LIMITS.get(rules.kdb_447498 or "", np.nan)
+    outside, in_doubt, review_notes = own_results.carried_doubts(table)
+    notes = Notes.chosen(power.note, NOTES) + review_notes
+    source = names(table.body, "source").map(lambda text: text if text == "simulated" else "table")
+    sources = Sources(
+        low_mhz=table.low_mhz,
+        high_mhz=table.high_mhz,
+        standard=no_text.codes,
+        tier=np.nan_to_num(table.tier, nan=TIERS.index(rules.tier)).astype(np.int64),
+        output_dbm=power.output_dbm,
+        tune_up_db=power.tune_up_db,
+        outside_declared=power.outside_declared | outside,
+        in_doubt=in_doubt,
+        cable_loss_db=table.cable_loss_db,
+        gain_dbi=power.gain_dbi,
+        radiated_only=power.radiated_only,
+        duty_cycle_pct=table.duty_cycle_pct,
+        distance_cm=table.distance_cm,
+        ground_reflection=np.nan_to_num(table.ground_reflection, nan=rules.ground_reflection) > 0,
+        kdb_numeric_limit=np.nan_to_num(table.kdb_numeric_limit, nan=kdb_limit),
+        uncertainty_db=no_numbers,
+        directional_gain_dbi=no_numbers,
+        bandwidth_mhz=table.bandwidth_mhz,
+        eirp_limit_dbm=table.eirp_limit_dbm,
+        ised_threshold_mw=table.ised_threshold_mw,
+        power_rule=np.nan_to_num(table.power_rule).astype(np.int64),
+    )
+    default = " ".join(dict.fromkeys(rules.standards)) or table.standard or "fcc"
+    if table.standard and not rules.standards:
+        log.info(f"{table.body.sheet.name}: taken to be under {default}, which it names.")
+    carried = Table(
+        {
+            **table.names,
+            "standards": table.standards.map(lambda text: text or default).distinct(),
+            "method": no_text,
+            "measured_at": no_text,
+            "source": source,
+            **notes.columns,
+            "frequency_mhz": table.channel_mhz,
+            "reading_dbm": table.reading_dbm,
+            "path_loss_db": table.path_loss_db,
+            "occupied_bandwidth_mhz": no_numbers,
+        }
+    )
+    _check_devices(table)
+    for flag, given, overruled in (
+        ("--standard", bool(set(rules.standards) - {"fcc"}), table.standards.where(bool)),
+        ("--tier", rules.tier != "general", np.isfinite(table.tier)),
+    ):
+        if given and overruled.all():
+            table.body.sheet.warn(f"every row names its own, so {flag} does nothing.")
+    if np.isfinite(table.power_rule).any() and "fcc" not in "".join(
+        carried.text("standards").values
+    ):
+        table.body.sheet.warn("power_rule is checked only under the standard fcc.")
+    capture, combinations = own_results.captures_and_combinations(table)
+    inputs = Inputs(sources, carried, np.arange(count), capture, table.separation_cm, combinations)
+    if table.names["port"].where(bool).any():
+        inputs = merge_ports(inputs, _port_groups(table, inputs), table.correlated > 0)
+    return for_each_standard(inputs)
+
+
+def _check_devices(table: PowerTable) -> None:
+    """Raise InputError for misspelt or missing names that would change which radios are summed."""
+    if not any(table.names["radio"].values):
+        return
+    for name in ("device", "radio"):
+        if twins := near_twins(table.names[name].values):
+            problem = f"the {name} {quoted(twins[1])} is spelt {quoted(twins[0])} elsewhere"
+            wrong = table.names[name].where(twins[1].__eq__)
+            table.body.refuse(wrong, f"{problem}, which changes the sums. Use one spelling.")
+    for name in ("device", "serial"):
+        filled = table.names[name].where(bool)
+        table.body.refuse(
+            ~filled & filled.any(),
+            f"has no {name}, though other rows do, so it is not clear which radios it transmits "
+            f"with. Enter the {name} in every row.",
+        )
+
+
+def _combinations(sheet: Sheet, carried: Table, listed: Sequence[Sequence[str]]) -> Combinations:
+    """Return the combinations of radios that transmit together, checked against the table."""
+    named = carried.text("radio").where(bool)
+    radios = {
+        *carried.text("radio").take(named).tolist(),
+        *carried.text("mode").take(~named).tolist(),
+    }
+    listed = [list(map(composed, combination)) for combination in listed]
+    for combination in listed:
+        for name in combination:
+            if name not in radios:
+                problem = f"has no radio {quoted(name)}. {suggestion(name, sorted(radios)[:20])}"
+                raise sheet.error(problem)
+        if len(set(combination)) < 2:
+            raise InputError("A simultaneous combination needs two radios or more, like WLAN+BT.")
+    if listed and (alone := sorted(radios.difference(*listed))):
+        sheet.warn(f"in no combination: {', '.join(alone[:20])}.")
+    return tuple(dict.fromkeys(tuple(sorted(set(combination))) for combination in listed))
+
+
+def _codes(values: Floats) -> Ints:
+    """Return an integer for each value, the same for equal values."""
+    return np.unique(values, return_inverse=True)[1]
+
+
+def _port_groups(table: PowerTable, inputs: Inputs) -> Ints:
+    """Return a transmitter number for each row. Rows that differ only in their port share one.
+
+    Raise InputError if the ports of a transmitter cannot be summed.
+    """
+    body, port, sources = table.body, table.names["port"], inputs.sources
+    portless_row = np.where(port.where(bool), 0, inputs.origin + 1)
+    named = (table.names[name].distinct().codes for name in ("device", "serial", "radio", "mode"))
+    frequency_range = (_codes(table.low_mhz), _codes(table.high_mhz))
+    group = group_numbers(
+        portless_row, *named, *frequency_range, inputs.carried.text("standards").codes, sources.tier
+    )
+    first, several = np.unique(group, return_index=True)[1][group], np.bincount(group)[group] > 1
+    each_port = group_numbers(group, port.distinct().codes)
+    body.refuse(each_port != inputs.origin, "repeats a port of its mode and frequency. Remove one.")
+    body.refuse(
+        several & np.isnan(table.correlated),
+        "is one of several ports, which are summed. Add the column correlated: yes if they send "
+        "the same signal, otherwise no. If only one sends at a time, drop the port column.",
+    )
+    body.refuse(several & sources.radiated_only, "is one of several ports, so it needs its gain.")
+    for name in (
+        "correlated",
+        "cable_loss_db",
+        "duty_cycle_pct",
+        "distance_cm",
+        *_ONE_FOR_ALL_PORTS,
+    ):
+        values = np.nan_to_num(getattr(table, name), nan=-1)
+        body.refuse(several & (values != values[first]), f"differs in {name} from its other ports.")
+    return group

@@ -1,0 +1,305 @@
+"""Reads and validates the values of one table of powers, once its header has been found."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ingest.errors import quoted
+from ingest.labels import Labels
+from ingest.readers.cells import EMPTY, normalise
+from ingest.tables import ambiguities, texts
+from ingest.tables.body import Body
+from ingest.tables.find import Contents, FoundTable
+from ingest.tables.header import POWER_COLUMNS, Header
+from ingest.tables.layout import Layout, is_results_file, read_layout
+from ingest.tables.options import ReadOptions
+from ingest.tables.power import TablePower, resolve_power
+from ingest.tables.quantities import INPUTS
+from ingest.tables.values import ValueReader, Values
+from mpecore.units import Bools, Floats, dbm_to_mw, linear_to_db
+
+_DEFAULT_DISTANCE_CM = 20
+_DECLARED = {"tune_up", "tune_up_power", "max_tune_up_power", "target"}
+_CHOICES = {
+    "tier": texts.TIERS,
+    "correlated": texts.YES_NO,
+    "ground_reflection": texts.YES_NO,
+    "kdb_447498": texts.KDB,
+    "power_rule": texts.POWER_RULES,
+}
+
+
+@dataclass(frozen=True)
+class PowerTable:
+    """A table of powers as arrays, with one entry for each row.
+
+    A choice such as the tier is NaN or empty where the table leaves it to the default.
+    """
+
+    body: Body
+    reader: ValueReader
+    names: dict[str, Labels]  # mode, device, serial, radio, port, ised_threshold_citation
+    standards: Labels
+    tier: Floats
+    low_mhz: Floats
+    high_mhz: Floats
+    channel_mhz: Floats  # NaN unless the row also gives a band
+    power: TablePower
+    reading_dbm: Floats
+    path_loss_db: Floats
+    cable_loss_db: Floats
+    duty_cycle_pct: Floats
+    distance_cm: Floats
+    separation_cm: Floats
+    correlated: Floats
+    ground_reflection: Floats
+    kdb_numeric_limit: Floats
+    power_rule: Floats
+    bandwidth_mhz: Floats
+    eirp_limit_dbm: Floats
+    ised_threshold_mw: Floats
+    printed: dict[Header, Bools]  # the rows in which each column is a figure to audit
+    ignored: tuple[str, ...]  # the titles of the columns that are not used
+    stated: frozenset[str]  # the quantities that a column or an option gives
+    has_own_frequency: bool
+    heading: str
+    standard: str  # the exposure standard that its heading or its document names
+
+
+def read_table(
+    found: FoundTable, options: ReadOptions, auditing: bool, contents: Contents
+) -> PowerTable:
+    """Read a table's rows into base units, and fill in the defaults.
+
+    Raises InputError for a value that is missing, contradictory or ambiguous.
+    """
+    # A filed document cannot be corrected, so its audit goes on without a frequency or a gain.
+    partial = auditing and contents.is_document
+    layout = read_layout(found, auditing, options.max_rows)
+    _check_complete(found, layout, options, partial)
+    body = _without_unmeasured(layout) if partial else layout.body
+    layout, reader = replace(layout, body=body), ValueReader(body, options.decimal)
+    for number, text in body.remarks if contents.is_plain else ():
+        body.sheet.warn(f"row {number} has no numbers: {quoted(text)}")
+    ambiguities.check_ports_as_columns(body, layout.inputs)
+    printed = {header: np.ones(len(body), bool) for header in layout.printed}
+    if auditing:
+        layout = _restatements_as_printed(layout, reader, printed)
+    given = {name: reader.merged(layout.inputs.get(name, [])) for name in INPUTS}
+    given["field"] = _with_header_distance(given["field"])
+    choices = {name: texts.choices(body, name, known) for name, known in _CHOICES.items()}
+    names = {name: texts.names(body, name) for name in ("mode", "device", "serial", "radio")}
+    continued = ~names["mode"].where(bool) & any(names["mode"].values)
+    names = {name: texts.filled_down(labels, continued) for name, labels in names.items()}
+    if texts.text_header(body, "mode") is None and (found.is_numbered or not contents.is_plain):
+        names["mode"] = Labels.repeat(found.mode_name, len(body))
+    distance_cm = _DEFAULT_DISTANCE_CM if options.distance_cm is None else options.distance_cm
+    defaults = {"tune_up": 0, "cable_loss": 0, "duty": 100, "distance": distance_cm}
+    _check_merged(layout, given, choices, defaults, continued)
+    with_defaults = {
+        n: np.nan_to_num(given[n].value, nan=default) for n, default in defaults.items()
+    }
+
+    has_own_frequency = bool(np.isfinite(given["frequency"].value).any())
+    if options.frequency_mhz is not None and not has_own_frequency:
+        given["frequency"].value = np.full(len(body), options.frequency_mhz)
+    elif options.frequency_mhz is not None:
+        body.sheet.warn("gives its own frequencies, so --frequency-mhz does nothing for it.")
+    frequency = given["frequency"]
+    body.refuse(
+        np.isnan(frequency.value) & (has_own_frequency or not partial),
+        "has no frequency. Enter one, or delete the row."
+        + ("" if has_own_frequency else " For all rows, give --frequency-mhz."),
+    )
+    if is_results_file(body.cells):  # its EIRP has the tune-up and the duty cycle in it
+        given["eirp"].value = (
+            given["eirp"].value
+            - with_defaults["tune_up"]
+            - linear_to_db(with_defaults["duty"] / 100)
+        )
+    if "band" in layout.inputs:
+        given["band_low"], given["band_high"] = (
+            given["band"],
+            replace(given["band"], value=given["band"].top),
+        )
+    low_mhz, high_mhz = _range_mhz(body, given)
+
+    power = resolve_power(body, given, with_defaults["cable_loss"], needs_gain=not partial)
+    used = [
+        (header, power.from_radiated == (name in ("eirp", "erp", "field")))
+        for name in POWER_COLUMNS - {"antenna_input"}
+        for header in layout.inputs.get(name, [])
+    ]
+    ambiguities.check_counted_once(body, used, with_defaults["duty"], with_defaults["cable_loss"])
+    ambiguities.check_field_distance(body, given["field"], given["distance"])
+    ambiguities.check_tolerance_in_dbm(body, given["tune_up_power"])
+    for header in (*layout.inputs.get("eirp", []), *layout.inputs.get("erp", [])):
+        printed[header] = ~power.from_radiated
+    citations = texts.names(body, "ised_threshold_citation")
+    body.refuse(
+        np.isfinite(given["ised_threshold"].value) & ~citations.where(bool),
+        "has a threshold of the lab's own. Say where it is from, in ised_threshold_citation.",
+    )
+    return PowerTable(
+        body=body,
+        reader=reader,
+        names=names | {"port": texts.names(body, "port"), "ised_threshold_citation": citations},
+        standards=texts.filled_down(texts.standards(body), continued),
+        tier=choices["tier"],
+        low_mhz=low_mhz,
+        high_mhz=high_mhz,
+        channel_mhz=np.where(np.isnan(given["band_low"].value), np.nan, frequency.value),
+        power=power,
+        reading_dbm=given["reading"].value,
+        path_loss_db=given["path_loss"].value,
+        cable_loss_db=with_defaults["cable_loss"],
+        duty_cycle_pct=with_defaults["duty"],
+        distance_cm=with_defaults["distance"],
+        separation_cm=given["separation"].value,
+        correlated=choices["correlated"],
+        ground_reflection=choices["ground_reflection"],
+        kdb_numeric_limit=choices["kdb_447498"],
+        power_rule=choices["power_rule"],
+        bandwidth_mhz=given["bandwidth"].value,
+        eirp_limit_dbm=given["eirp_limit"].value,
+        ised_threshold_mw=dbm_to_mw(given["ised_threshold"].value),
+        printed=printed,
+        ignored=layout.ignored,
+        stated=_stated_quantities(layout, given, options, auditing, contents),
+        has_own_frequency=has_own_frequency,
+        heading=found.heading,
+        standard=found.standard,
+    )
+
+
+def _range_mhz(body: Body, given: dict[str, Values]) -> tuple[Floats, Floats]:
+    """Return the frequencies to evaluate between: a row's band if it gives one, or its channel."""
+    frequency, low_mhz, high_mhz = (
+        given["frequency"],
+        given["band_low"].value,
+        given["band_high"].value,
+    )
+    top_mhz, banded = (
+        np.fmax(frequency.value, frequency.top),
+        np.isfinite(np.fmax(low_mhz, high_mhz)),
+    )
+    body.refuse(
+        banded & ~((low_mhz <= frequency.value) & (top_mhz <= high_mhz)),
+        "has a frequency outside band_low_mhz to band_high_mhz. Give both edges around it.",
+    )
+    return np.where(banded, low_mhz, frequency.value), np.where(banded, high_mhz, top_mhz)
+
+
+def _restatements_as_printed(
+    layout: Layout, reader: ValueReader, printed: dict[Header, Bools]
+) -> Layout:
+    """Move columns that restate a dB input in linear units from the inputs into `printed`.
+
+    In an audit, mW beside dBm is a figure to check, and so is a linear gain beside dBi.
+    """
+    inputs = dict(layout.inputs)
+    for name in ("output", "gain"):
+        in_db = [header for header in inputs.get(name, []) if header.unit.startswith("db")]
+        if in_db and np.isfinite(reader.merged(in_db).value).all():
+            restated = [header for header in inputs[name] if header not in in_db]
+            printed |= {header: np.ones(len(layout.body), bool) for header in restated}
+            inputs[name] = in_db
+    return replace(layout, inputs=inputs)
+
+
+def _with_header_distance(field: Values) -> Values:
+    """Fill in missing measuring distances from a title like "Field strength @ 3 m"."""
+    title = normalise(field.header.title) if field.header else ""
+    if stated := re.search(r"(?:@|\bat) ?(\d+(?:\.\d+)?) ?m\b", title):
+        return replace(field, distance_m=np.nan_to_num(field.distance_m, nan=float(stated[1])))
+    return field
+
+
+def _check_complete(table: FoundTable, layout: Layout, options: ReadOptions, partial: bool) -> None:
+    """Refuse a table with no frequency, power, gain or rows.
+
+    With `partial`, the frequency and the gain may be missing.
+    """
+    sheet, inputs, row = table.sheet, layout.inputs.keys(), table.sheet.offset + table.start
+    if "frequency" not in inputs and options.frequency_mhz is None and not partial:
+        advice = 'Give --frequency-mhz for all its rows, or --column "TITLE=frequency_mhz".'
+        raise sheet.error(f"has no frequency column. {advice}", row)
+    if not inputs & (POWER_COLUMNS | {"tune_up"}):
+        advice = 'Add output_dbm or output_mw, or give --column "TITLE=output_dbm".'
+        raise sheet.error(f"has no power column. {advice}", row)
+    if not (partial or inputs & {"gain", "net_gain", "eirp", "erp", "field"}):
+        advice = 'Add gain_dbi, gain_dbd or gain_linear, or give --column "TITLE=gain_dbi".'
+        raise sheet.error(f"has no gain column. {advice}", row)
+    if not len(layout.body):
+        raise sheet.error("has a header but no rows. Add a row for each mode.")
+
+
+def _without_unmeasured(layout: Layout) -> Body:
+    """Drop the rows that have no power, with a warning, unless no row has one.
+
+    An exhibit prints no power, and no results, for a reading that was INVALID.
+    """
+    body, powers = layout.body, (h for name in POWER_COLUMNS for h in layout.inputs.get(name, []))
+    empty = np.all([body.cells[h].map(normalise).where(EMPTY.__contains__) for h in powers], axis=0)
+    if empty.all() or not empty.any():
+        return body
+    body.sheet.warn(
+        f"not checked, for want of a power: row {', '.join(map(str, body.numbers[empty]))}."
+    )
+    return body.take(~empty)
+
+
+def _stated_quantities(
+    layout: Layout,
+    given: dict[str, Values],
+    options: ReadOptions,
+    auditing: bool,
+    contents: Contents,
+) -> frozenset[str]:
+    """Return the quantities that need not be looked for in the text around the table.
+
+    These are the ones that a column or an option gives. In a document or a file of several tables,
+    the tune-up is added in an audit or if the table declares one, and the distance is added in an
+    audit if no printed result depends on it.
+    """
+    stated = set(layout.inputs)
+    if options.distance_cm is not None:
+        stated.add("distance")
+    tolerances = any(np.isfinite(given[name].tolerance_db).any() for name in stated & given.keys())
+    if not contents.is_plain and (auditing or tolerances or stated & _DECLARED):
+        stated.add("tune_up")
+    if auditing and not {header.quantity for header in layout.printed} & {
+        "density",
+        "e_field",
+        "ratio",
+    }:
+        stated |= set() if contents.is_plain else {"distance"}  # no printed result depends on it
+    return frozenset(stated)
+
+
+def _check_merged(
+    layout: Layout,
+    given: dict[str, Values],
+    choices: Mapping[str, Floats],
+    defaults: Mapping[str, float],
+    continued: Bools,
+) -> None:
+    """Refuse an input that only some rows of a merged mode have, unless it is the default."""
+    if not continued.any():
+        return
+    columns = {name: np.fmax(given[name].value, given[name].tolerance_db) for name in layout.inputs}
+    group = np.cumsum(~continued)
+    for name, values in {**columns, **choices}.items():
+        default = defaults.get(name, 0 if name in ("tier", "ground_reflection") else np.nan)
+        has_non_default = np.bincount(group, np.isfinite(values) & (values != default)) > 0
+        missing = np.isnan(values) & has_non_default[group]
+        if missing.any():
+            header = next(iter(layout.inputs.get(name, ())), texts.text_header(layout.body, name))
+            raise layout.body.sheet.error(
+                "is empty, under a mode that is merged over several rows. It could be the value of "
+                "the mode's other rows, or none. Enter it in each row.",
+                int(layout.body.numbers[missing.argmax()]),
+                quoted(header.label if header else name),
+            )
