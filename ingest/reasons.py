@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 
-class Note(NamedTuple):
+@dataclass(frozen=True)
+class Note:
     """One reason, as it applies to one row."""
 
     code: str

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.analyzer.interface import Settings, Sweep
+from drivers.analyzer.interface import Settings, SweepReply
 from drivers.dialect import AnalyzerDialect, Switch
 from drivers.errors import SettingError
 from drivers.visa import command_probe
@@ -47,7 +47,7 @@ class Sweeps:
         """Make the next sweep send this setting again, or all settings if none is named."""
         self._sent = {name: sent for name, sent in self._sent.items() if setting not in ("", name)}
 
-    def take(self, wanted: Settings) -> Sweep:
+    def take(self, wanted: Settings) -> SweepReply:
         """Take one sweep, and verify its settings and trace.
 
         Raises ValueError for a garbled reply, and SettingError if a setting did not take or the
@@ -75,7 +75,7 @@ class Sweeps:
                 command_probe.check(switch, answers[switch.question])
         actual = self._read_settings(wanted, headers, answers)
         levels_dbm = self._levels_dbm(trace, actual.points)
-        sweep = Sweep(
+        sweep = SweepReply(
             replace(actual, points=len(levels_dbm)), levels_dbm, self._overloaded(answers)
         )
         self._sent = commands

@@ -29,7 +29,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Sweep:
+class SweepReply:
     """One trace, with the settings as read back from the analyzer."""
 
     settings: Settings
@@ -85,4 +85,4 @@ class Analyzer(Protocol):
     @property
     def limits(self) -> AnalyzerLimits: ...
 
-    def sweep(self, wanted: Settings) -> Sweep: ...
+    def sweep(self, wanted: Settings) -> SweepReply: ...

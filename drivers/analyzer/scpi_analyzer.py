@@ -18,7 +18,7 @@ from drivers.analyzer.interface import (
     AnalyzerLimits,
     Detector,
     Settings,
-    Sweep,
+    SweepReply,
 )
 from drivers.analyzer.probe import learn
 from drivers.dialect import AnalyzerDialect, Switch
@@ -89,7 +89,7 @@ class ScpiAnalyzer:
     def __exit__(self, *_: object) -> None:
         self._session.close(self._leave)
 
-    def sweep(self, wanted: Settings) -> Sweep:
+    def sweep(self, wanted: Settings) -> SweepReply:
         """Take one verified sweep, reconnecting and retrying after a fault.
 
         Raises SettingError if the analyzer will not take the settings, and LinkError if the
@@ -142,7 +142,9 @@ class ScpiAnalyzer:
         rms_mw = np.mean(10 ** (self._noise_dbm("rms", center_hz) / 10))
         return 10 * math.log10(rms_mw / np.mean(10 ** (samples_dbm / 10)))
 
-    def own_band_power_dbm(self, wanted: Settings, width_hz: float) -> tuple[Sweep, float] | None:
+    def own_band_power_dbm(
+        self, wanted: Settings, width_hz: float
+    ) -> tuple[SweepReply, float] | None:
         """Return a sweep and the analyzer's band-power marker reading of it.
 
         Returns None if the analyzer has no such marker, or the marker does not work.
@@ -300,7 +302,7 @@ class ScpiAnalyzer:
         )
         self._protect()
 
-    def _fresh_sweep(self, wanted: Settings) -> Sweep:
+    def _fresh_sweep(self, wanted: Settings) -> SweepReply:
         """Take one sweep, and raise SettingError if its trace repeats the previous one."""
         is_safe = wanted.attenuation_db >= SAFE_ATTENUATION_DB
         self._protected &= is_safe  # a sweep that fails may have set its attenuation, or not

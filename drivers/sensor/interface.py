@@ -10,7 +10,7 @@ from drivers.dialect import Function, SensorLimits
 
 
 @dataclass(frozen=True, eq=False)
-class Acquisition:
+class SensorReply:
     """A sensor's readings over one measurement time."""
 
     function: Function
@@ -30,4 +30,4 @@ class Sensor(Protocol):
     @property
     def functions(self) -> tuple[Function, ...]: ...
 
-    def acquire(self, function: Function, frequency_hz: float, time_s: float) -> Acquisition: ...
+    def acquire(self, function: Function, frequency_hz: float, time_s: float) -> SensorReply: ...

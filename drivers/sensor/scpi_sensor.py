@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from drivers import dialects
 from drivers.dialect import Function, SensorDialect, SensorFunction, SensorLimits, Switch
 from drivers.errors import LinkError, SettingError
-from drivers.sensor.interface import Acquisition
+from drivers.sensor.interface import SensorReply
 from drivers.visa import command_probe
 from drivers.visa.command_probe import Refusal, Trial
 from drivers.visa.link import Link
@@ -75,7 +75,7 @@ class ScpiSensor:
     def __exit__(self, *_: object) -> None:
         self._session.close(self._leave)
 
-    def acquire(self, function: Function, frequency_hz: float, time_s: float) -> Acquisition:
+    def acquire(self, function: Function, frequency_hz: float, time_s: float) -> SensorReply:
         """Measure the mean power, the peak power or a trace for `time_s`.
 
         A mean or peak that is longer than the sensor allows is split into equal parts, with one
@@ -88,7 +88,7 @@ class ScpiSensor:
             self._session.retrying(lambda: self._acquire(function, frequency_hz, part_s))
             for _ in range(count)
         ]
-        return Acquisition(
+        return SensorReply(
             function,
             frequency_hz,
             sum(part.time_s for part in parts),
@@ -184,7 +184,7 @@ class ScpiSensor:
             self._session.write(command)
         self._session.next_error()
 
-    def _acquire(self, function: Function, frequency_hz: float, time_s: float) -> Acquisition:
+    def _acquire(self, function: Function, frequency_hz: float, time_s: float) -> SensorReply:
         """Set the sensor up, take one reading, and verify the settings by reading them back."""
         session, link, spec = self._session, self._session.link, self.dialect.functions[function]
         states = [*self._switches, *spec.switches]
@@ -213,7 +213,7 @@ class ScpiSensor:
         self._sent = commands
         # Round to a picowatt, which keeps a stored trace short.
         valid_mw = np.where(np.abs(powers_mw) < _MAX_VALID_MW, powers_mw, 0.0).round(9)
-        return Acquisition(function, frequency_hz, time_s, valid_mw, doubt)
+        return SensorReply(function, frequency_hz, time_s, valid_mw, doubt)
 
     def _read_mw(
         self, function: Function, spec: SensorFunction, busy_s: float

@@ -8,13 +8,14 @@ from pathlib import Path
 from drivers.channel import Channel
 from ingest.acquire import importing
 from ingest.acquire.job import Job, channels_to_measure, earlier_record, show_bench_changes
-from ingest.acquire.results_file import file_results, restore_results
+from ingest.acquire.results_file import restore_results, save_results
 from ingest.acquire.rig import Rig, open_rig
 from ingest.acquire.sitting import Observer, check_rig, run_capture
 from ingest.errors import InputError
-from ingest.record.model import FILE_NAME, Record
+from ingest.model.record import Record
+from ingest.record.lines import FILE_NAME
 from ingest.record.writer import RecordWriter
-from ingest.results.saved import channels_filed_invalid
+from ingest.results.saved import channels_saved_invalid
 from ingest.results.table import Table
 
 log = logging.getLogger("ingest")
@@ -34,10 +35,10 @@ def capture_job(job: Job, observer: Observer, scpi_log: Path | None = None) -> T
         channels = steps_of(job, earlier)
         if earlier and not channels:
             log.info(f"{job.out}: has nothing left to measure.")
-            if earlier.is_filed:
+            if earlier.is_saved:
                 return restore_results(earlier, job.out)
             writer.resume(earlier)
-            return file_results(writer)
+            return save_results(writer)
         with open_rig(job.bench, scpi_log) as rig:
             check_rig(rig, job.plan, channels)
             return _run_sitting(writer, rig, job, observer, earlier, channels)
@@ -55,14 +56,14 @@ def import_job(job: Job, files: Sequence[Path], stated: importing.Stated) -> Tab
     readings = importing.readings_of(job, files, stated)
     with RecordWriter(job.out) as writer:
         importing.write(writer, job, readings)
-        return file_results(writer)
+        return save_results(writer)
 
 
 def steps_of(job: Job, earlier: Record | None) -> list[Channel]:
     """Return the channels to measure, and report any bench changes since the earlier record."""
     if earlier:
         show_bench_changes(earlier, job.bench)
-    return channels_to_measure(job, earlier, channels_filed_invalid(earlier) if earlier else ())
+    return channels_to_measure(job, earlier, channels_saved_invalid(earlier) if earlier else ())
 
 
 def _run_sitting(
@@ -76,26 +77,26 @@ def _run_sitting(
     """Begin or resume the record, measure the channels, and file and return the results."""
     if earlier:
         writer.resume(earlier)
-        for filing in earlier.filings:
-            if not filing.sealed:  # seal a format 1 record's results before replacing them
-                writer.add_results(filing.csv.decode(errors="replace"), earlier.runs[-1].software)
+        for saved in earlier.saved_results:
+            if not saved.sealed:  # seal a format 1 record's results before replacing them
+                writer.add_results(saved.csv.decode(errors="replace"), earlier.runs[-1].software)
     else:
         if job.resume or job.only:
             if not earlier_record(job):  # any file here was cut off within its first line
                 writer.path.unlink(missing_ok=True)
             log.info(f"{job.out}: holds no capture yet, so a new one is begun.")
         writer.begin(job.plan, job.bench, job.serial)
-    with _file_results_on_failure(writer):
+    with _save_results_on_failure(writer):
         run_capture(job, rig, writer, observer, channels)
-    return file_results(writer)
+    return save_results(writer)
 
 
 @contextlib.contextmanager
-def _file_results_on_failure(writer: RecordWriter) -> Iterator[None]:
+def _save_results_on_failure(writer: RecordWriter) -> Iterator[None]:
     """File the results so far if the block raises, with the unmeasured rows INVALID."""
     try:
         yield
     except BaseException:
         with contextlib.suppress(InputError):
-            file_results(writer)
+            save_results(writer)
         raise

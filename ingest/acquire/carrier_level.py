@@ -1,12 +1,12 @@
 """Takes a single unrecorded reading, for path loss measurement and bench qualification."""
 
-from drivers.channel import Channel
 from ingest.acquire.rig import Rig
 from ingest.config.mode_keys import SENSOR_METHODS
 from ingest.measure.assess import assess_by
 from ingest.measure.evidence import ChannelBand
 from ingest.measure.method import Assessment
-from ingest.record.model import Reading, utc_now
+from ingest.model.reading import Reading
+from ingest.model.stored import utc_now
 
 
 def spot_reading(rig: Rig, band: ChannelBand, method: str) -> Assessment:
@@ -16,8 +16,13 @@ def spot_reading(rig: Rig, band: ChannelBand, method: str) -> Assessment:
     gathering = alone.gathering(run, band)
     gathering.take(method)
     rig.protect()
-    channel = Channel("carrier", band.center_hz / 1e6)
     reading = Reading(
-        channel, method, utc_now(), run, gathering.sweeps, acquisitions=gathering.acquisitions
+        mode="carrier",
+        frequency_mhz=band.center_hz / 1e6,
+        method=method,
+        time=utc_now(),
+        run=run,
+        sweeps=gathering.sweeps,
+        acquisitions=gathering.acquisitions,
     )
     return assess_by(reading, band, method, rig.bench, duty_pct=100.0)

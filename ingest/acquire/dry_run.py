@@ -52,7 +52,8 @@ def dry_run(job: Job) -> list[Step]:
                 obstacle := sensor_method.obstacle(sensor_run("", sensor), band)
             ):
                 faults.add(
-                    f"{job.plan.name}: mode {quoted(mode.name)}: the method {method} {obstacle}."
+                    f"{job.plan.file_name}: mode {quoted(mode.name)}: the method {method} "
+                    f"{obstacle}."
                 )
         else:
             likely_method, time_s = analyzer_steps.expected(limits, band, method)

@@ -14,15 +14,18 @@ from drivers import dialects
 from drivers.channel import Channel
 from ingest.acquire.job import Job
 from ingest.acquire.matching import match_traces
-from ingest.config.mode_keys import SENSOR_METHODS, Mode
+from ingest.config.mode_keys import SENSOR_METHODS
 from ingest.errors import InputError, quoted
 from ingest.measure.assess import assess, concluded
 from ingest.measure.saved_trace import suits_marker
+from ingest.model.plan import Mode
+from ingest.model.reading import Reading, Run
+from ingest.model.stored import utc_now
+from ingest.model.sweep import Sweep
 from ingest.readers.text import read_file
 from ingest.readers.traces import LIMIT_MB, read_trace
 from ingest.readers.traces.trace import Trace
 from ingest.reasons import Reason
-from ingest.record.model import Reading, Run, StoredSweep, utc_now
 from ingest.record.writer import RecordWriter
 from ingest.version import __version__
 from mpecore.spectrum import GAUSSIAN_NOISE_FACTOR
@@ -125,11 +128,11 @@ def _reading(job: Job, run: Run, channel: Channel, trace: Trace, stated: Stated)
     mode = job.plan.channels[channel]
     if mode.method in SENSOR_METHODS:
         raise InputError(
-            f"{job.plan.name}: mode {quoted(mode.name)}: the method {mode.method} cannot be taken "
-            f"from the analyzer trace {trace.file}. Use auto, peak, band-peak or average."
+            f"{job.plan.file_name}: mode {quoted(mode.name)}: the method {mode.method} cannot be "
+            f"taken from the analyzer trace {trace.file}. Use auto, peak, band-peak or average."
         )
     rbw_hz = _rbw_hz(trace, mode, stated)
-    offset_db = _offset_db(trace, stated, job.bench.path_loss.at(channel.frequency_mhz), job)
+    offset_db = _offset_db(trace, stated, job.bench.path.loss.at(channel.frequency_mhz), job)
     method = mode.method
     if method == "auto":
         method = "peak" if suits_marker(rbw_hz, mode.bandwidth_mhz * 1e6) else "band-peak"
@@ -148,7 +151,7 @@ def _reading(job: Job, run: Run, channel: Channel, trace: Trace, stated: Stated)
     axis_hz = trace.frequency_hz
     even_hz = np.linspace(axis_hz[0], axis_hz[-1], len(axis_hz))
     evenly_spaced = np.abs(axis_hz - even_hz).max() < 1e-3 * (even_hz[1] - even_hz[0])
-    sweep = StoredSweep(
+    sweep = Sweep(
         role="spectrum",
         center_hz=float(axis_hz[0] + axis_hz[-1]) / 2,
         span_hz=float(axis_hz[-1] - axis_hz[0]),
@@ -159,7 +162,16 @@ def _reading(job: Job, run: Run, channel: Channel, trace: Trace, stated: Stated)
     )
     problem = UNUSABLE(why=trace.caveats[0]) if trace.caveats else None
     duty_pct = stated.test_duty_cycle_pct if method == "average" else None
-    return Reading(channel, method, utc_now(), run, (sweep,), problem, tuple(notes), duty_pct)
+    return Reading(
+        **channel._asdict(),
+        method=method,
+        time=utc_now(),
+        run=run,
+        sweeps=(sweep,),
+        problem=problem,
+        notes=tuple(notes),
+        test_duty_cycle_pct=duty_pct,
+    )
 
 
 def _rbw_hz(trace: Trace, mode: Mode, stated: Stated) -> float:
@@ -198,8 +210,8 @@ def _offset_db(trace: Trace, stated: Stated, loss_db: float, job: Job) -> float 
     if offset_db is not None and offset_db > loss_db + _OFFSET_SLACK_DB:
         raise InputError(
             f"{trace.file}: has an offset of {offset_db:g} dB in its levels, but the path loss in "
-            f"{job.bench.name} is {loss_db:g} dB. The offset is taken out and the path loss put "
-            "in, so enter the whole loss of the path there."
+            f"{job.bench.file_name} is {loss_db:g} dB. The offset is taken out and the path loss "
+            "put in, so enter the whole loss of the path there."
         )
     return offset_db
 

@@ -7,19 +7,22 @@ from itertools import product
 from pathlib import Path
 
 from drivers.channel import Channel
-from ingest.config.bench_file import Bench, parse_bench
+from ingest.config.bench_file import parse_bench
 from ingest.config.coverage import too_few_channels
 from ingest.config.document import MAX_TEXT, read_document
 from ingest.config.loss_keys import files_beside
 from ingest.config.mode_keys import METHODS, instrument_of
-from ingest.config.plan_file import Plan, parse_plan
+from ingest.config.plan_file import parse_plan
 from ingest.errors import Faults, InputError, quoted, suggestion
 from ingest.measure.channels import judge_record
+from ingest.model.bench import Bench
+from ingest.model.plan import Plan
+from ingest.model.record import Record
+from ingest.model.stored import as_json
 from ingest.readers.cells import composed
 from ingest.record.changes import changes
-from ingest.record.model import FILE_NAME, Record
+from ingest.record.lines import FILE_NAME
 from ingest.record.reader import NotStarted, load_record
-from ingest.record.setups import stored_bench, stored_plan
 from ingest.record.writer import already_there
 
 log = logging.getLogger("ingest")
@@ -69,9 +72,9 @@ def load_job(
     faults.check()
     assert plan and bench
     for shortfall in too_few_channels(plan):
-        log.warning(f"{plan.name}: mode {shortfall}, which 47 CFR 15.31(m) asks for.")
-    if "fcc" not in plan.standards and any(mode.power_rule for mode in plan.modes):
-        log.warning(f"{plan.name}: power_rule is checked only under the standard fcc.")
+        log.warning(f"{plan.file_name}: mode {shortfall}, which 47 CFR 15.31(m) asks for.")
+    if "fcc" not in plan.exposure.standards and any(mode.power_rule for mode in plan.modes):
+        log.warning(f"{plan.file_name}: power_rule is checked only under the standard fcc.")
     return Job(plan, bench, out, composed(serial), operator, resume, tuple(map(composed, only)))
 
 
@@ -89,9 +92,9 @@ def earlier_record(job: Job) -> Record | None:
         record = load_record(job.out)
     except NotStarted:
         return None
-    if changed := changes(stored_plan(record.plan), stored_plan(job.plan)):
+    if changed := changes(as_json(record.plan), as_json(job.plan)):
         raise InputError(
-            f"{job.plan.name}: has changed since {record.name} was begun: "
+            f"{job.plan.file_name}: has changed since {record.name} was begun: "
             f"{'; '.join(changed[:3])}. Put it back, or capture into a new folder. To correct "
             "gains or rules, replay with --plan."
         )
@@ -105,9 +108,9 @@ def earlier_record(job: Job) -> Record | None:
 
 def show_bench_changes(earlier: Record, bench: Bench) -> None:
     """Log how the bench differs from that of the last sitting, and what follows from it."""
-    changed = changes(stored_bench(earlier.bench), stored_bench(bench))
+    changed = changes(as_json(earlier.bench), as_json(bench))
     for change in changed:
-        log.warning(f"{bench.name}: has changed since the last sitting: {change}.")
+        log.warning(f"{bench.file_name}: has changed since the last sitting: {change}.")
     if changed and earlier.readings:
         log.info(
             "Earlier readings keep the bench that they were taken on. If that file was wrong, "
@@ -123,7 +126,7 @@ def channels_to_measure(
     for name in job.only:
         if name not in names:
             raise InputError(
-                f"{job.plan.name}: has no mode {quoted(name)}. {suggestion(name, names)}"
+                f"{job.plan.file_name}: has no mode {quoted(name)}. {suggestion(name, names)}"
             )
     if job.only:
         return [channel for channel in job.plan.channels if channel.mode in job.only]
@@ -152,9 +155,10 @@ def check_safe_inputs(
         input_dbm = mode.target_dbm + (mode.tune_up_db or 0) - loss_db
         if input_dbm > safe_input_dbm:
             faults.add(
-                f"{plan.name}: mode {quoted(mode.name)}: target_dbm, with its tune-up and less "
-                f"{loss_db:.1f} dB of path loss, puts {input_dbm:.1f} dBm on the {kind}. Its "
-                f"safe input is {safe_input_dbm:g} dBm. Add a pad, and enter it in {bench.name}."
+                f"{plan.file_name}: mode {quoted(mode.name)}: target_dbm, with its tune-up and "
+                f"less {loss_db:.1f} dB of path loss, puts {input_dbm:.1f} dBm on the {kind}. Its "
+                f"safe input is {safe_input_dbm:g} dBm. Add a pad, and enter it in "
+                f"{bench.file_name}."
             )
 
 
@@ -167,6 +171,6 @@ def check_instruments(
         if kind not in bench.instruments:
             others = [m for m in METHODS if m != "auto" and instrument_of(m) != kind]
             faults.add(
-                f"{plan.name}: mode {quoted(mode.name)}: the method {mode.method} needs "
-                f"[{kind}] in {bench.name}. Add it, or use one of: {', '.join(others)}."
+                f"{plan.file_name}: mode {quoted(mode.name)}: the method {mode.method} needs "
+                f"[{kind}] in {bench.file_name}. Add it, or use one of: {', '.join(others)}."
             )

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from pathlib import PurePath
 
 from drivers.channel import Channel
-from ingest.config.mode_keys import Mode
-from ingest.config.plan_file import Plan
 from ingest.errors import InputError, quoted
+from ingest.model.plan import Mode, Plan
 from ingest.readers.traces.trace import Trace
 
 _NAMING_HINT = (
@@ -55,7 +54,7 @@ def _named_modes(plan: Plan, path: PurePath) -> list[Mode]:
         name, wanted = path.name.lower(), pattern.replace("\\", "/").lower().rpartition("/")[2]
         return name == wanted or fnmatch.fnmatchcase(name, wanted)
 
-    if listed := [mode for mode in plan.modes if any(map(fits, mode.trace_files))]:
+    if listed := [mode for mode in plan.modes if any(map(fits, mode.trace_file))]:
         return listed
     named = [mode for mode in plan.modes if _contains_name(path.stem, mode.name)]
     # "802.11n HT40" says more than "802.11n", even with the channel between its words.
@@ -85,10 +84,10 @@ def _channel(plan: Plan, trace: Trace) -> Channel:
         channel
         for channel, mode in plan.channels.items()
         if low_mhz < channel.frequency_mhz < high_mhz
-        and (mode in modes if modes else not mode.trace_files)
+        and (mode in modes if modes else not mode.trace_file)
     ]
     if not candidates:
-        whose = f"mode {quoted(modes[0].name)}" if modes else plan.name
+        whose = f"mode {quoted(modes[0].name)}" if modes else plan.file_name
         raise InputError(
             f"{trace.file}: spans {low_mhz:.10g} to {high_mhz:.10g} MHz, which holds no channel "
             f"of {whose}. Leave the file out, or add the channel."

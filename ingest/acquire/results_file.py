@@ -14,7 +14,8 @@ from pathlib import Path
 
 from ingest.errors import InputError
 from ingest.files import cannot_write, write_whole
-from ingest.record.model import RESULTS_NAME, Filing, Record
+from ingest.model.record import Record, SavedResults
+from ingest.record.lines import RESULTS_NAME
 from ingest.record.reader import load_record
 from ingest.record.salvage import sound_part
 from ingest.record.writer import RecordWriter
@@ -25,7 +26,7 @@ from ingest.results.table import Table
 log = logging.getLogger("ingest")
 
 
-def file_results(writer: RecordWriter) -> Table:
+def save_results(writer: RecordWriter) -> Table:
     """Compute the results from the record on the disk, seal them in it, and write results.csv."""
     record = load_record(writer.folder)
     table, stream = replay([record]), io.BytesIO()
@@ -38,12 +39,12 @@ def file_results(writer: RecordWriter) -> Table:
 
 
 def restore_results(record: Record, folder: Path) -> Table:
-    """Return the recomputed results of a finished record, without filing them again.
+    """Return the recomputed results of a finished record, without saved them again.
 
     If results.csv is missing, or was locked last time, write the last filed results to it.
     """
     if not (folder / RESULTS_NAME).exists() or _fallback_files(folder):
-        _write_results(folder, record.filings[-1].csv, record)
+        _write_results(folder, record.saved_results[-1].csv, record)
     return replay([record])
 
 
@@ -52,7 +53,7 @@ def salvage(source: Path, out: Path) -> Table:
     intact = sound_part(source)
     with RecordWriter(out) as writer:
         writer.begin_salvaged(*intact)
-        return file_results(writer)
+        return save_results(writer)
 
 
 def replay_job(
@@ -73,7 +74,7 @@ def replay_job(
         raise InputError("--as-filed computes nothing, so it takes no correction. Leave one out.")
     if not folders:
         raise InputError("No capture was named. Give at least one capture folder.")
-    files = [_last_filing(load_record(folder)).csv for folder in folders]
+    files = [_last_saved(load_record(folder)).csv for folder in folders]
     header = files[0].partition(b"\n")[0]
     for folder, data in zip(folders, files, strict=True):
         if data.partition(b"\n")[0] != header:
@@ -84,23 +85,23 @@ def replay_job(
     return read_results(data, str(folders[0])), data
 
 
-def _last_filing(record: Record) -> Filing:
+def _last_saved(record: Record) -> SavedResults:
     """Return the record's last filed results, warning if they are unsealed or out of date."""
-    if not record.filings:
+    if not record.saved_results:
         raise InputError(
             f"{record.name}: holds no filed results: its capture was cut short, or it is in format "
             f"1 with no {RESULTS_NAME} beside it. Replay it without --as-filed."
         )
-    filing = record.filings[-1]
-    if not filing.sealed:
+    saved = record.saved_results[-1]
+    if not saved.sealed:
         log.warning(
             f"{record.name}: format 1 seals no results, so this is the {RESULTS_NAME} beside it."
         )
-    if unfiled := len(record.readings) - filing.readings:
+    if unfiled := len(record.readings) - saved.readings:
         log.warning(
             f"{record.name}: {unfiled} later readings were never filed. Go on with --resume."
         )
-    return filing
+    return saved
 
 
 def _write_results(folder: Path, data: bytes, record: Record) -> None:
@@ -114,7 +115,7 @@ def _write_results(folder: Path, data: bytes, record: Record) -> None:
         existing_csv = path.read_bytes()
     except OSError:
         existing_csv = data
-    sealed_csvs = [filing.csv for filing in record.filings if filing.sealed]
+    sealed_csvs = [saved.csv for saved in record.saved_results if saved.sealed]
     if record.runs and record.runs[0].format_version == 1:
         # Results from format 1 are kept as a file, even once they are sealed.
         sealed_csvs = sealed_csvs[1:]

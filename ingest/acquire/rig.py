@@ -20,7 +20,6 @@ from drivers.visa.backend import PURE_PYTHON
 from drivers.visa.link import Link, Log
 from ingest.acquire import cautions, zeroing
 from ingest.acquire.windows_console import when_console_closes
-from ingest.config.bench_file import Bench, InstrumentSetup
 from ingest.config.loss_keys import resolve
 from ingest.errors import InputError
 from ingest.files import cannot_write
@@ -28,8 +27,10 @@ from ingest.measure.assess import Gathering
 from ingest.measure.checks.sensor_check import Sensing
 from ingest.measure.evidence import ChannelBand
 from ingest.measure.measurement import Measurement
+from ingest.model.bench import Bench, InstrumentSetup
+from ingest.model.reading import SIMULATED, Run, SensorRun
+from ingest.model.stored import utc_now
 from ingest.reasons import Note
-from ingest.record.model import SIMULATED, Run, SensorRun, utc_now
 from ingest.version import __version__
 from mpecore.spectrum import GAUSSIAN_NOISE_FACTOR
 
@@ -205,7 +206,9 @@ def expected_dialects(bench: Bench) -> dict[str, AnalyzerDialect | SensorDialect
 def open_rig(bench: Bench, scpi_log: Path | None = None) -> Iterator[Rig]:
     """Open the instruments and the radio's control. On leaving, the radio is switched off first."""
     if not bench.instruments:
-        raise InputError(f"{bench.name}: [analyzer]: resource is missing. Give its VISA address.")
+        raise InputError(
+            f"{bench.file_name}: [analyzer]: resource is missing. Give its VISA address."
+        )
     with contextlib.ExitStack() as stack:
         simulator, addresses = _simulate(bench, stack)
         write_log = stack.enter_context(_timed_log(scpi_log)) if scpi_log else None
@@ -243,10 +246,11 @@ def _simulate(
     from drivers.sim.bench import SimulatedBench
     from ingest.config.scene_file import load_scene
 
-    simulator, addresses = None, {}
+    simulator = None
+    addresses: dict[str, str] = {}
     for kind, setup in bench.instruments.items():
         if setup.simulated_model:
-            scene = load_scene(resolve(Path(bench.name), setup.scene))
+            scene = load_scene(resolve(Path(bench.file_name), setup.scene))
             if simulator:
                 addresses[kind] = simulator.add(setup.simulated_model, scene)[0]
             else:
@@ -261,7 +265,7 @@ def _radio(bench: Bench, simulator: "SimulatedBench | None", write_log: Log | No
     tagged = _tagged(write_log, "radio")
     if setup.control == "command":
         return CommandRadio(
-            setup.on, setup.off, setup.timeout_s, Path(bench.name).absolute().parent
+            setup.on, setup.off, setup.timeout_s, Path(bench.file_name).absolute().parent
         )
     if setup.control == "visa":
         link = Link(setup.resource, bench.backend, setup.timeout_s, tagged, setup.baud_rate)

@@ -15,7 +15,6 @@ from ingest.acquire import cautions
 from ingest.acquire.job import Job, check_instruments, check_safe_inputs
 from ingest.acquire.rig import Rig, sensor_run
 from ingest.config.mode_keys import SENSOR_METHODS
-from ingest.config.plan_file import Plan
 from ingest.errors import Faults, quoted
 from ingest.measure.assess import Gathering, assess, concluded
 from ingest.measure.checks import channel_check
@@ -24,8 +23,10 @@ from ingest.measure.evidence import ChannelBand
 from ingest.measure.measurement import Measurement, span_edges_hz
 from ingest.measure.method import Assessment
 from ingest.measure.methods import method_named, sensor_method_named
+from ingest.model.plan import Plan
+from ingest.model.reading import Reading, Run
+from ingest.model.stored import utc_now
 from ingest.reasons import Note, Reason
-from ingest.record.model import Reading, Run, utc_now
 from ingest.record.writer import RecordWriter
 from mpecore.spectrum import Spectrum, to_dbm
 
@@ -73,7 +74,7 @@ def check_rig(rig: Rig, plan: Plan, channels: Sequence[Channel]) -> None:
     }
     out_of_range = _out_of_range(rig, bands)
     for channel in channels:
-        place = f"{plan.name}: mode {quoted(channel.mode)}"
+        place = f"{plan.file_name}: mode {quoted(channel.mode)}"
         if kind := out_of_range.get(channel):
             faults.add(
                 f"{place}: frequency_mhz is {channel.frequency_mhz:.10g}, outside the range of the "
@@ -88,7 +89,7 @@ def check_rig(rig: Rig, plan: Plan, channels: Sequence[Channel]) -> None:
             faults.add(f"{place}: {error}")
     faults.check()
     for warning in rig.bench.overdue(datetime.datetime.now(datetime.UTC).date()):
-        log.warning(f"{rig.bench.name}: {warning.text}.")
+        log.warning(f"{rig.bench.file_name}: {warning.text}.")
 
 
 def _out_of_range(rig: Rig, bands: dict[Channel, ChannelBand]) -> dict[Channel, str]:
@@ -158,13 +159,13 @@ def _capture_channel(
             off_error = _switch_off(rig)
         finally:
             reading = Reading(
-                channel,
-                mode.method,
-                utc_now(),
-                run,
-                gathering.sweeps,
-                _problem(fault),
-                notes,
+                **channel._asdict(),
+                method=mode.method,
+                time=utc_now(),
+                run=run,
+                sweeps=gathering.sweeps,
+                problem=_problem(fault),
+                notes=notes,
                 acquisitions=gathering.acquisitions,
             )
             result = assess(reading, mode, job.bench)
@@ -186,7 +187,7 @@ class _Skipped(InstrumentError):
 def _glance(rig: Rig, channel: Channel, measurement: Measurement | None) -> Glance:
     """Take an unrecorded sweep, or sensor levels, for the operator's live display."""
     if measurement:
-        return Glance(measurement.evidence.spectrum(channel_check.sweep(measurement, "")))
+        return Glance(measurement.evidence.spectrum(channel_check.sweep(measurement, None)))
     assert rig.sensor
     levels_dbm, limits = [], rig.sensor.limits
     noise_dbm: dict[Function, float] = {"mean": limits.noise_dbm, "peak": limits.peak_noise_dbm}

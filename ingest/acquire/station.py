@@ -47,7 +47,7 @@ def run_station(
     """
     if job.bench.radio.control == "prompt":
         raise InputError(
-            f"{job.bench.name}: [dut]: control is prompt, the default, and a station runs "
+            f"{job.bench.file_name}: [dut]: control is prompt, the default, and a station runs "
             'unattended. Set control to "command", "visa" or "none".'
         )
     device = job.plan.device["name"]

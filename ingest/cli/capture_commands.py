@@ -103,12 +103,13 @@ def _measure(job: "Job", scpi_log: Path | None) -> "Table":
     from ingest.acquire.results_file import newest_results
     from ingest.cli.keys import single_keys
     from ingest.cli.progress import Progress, Prompt
-    from ingest.record.model import FILE_NAME
+    from ingest.record.lines import FILE_NAME
 
     prompting = job.bench.radio.control == "prompt"
     if prompting and not (is_terminal(sys.stdin) and is_terminal(sys.stderr)):
         raise InputError(
-            f"{job.bench.name}: [dut]: control is prompt, the default, but there is no terminal "
+            f"{job.bench.file_name}: [dut]: control is prompt, the default, but there is no "
+            "terminal "
             'to ask at. Run it in one, or set control to "command", "visa" or "none".'
         )
     with contextlib.ExitStack() as stack:

@@ -128,7 +128,7 @@ class Prompt(Progress):
     def _spectrum_view(self, channel: Channel, spectrum: Spectrum) -> list[str]:
         """Return the approximate power and a plot of the spectrum, referred to the radio port."""
         band = ChannelBand.of(channel, self._job.plan.channels[channel].bandwidth_mhz)
-        loss_db = self._job.bench.path_loss.at(channel.frequency_mhz)
+        loss_db = self._job.bench.path.loss.at(channel.frequency_mhz)
         # The trace's peak gives the whole power of FM; OFDM needs the integrated band power.
         edges_hz = band.edges_hz(spectrum.rbw_hz)
         peak_dbm, band_power_dbm = (

@@ -1,173 +1,31 @@
 """Loads bench.toml: the instruments, path losses, radio control and uncertainty budget."""
 
-import datetime
-import tomllib
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from drivers.channel import COMMAND_FIELDS, PLACEHOLDER, VISA_FIELDS
-from ingest.config.bench_keys import AnalyzerKeys, BenchFile, InstrumentKeys, RadioKeys
+from ingest.config.bench_keys import BenchFile, InstrumentKeys, RadioKeys
 from ingest.config.dialect_file import named_dialect
 from ingest.config.document import TomlDocument, read_document
-from ingest.config.loss_keys import Loss, Opener, files_beside, loss_of
-from ingest.config.mode_keys import instrument_of
-from ingest.config.plan_file import Plan
+from ingest.config.loss_keys import Opener, files_beside, loss_of
 from ingest.config.validation import Place, validate
 from ingest.errors import Faults, suggestion
-from ingest.reasons import Note, Reason
-from mpecore.uncertainty import DIVISORS, expanded_db
+from ingest.model.bench import (
+    ANALYZER,
+    SENSOR,
+    AnalyzerSetup,
+    Bench,
+    Equipment,
+    PathSetup,
+    Qualification,
+    RadioSetup,
+    SensorSetup,
+    UncertaintyTerm,
+)
+from ingest.model.loss import Loss
+from mpecore.uncertainty import DIVISORS
 
-ANALYZER, SENSOR = "the analyzer", "the sensor"  # their names in `Bench.equipment`
 _SETTLE_S = 0.5  # the default wait after a command keys the radio
-
-OVERDUE = Reason("calibration-overdue", "calibration of {name} was due on {due}")
-
-
-@dataclass(frozen=True, kw_only=True)
-class InstrumentSetup:
-    """The connection settings common to a spectrum analyzer and a power sensor."""
-
-    resource: str  # empty if the bench has no such instrument
-    dialect: str | None
-    backend: str
-    scene: str
-    timeout_s: float
-    min_hold_s: float
-    baud_rate: int | None
-    dialect_text: str = ""  # the file that `dialect` names, if it is the lab's own
-
-    @property
-    def named_dialect(self) -> str | TomlDocument | None:
-        """The parsed dialect file, or a built-in dialect's name, or None to go by *IDN?."""
-        return tomllib.loads(self.dialect_text) if self.dialect_text else self.dialect
-
-    @property
-    def simulated_model(self) -> str:
-        """The model named after "sim:" in the resource; empty for a real instrument."""
-        return self.resource[4:] if self.resource.startswith("sim:") else ""
-
-
-@dataclass(frozen=True, kw_only=True)
-class AnalyzerSetup(InstrumentSetup):
-    max_hold_s: float
-    noise_bandwidth_factor: float | None
-    avoid_rbw_mhz: tuple[float, ...] = ()
-
-
-@dataclass(frozen=True, kw_only=True)
-class SensorSetup(InstrumentSetup):
-    path_loss: Loss
-
-
-@dataclass(frozen=True)
-class RadioSetup:
-    """How the radio under test is keyed on and off."""
-
-    control: str  # one of CONTROLS; empty for the simulated radio
-    on: tuple[str, ...]
-    off: tuple[str, ...]
-    settle_s: float
-    timeout_s: float
-    resource: str
-    expect: str | None
-    baud_rate: int | None
-
-
-@dataclass(frozen=True)
-class Equipment:
-    name: str
-    model: str
-    serial: str
-    calibrated: datetime.date | None
-    calibration_due: datetime.date | None
-
-
-@dataclass(frozen=True)
-class UncertaintyTerm:
-    name: str
-    bound_db: float
-    distribution: str
-
-
-@dataclass(frozen=True)
-class Qualification:
-    """The outcome of checking the bench against a signal generator with mpe qualify."""
-
-    date: datetime.date | None
-    instrument: str
-    result: str
-    report: str
-
-
-@dataclass(frozen=True, eq=False)
-class Bench:
-    """A test set-up, with its defaults applied and its loss files read."""
-
-    name: str  # of its file, for messages
-    title: str
-    analyzer: AnalyzerSetup
-    path_loss: Loss  # to the analyzer, or to the sensor if there is no analyzer
-    radio: RadioSetup
-    equipment: tuple[Equipment, ...]
-    uncertainty: tuple[UncertaintyTerm, ...]
-    qualification: Qualification | None = None
-    sensor: SensorSetup | None = None
-
-    @property
-    def instruments(self) -> dict[str, InstrumentSetup]:
-        """The instruments that have a resource, keyed by "analyzer" or "sensor"."""
-        setups = {"analyzer": self.analyzer, "sensor": self.sensor}
-        return {kind: setup for kind, setup in setups.items() if setup and setup.resource}
-
-    @property
-    def backend(self) -> str:
-        """The VISA backend for its radio and generator."""
-        return next(iter(self.instruments.values()), self.analyzer).backend
-
-    def method_for(self, method: str) -> str:
-        """Return the method to use on this bench: with only a sensor, auto means sensor-peak."""
-        sensor_only = self.sensor and not self.analyzer.resource
-        return "sensor-peak" if sensor_only and method == "auto" else method
-
-    def path_to(self, kind: str) -> Loss:
-        """Return the loss from the radio's port to the "analyzer" or the "sensor"."""
-        return self.sensor.path_loss if self.sensor and kind == "sensor" else self.path_loss
-
-    def loss_db(self, method: str, frequency_mhz: float) -> float:
-        """Return the path loss from the radio's port to the instrument that `method` uses."""
-        return self.path_to(instrument_of(method)).at(frequency_mhz)
-
-    @property
-    def is_simulated(self) -> bool:
-        return any(setup.simulated_model for setup in self.instruments.values())
-
-    @property
-    def is_all_simulated(self) -> bool:
-        return self.is_simulated and all(s.simulated_model for s in self.instruments.values())
-
-    @property
-    def uncertainty_db(self) -> float | None:
-        """The expanded uncertainty (k = 2), or None if the bench has no budget."""
-        terms = [(term.bound_db, term.distribution) for term in self.uncertainty]
-        return expanded_db(terms) if terms else None
-
-    def overdue(self, day: datetime.date) -> list[Note]:
-        """Return a note for each item whose calibration was due before `day`."""
-        return [
-            OVERDUE(name=item.name, due=item.calibration_due)
-            for item in self.equipment
-            if item.calibration_due and item.calibration_due < day
-        ]
-
-    def check_covers(self, plan: Plan, faults: Faults) -> None:
-        """Add a fault for each of the plan's frequencies that a path loss table does not cover."""
-        for channel in plan.channels:
-            with faults.caught(f"{self.name}: [path]: loss_db"):
-                self.path_loss.at(channel.frequency_mhz)
-            if self.sensor and self.sensor.path_loss is not self.path_loss:
-                with faults.caught(f"{self.name}: [sensor]: loss_db"):
-                    self.sensor.path_loss.at(channel.frequency_mhz)
 
 
 def load_bench(path: Path, without_losses: bool = False) -> Bench:
@@ -191,7 +49,8 @@ def parse_bench(document: TomlDocument, name: str, opener: Opener, faults: Fault
     """Build a `Bench`, adding problems to `faults`. Use the result only if none was added."""
     root = Place(name, document, faults)
     keys = validate(BenchFile, root)
-    analyzer = _analyzer(keys.analyzer, root.table("analyzer"), Path(name))
+    resolved = _instrument("analyzer", keys.analyzer, root.table("analyzer"), Path(name))
+    analyzer = keys.analyzer.as_model(AnalyzerSetup, **resolved)
     path_loss, sensor = _paths(keys, root, opener)
     simulated = any(setup and setup.simulated_model for setup in (analyzer, sensor))
     for item, place in zip(keys.equipment, root.tables("equipment"), strict=True):
@@ -200,26 +59,20 @@ def parse_bench(document: TomlDocument, name: str, opener: Opener, faults: Fault
         place.require(term, "bound_db", "Give the term's half-width in dB.")
         place.require(term, "distribution", f"Use one of: {', '.join(DIVISORS)}.")
     equipment = [
-        Equipment(noun, "", "", item.calibrated, item.calibration_due)
+        item.as_model(Equipment, name=noun, model="", serial="")
         for noun, item in ((ANALYZER, keys.analyzer), (SENSOR, keys.sensor))
         if item and (item.calibrated or item.calibration_due)
     ]
-    equipment += [
-        Equipment(item.name, item.model, item.serial, item.calibrated, item.calibration_due)
-        for item in keys.equipment
-    ]
     return Bench(
-        name=name,
-        title=keys.name,
+        file_name=name,
+        name=keys.name,
         analyzer=analyzer,
         sensor=sensor,
-        path_loss=path_loss,
+        path=PathSetup(loss=path_loss),
         radio=_radio(keys.dut, root.table("dut"), simulated),
-        equipment=tuple(equipment),
-        qualification=Qualification(**dict(keys.qualification)) if keys.qualification else None,
-        uncertainty=tuple(
-            UncertaintyTerm(t.name, t.bound_db, t.distribution) for t in keys.uncertainty
-        ),
+        equipment=(*equipment, *(item.as_model(Equipment) for item in keys.equipment)),
+        qualification=keys.qualification.as_model(Qualification) if keys.qualification else None,
+        uncertainty=tuple(term.as_model(UncertaintyTerm) for term in keys.uncertainty),
     )
 
 
@@ -250,23 +103,13 @@ def _paths(keys: BenchFile, root: Place, opener: Opener) -> tuple[Loss, SensorSe
         if "loss_db" in sensor_place
         else path_loss
     )
-    common = _instrument("sensor", keys.sensor, sensor_place, Path(root.text))
-    return path_loss if "loss_db" in path_place else sensor_loss, SensorSetup(
-        **common, path_loss=sensor_loss
-    )
-
-
-def _analyzer(keys: AnalyzerKeys, place: Place, path: Path) -> AnalyzerSetup:
-    return AnalyzerSetup(
-        **_instrument("analyzer", keys, place, path),
-        max_hold_s=keys.max_hold_s,
-        noise_bandwidth_factor=keys.noise_bandwidth_factor,
-        avoid_rbw_mhz=tuple(keys.avoid_rbw_mhz),
-    )
+    resolved = _instrument("sensor", keys.sensor, sensor_place, Path(root.text))
+    sensor = keys.sensor.as_model(SensorSetup, **resolved, loss=sensor_loss)
+    return path_loss if "loss_db" in path_place else sensor_loss, sensor
 
 
 def _instrument(kind: str, keys: InstrumentKeys, place: Place, path: Path) -> dict[str, Any]:
-    """Check the keys common to analyzers and sensors, and return the `InstrumentSetup` fields."""
+    """Check the keys common to analyzers and sensors, and return the fields that they give."""
     dialect, dialect_text = named_dialect(kind, keys.dialect, place, path)
     if keys.resource.startswith("sim:"):
         from drivers.sim.models import MODELS, SENSORS
@@ -277,17 +120,8 @@ def _instrument(kind: str, keys: InstrumentKeys, place: Place, path: Path) -> di
         place.require(keys, "scene", f"A simulated {kind} needs a scene file.")
     elif keys.scene:
         place.fault("scene is for a sim: resource only. Remove it.")
-    setup = InstrumentSetup(
-        resource=keys.resource,
-        dialect=dialect,
-        dialect_text=dialect_text,
-        backend=keys.backend,
-        scene=keys.scene,
-        timeout_s=keys.timeout_s,
-        min_hold_s=keys.min_hold_s,
-        baud_rate=int(keys.baud_rate or 0) or None,
-    )
-    return vars(setup)
+    baud_rate = int(keys.baud_rate or 0) or None
+    return {"dialect": dialect, "dialect_text": dialect_text, "baud_rate": baud_rate}
 
 
 def _radio(keys: RadioKeys, place: Place, simulated: bool) -> RadioSetup:
@@ -307,14 +141,10 @@ def _radio(keys: RadioKeys, place: Place, simulated: bool) -> RadioSetup:
     if control == "visa":
         place.require(keys, "resource", "Give the VISA address of the radio's control port.")
     default_settle_s = _SETTLE_S if keys.on else 0.0
-    return RadioSetup(
+    return keys.as_model(
+        RadioSetup,
         control=control,
-        on=tuple(keys.on),
-        off=tuple(keys.off),
         settle_s=default_settle_s if keys.settle_s is None else keys.settle_s,
-        timeout_s=keys.timeout_s,
-        resource=keys.resource,
-        expect=keys.expect,
         baud_rate=int(keys.baud_rate or 0) or None,
     )
 

@@ -1,8 +1,7 @@
 """Checks that a plan measures as many channels as 47 CFR 15.31(m) requires."""
 
-from ingest.config.mode_keys import Mode
-from ingest.config.plan_file import Plan
 from ingest.errors import quoted
+from ingest.model.plan import Mode, Plan
 from mpecore.power_rules import POWER_RULES, channels_needed
 
 
@@ -13,7 +12,7 @@ def too_few_channels(plan: Plan) -> list[str]:
     not checked.
     """
     by_name: dict[str, list[Mode]] = {}
-    for mode in plan.modes if "fcc" in plan.standards else ():
+    for mode in plan.modes if "fcc" in plan.exposure.standards else ():
         if mode.power_rule != "licensed":
             by_name.setdefault(mode.name, []).append(mode)
     shortfalls = []

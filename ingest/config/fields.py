@@ -2,8 +2,8 @@
 
 import datetime
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
-from typing import Annotated, Any, TypeVar
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, TypeVar, cast
 
 from annotated_types import Ge, GroupedMetadata, Le
 from pydantic import (
@@ -49,6 +49,12 @@ class TomlTable(BaseModel):
         if isinstance(values, dict) and values.keys() - cls.model_fields.keys():
             raise PydanticCustomError("unknown_keys", "", {"known": list(cls.model_fields)})
         return values
+
+    def as_model(self, model: type[T], /, **resolved: object) -> T:
+        """Return a model whose fields are `resolved`, or else the keys of the same name."""
+        names = {field.name for field in fields(cast("Any", model))}
+        typed = {key: tuple(v) if isinstance(v, list) else v for key, v in self if key in names}
+        return model(**typed | resolved)
 
 
 @dataclass(frozen=True)

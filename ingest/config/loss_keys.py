@@ -1,7 +1,6 @@
-"""Path and cable losses: a fixed number, a file, an inline table, or several of these in series."""
+"""The ways to type a loss: a fixed number, a file, an inline table, or several in series."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +11,7 @@ from pydantic import Discriminator, Tag
 from ingest.config.fields import Several, Text, TomlTable, Within
 from ingest.config.validation import Place
 from ingest.errors import InputError
+from ingest.model.loss import Loss
 from ingest.readers.losses.table import MAX_LOSS_DB, LossTable, Ports, loss_table
 
 _POSITIVE = f"Enter a loss as a positive number, up to {MAX_LOSS_DB:g} dB."
@@ -52,37 +52,6 @@ LossPart = Annotated[
     | Annotated[LossKeys, Tag("a table")],
     Discriminator(_form),
 ]
-
-
-@dataclass(frozen=True)
-class Loss:
-    """Fixed losses in dB and tables of loss against frequency, in series."""
-
-    parts: tuple[float | LossTable, ...] = ()
-
-    @property
-    def middles_mhz(self) -> list[float]:
-        """The middle frequency of each of its tables."""
-        tables = (part.frequency_mhz for part in self.parts if isinstance(part, LossTable))
-        return [round(float(mhz[0] + mhz[-1]) / 2, 1) for mhz in tables]
-
-    def at(self, frequency_mhz: float) -> float:
-        """Return the total loss in dB. Raise InputError if a table does not cover the frequency."""
-        return sum(
-            (
-                part.at(frequency_mhz) if isinstance(part, LossTable) else part
-                for part in self.parts
-            ),
-            0.0,
-        )
-
-    def least(self, low_mhz: float, high_mhz: float) -> float:
-        """Return the lowest total loss in dB over a band, from its edges and the table points."""
-        points_mhz = [low_mhz, high_mhz]
-        for part in self.parts:
-            if isinstance(part, LossTable) and low_mhz < high_mhz:
-                points_mhz += [f for f in part.frequency_mhz.tolist() if low_mhz < f < high_mhz]
-        return min(map(self.at, points_mhz))
 
 
 def files_beside(path: Path) -> Opener:

@@ -1,16 +1,14 @@
 """A transmit mode: the keys of a plan's [[mode]] table, and the `Mode` built from them."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Annotated
 
 from pydantic import BeforeValidator
 
-from drivers.channel import Channel
 from ingest.config.fields import Name, OneOf, Several, Text, TomlTable, Within
-from ingest.config.loss_keys import Loss, LossPart, Opener, loss_of
+from ingest.config.loss_keys import LossPart, Opener, loss_of
 from ingest.config.validation import Place
+from ingest.model.plan import Mode
 from mpecore.power_rules import POWER_RULES
 from mpecore.units import DIPOLE_GAIN_DBI
 
@@ -108,45 +106,6 @@ class ModeKeys(DefaultKeys):
 MODE_KEYS = tuple(ModeKeys.model_fields)
 
 
-@dataclass(frozen=True, eq=False)
-class Mode:
-    """One way in which the device transmits, with defaults applied and gains converted to dBi."""
-
-    name: str
-    radio: str
-    frequencies_mhz: tuple[float, ...]
-    band_mhz: tuple[float, float] | None  # evaluated at its worst point
-    bandwidth_mhz: float
-    method: str
-    ports: tuple[str, ...]  # one empty name where the mode has no ports
-    gains_dbi: tuple[float, ...]  # one for each port
-    correlated: bool
-    cable_loss: Loss
-    tune_up_db: float | None
-    target_dbm: float | None  # at each port
-    duty_cycle_pct: float
-    distance_cm: float
-    trace_files: tuple[str, ...]  # for import
-    rbw_mhz: float | None  # for import
-    test_duty_cycle_pct: float | None = None
-    duty_cycle_reason: str = ""
-    power_rule: str = ""
-    eirp_limit_dbm: float | None = None
-    ised_threshold_mw: float | None = None
-    ised_threshold_citation: str = ""
-    gain_is_example: bool = False  # the plan gives only example_gain_dbi
-
-    def channels(self) -> Iterator[Channel]:
-        """Yield each combination of frequency and port to be measured."""
-        for frequency_mhz in self.frequencies_mhz:
-            for port in self.ports:
-                yield Channel(self.name, frequency_mhz, port)
-
-    def range_mhz(self, frequency_mhz: float) -> tuple[float, float]:
-        """Return the range to evaluate a channel over: the declared band, or just its frequency."""
-        return self.band_mhz or (frequency_mhz, frequency_mhz)
-
-
 def inherited(
     mode_keys: ModeKeys, place: Place, defaults: DefaultKeys, defaults_place: Place
 ) -> tuple[ModeKeys, Place]:
@@ -179,29 +138,14 @@ def mode_of(keys: ModeKeys, place: Place, distance_cm: float, opener: Opener) ->
         place.require(keys, "ised_threshold_citation", "Say where the threshold is from.")
     if keys.power_rule and POWER_RULES[keys.power_rule].needs_peak and "average" in keys.method:
         place.wrong("method", f"{keys.power_rule} limits the peak power. Measure that.")
-    mode = Mode(
-        name=keys.name,
-        radio=keys.radio,
+    mode = keys.as_model(
+        Mode,
         frequencies_mhz=tuple(keys.frequency_mhz),
         band_mhz=_band_mhz(keys, place),
-        bandwidth_mhz=keys.bandwidth_mhz,
-        method=keys.method,
         ports=tuple(keys.ports) or ("",),
         gains_dbi=_gains_dbi(keys, place),
-        correlated=keys.correlated,
         cable_loss=loss_of(keys.cable_loss_db, place, "cable_loss_db", opener),
-        tune_up_db=keys.tune_up_db,
-        target_dbm=keys.target_dbm,
-        duty_cycle_pct=keys.duty_cycle_pct,
         distance_cm=distance_cm if keys.distance_cm is None else keys.distance_cm,
-        trace_files=tuple(keys.trace_file),
-        rbw_mhz=keys.rbw_mhz,
-        test_duty_cycle_pct=keys.test_duty_cycle_pct,
-        duty_cycle_reason=keys.duty_cycle_reason,
-        power_rule=keys.power_rule,
-        eirp_limit_dbm=keys.eirp_limit_dbm,
-        ised_threshold_mw=keys.ised_threshold_mw,
-        ised_threshold_citation=keys.ised_threshold_citation,
         gain_is_example=not any(key in place for key in _GAIN_KEYS) and "example_gain_dbi" in place,
     )
     # Report a cable loss table that does not cover the frequencies to be evaluated.

@@ -1,7 +1,5 @@
 """plan.toml: the device, its modes, and the rules to evaluate them by."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Annotated
 
@@ -11,9 +9,10 @@ from drivers.channel import Channel
 from ingest.config.document import TomlDocument, read_document
 from ingest.config.fields import Name, OneOf, Several, Text, TomlTable, Within, wrong
 from ingest.config.loss_keys import Opener, files_beside
-from ingest.config.mode_keys import DefaultKeys, Distance, Mode, ModeKeys, inherited, mode_of
+from ingest.config.mode_keys import DefaultKeys, Distance, ModeKeys, inherited, mode_of
 from ingest.config.validation import Place, validate
 from ingest.errors import Faults, InputError, quoted, suggestion
+from ingest.model.plan import ExposureRules, Mode, Plan
 from ingest.readers.cells import near_twins
 from mpecore.standards import STANDARD_NAMES, TIERS
 from mpecore.thresholds import KDB_NUMERIC_LIMITS
@@ -65,35 +64,6 @@ class PlanFile(TomlTable):
     mode: list[ModeKeys] = []
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """A test plan, with its defaults applied and its loss files read."""
-
-    name: str  # of its file, for messages
-    device: dict[str, str]
-    standards: tuple[str, ...]
-    tier: str
-    ground_reflection: bool
-    kdb_447498: str  # "1g", "10g", or "" where the exclusion is not asked for
-    antenna_separation_cm: float | None
-    simultaneous: tuple[tuple[str, ...], ...] | None  # None: all radios transmit together
-    modes: tuple[Mode, ...]
-
-    @cached_property
-    def channels(self) -> dict[Channel, Mode]:
-        """Every channel to be measured and its mode, in the plan's order."""
-        return {channel: mode for mode in self.modes for channel in mode.channels()}
-
-    def check_gains_are_given(self) -> None:
-        """Raise InputError if a mode has only an example gain. Call it for any real measurement."""
-        if names := [quoted(mode.name) for mode in self.modes if mode.gain_is_example]:
-            raise InputError(
-                f"{self.name}: gain_dbi is missing for {', '.join(dict.fromkeys(names))}. Enter "
-                "the antenna's gain under [defaults] or in each mode; example_gain_dbi counts only "
-                "on the simulator."
-            )
-
-
 def load_plan(path: Path) -> Plan:
     """Read and validate a plan file. Raise InputError with all of its faults."""
     faults = Faults()
@@ -123,14 +93,13 @@ def parse_plan(document: TomlDocument, name: str, opener: Opener, faults: Faults
     if similar_names := near_twins(mode.radio for mode in modes):
         root.fault(f"has the radios {' and '.join(map(quoted, similar_names))}. Use one spelling.")
     return Plan(
-        name=name,
+        file_name=name,
         device=keys.device.model_dump(),
-        standards=tuple(dict.fromkeys(exposure.standards)),
-        tier=exposure.tier,
-        ground_reflection=exposure.ground_reflection,
-        kdb_447498=exposure.kdb_447498,
-        antenna_separation_cm=exposure.antenna_separation_cm,
-        simultaneous=_combinations(exposure, root.table("exposure"), modes),
+        exposure=exposure.as_model(
+            ExposureRules,
+            standards=tuple(dict.fromkeys(exposure.standards)),
+            simultaneous=_combinations(exposure, root.table("exposure"), modes),
+        ),
         modes=modes,
     )
 

@@ -126,7 +126,7 @@ def _cover(subject: Subject, lab: Lab) -> Iterator[Block]:
         "Standards": ", ".join(STANDARDS[name].title for name in subject.distinct("standard")),
         "Verdict": subject.results.verdict,
         "Laboratory": ", ".join(filter(None, [lab.details.name, lab.details.address])),
-        "Bench": ", ".join(dict.fromkeys(bench.title for bench, _ in benches if bench.title)),
+        "Bench": ", ".join(dict.fromkeys(bench.name for bench, _ in benches if bench.name)),
         "Report number": lab.details.report_number,
         "Revision": lab.details.revision,
         "Date of issue": str(lab.details.date or datetime.date.today()),

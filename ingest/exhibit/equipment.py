@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from pathlib import PureWindowsPath
 
-from ingest.config.bench_file import ANALYZER, SENSOR, Bench
 from ingest.exhibit import pictures
 from ingest.exhibit.document import Block, Grid, Heading, Text, fixed, short
 from ingest.exhibit.subject import Subject
 from ingest.measure.channels import Judged
 from ingest.measure.method import Assessment, Figure
+from ingest.model.bench import ANALYZER, SENSOR, Bench
+from ingest.model.sweep import Sweep
 from ingest.readers.losses.table import LossTable
-from ingest.record.model import StoredSweep
 from mpecore.uncertainty import standard_db
 
 
@@ -154,7 +154,7 @@ def _picture(figure: Figure, caption: str) -> Block:
     return pictures.trace(x, figure.levels_dbm, label, shaded, f"{caption} {settings}".strip())
 
 
-def _settings(sweep: StoredSweep) -> str:
+def _settings(sweep: Sweep) -> str:
     """Return a sentence that lists a sweep's known analyzer settings."""
     settings = (
         ("Span {} MHz", sweep.span_hz / 1e6),

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ingest.columns import Row
-from ingest.config.bench_file import Bench
-from ingest.config.plan_file import Plan
 from ingest.errors import InputError
 from ingest.measure.channels import AS_RECORDED, Corrections, Judged, judge_record, what_counts
-from ingest.record.model import Record
+from ingest.model.bench import Bench
+from ingest.model.plan import Plan
+from ingest.model.record import Record
 from ingest.results.replay import replay
 from ingest.results.table import Table
 

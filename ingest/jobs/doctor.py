@@ -13,10 +13,11 @@ from drivers.sensor.scpi_sensor import ScpiSensor
 from drivers.visa.backend import missing_support
 from ingest.acquire import cautions
 from ingest.acquire.rig import Rig, open_rig
-from ingest.config.bench_file import Bench, load_bench
+from ingest.config.bench_file import load_bench
 from ingest.measure.checks import channel_check
 from ingest.measure.evidence import ChannelBand
 from ingest.measure.measurement import Measurement
+from ingest.model.bench import Bench
 from ingest.readers.losses.table import LossTable
 
 
@@ -64,7 +65,7 @@ def _check_analyzer(rig: Rig, analyzer: ScpiAnalyzer) -> Iterator[tuple[str, str
         yield "WARNING", f"average cannot be measured, with no true RMS: {limits.no_rms}"
     yield from (("WARNING", note.text) for note in run.notes)
     channel_check.sweep(
-        Measurement(analyzer, rig.bench.analyzer, run, ChannelBand(300e6, 10e6)), ""
+        Measurement(analyzer, rig.bench.analyzer, run, ChannelBand(300e6, 10e6)), None
     )
     yield "sweep", "every setting was read back, and the trace is whole"
 
@@ -90,10 +91,11 @@ def _check_radio_control(bench: Bench) -> str:
     setup = bench.radio
     if setup.control == "command":
         for program in (setup.on[0], setup.off[0]):
-            found = command_for(program, Path(bench.name).parent)[-1]
+            found = command_for(program, Path(bench.file_name).parent)[-1]
             if not (shutil.which(found) or Path(found).is_file()):
                 raise InstrumentError(
-                    f"{bench.name}: [dut]: the program {program} is not found. Give its full path."
+                    f"{bench.file_name}: [dut]: the program {program} is not found. Give its full "
+                    "path."
                 )
     if setup.control == "visa" and (missing := missing_support(setup.resource, bench.backend)):
         raise InstrumentError(f"{setup.resource}: {missing}")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ingest.errors import InputError
 from ingest.files import cannot_write, patiently
-from ingest.record.model import FILE_NAME, RESULTS_NAME
+from ingest.record.lines import FILE_NAME, RESULTS_NAME
 from ingest.record.reader import NotStarted, load_record
 
 DEMO_SERIAL = "demo"

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from drivers.generator import Generator
 from ingest.acquire.rig import Rig, open_rig
-from ingest.config.bench_file import Bench
 from ingest.errors import InputError
 from ingest.files import write_whole
+from ingest.model.bench import Bench
 from ingest.qualify import analyzer as analyzer_checks
 from ingest.qualify import sensor as sensor_checks
 from ingest.qualify.check import Carrier, Check
@@ -59,7 +59,7 @@ def qualify(
         level = "of unknown level" if power_dbm is None else f"{power_dbm:g} dBm"
         outcome = Outcome(
             date=datetime.date.today(),
-            bench=bench.title or bench.name,
+            bench=bench.name or bench.file_name,
             instruments=[instrument.identity for instrument in rig.instruments.values()],
             source=f"{level}, from {generator.identity if generator else 'the operator'}",
             simulated=rig.new_run("").simulated,
@@ -74,7 +74,7 @@ def _frequencies_mhz(rig: Rig, asked_mhz: Sequence[float]) -> list[float]:
     """Return the frequencies asked for, or else one that the instruments and loss files cover."""
     first_error = None
     usable_mhz = []
-    for frequency_mhz in asked_mhz or (*_USUAL_MHZ, *rig.bench.path_loss.middles_mhz):
+    for frequency_mhz in asked_mhz or (*_USUAL_MHZ, *rig.bench.path.loss.middles_mhz):
         try:
             for kind, instrument in rig.instruments.items():
                 rig.bench.path_to(kind).at(frequency_mhz)

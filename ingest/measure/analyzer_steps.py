@@ -13,8 +13,8 @@ from ingest.measure.methods import method_named
 from ingest.measure.methods.band_peak import hold_title
 from ingest.measure.rbw import WIDE_SIGNAL_HZ
 from ingest.measure.signal.emission import Survey
+from ingest.model.reading import Reading
 from ingest.reasons import Reason
-from ingest.record.model import Reading
 
 _WIDEST_IN_FILTERS = 3  # a flat signal this many times as wide as a filter is still read in it
 _SHARED_S = 3 * level_check.SWEEP_S + 3 * channel_check.FIRST_SWEEP_S  # on a steady signal

@@ -5,17 +5,18 @@ Capture and replay both call `assess`, which uses only the stored data.
 
 from dataclasses import dataclass, field, replace
 
-from drivers.sensor.interface import Acquisition
-from ingest.config.bench_file import Bench
-from ingest.config.mode_keys import SENSOR_METHODS, Mode
+from ingest.config.mode_keys import SENSOR_METHODS
 from ingest.measure import analyzer_steps
 from ingest.measure.checks import cross_check
 from ingest.measure.checks.sensor_check import Sensing
 from ingest.measure.evidence import ChannelBand
 from ingest.measure.measurement import Measurement
 from ingest.measure.method import Assessment
+from ingest.model.bench import Bench
+from ingest.model.plan import Mode
+from ingest.model.reading import Acquisition, Conclusion, Reading
+from ingest.model.sweep import Sweep
 from ingest.reasons import Reason
-from ingest.record.model import Conclusion, Reading, StoredSweep
 
 # Stored with each conclusion. Raise it when a change can alter a power, a verdict or a reason.
 ANALYSIS_VERSION = 2
@@ -30,7 +31,7 @@ class Gathering:
 
     measurement: Measurement | None
     sensing: Sensing | None
-    _compared: list[StoredSweep] = field(default_factory=list)
+    _compared: list[Sweep] = field(default_factory=list)
 
     def take(self, method: str) -> None:
         """Acquire the data that this method needs, from the instruments that are present."""
@@ -40,7 +41,7 @@ class Gathering:
             analyzer_steps.take(self.measurement, method)
 
     @property
-    def sweeps(self) -> tuple[StoredSweep, ...]:
+    def sweeps(self) -> tuple[Sweep, ...]:
         return (*(self.measurement.evidence.sweeps if self.measurement else ()), *self._compared)
 
     @property

@@ -5,16 +5,17 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from drivers.channel import Channel
-from ingest.config.bench_file import Bench
-from ingest.config.mode_keys import SENSOR_METHODS, Mode
-from ingest.config.plan_file import Plan
+from ingest.config.mode_keys import SENSOR_METHODS
 from ingest.errors import InputError
 from ingest.measure.assess import MISSING, assess
 from ingest.measure.checks import channel_check, level_check
 from ingest.measure.method import Assessment
+from ingest.model.bench import Bench
+from ingest.model.plan import Mode, Plan
+from ingest.model.reading import Reading, Run
+from ingest.model.record import Record
+from ingest.model.stored import as_json
 from ingest.reasons import Note, Reason
-from ingest.record.model import Reading, Record, Run
-from ingest.record.setups import stored_bench
 from mpecore.spectrum import to_dbm
 
 _OVERLOADS = {
@@ -164,7 +165,7 @@ def _check_correction(
         return
     described = "; ".join(
         f"{number}: {run.time[:16]} UTC, "
-        f"{run.bench.path_loss.at(readings[0].channel.frequency_mhz):.2f} dB at "
+        f"{run.bench.path.loss.at(readings[0].channel.frequency_mhz):.2f} dB at "
         f"{readings[0].channel.frequency_mhz:g} MHz"
         f"{', and probably a pad' if readings[-1] in pad_warnings else ''}"
         for number, run in enumerate(record.runs, 1)
@@ -172,14 +173,14 @@ def _check_correction(
     )
     raise InputError(
         f"{record.name}: its readings were taken on different benches, so it is not clear which "
-        f"{corrections.bench.name} corrects. Name the sittings with --sitting, or measure again. "
-        f"They are {described}."
+        f"{corrections.bench.file_name} corrects. Name the sittings with --sitting, or measure "
+        f"again. They are {described}."
     )
 
 
 def what_counts(bench: Bench) -> str:
     """Return the parts of a bench that results or the exhibit depend on, in a form to compare."""
-    stored = stored_bench(bench)
+    stored = as_json(bench)
     parts = [stored[key] for key in ("path", "equipment", "uncertainty")]
     parts.append(stored["sensor"] and stored["sensor"]["loss_db"])
     return repr((parts, bench.analyzer.noise_bandwidth_factor))

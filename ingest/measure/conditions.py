@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ingest.measure.measurement import VBW_RATIO
-from ingest.record.model import StoredSweep
+from ingest.model.sweep import Sweep
 
 _READBACK_SLACK = 0.999  # read-back values are rounded
 
@@ -18,14 +18,14 @@ class Condition:
 
     text: str
     # Takes a reading's sweeps and the signal's bandwidth in Hz. Returns None if it cannot tell.
-    holds: Callable[[Sequence[StoredSweep], float], bool | None]
+    holds: Callable[[Sequence[Sweep], float], bool | None]
 
 
 def _at_least(value: float | None, least: float) -> bool | None:
     return None if value is None else value >= least * _READBACK_SLACK
 
 
-def _detector(*names: str) -> Callable[[Sequence[StoredSweep], float], bool | None]:
+def _detector(*names: str) -> Callable[[Sequence[Sweep], float], bool | None]:
     """Return a test of whether the last sweep's detector name contains one of `names`."""
     return lambda sweeps, _: (
         any(name in sweeps[-1].detector.lower() for name in names) if sweeps[-1].detector else None

@@ -9,11 +9,13 @@ from drivers.analyzer.interface import (
     Analyzer,
     Detector,
     Settings,
-    Sweep,
+    SweepReply,
 )
-from ingest.config.bench_file import AnalyzerSetup
 from ingest.measure.evidence import ChannelBand, Evidence
-from ingest.record.model import Run, StoredSweep, utc_now
+from ingest.model.bench import AnalyzerSetup
+from ingest.model.reading import Run
+from ingest.model.stored import utc_now
+from ingest.model.sweep import Role, Sweep
 from mpecore.units import floats
 
 VBW_RATIO = 3.0  # a narrower video filter lowers the peaks of a noise-like signal
@@ -36,7 +38,7 @@ class Measurement:
         self.limits, self.setup, self.band = analyzer.limits, setup, band
         self.attenuation_db = self.attenuation_step_db(SAFE_ATTENUATION_DB)
         self._analyzer, self._run = analyzer, run
-        self._sweeps: list[StoredSweep] = []
+        self._sweeps: list[Sweep] = []
 
     def afresh(self) -> "Measurement":
         """Return another measurement of the same channel, with no sweeps yet."""
@@ -62,7 +64,7 @@ class Measurement:
 
     def sweep(
         self,
-        role: str,
+        role: Role | None,
         rbw_hz: float,
         time_s: float,
         *,
@@ -70,8 +72,8 @@ class Measurement:
         detector: Detector = "peak",
         center_hz: float | None = None,
         points: int | None = None,
-    ) -> StoredSweep:
-        """Take a sweep, in zero span unless told otherwise, and keep it unless `role` is empty."""
+    ) -> Sweep:
+        """Take a sweep, in zero span unless told otherwise, and keep it unless `role` is None."""
         wanted = self.settings(rbw_hz, time_s, span_hz, detector, center_hz, points)
         return self.stored(role, self._analyzer.sweep(wanted))
 
@@ -100,19 +102,23 @@ class Measurement:
             attenuation_db=self.attenuation_db,
         )
 
-    def stored(self, role: str, taken: Sweep) -> StoredSweep:
-        """Convert a sweep to its stored form, and keep it unless `role` is empty."""
+    def stored(self, role: Role | None, taken: SweepReply) -> Sweep:
+        """Convert a sweep to its stored form, and keep it unless `role` is None."""
         settings = {key: value for key, value in vars(taken.settings).items() if key != "points"}
         settings["vbw_hz"] = settings["vbw_hz"] or None
         levels_dbm = floats(taken.levels_dbm).round(3)
-        stored = StoredSweep(
-            role, levels_dbm=levels_dbm, overloaded=taken.overloaded, time=utc_now(), **settings
+        stored = Sweep(
+            role or "ranging",
+            levels_dbm=levels_dbm,
+            overloaded=taken.overloaded,
+            time=utc_now(),
+            **settings,
         )
         if role:
             self._sweeps.append(stored)
         return stored
 
-    def set_aside(self, *sweeps: StoredSweep) -> None:
+    def set_aside(self, *sweeps: Sweep) -> None:
         """Exclude these sweeps from the analysis. They stay in the record, as "ranging" sweeps."""
         unused = set(map(id, sweeps))
         self._sweeps = [replace(s, role="ranging") if id(s) in unused else s for s in self._sweeps]

@@ -11,8 +11,8 @@ from ingest.measure.conditions import Condition
 from ingest.measure.evidence import Evidence
 from ingest.measure.measurement import Measurement
 from ingest.measure.signal.emission import Survey
+from ingest.model.sweep import Sweep
 from ingest.reasons import Note
-from ingest.record.model import StoredSweep
 from mpecore.units import Floats
 
 
@@ -21,7 +21,7 @@ class Figure:
     """A trace for the exhibit, made from one or more sweeps with the same settings."""
 
     title: str
-    sweeps: Sequence[StoredSweep]
+    sweeps: Sequence[Sweep]
     levels_dbm: Floats
     integrated_hz: tuple[float, float] | None = None
     time_s: float = 0.0  # of a power sensor's trace, which has no sweeps
@@ -30,7 +30,7 @@ class Figure:
     def axis(self) -> tuple[Floats, str]:
         """The position of each point, and the axis's title."""
         if self.sweeps and self.sweeps[-1].span_hz:
-            return self.sweeps[-1].spectrum(1.0).frequency_hz / 1e6, "Frequency (MHz)"
+            return self.sweeps[-1].axis_hz / 1e6, "Frequency (MHz)"
         time_s = self.time_s or self.sweeps[-1].sweep_time_s or 1.0
         return np.linspace(0, 1e3 * time_s, len(self.levels_dbm)), "Time (ms)"
 

@@ -10,8 +10,8 @@ from ingest.measure.evidence import Evidence, Untrusted, total_time_s
 from ingest.measure.measurement import POINTS_PER_RBW, VBW_RATIO, Measurement
 from ingest.measure.signal import noise
 from ingest.measure.signal.emission import Survey
+from ingest.model.sweep import Sweep
 from ingest.reasons import Note, Reason
-from ingest.record.model import StoredSweep
 from mpecore.spectrum import to_dbm
 from mpecore.uncertainty import standard_db
 
@@ -125,7 +125,7 @@ def leak_notes(evidence: Evidence, survey: Survey, rbw_hz: float, peak: bool) ->
     return [LEAK(added_db=added_db)] if added_db > _NOTED_DB else []
 
 
-def tolerance(evidence: Evidence, sweep: StoredSweep) -> tuple[list[Note], tuple[float, ...]]:
+def tolerance(evidence: Evidence, sweep: Sweep) -> tuple[list[Note], tuple[float, ...]]:
     """Return the note and the standard uncertainty that this sweep's filter brings, if any."""
     tolerance_db = evidence.run.filter_tolerance_db(sweep.rbw_hz)
     if not tolerance_db:
@@ -134,7 +134,7 @@ def tolerance(evidence: Evidence, sweep: StoredSweep) -> tuple[list[Note], tuple
     return [note], (standard_db(tolerance_db, "rectangular"),)
 
 
-def video_notes(sweep: StoredSweep) -> list[Note]:
+def video_notes(sweep: Sweep) -> list[Note]:
     """Return a note if the sweep's VBW was less than three times its RBW."""
     if sweep.vbw_hz and sweep.vbw_hz < VBW_RATIO * sweep.rbw_hz * _READBACK_SLACK:
         return [NARROW_VIDEO(vbw_mhz=sweep.vbw_hz / 1e6)]

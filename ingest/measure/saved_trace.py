@@ -8,8 +8,8 @@ from ingest.measure.method import Figure, Power
 from ingest.measure.methods import band_peak
 from ingest.measure.methods.peak import TOO_WIDE
 from ingest.measure.signal.emission import Survey, survey_of
+from ingest.model.reading import Reading
 from ingest.reasons import Reason
-from ingest.record.model import Reading
 from mpecore.spectrum import to_dbm
 
 _MAX_GAP_SHARE = 0.02  # of the signal's width; 0.09 dB

@@ -53,7 +53,7 @@ class _Meter:
     def tune(self, rbw_hz: float) -> float:
         """Centre on the carrier, and return the integral of its trace over the RBW, in mW."""
         sweep = self.measurement.sweep(
-            "",
+            None,
             rbw_hz,
             _SWEEP_S,
             span_hz=_SPAN_RBWS * rbw_hz,
@@ -61,7 +61,7 @@ class _Meter:
             center_hz=self.frequency_hz,
             points=self.analyzer.limits.points,
         )
-        trace = sweep.spectrum(1.0)
+        trace = self.measurement.evidence.spectrum(sweep)
         top = trace.levels_dbm > trace.peak_dbm - 3
         self.frequency_hz = float(np.average(trace.frequency_hz[top], weights=trace.levels_mw[top]))
         return float(trace.levels_mw.sum()) * trace.step_hz / sweep.rbw_hz
@@ -69,7 +69,7 @@ class _Meter:
     def level_dbm(self, rbw_hz: float, offset_hz: float = 0.0) -> float:
         """Return the mean power in zero span, on the carrier or beside it."""
         sweep = self.measurement.sweep(
-            "", rbw_hz, _SWEEP_S, detector=self.detector, center_hz=self.frequency_hz + offset_hz
+            None, rbw_hz, _SWEEP_S, detector=self.detector, center_hz=self.frequency_hz + offset_hz
         )
         return to_dbm(float(dbm_to_mw(sweep.levels_dbm).mean()))
 
@@ -101,7 +101,7 @@ def check_on_carrier(rig: Rig, analyzer: ScpiAnalyzer, carrier: Carrier) -> Iter
             integrals_mw[rbw_hz] = meter.tune(rbw_hz)
         levels_dbm[rbw_hz] = meter.level_dbm(rbw_hz)
     typical_dbm = median(levels_dbm.values())
-    output_dbm = typical_dbm + rig.bench.path_loss.at(carrier.frequency_hz / 1e6)
+    output_dbm = typical_dbm + rig.bench.path.loss.at(carrier.frequency_hz / 1e6)
     yield level_check("Level", output_dbm, carrier, rig.bench.uncertainty_db)
     yield _check_offsets(meter, quiet_hz)
     yield _check_filters(rig, {hz: dbm - typical_dbm for hz, dbm in sorted(levels_dbm.items())})
@@ -205,7 +205,7 @@ def _check_band_power_marker(meter: _Meter, rbw_hz: float) -> Check:
     if marker_result is None:
         return Check("Own band power", "the analyzer has no such marker", None)
     sweep, marker_dbm = marker_result
-    trace = measurement.evidence.spectrum(measurement.stored("", sweep))
+    trace = measurement.evidence.spectrum(measurement.stored(None, sweep))
     ours_dbm = trace.band_power_dbm(*(settings.center_hz + s * width_hz / 2 for s in (-1, 1)))
     cure = "The analyzer uses another noise bandwidth. Give noise_bandwidth_factor, and repeat."
     return within(

@@ -1,1 +1,1 @@
-"""The capture record, capture.jsonl: its data model and file format, its reader and writer."""
+"""The capture record, capture.jsonl: its lines and their hash chain, its reader and writer."""

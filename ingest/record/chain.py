@@ -24,9 +24,9 @@ def _digest(previous: str, body: bytes | memoryview) -> str:
     return digest.hexdigest()
 
 
-def seal(entry: object, previous: str) -> tuple[bytes, str]:
+def seal(entry: dict[str, Any], previous: str) -> tuple[bytes, str]:
     """Serialize an entry as a line chained to the `previous` hash. Return the line and its hash."""
-    body = orjson.dumps(entry, default=vars, option=orjson.OPT_SERIALIZE_NUMPY)[:-1]
+    body = orjson.dumps(entry, option=orjson.OPT_SERIALIZE_NUMPY)[:-1]
     digest = _digest(previous, body)
     return body + f',"hash":"{digest}"}}\n'.encode(), digest
 

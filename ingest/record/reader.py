@@ -6,17 +6,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import orjson
 from pydantic import ValidationError
 
+from ingest.config.mode_keys import METHODS
 from ingest.errors import InputError
+from ingest.model.reading import FORMAT_VERSION, Reading, Run
+from ingest.model.record import Record, Salvage, SavedResults
+from ingest.model.stored import from_stored
 from ingest.readers.text import read_file
-from ingest.record import format2 as stored
 from ingest.record import names, upgrade_format1
 from ingest.record.chain import Damaged, unseal
-from ingest.record.convert import reading_from, run_from
-from ingest.record.model import FILE_NAME, FORMAT, RESULTS_NAME, VERSION, Filing, Record, Salvage
-from ingest.record.setups import bench_from, plan_from
+from ingest.record.lines import FILE_NAME, FORMAT, RESULTS_NAME, HeaderLine, ResultsLine
 
 log = logging.getLogger("ingest")
 
@@ -45,10 +45,12 @@ def load_record(source: Path) -> Record:
     record = parse_record(file.data, file.name)
     if file.data[record.size :].strip():
         log.warning(f"{file.name}: its last line was cut off while being written, and is left out.")
-    if not record.filings and record.runs and record.runs[-1].format_version == 1:
+    if not record.saved_results and record.runs and record.runs[-1].format_version == 1:
         with contextlib.suppress(InputError):  # format 1 kept results only in results.csv
             results_csv = read_file(path.with_name(RESULTS_NAME), _RESULTS_LIMIT_MB).data
-            record.filings.append(Filing(results_csv, len(record.readings), sealed=False))
+            record.saved_results.append(
+                SavedResults(results_csv, len(record.readings), sealed=False)
+            )
     return record
 
 
@@ -63,15 +65,12 @@ def parse_record(data: bytes, name: str) -> Record:
     compose = False
     for number, entry, end in unseal(data, name):
         try:
-            for older in range(_version(entry, run, f"{name}: line {number}"), VERSION):
+            for older in range(_version(entry, run, f"{name}: line {number}"), FORMAT_VERSION):
                 entry = _UPGRADES[older](entry, header, run)
             compose = names.needs_composing(entry) if record is None else compose
             entry = names.with_composed_names(entry) if compose else entry
             if record is None:
-                record, header = (
-                    _record_from_header(stored.Header.model_validate(entry), name),
-                    entry,
-                )
+                record, header = _record_from_header(from_stored(HeaderLine, entry), name), entry
             else:
                 _add_entry(record, entry)
                 run = entry if entry["type"] == "run" else run
@@ -102,10 +101,10 @@ def _version(entry: Entry, run: Entry, place: str) -> int:
     version = run["version"] if entry["type"] == "reading" else entry.get("version", 1)
     if type(version) is not int or version < 1:
         raise ValueError("no version")
-    if version > VERSION:
+    if version > FORMAT_VERSION:
         raise InputError(
             f"{place}: has format version {str(version)[:10]}, and this release reads up to "
-            f"version {VERSION}. Upgrade mpe-ingest."
+            f"version {FORMAT_VERSION}. Upgrade mpe-ingest."
         )
     return version
 
@@ -118,25 +117,24 @@ def _describe(error: Exception) -> str:
     return str(error)[:100]
 
 
-def _record_from_header(header: stored.Header, name: str) -> Record:
+def _record_from_header(header: HeaderLine, name: str) -> Record:
     """Return a record that holds only what its header gives."""
-    plan, bench = plan_from(orjson.dumps(header.plan)), bench_from(orjson.dumps(header.bench))
-    return Record(name, header.id, header.time, header.serial, plan, bench)
+    if unknown := {mode.method for mode in header.plan.modes} - set(METHODS):
+        raise ValueError(f"{min(unknown)} is not known to this release")
+    return Record(name, header.id, header.time, header.serial, header.plan, header.bench)
 
 
 def _add_entry(record: Record, entry: Entry) -> None:
     """Validate an entry that follows the header, and add it to the record."""
     match entry["type"]:
         case "run":
-            record.runs.append(run_from(stored.Run.model_validate(entry)))
+            record.runs.append(from_stored(Run, entry))
         case "reading":
-            line = stored.Reading.model_validate(entry)
-            record.readings.append(reading_from(line, record.runs[-1]))
+            record.readings.append(from_stored(Reading, entry | {"run": record.runs[-1]}))
         case "results":
-            csv = stored.Results.model_validate(entry).csv
-            record.filings.append(Filing(csv.encode(), len(record.readings)))
+            csv = from_stored(ResultsLine, entry).csv
+            record.saved_results.append(SavedResults(csv.encode(), len(record.readings)))
         case "salvage":
-            salvage = stored.Salvage.model_validate(entry)
-            record.salvages.append(Salvage(salvage.lines_kept, salvage.lines_lost))
+            record.salvages.append(from_stored(Salvage, entry))
         case _:
             raise ValueError("unknown type")

@@ -4,15 +4,15 @@ import hashlib
 from pathlib import Path
 
 from ingest.errors import InputError
+from ingest.model.record import Record, Salvage
+from ingest.model.stored import utc_now
 from ingest.readers.text import read_file
-from ingest.record import format2 as stored
 from ingest.record.chain import Damaged
-from ingest.record.model import Record, utc_now
 from ingest.record.reader import LIMIT_MB, parse_record, record_path
 from ingest.version import __version__
 
 
-def sound_part(source: Path) -> tuple[bytes, Record, stored.Salvage]:
+def sound_part(source: Path) -> tuple[bytes, Record, Salvage]:
     """Return the lines before the first damaged one, their `Record`, and a salvage entry to add.
 
     Raise InputError if the record is not damaged, or if its header is.
@@ -32,7 +32,7 @@ def sound_part(source: Path) -> tuple[bytes, Record, stored.Salvage]:
         )
     data = b"\n".join(kept) + b"\n"
     record = parse_record(data, file.name)
-    mark = stored.Salvage(
+    mark = Salvage(
         time=utc_now(),
         software=__version__,
         damaged_sha256=hashlib.sha256(file.data).hexdigest(),

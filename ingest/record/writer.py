@@ -8,15 +8,15 @@ from typing import Self
 
 from filelock import FileLock, Timeout
 
-from ingest.config.bench_file import Bench
-from ingest.config.plan_file import Plan
 from ingest.errors import InputError
 from ingest.files import cannot_write, patiently
-from ingest.record import format2 as stored
+from ingest.model.bench import Bench
+from ingest.model.plan import Plan
+from ingest.model.reading import FORMAT_VERSION, Reading, Run
+from ingest.model.record import Record, Salvage
+from ingest.model.stored import JsonObject, from_stored, to_stored, utc_now
 from ingest.record.chain import seal
-from ingest.record.convert import reading_line, run_line
-from ingest.record.model import FILE_NAME, VERSION, Reading, Record, Run, utc_now
-from ingest.record.setups import stored_bench, stored_plan
+from ingest.record.lines import FILE_NAME, FORMAT, LINE_TYPES, HeaderLine, Line, ResultsLine
 from ingest.version import __version__
 
 LOCK_NAME = "capture.lock"
@@ -28,6 +28,17 @@ def already_there(folder: Path) -> InputError:
         f"{folder / FILE_NAME}: exists, and a capture is never overwritten. Choose another --out "
         "folder, or continue this one with mpe capture --resume."
     )
+
+
+def _entry(line: Line) -> JsonObject:
+    """Return a line's stored values. Raise ValueError, before it is written, if it is unreadable.
+
+    Traces are not checked again: their driver or reader has done so, and evidence is never dropped.
+    """
+    values = to_stored(line)
+    without_traces = {"run": None, "sweeps": (), "acquisitions": ()}
+    from_stored(type(line), values | without_traces)
+    return {"type": LINE_TYPES[type(line)], **values}
 
 
 class RecordWriter:
@@ -61,14 +72,14 @@ class RecordWriter:
     def begin(self, plan: Plan, bench: Bench, serial: str) -> None:
         """Create the record and write its header. Raise InputError if it already exists."""
         self._open(os.O_CREAT | os.O_EXCL)
-        header = stored.Header(
-            format="mpe-ingest capture",
-            version=VERSION,
+        header = HeaderLine(
+            format=FORMAT,
+            version=FORMAT_VERSION,
             id=uuid.uuid4().hex,
             time=utc_now(),
             serial=serial,
-            plan=stored_plan(plan),
-            bench=stored_bench(bench),
+            plan=plan,
+            bench=bench,
         )
         self._append(header)
         with contextlib.suppress(OSError):  # Windows cannot sync a folder, and need not
@@ -78,10 +89,10 @@ class RecordWriter:
             finally:
                 os.close(folder)
 
-    def begin_salvaged(self, sound: bytes, record: Record, mark: stored.Salvage) -> None:
+    def begin_salvaged(self, sound: bytes, record: Record, mark: Salvage) -> None:
         """Create a record from a damaged one's intact lines and a salvage entry, in one write."""
         self._open(os.O_CREAT | os.O_EXCL)
-        self._write(*seal(mark, record.hashes[-1]), before=sound)
+        self._write(*seal(_entry(mark), record.hashes[-1]), before=sound)
 
     def resume(self, record: Record) -> None:
         """Open an existing record for appending, after its last complete line."""
@@ -96,14 +107,14 @@ class RecordWriter:
             raise cannot_write(self.path, error) from error
 
     def add_run(self, run: Run) -> None:
-        self._append(run_line(run))
+        self._append(run)
 
     def add_reading(self, reading: Reading) -> None:
-        self._append(reading_line(reading))
+        self._append(reading)
 
     def add_results(self, csv: str, software: str = __version__) -> None:
         """Append the text of results.csv, so that the hash chain covers it."""
-        self._append(stored.Results(time=utc_now(), software=software, csv=csv))
+        self._append(ResultsLine(time=utc_now(), software=software, csv=csv))
 
     def _in_use(self) -> InputError:
         return InputError(
@@ -121,8 +132,8 @@ class RecordWriter:
             raise cannot_write(self.path, error) from error
         return self._descriptor
 
-    def _append(self, entry: stored.Stored) -> None:
-        self._write(*seal(entry, self._last_hash))
+    def _append(self, line: Line) -> None:
+        self._write(*seal(_entry(line), self._last_hash))
 
     def _write(self, line: bytes, digest: str, before: bytes = b"") -> None:
         """Write `before` and `line`, and sync them. On failure, truncate any partial write."""

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from ingest.config.bench_file import load_bench
-from ingest.config.plan_file import Plan, load_plan
+from ingest.config.plan_file import load_plan
 from ingest.errors import InputError
 from ingest.labels import Labels
 from ingest.measure.channels import AS_RECORDED, Corrections, Judged, judge_record
+from ingest.model.plan import Plan
+from ingest.model.record import Record
 from ingest.reasons import Note, Reason
-from ingest.record.model import Record
 from ingest.record.reader import load_record
 from ingest.results import saved
 from ingest.results.evaluation import results_by_capture
@@ -63,8 +64,8 @@ def replay(records: Iterable[Record], corrections: Corrections = AS_RECORDED) ->
     for number, record in enumerate(records):
         plan = corrections.plan or record.plan
         _check_fit(record, plan)
-        if plan.simultaneous is not None:
-            combinations[number] = plan.simultaneous
+        if plan.exposure.simultaneous is not None:
+            combinations[number] = plan.exposure.simultaneous
         rows += _port_rows(record, plan, judge_record(record, corrections), number)
         # Keep the records without their traces, so that a thousand records fit in memory.
         without_traces.append(
@@ -100,14 +101,14 @@ def _check_fit(record: Record, plan: Plan) -> None:
     if unused := [str(channel) for channel in record.newest() if channel not in plan.channels]:
         more = " and more" if len(unused) > 5 else ""
         log.warning(
-            f"{record.name}: {plan.name} has no place for the readings of {'; '.join(unused[:5])}"
-            f"{more}, so they are left out."
+            f"{record.name}: {plan.file_name} has no place for the readings of "
+            f"{'; '.join(unused[:5])}{more}, so they are left out."
         )
 
 
 def _with_differences(table: Table, capture: Ints, records: list[Record]) -> Table:
     """Return the table with a note on each row that differs from its filing, and log those rows."""
-    if not any(record.filings for record in records):
+    if not any(record.saved_results for record in records):
         return table
     names = ("kind", "radio", "mode", "frequency_mhz", "standard", "output_dbm", "ratio", "verdict")
     rows = Table({name: table.columns[name] for name in names}).results()
@@ -135,16 +136,18 @@ def _port_rows(
         "capture": capture,
         "device": plan.device["name"],
         "serial": record.serial,
-        "standards": " ".join(plan.standards),
-        "tier": TIERS.index(plan.tier),
-        "ground_reflection": plan.ground_reflection,
-        "kdb_numeric_limit": KDB_NUMERIC_LIMITS.get(plan.kdb_447498),
-        "separation_cm": plan.antenna_separation_cm,
+        "standards": " ".join(plan.exposure.standards),
+        "tier": TIERS.index(plan.exposure.tier),
+        "ground_reflection": plan.exposure.ground_reflection,
+        "kdb_numeric_limit": KDB_NUMERIC_LIMITS.get(plan.exposure.kdb_447498),
+        "separation_cm": plan.exposure.antenna_separation_cm,
     }
     salvaged = [SALVAGED(lines=salvage.lines_lost) for salvage in record.salvages]
     for note in salvaged:
         log.warning(f"{record.name}: {note.text}.")
-    unfiled = set(record.readings[record.filings[-1].readings if record.filings else 0 :])
+    unfiled = set(
+        record.readings[record.saved_results[-1].readings if record.saved_results else 0 :]
+    )
     for judged in judged_channels:
         channel, mode, reading, result = judged.channel, judged.mode, judged.reading, judged.result
         day = datetime.date.fromisoformat(reading.time[:10]) if reading else datetime.date.min

@@ -8,9 +8,9 @@ from typing import Any
 
 from drivers.channel import Channel
 from ingest.columns import Row
+from ingest.model.record import Record, SavedResults
 from ingest.readers.cells import composed
 from ingest.reasons import Note, Reason
-from ingest.record.model import Filing, Record
 from ingest.results.output import csv_text
 
 Key = tuple[object, ...]
@@ -58,20 +58,20 @@ def differences(record: Record, rows: Sequence[Row]) -> list[Note | None]:
     for row in rows:
         key = key_of(row)
         readings_needed = newest.get(key[:2], len(record.readings))
-        first_filing = next(
-            (n for n, f in enumerate(record.filings) if f.readings >= readings_needed), None
+        first_saved = next(
+            (n for n, f in enumerate(record.saved_results) if f.readings >= readings_needed), None
         )
-        if first_filing is not None and first_filing not in parsed:
-            parsed[first_filing] = filed_rows(record.filings[first_filing])
-        filed_row = None if first_filing is None else parsed[first_filing].get(key)
-        notes.append(difference(filed_row, row) if filed_row else None)
+        if first_saved is not None and first_saved not in parsed:
+            parsed[first_saved] = saved_rows(record.saved_results[first_saved])
+        saved_row = None if first_saved is None else parsed[first_saved].get(key)
+        notes.append(difference(saved_row, row) if saved_row else None)
     return notes
 
 
-def filed_rows(filing: Filing) -> dict[Key, Cells]:
+def saved_rows(saved: SavedResults) -> dict[Key, Cells]:
     """Return a filing's rows by key, or no rows if its CSV can no longer be read."""
     try:
-        rows = csv.DictReader(io.StringIO(filing.csv.decode("utf-8-sig"), newline=""), restval="")
+        rows = csv.DictReader(io.StringIO(saved.csv.decode("utf-8-sig"), newline=""), restval="")
         named = (
             row | {name: composed(csv_text(row[name])) for name in ("mode", "radio")}
             for row in rows
@@ -96,9 +96,9 @@ def _summary(row: Cells) -> str:
     return f"{row['verdict']} ({', '.join(figures)})" if figures else str(row["verdict"])
 
 
-def channels_filed_invalid(record: Record) -> list[Channel]:
+def channels_saved_invalid(record: Record) -> list[Channel]:
     """Return the channels whose newest reading was reported as INVALID, whatever it is today."""
-    rows = filed_rows(record.filings[-1]) if record.is_filed else {}
+    rows = saved_rows(record.saved_results[-1]) if record.is_saved else {}
     invalid = {key[:2] for key, row in rows.items() if row["verdict"] == "INVALID"}
     return [
         channel

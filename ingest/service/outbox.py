@@ -14,7 +14,7 @@ from typing import Self
 
 from ingest.errors import InputError
 from ingest.readers.text import read_file
-from ingest.record.model import FILE_NAME
+from ingest.record.lines import FILE_NAME
 from ingest.record.reader import LIMIT_MB
 from ingest.service.client import Client, Failed, Refused, Unavailable
 

@@ -14,7 +14,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from ingest.columns import Row
 from ingest.errors import InputError
-from ingest.record.model import utc_now
+from ingest.model.stored import utc_now
 from ingest.record.reader import parse_record
 from ingest.results.replay import replay
 from ingest.service.queries import stations_of, stored_rows

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Engine, bindparam, insert, select, update
 
 from ingest.errors import InputError, quoted
-from ingest.record.model import utc_now
+from ingest.model.stored import utc_now
 from ingest.service.database import exclusive
 from ingest.service.schema import tokens
 

@@ -3,7 +3,7 @@ import pytest
 from ingest import InputError
 from ingest.config.bench_file import load_bench
 from ingest.config.plan_file import load_plan
-from ingest.record.setups import stored_plan
+from ingest.model.stored import as_json
 from tests.support import ROOT, mode, refused
 
 
@@ -97,9 +97,9 @@ def run_unattended(lab):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_plan_saved_by_notepad(lab, encoding):
     lab.write_plan(mode(name="Café"))
-    clean = stored_plan(load_plan(lab.plan))
+    clean = as_json(load_plan(lab.plan))
     lab.plan.write_text(lab.plan.read_text("utf-8"), encoding, newline="\r\n")
-    assert stored_plan(load_plan(lab.plan)) == clean
+    assert as_json(load_plan(lab.plan)) == clean
 
 
 def test_a_modes_gain_replaces_the_default_in_any_unit(lab):

@@ -11,8 +11,8 @@ from drivers.analyzer.interface import MAX_MIXER_DBM
 from ingest.measure.evidence import Evidence, Untrusted, total_time_s
 from ingest.measure.measurement import MAX_SWEEPS, POINTS_PER_RBW, SPAN_RATIO, Measurement
 from ingest.measure.signal.emission import MIN_SNR_DB, Survey, fills_span, snr_db, survey_of
+from ingest.model.sweep import Role, Sweep
 from ingest.reasons import Reason
-from ingest.record.model import StoredSweep
 from mpecore.spectrum import Spectrum, to_dbm
 
 FIRST_SWEEP_S = 0.1
@@ -48,7 +48,7 @@ OVER_SAFE_INPUT = Reason(
 NO_TRACE = Reason("no-trace", "no trace was recorded")
 
 
-def sweep(measurement: Measurement, role: str, time_s: float = FIRST_SWEEP_S) -> StoredSweep:
+def sweep(measurement: Measurement, role: Role | None, time_s: float = FIRST_SWEEP_S) -> Sweep:
     """Take one sweep across the channel."""
     width_hz = measurement.band.width_hz
     span_hz = SPAN_RATIO * width_hz
@@ -119,11 +119,11 @@ def check_safe_input(evidence: Evidence, input_dbm: float) -> None:
         raise Untrusted(OVER_SAFE_INPUT(safe_dbm=safe_dbm))
 
 
-def _survey(evidence: Evidence, sweeps: Sequence[StoredSweep], max_hold: Spectrum) -> Survey:
+def _survey(evidence: Evidence, sweeps: Sequence[Sweep], max_hold: Spectrum) -> Survey:
     return survey_of(max_hold, evidence.band, sweeps[-1].attenuation_db, _MAX_SHARE_OUTSIDE)
 
 
-def _bridged_max_hold(evidence: Evidence, sweeps: Sequence[StoredSweep]) -> Spectrum:
+def _bridged_max_hold(evidence: Evidence, sweeps: Sequence[Sweep]) -> Spectrum:
     """Return the max hold of the sweeps, with narrow gaps between bursts filled in."""
     max_hold = evidence.max_hold(sweeps)
     return max_hold.bridged(_BRIDGED_RBWS) if max_hold.steepest_step_db > _SMOOTH_DB else max_hold
@@ -139,7 +139,7 @@ def _shows_signal(max_hold: Spectrum, attenuation_db: float) -> bool:
     return max_hold.prominence_db >= _VISIBLE_DB or fills_span(max_hold, attenuation_db)
 
 
-def _is_settled(evidence: Evidence, sweeps: Sequence[StoredSweep], max_hold: Spectrum) -> bool:
+def _is_settled(evidence: Evidence, sweeps: Sequence[Sweep], max_hold: Spectrum) -> bool:
     """Return whether the hold has no gaps, and its last sweep saw the signal but added little."""
     if (
         len(sweeps) < 2

@@ -7,7 +7,6 @@ import contextlib
 import math
 from dataclasses import replace
 
-from ingest.config.bench_file import Bench
 from ingest.config.mode_keys import SENSOR_METHODS
 from ingest.measure import analyzer_steps
 from ingest.measure.checks.sensor_check import NOT_SENSED, Sensed, Sensing
@@ -16,11 +15,11 @@ from ingest.measure.measurement import Measurement
 from ingest.measure.method import Assessment, Power
 from ingest.measure.methods import sensor_average, sensor_method_named, sensor_peak
 from ingest.measure.signal.emission import NEIGHBOUR
+from ingest.model.bench import Bench
+from ingest.model.reading import Reading
+from ingest.model.sweep import Sweep
 from ingest.reasons import Note, Reason
-from ingest.record.model import Reading, StoredSweep
 
-# Role prefix of the analyzer sweeps that are taken only for the comparison with the sensor.
-_COMPARED = "compared-"
 # Expanded uncertainties, with mismatch and path, for a bench whose file gives no larger budget.
 _ANALYZER_ERROR_DB, _SENSOR_ERROR_DB = 1.0, 0.5
 
@@ -41,7 +40,7 @@ COUNTED_NEIGHBOUR = Reason(
 )
 
 
-def take(sensing: Sensing, measurement: Measurement | None, method: str) -> list[StoredSweep]:
+def take(sensing: Sensing, measurement: Measurement | None, method: str) -> list[Sweep]:
     """Take a reading and, if there is an analyzer, an average on both instruments to compare.
 
     Returns the extra analyzer sweeps that were taken only for that comparison.
@@ -58,7 +57,7 @@ def take(sensing: Sensing, measurement: Measurement | None, method: str) -> list
         return []
     compared = measurement.afresh()
     analyzer_steps.take(compared, "auto" if compared.limits.no_rms else "average")
-    return [replace(sweep, role=_COMPARED + sweep.role) for sweep in compared.evidence.sweeps]
+    return [replace(sweep, compared=True) for sweep in compared.evidence.sweeps]
 
 
 def assess(
@@ -68,12 +67,8 @@ def assess(
     sensor, factor = reading.run.sensor, bench.analyzer.noise_bandwidth_factor
     if sensor is None or not reading.acquisitions:
         return Assessment(method, notes=(NOT_SENSED(method=method),))
-    method_sweeps = [sweep for sweep in reading.sweeps if not sweep.role.startswith(_COMPARED)]
-    compared = [
-        replace(sweep, role=sweep.role.removeprefix(_COMPARED))
-        for sweep in reading.sweeps
-        if sweep.role.startswith(_COMPARED)
-    ]
+    method_sweeps = [sweep for sweep in reading.sweeps if not sweep.compared]
+    compared = [sweep for sweep in reading.sweeps if sweep.compared]
     for_average = replace(reading, sweeps=tuple(compared or method_sweeps), method="average")
     average = analyzer_steps.assess(for_average, band, "average", factor)
     sensed = Sensed(

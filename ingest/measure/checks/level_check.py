@@ -17,8 +17,8 @@ from ingest.measure.evidence import Evidence, Untrusted
 from ingest.measure.measurement import Measurement
 from ingest.measure.signal import noise
 from ingest.measure.signal.emission import Survey
+from ingest.model.sweep import Role, Sweep
 from ingest.reasons import Reason
-from ingest.record.model import StoredSweep
 from mpecore.spectrum import to_dbm
 from mpecore.units import dbm_to_mw
 
@@ -36,7 +36,7 @@ _HEADROOM_DB = 2.0
 _NOISE_SCATTER_DB = 1.0  # of the crests of noise, from one sweep to the next
 _SCATTER_SIGMAS = 2.5  # a level change within this many standard errors is put down to scatter
 _TRIES, _LONGER = 6, 3.0  # attempts to catch a burst, and the growth in sweep time for each
-_ROLES = ("opening", "level", "linearity", "closing")
+_ROLES: tuple[Role, ...] = ("opening", "level", "linearity", "closing")
 
 LEVEL_FELL = Reason(
     "level-fell",
@@ -64,7 +64,7 @@ LINEARITY_UNKNOWN = Reason(
 class Level:
     """Two measures of a zero-span sweep's level. A change of gain moves both alike."""
 
-    sweep: StoredSweep
+    sweep: Sweep
     top_dbm: float  # the mean of the few highest points
     typical_dbm: float  # the mean weighted by power, which ignores the gaps
     ripple_db: float  # how far the points scatter while the radio is on
@@ -72,7 +72,7 @@ class Level:
 
     @classmethod
     @lru_cache(maxsize=32)  # several checks measure the same sweeps
-    def of(cls, sweep: StoredSweep) -> "Level":
+    def of(cls, sweep: Sweep) -> "Level":
         """Measure a zero-span sweep, using only the points at which the radio is on."""
         on_dbm = sweep.levels_dbm[sweep.levels_dbm > sweep.peak_dbm - _ON_WITHIN_DB]
         on_mw, steps_db = dbm_to_mw(on_dbm), np.sort(np.abs(np.diff(on_dbm)))
@@ -123,7 +123,7 @@ def take_before(measurement: Measurement, survey: Survey) -> None:
         measurement.attenuation_db = next_step_db
 
 
-def _seems_compressed(measurement: Measurement, survey: Survey, level: StoredSweep) -> bool:
+def _seems_compressed(measurement: Measurement, survey: Survey, level: Sweep) -> bool:
     """Return whether the level reads higher with more attenuation, which shows compression.
 
     This takes further sweeps, and is the only test on an analyzer without an overload flag.
@@ -252,9 +252,7 @@ def _rbw_hz(measurement: Measurement) -> float:
     return min(wanted_hz, measurement.limits.widest_accurate_rbw_hz)
 
 
-def _take_level_sweep(
-    measurement: Measurement, survey: Survey, role: str, time_s: float
-) -> StoredSweep:
+def _take_level_sweep(measurement: Measurement, survey: Survey, role: Role, time_s: float) -> Sweep:
     """Take a level sweep, retrying with longer sweep times until one catches a burst."""
     rbw_hz = _rbw_hz(measurement)
     center_hz = tuning_hz(survey, rbw_hz)
@@ -268,7 +266,7 @@ def _take_level_sweep(
     return sweep
 
 
-def _missed_bursts(survey: Survey, sweep: StoredSweep) -> bool:
+def _missed_bursts(survey: Survey, sweep: Sweep) -> bool:
     """Return whether a sweep reads so far below the max hold that it fell between bursts."""
     reach_hz = sweep.rbw_hz / 4 + survey.max_hold.step_hz
     near_dbm = survey.max_hold.peak_within_dbm(
@@ -278,7 +276,7 @@ def _missed_bursts(survey: Survey, sweep: StoredSweep) -> bool:
     return sweep.peak_dbm < max(near_dbm, least_dbm) - _MISSED_DB
 
 
-def _input_dbm(survey: Survey, level: StoredSweep) -> float:
+def _input_dbm(survey: Survey, level: Sweep) -> float:
     """Return an upper estimate of the total input power, never below the sweep's own peak.
 
     It is the lower of the integrated max hold, and the zero-span peak plus what its filter rejects.
@@ -287,12 +285,12 @@ def _input_dbm(survey: Survey, level: StoredSweep) -> float:
     return max(min(survey.max_hold.total_dbm, level.peak_dbm + rejected_db), level.peak_dbm)
 
 
-def _over_noise_db(evidence: Evidence, survey: Survey, sweep: StoredSweep) -> float:
+def _over_noise_db(evidence: Evidence, survey: Survey, sweep: Sweep) -> float:
     """Return how far a sweep's peak lies above the peaks of the noise."""
     return sweep.peak_dbm - noise.crest_dbm(evidence, survey, sweep.rbw_hz, sweep.attenuation_db)
 
 
-def noise_db(evidence: Evidence, survey: Survey, sweep: StoredSweep) -> float:
+def noise_db(evidence: Evidence, survey: Survey, sweep: Sweep) -> float:
     """Return the most that noise can have added to a sweep's peak."""
     return noise.added_in_voltage_db(_over_noise_db(evidence, survey, sweep))
 
@@ -309,9 +307,7 @@ def _compression_db(evidence: Evidence, survey: Survey) -> float:
     return rise_db - added_noise_db
 
 
-def _rise_db(
-    evidence: Evidence, survey: Survey, one: StoredSweep, other: StoredSweep
-) -> tuple[float, float]:
+def _rise_db(evidence: Evidence, survey: Survey, one: Sweep, other: Sweep) -> tuple[float, float]:
     """Return the rise from the lower attenuation to the higher, and what noise may explain."""
     less, more = sorted((one, other), key=lambda sweep: sweep.attenuation_db or 0.0)
     before, after = Level.of(less), Level.of(more)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.dialect import Function
-from drivers.sensor.interface import Acquisition, Sensor
+from drivers.sensor.interface import Sensor
 from ingest.measure.checks.channel_check import OVERLOAD
 from ingest.measure.evidence import ChannelBand, Untrusted
 from ingest.measure.method import Figure, Power
 from ingest.measure.signal.emission import NO_SIGNAL
+from ingest.model.reading import Acquisition, SensorRun
 from ingest.reasons import Reason
-from ingest.record.model import SensorRun
 from mpecore.spectrum import to_dbm
 from mpecore.units import mw_to_dbm
 
@@ -116,7 +116,8 @@ class Sensing:
 
     def acquire(self, function: Function, time_s: float) -> Acquisition:
         """Take one acquisition at the channel's frequency, keep it, and return it."""
-        self._acquisitions.append(self._sensor.acquire(function, self.band.center_hz, time_s))
+        reply = self._sensor.acquire(function, self.band.center_hz, time_s)
+        self._acquisitions.append(Acquisition(**vars(reply)))
         return self._acquisitions[-1]
 
     def find_signal(self) -> float:

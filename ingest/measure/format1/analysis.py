@@ -22,8 +22,8 @@ from ingest.measure.methods.average import ABOVE_PEAK, DUTY, OTHER_SIGNAL
 from ingest.measure.methods.peak import TOO_WIDE
 from ingest.measure.signal.bursts import UNRESOLVED
 from ingest.measure.signal.emission import MIN_SNR_DB, TOO_WEAK, Survey, snr_db, survey_of
+from ingest.model.sweep import Role, Sweep
 from ingest.reasons import Reason
-from ingest.record.model import StoredSweep
 from mpecore.spectrum import Spectrum, level_shift_db, to_dbm
 from mpecore.units import dbm_to_mw
 
@@ -62,7 +62,7 @@ def judge(evidence: Evidence, measured_by: str, method: str) -> tuple[Survey, Po
     return survey, band_peak.integrated(evidence, survey, sweeps, max_hold)
 
 
-def _is_settled(evidence: Evidence, sweeps: list[StoredSweep], max_hold: Spectrum) -> bool:
+def _is_settled(evidence: Evidence, sweeps: list[Sweep], max_hold: Spectrum) -> bool:
     """Return whether the last sweep rose little over the one before, or the max hold settled."""
     if len(sweeps) > 1 and not max_hold.cliffs:
         rises_db = sweeps[-1].levels_dbm - sweeps[-2].levels_dbm
@@ -71,7 +71,7 @@ def _is_settled(evidence: Evidence, sweeps: list[StoredSweep], max_hold: Spectru
     return band_peak.is_settled(evidence, sweeps, max_hold)
 
 
-def _check_hold(evidence: Evidence, sweeps: list[StoredSweep], max_hold: Spectrum) -> Survey:
+def _check_hold(evidence: Evidence, sweeps: list[Sweep], max_hold: Spectrum) -> Survey:
     """Return the survey of the max hold, after checking overload, settling and level drift."""
     attenuation_db = sweeps[-1].attenuation_db or 0.0
     check_safe_input(evidence, max_hold.total_dbm)
@@ -99,7 +99,7 @@ def _check_hold(evidence: Evidence, sweeps: list[StoredSweep], max_hold: Spectru
     return survey
 
 
-def _level_change_db(evidence: Evidence, max_hold: Spectrum, role: str) -> float:
+def _level_change_db(evidence: Evidence, max_hold: Spectrum, role: Role) -> float:
     """Return the level of a role's sweeps relative to the max hold, beyond what ripple explains.
 
     Returns NaN if there are no such sweeps, or if they do not overlap the max hold.

@@ -21,8 +21,8 @@ from ingest.measure.methods.band_peak import noise_bandwidth_notes
 from ingest.measure.signal import bursts, noise
 from ingest.measure.signal.bursts import OnTime
 from ingest.measure.signal.emission import MIN_SNR_DB, TOO_WEAK, Survey, snr_db
+from ingest.model.sweep import Sweep
 from ingest.reasons import Note, Reason
-from ingest.record.model import StoredSweep
 from mpecore.spectrum import to_dbm
 from mpecore.units import dbm_to_mw
 
@@ -202,7 +202,7 @@ def _take_within_bursts(measurement: Measurement, survey: Survey) -> bool:
     if timing.longest_on_s < _LONG_BURST_S:
         return False
     time_s = _WITHIN_S if timing.has_gaps else 2 * _WITHIN_S
-    taken: list[StoredSweep] = []
+    taken: list[Sweep] = []
     for _ in range(_WITHIN_TRIES):
         taken.append(
             measurement.sweep(
@@ -259,7 +259,7 @@ def _take_means(measurement: Measurement, survey: Survey, rbw_hz: float, center_
         )
 
 
-def _mean_mw(sweep: StoredSweep) -> float:
+def _mean_mw(sweep: Sweep) -> float:
     return float(dbm_to_mw(sweep.levels_dbm).mean())
 
 
@@ -271,7 +271,7 @@ def _duty(mean_mw: float, timing: OnTime) -> float:
     return min(duty, 1.0)
 
 
-def _mean_error_db(sweep: StoredSweep) -> float:
+def _mean_error_db(sweep: Sweep) -> float:
     """Return the standard error of a zero-span sweep's mean, from the scatter of its parts.
 
     Parts of two lengths are tried, since one may happen to hold a whole number of bursts.
@@ -285,7 +285,7 @@ def _mean_error_db(sweep: StoredSweep) -> float:
     return to_dbm(1 + float(max(errors)))
 
 
-def _was_switched(evidence: Evidence, sweeps: list[StoredSweep]) -> bool:
+def _was_switched(evidence: Evidence, sweeps: list[Sweep]) -> bool:
     """Return whether the radio went on or off during one of these sweeps across the band."""
     return any(evidence.spectrum(sweep).steepest_step_db > _SWITCHED_DB for sweep in sweeps)
 

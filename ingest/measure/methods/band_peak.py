@@ -15,8 +15,8 @@ from ingest.measure.method import Figure, Method, Power
 from ingest.measure.methods.peak import NOISY
 from ingest.measure.signal import noise
 from ingest.measure.signal.emission import MIN_SNR_DB, TOO_WEAK, TOO_WIDE, Survey, snr_db
+from ingest.model.sweep import Sweep
 from ingest.reasons import Note, Reason
-from ingest.record.model import StoredSweep
 from mpecore.spectrum import Spectrum, to_dbm
 
 _CUSTOMARY_RBW_HZ = 1e6
@@ -105,7 +105,7 @@ def judge(evidence: Evidence, survey: Survey) -> Power:
 
 
 def integrated(
-    evidence: Evidence, survey: Survey, sweeps: Sequence[StoredSweep], max_hold: Spectrum
+    evidence: Evidence, survey: Survey, sweeps: Sequence[Sweep], max_hold: Spectrum
 ) -> Power:
     """Return the band power of a hold, with the notes on its bias."""
     edges_hz = evidence.band.edges_hz(max_hold.rbw_hz)
@@ -122,7 +122,7 @@ def integrated(
     return Power("band-peak", power_dbm, (figure,), tuple(notes), uncertainties_db)
 
 
-def hold_title(sweeps: Sequence[StoredSweep]) -> str:
+def hold_title(sweeps: Sequence[Sweep]) -> str:
     """Return the figure title for a max hold of these sweeps."""
     return f"max hold of {len(sweeps)} sweeps" if len(sweeps) > 1 else "the trace"
 
@@ -134,12 +134,12 @@ def noise_bandwidth_notes(evidence: Evidence) -> list[Note]:
     return [ASSUMED_NOISE_BANDWIDTH(factor=evidence.noise_bandwidth_factor)]
 
 
-def hold_of(evidence: Evidence, sweeps: Sequence[StoredSweep]) -> Spectrum:
+def hold_of(evidence: Evidence, sweeps: Sequence[Sweep]) -> Spectrum:
     """Return the max hold of the sweeps, with gaps much narrower than the RBW filled in."""
     return evidence.max_hold(sweeps).bridged(BRIDGED_RBWS)
 
 
-def is_settled(evidence: Evidence, sweeps: Sequence[StoredSweep], max_hold: Spectrum) -> bool:
+def is_settled(evidence: Evidence, sweeps: Sequence[Sweep], max_hold: Spectrum) -> bool:
     """Return whether the hold has no gaps, and its last sweep added next to nothing."""
     if len(sweeps) < 2 or max_hold.cliffs:
         return False

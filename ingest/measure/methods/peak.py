@@ -11,8 +11,8 @@ from ingest.measure.measurement import MAX_SWEEPS, Measurement
 from ingest.measure.method import Figure, Method, Power
 from ingest.measure.signal import noise
 from ingest.measure.signal.emission import TOO_WEAK, Survey
+from ingest.model.sweep import Sweep
 from ingest.reasons import Reason
-from ingest.record.model import StoredSweep
 
 # What a filter a third as wide as a flat signal rejects. Beyond it, integrating errs less.
 MAX_REJECTED_DB = 4.5
@@ -97,7 +97,7 @@ def judge(evidence: Evidence, survey: Survey) -> Power:
     return Power("peak", marker_dbm + rejected_db, (figure,), tuple(notes), uncertainties_db)
 
 
-def _shortfall_db(evidence: Evidence, survey: Survey, sweeps: Sequence[StoredSweep]) -> float:
+def _shortfall_db(evidence: Evidence, survey: Survey, sweeps: Sequence[Sweep]) -> float:
     """Return by how much these sweeps fall short of a level that the level check saw.
 
     Above 0, they missed the strongest bursts, or the level has fallen.

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from drivers.sensor.interface import Acquisition
 from ingest.measure.checks import level_check
 from ingest.measure.checks.channel_check import OVERLOAD, UNSETTLED
 from ingest.measure.checks.sensor_check import (
@@ -26,6 +25,7 @@ from ingest.measure.method import Power
 from ingest.measure.methods.average import DUTY, statistics
 from ingest.measure.saved_trace import STATED_DUTY
 from ingest.measure.signal.emission import TOO_WEAK
+from ingest.model.reading import Acquisition
 from ingest.reasons import Reason
 from mpecore.spectrum import to_dbm
 from mpecore.units import Floats

@@ -15,8 +15,8 @@ from ingest.measure.method import Power
 from ingest.measure.methods.peak import NOISY
 from ingest.measure.signal.emission import TOO_WEAK
 from ingest.measure.signal.noise import added_in_power_db
+from ingest.model.reading import SensorRun
 from ingest.reasons import Reason
-from ingest.record.model import SensorRun
 from mpecore.spectrum import to_dbm
 
 _HOLDS, _MAX_HOLDS = 3, 12  # peak holds that must catch a burst, and the most to try

@@ -14,8 +14,8 @@ import numpy as np
 from ingest.measure.checks import level_check
 from ingest.measure.evidence import Evidence, Untrusted
 from ingest.measure.measurement import Measurement
+from ingest.model.sweep import Sweep
 from ingest.reasons import Reason
-from ingest.record.model import StoredSweep
 from mpecore.spectrum import to_dbm
 from mpecore.units import Bools, Floats, dbm_to_mw
 
@@ -46,7 +46,7 @@ UNRESOLVED = Reason(
 class OnTime:
     """The on and off levels and the burst timing that zero-span sweeps show."""
 
-    sweeps: Sequence[StoredSweep]  # those of the time scale that the level comes from
+    sweeps: Sequence[Sweep]  # those of the time scale that the level comes from
     on_mw: float
     off_mw: float  # noise and leakage; 0 where there are no gaps
     error_db: float
@@ -76,7 +76,7 @@ def gaps_in(powers_mw: Floats) -> Bools:
 def take(measurement: Measurement, rbw_hz: float, center_hz: float) -> None:
     """Take ever faster zero-span sweeps, then repeat the best sweep time to reduce the error."""
 
-    def take_sweep(time_s: float) -> StoredSweep:
+    def take_sweep(time_s: float) -> Sweep:
         return measurement.sweep("duty", rbw_hz, time_s, detector="rms", center_hz=center_hz)
 
     level = level_check.reference(measurement.evidence)
@@ -127,7 +127,7 @@ def judge(evidence: Evidence) -> OnTime:
     )
 
 
-def _longest_on_s(sweep: StoredSweep) -> float:
+def _longest_on_s(sweep: Sweep) -> float:
     """Return the length of the longest burst in a sweep."""
     off = gaps_in(_powers_mw(sweep))
     runs = np.diff(np.flatnonzero(np.r_[True, off, True])) - 1
@@ -137,11 +137,11 @@ def _longest_on_s(sweep: StoredSweep) -> float:
     return int(runs.max()) * _point_s(sweep)
 
 
-def _powers_mw(sweep: StoredSweep) -> Floats:
+def _powers_mw(sweep: Sweep) -> Floats:
     return dbm_to_mw(sweep.levels_dbm)
 
 
-def _point_s(sweep: StoredSweep) -> float:
+def _point_s(sweep: Sweep) -> float:
     """Return the time between two trace points."""
     return (sweep.sweep_time_s or 0.0) / (len(sweep.levels_dbm) - 1)
 
@@ -151,12 +151,12 @@ def _typical_mw(powers_mw: Floats) -> float:
     return float(powers_mw @ powers_mw / powers_mw.sum())
 
 
-def _catches_burst(sweep: StoredSweep, best_mw: float) -> bool:
+def _catches_burst(sweep: Sweep, best_mw: float) -> bool:
     """Return whether a sweep caught a burst, judged against the strongest sweep's level."""
     return _typical_mw(_powers_mw(sweep)) > best_mw * 10 ** (-_MISSED_DB / 10)
 
 
-def _is_between_bursts(sweep: StoredSweep, on_mw: float) -> bool:
+def _is_between_bursts(sweep: Sweep, on_mw: float) -> bool:
     """Return whether a sweep fell entirely between bursts."""
     return sweep.peak_dbm < to_dbm(on_mw) - _MISSED_DB
 
@@ -168,7 +168,7 @@ def _is_all_on(evidence: Evidence, peak_dbm: float) -> bool:
     return same_filter and len(on_mw) > 0 and to_dbm(float(on_mw.mean())) > peak_dbm - _HIDDEN_DB
 
 
-def _scales(evidence: Evidence) -> list[list[StoredSweep]]:
+def _scales(evidence: Evidence) -> list[list[Sweep]]:
     """Return the sweeps that met a burst, grouped by time scale, the slowest first."""
     sweeps = sorted(evidence.of("duty"), key=_point_s, reverse=True)
     strongest_mw = max(_typical_mw(_powers_mw(sweep)) for sweep in sweeps)
@@ -176,7 +176,7 @@ def _scales(evidence: Evidence) -> list[list[StoredSweep]]:
     return [list(scale) for _, scale in groupby(with_bursts, _point_s)]
 
 
-def _chosen_scale(scales: list[list[StoredSweep]]) -> list[StoredSweep]:
+def _chosen_scale(scales: list[list[Sweep]]) -> list[Sweep]:
     """Return the sweeps of the slowest time scale that still resolves the gaps.
 
     The slowest is preferred because it averages over the most time.
@@ -197,7 +197,7 @@ def _chosen_scale(scales: list[list[StoredSweep]]) -> list[StoredSweep]:
     return scales[0]
 
 
-def _on_points_mw(sweeps: Sequence[StoredSweep], merged: int = 1) -> Floats:
+def _on_points_mw(sweeps: Sequence[Sweep], merged: int = 1) -> Floats:
     """Return the points that lie wholly inside bursts, after averaging groups of `merged`."""
     parts = []
     for sweep in sweeps:

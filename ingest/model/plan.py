@@ -1,0 +1,105 @@
+"""A test plan: the device, its modes, and the rules to evaluate them by."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from drivers.channel import Channel
+from ingest.errors import InputError, quoted
+from ingest.model.loss import StoredLoss
+from ingest.model.stored import Decibels, NotNegative, NotStored, Number, Positive, Text, known
+from mpecore.power_rules import POWER_RULE_NAMES
+from mpecore.standards import STANDARD_NAMES
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Mode:
+    """One way in which the device transmits, with defaults applied and gains converted to dBi.
+
+    `ingest.config.mode_keys` says what each field means.
+    """
+
+    name: Text
+    radio: Text
+    frequencies_mhz: Annotated[tuple[Positive, ...], Field(alias="frequency_mhz", min_length=1)]
+    band_mhz: tuple[Positive, Positive] | None  # evaluated at its worst point
+    bandwidth_mhz: NotNegative
+    method: Text
+    ports: Annotated[tuple[Text, ...], Field(min_length=1)]  # one empty name where it has none
+    gains_dbi: Annotated[tuple[Decibels, ...], Field(alias="gain_dbi")]  # one for each port
+    correlated: bool
+    cable_loss: Annotated[StoredLoss, Field(alias="cable_loss_db")]
+    tune_up_db: Decibels | None
+    target_dbm: Decibels | None  # at each port
+    duty_cycle_pct: Positive
+    distance_cm: NotNegative
+    trace_file: tuple[Text, ...]
+    rbw_mhz: Positive | None
+    test_duty_cycle_pct: Positive | None = None
+    duty_cycle_reason: Text = ""
+    power_rule: Annotated[Text, known(POWER_RULE_NAMES)] = ""
+    eirp_limit_dbm: Decibels | None = None
+    ised_threshold_mw: Positive | None = None
+    ised_threshold_citation: Text = ""
+    gain_is_example: NotStored[bool] = False  # the plan gives only example_gain_dbi
+
+    def channels(self) -> Iterator[Channel]:
+        """Yield each combination of frequency and port to be measured."""
+        for frequency_mhz in self.frequencies_mhz:
+            for port in self.ports:
+                yield Channel(self.name, frequency_mhz, port)
+
+    def range_mhz(self, frequency_mhz: float) -> tuple[float, float]:
+        """Return the range to evaluate a channel over: the declared band, or just its frequency."""
+        return self.band_mhz or (frequency_mhz, frequency_mhz)
+
+
+def _with_a_gain_for_each_port(mode: Mode) -> Mode:
+    if len(mode.gains_dbi) != len(mode.ports):
+        raise ValueError("ports and gains differ in number")
+    return mode
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExposureRules:
+    """The rules to evaluate by: a plan's [exposure]."""
+
+    standards: Annotated[tuple[Annotated[Text, known(STANDARD_NAMES)], ...], Field(min_length=1)]
+    tier: Literal["general", "occupational"]
+    ground_reflection: bool
+    kdb_447498: Literal["", "1g", "10g"]  # empty where the exclusion is not asked for
+    antenna_separation_cm: Number | None
+    simultaneous: tuple[tuple[Text, ...], ...] | None  # None: all radios transmit together
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan:
+    """A test plan, with its loss files read.
+
+    Every default is filled in, so that a later change of defaults cannot change a recorded plan.
+    """
+
+    device: Annotated[dict[str, Text], AfterValidator(lambda device: {"name": ""} | device)]
+    exposure: ExposureRules
+    modes: Annotated[
+        tuple[Annotated[Mode, AfterValidator(_with_a_gain_for_each_port)], ...],
+        Field(alias="mode", min_length=1),
+    ]
+    file_name: NotStored[str] = "the recorded plan"  # for messages
+
+    @cached_property
+    def channels(self) -> dict[Channel, Mode]:
+        """Every channel to be measured and its mode, in the plan's order."""
+        return {channel: mode for mode in self.modes for channel in mode.channels()}
+
+    def check_gains_are_given(self) -> None:
+        """Raise InputError if a mode has only an example gain. Call it for any real measurement."""
+        if names := [quoted(mode.name) for mode in self.modes if mode.gain_is_example]:
+            raise InputError(
+                f"{self.file_name}: gain_dbi is missing for {', '.join(dict.fromkeys(names))}. "
+                "Enter the antenna's gain under [defaults] or in each mode; example_gain_dbi "
+                "counts only on the simulator."
+            )
