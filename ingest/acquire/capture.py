@@ -8,9 +8,10 @@ from pathlib import Path
 from drivers.channel import Channel
 from ingest.acquire import importing
 from ingest.acquire.job import Job, channels_to_measure, earlier_record, show_bench_changes
+from ingest.acquire.preflight import check_rig
 from ingest.acquire.results_file import restore_results, save_results
 from ingest.acquire.rig import Rig, open_rig
-from ingest.acquire.sitting import Observer, check_rig, run_capture
+from ingest.acquire.sitting import Observer, run_capture
 from ingest.errors import InputError
 from ingest.model.record import Record
 from ingest.record.lines import FILE_NAME

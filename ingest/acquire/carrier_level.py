@@ -1,28 +1,18 @@
 """Takes a single unrecorded reading, for path loss measurement and bench qualification."""
 
+from drivers.channel import Channel
 from ingest.acquire.rig import Rig
-from ingest.config.mode_keys import SENSOR_METHODS
-from ingest.measure.assess import assess_by
-from ingest.measure.evidence import ChannelBand
-from ingest.measure.method import Assessment
-from ingest.model.reading import Reading
-from ingest.model.stored import utc_now
+from ingest.measure.assess import assess_by, take
+from ingest.measure.methods import METHODS
+from ingest.measure.result import Result
+from ingest.measure.signal.band import ChannelBand
 
 
-def spot_reading(rig: Rig, band: ChannelBand, method: str) -> Assessment:
+def carrier_reading(rig: Rig, band: ChannelBand, method: str) -> Result:
     """Return a steady carrier's level at one instrument's input, measured as in a capture."""
-    alone = rig.with_only("sensor" if method in SENSOR_METHODS else "analyzer")
-    run = alone.new_run("")
-    gathering = alone.gathering(run, band)
-    gathering.take(method)
+    alone = rig.with_only(METHODS[method].instrument)
+    measurement = alone.measurement(alone.new_run(""), band)
+    take(measurement, METHODS[method])
     rig.protect()
-    reading = Reading(
-        mode="carrier",
-        frequency_mhz=band.center_hz / 1e6,
-        method=method,
-        time=utc_now(),
-        run=run,
-        sweeps=gathering.sweeps,
-        acquisitions=gathering.acquisitions,
-    )
-    return assess_by(reading, band, method, rig.bench, duty_pct=100.0)
+    reading = measurement.reading(Channel("carrier", band.center_hz / 1e6), method)
+    return assess_by(reading, band.declared_hz / 1e6, METHODS[method], rig.bench, duty_pct=100.0)

@@ -14,9 +14,9 @@ from drivers import dialects
 from drivers.channel import Channel
 from ingest.acquire.job import Job
 from ingest.acquire.matching import match_traces
-from ingest.config.mode_keys import SENSOR_METHODS
 from ingest.errors import InputError, quoted
 from ingest.measure.assess import assess, concluded
+from ingest.measure.methods import METHODS
 from ingest.measure.saved_trace import suits_marker
 from ingest.model.plan import Mode
 from ingest.model.reading import Reading, Run
@@ -126,7 +126,7 @@ def _read(path: Path, stated: Stated) -> Trace:
 def _reading(job: Job, run: Run, channel: Channel, trace: Trace, stated: Stated) -> Reading:
     """Convert a trace to a reading of the channel, with the analyzer's level offset removed."""
     mode = job.plan.channels[channel]
-    if mode.method in SENSOR_METHODS:
+    if METHODS[mode.method].instrument != "analyzer":
         raise InputError(
             f"{job.plan.file_name}: mode {quoted(mode.name)}: the method {mode.method} cannot be "
             f"taken from the analyzer trace {trace.file}. Use auto, peak, band-peak or average."

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 
 from drivers.channel import Channel
@@ -11,7 +10,6 @@ from ingest.config.bench_file import parse_bench
 from ingest.config.coverage import too_few_channels
 from ingest.config.document import MAX_TEXT, read_document
 from ingest.config.loss_keys import files_beside
-from ingest.config.mode_keys import METHODS, instrument_of
 from ingest.config.plan_file import parse_plan
 from ingest.errors import Faults, InputError, quoted, suggestion
 from ingest.measure.channels import judge_record
@@ -135,42 +133,5 @@ def channels_to_measure(
     return [
         judged.channel
         for judged in judge_record(earlier)
-        if not judged.result.valid or judged.doubts or judged.channel in also
+        if not judged.result.valid or judged.review_notes or judged.channel in also
     ]
-
-
-def check_safe_inputs(
-    plan: Plan,
-    channels: Sequence[Channel],
-    bench: Bench,
-    safe_inputs_dbm: dict[str, float],
-    faults: Faults,
-) -> None:
-    """Add a fault for each declared power that is too much for the analyzer or the sensor."""
-    for channel, (kind, safe_input_dbm) in product(channels, safe_inputs_dbm.items()):
-        mode = plan.channels[channel]
-        if mode.target_dbm is None:
-            continue
-        loss_db = bench.path_to(kind).at(channel.frequency_mhz)
-        input_dbm = mode.target_dbm + (mode.tune_up_db or 0) - loss_db
-        if input_dbm > safe_input_dbm:
-            faults.add(
-                f"{plan.file_name}: mode {quoted(mode.name)}: target_dbm, with its tune-up and "
-                f"less {loss_db:.1f} dB of path loss, puts {input_dbm:.1f} dBm on the {kind}. Its "
-                f"safe input is {safe_input_dbm:g} dBm. Add a pad, and enter it in "
-                f"{bench.file_name}."
-            )
-
-
-def check_instruments(
-    plan: Plan, channels: Sequence[Channel], bench: Bench, faults: Faults
-) -> None:
-    """Add a fault for each method whose instrument the bench does not have."""
-    for mode in (plan.channels[channel] for channel in channels if bench.instruments):
-        kind = instrument_of(bench.method_for(mode.method))
-        if kind not in bench.instruments:
-            others = [m for m in METHODS if m != "auto" and instrument_of(m) != kind]
-            faults.add(
-                f"{plan.file_name}: mode {quoted(mode.name)}: the method {mode.method} needs "
-                f"[{kind}] in {bench.file_name}. Add it, or use one of: {', '.join(others)}."
-            )

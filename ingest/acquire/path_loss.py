@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from drivers.errors import InstrumentError
 from drivers.generator import Generator
 from ingest.acquire import zeroing
-from ingest.acquire.carrier_level import spot_reading
+from ingest.acquire.carrier_level import carrier_reading
 from ingest.acquire.rig import Rig
 from ingest.errors import InputError
-from ingest.measure.evidence import ChannelBand
+from ingest.measure.signal.band import ChannelBand
 
 STEPS = (
     "Connect the generator straight to the {kind}",
@@ -72,7 +72,7 @@ def _level_dbm(
     rig.protect()
     generator.emit(frequency_mhz * 1e6, power_dbm)
     method = "sensor-average" if kind == "sensor" else "peak"
-    result = spot_reading(rig, ChannelBand(frequency_mhz * 1e6, 0.0), method)
+    result = carrier_reading(rig, ChannelBand(frequency_mhz * 1e6, 0.0), method)
     if not result.valid:
         raise InstrumentError(
             f"No trustworthy level at {frequency_mhz:g} MHz ({result.notes[0].text}). Check the "

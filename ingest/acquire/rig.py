@@ -23,10 +23,9 @@ from ingest.acquire.windows_console import when_console_closes
 from ingest.config.loss_keys import resolve
 from ingest.errors import InputError
 from ingest.files import cannot_write
-from ingest.measure.assess import Gathering
-from ingest.measure.checks.sensor_check import Sensing
-from ingest.measure.evidence import ChannelBand
 from ingest.measure.measurement import Measurement
+from ingest.measure.method import Capabilities
+from ingest.measure.signal.band import ChannelBand
 from ingest.model.bench import Bench, InstrumentSetup
 from ingest.model.reading import SIMULATED, Run, SensorRun
 from ingest.model.stored import utc_now
@@ -115,13 +114,14 @@ class Rig:
             return None
         return Link(address, self.bench.backend, log=_tagged(self.scpi_log, "generator"))
 
-    def gathering(self, run: Run, band: ChannelBand) -> Gathering:
+    def measurement(self, run: Run, band: ChannelBand) -> Measurement:
         """Return a collector for one channel's sweeps and sensor acquisitions."""
-        analyzer, sensor, bench = self.analyzer, self.sensor, self.bench
-        measurement = Measurement(analyzer, bench.analyzer, run, band) if analyzer else None
-        if not (sensor and run.sensor and bench.sensor):
-            return Gathering(measurement, None)
-        return Gathering(measurement, Sensing(sensor, run.sensor, band, bench.sensor.min_hold_s))
+        return Measurement(self.analyzer, self.sensor, run, band)
+
+    @property
+    def capabilities(self) -> Capabilities:
+        sensor = sensor_run(self.sensor.identity, self.sensor.dialect) if self.sensor else None
+        return Capabilities(self.analyzer.limits if self.analyzer else None, sensor)
 
     def new_run(self, operator: str) -> Run:
         """Return the record entry for a sitting that begins now, with its instruments' details."""

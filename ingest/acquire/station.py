@@ -12,8 +12,9 @@ import numpy as np
 from drivers.errors import InstrumentError
 from ingest.acquire.capture import capture_on
 from ingest.acquire.job import Job
+from ingest.acquire.preflight import check_rig
 from ingest.acquire.rig import open_rig
-from ingest.acquire.sitting import Observer, check_rig
+from ingest.acquire.sitting import Observer
 from ingest.config.document import MAX_TEXT
 from ingest.errors import InputError
 from ingest.files import cannot_write

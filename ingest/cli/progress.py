@@ -6,15 +6,16 @@ from collections.abc import Callable, Sequence
 
 from drivers.channel import Channel
 from ingest.acquire.job import Job
-from ingest.acquire.sitting import Glance, Observer
+from ingest.acquire.sitting import LiveView, Observer
 from ingest.cli import keys
 from ingest.cli.messages import Stopped, say
 from ingest.cli.plot import plot
-from ingest.measure.evidence import ChannelBand
-from ingest.measure.method import Assessment
+from ingest.measure.methods import METHODS
 from ingest.measure.rbw import WIDE_SIGNAL_HZ
+from ingest.measure.result import Result
+from ingest.measure.signal.band import ChannelBand
 from ingest.measure.signal.emission import snr_db
-from mpecore.spectrum import Spectrum
+from ingest.measure.signal.spectrum import SignalSpectrum
 
 _CONTINUE_KEYS = ("\n", "\r", " ", "m")
 # The live view shows a level once the channel holds about twice the power of the noise alone.
@@ -41,14 +42,15 @@ class Progress(Observer):
         self._started = time.monotonic()
         say(f"Measuring {self._job.plan.device['name']}: {len(channels)} channels")
 
-    def accept(self, channel: Channel, result: Assessment) -> bool:
+    def accept(self, channel: Channel, result: Result) -> bool:
         """Print the channel's power at the radio port, or why it is invalid, and return True."""
         done, total = self._positions[channel], len(self._positions)
         left_s = (time.monotonic() - self._started) / done * (total - done)
         if result.valid:
-            loss_db = self._job.bench.loss_db(result.method, channel.frequency_mhz)
+            path = self._job.bench.path_to(METHODS[result.method].instrument)
+            loss_db = path.at(channel.frequency_mhz)
             outcome = f"{result.reading_dbm + loss_db:.2f} dBm by {result.method}"
-            outcome += "".join(f"; REVIEW: {doubt.text}" for doubt in result.doubts)
+            outcome += "".join(f"; REVIEW: {doubt.text}" for doubt in result.review_notes)
         else:
             outcome = f"INVALID: {result.notes[0].text}"
         left = f" ({duration(left_s)} left)" if done < total else ""
@@ -73,7 +75,7 @@ class Prompt(Progress):
             raise Stopped(signal.SIGINT)
         say("Zeroing...")
 
-    def ready(self, channel: Channel, glance: Callable[[], Glance]) -> bool:
+    def ready(self, channel: Channel, live_view: Callable[[], LiveView]) -> bool:
         """Show the live signal until the operator chooses: True to measure, False to skip."""
         from rich.console import Console
         from rich.live import Live
@@ -87,7 +89,7 @@ class Prompt(Progress):
         with Live(console=console, auto_refresh=False, transient=True) as live:
             key, shown = None, False
             while key not in (*_CONTINUE_KEYS, "s", "q"):
-                view = Text("\n".join(self._view(channel, glance())))
+                view = Text("\n".join(self._view(channel, live_view())))
                 live.update(view, refresh=True)
                 if console.is_dumb_terminal and not shown:  # it cannot redraw
                     console.print(view)
@@ -97,7 +99,7 @@ class Prompt(Progress):
         say("Skipped." if key == "s" else "Measuring...")
         return key != "s"
 
-    def accept(self, channel: Channel, result: Assessment) -> bool:
+    def accept(self, channel: Channel, result: Result) -> bool:
         """Show the result and its notes, and return False if the operator wants it redone."""
         keys.discard_typed()
         super().accept(channel, result)
@@ -110,12 +112,12 @@ class Prompt(Progress):
             raise Stopped(signal.SIGINT)
         return key != "r"
 
-    def _view(self, channel: Channel, glance: Glance) -> list[str]:
+    def _view(self, channel: Channel, live_view: LiveView) -> list[str]:
         """Return the lines of the live view: a spectrum, or else the mean and peak levels."""
-        if glance.spectrum is not None:
-            return self._spectrum_view(channel, glance.spectrum)
+        if live_view.spectrum is not None:
+            return self._spectrum_view(channel, live_view.spectrum)
         loss_db = self._job.bench.path_to("sensor").at(channel.frequency_mhz)
-        levels_dbm = {"mean over time": glance.mean_dbm, "peak": glance.peak_dbm}
+        levels_dbm = {"mean over time": live_view.mean_dbm, "peak": live_view.peak_dbm}
         readouts = [
             f"{name} {dbm + loss_db:.1f}" for name, dbm in levels_dbm.items() if dbm is not None
         ]
@@ -125,7 +127,7 @@ class Prompt(Progress):
             else "Level: no signal yet"
         ]
 
-    def _spectrum_view(self, channel: Channel, spectrum: Spectrum) -> list[str]:
+    def _spectrum_view(self, channel: Channel, spectrum: SignalSpectrum) -> list[str]:
         """Return the approximate power and a plot of the spectrum, referred to the radio port."""
         band = ChannelBand.of(channel, self._job.plan.channels[channel].bandwidth_mhz)
         loss_db = self._job.bench.path.loss.at(channel.frequency_mhz)

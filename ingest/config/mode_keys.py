@@ -8,13 +8,11 @@ from pydantic import BeforeValidator
 from ingest.config.fields import Name, OneOf, Several, Text, TomlTable, Within
 from ingest.config.loss_keys import LossPart, Opener, loss_of
 from ingest.config.validation import Place
+from ingest.measure.methods import METHODS
 from ingest.model.plan import Mode
 from mpecore.power_rules import POWER_RULES
 from mpecore.units import DIPOLE_GAIN_DBI
 
-# Each is a module of ingest.methods. Records hold these names, so none is ever removed.
-SENSOR_METHODS = ("sensor-peak", "sensor-average")
-METHODS = ("auto", "peak", "band-peak", "average", *SENSOR_METHODS)
 _GAIN_KEYS = ("gain_dbi", "gain_dbd", "gain_linear")
 _IN_MHZ = "Enter it in MHz, above 0."
 
@@ -31,11 +29,6 @@ _Port = Annotated[
 def _as_text(value: object) -> object:
     """Convert a float to text, since a rule number like 15.247 is easily typed without quotes."""
     return str(value) if isinstance(value, float) else value
-
-
-def instrument_of(method: str) -> str:
-    """Return the kind of instrument that a method reads, as the bench file names it."""
-    return "sensor" if method in SENSOR_METHODS else "analyzer"
 
 
 class DefaultKeys(TomlTable):
@@ -136,7 +129,8 @@ def mode_of(keys: ModeKeys, place: Place, distance_cm: float, opener: Opener) ->
         place.require(keys, "correlated", cure)
     if keys.ised_threshold_mw:
         place.require(keys, "ised_threshold_citation", "Say where the threshold is from.")
-    if keys.power_rule and POWER_RULES[keys.power_rule].needs_peak and "average" in keys.method:
+    needs_peak = keys.power_rule and POWER_RULES[keys.power_rule].needs_peak
+    if needs_peak and not METHODS[keys.method].gives_peak:
         place.wrong("method", f"{keys.power_rule} limits the peak power. Measure that.")
     mode = keys.as_model(
         Mode,

@@ -6,8 +6,8 @@ from pathlib import PureWindowsPath
 from ingest.exhibit import pictures
 from ingest.exhibit.document import Block, Grid, Heading, Text, fixed, short
 from ingest.exhibit.subject import Subject
-from ingest.measure.channels import Judged
-from ingest.measure.method import Assessment, Figure
+from ingest.measure.channels import ChannelResult
+from ingest.measure.result import Figure, Result
 from ingest.model.bench import ANALYZER, SENSOR, Bench
 from ingest.model.sweep import Sweep
 from ingest.readers.losses.table import LossTable
@@ -43,7 +43,7 @@ def equipment(subject: Subject) -> Iterator[Block]:
     yield Text(f"Capture record {record.id}, last hash {record.hashes[-1]}.{corrected}", "note")
 
 
-def _qualification(bench: Bench, channels: list[Judged]) -> Iterator[Block]:
+def _qualification(bench: Bench, channels: list[ChannelResult]) -> Iterator[Block]:
     """Yield the bench's qualification, as a warning if it failed or was of another instrument."""
     qualification = bench.qualification
     if qualification is None:
@@ -87,7 +87,7 @@ def _uncertainty(bench: Bench) -> Iterator[Block]:
     )
 
 
-def _equipment_rows(bench: Bench, channels: list[Judged]) -> list[list[str]]:
+def _equipment_rows(bench: Bench, channels: list[ChannelResult]) -> list[list[str]]:
     """Return the equipment table's rows: the instruments used, then the other listed items."""
     runs = [judged.reading.run for judged in channels if judged.reading]
     identities = {
@@ -109,7 +109,7 @@ def _equipment_rows(bench: Bench, channels: list[Judged]) -> list[list[str]]:
     return [*rows.values(), *others] or [["–"] * 4]
 
 
-def _path_loss(bench: Bench, kind: str, channels: list[Judged]) -> Iterator[Block]:
+def _path_loss(bench: Bench, kind: str, channels: list[ChannelResult]) -> Iterator[Block]:
     """Yield a table of the parts of the path loss to the "analyzer" or the "sensor"."""
     yield Heading(f"Path loss to the {kind}", 2)
     rows = []
@@ -136,7 +136,7 @@ def traces(subject: Subject) -> Iterator[Block]:
             yield _picture(figure, f"{judged.channel}: {outcome}{figure.title}.")
 
 
-def _outcome(result: Assessment) -> str:
+def _outcome(result: Result) -> str:
     """Return a caption's summary of a reading: its level, method and occupied bandwidth."""
     if not result.valid:
         return "INVALID"

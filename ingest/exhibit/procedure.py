@@ -3,12 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from ingest.config.coverage import too_few_channels
-from ingest.config.mode_keys import SENSOR_METHODS
 from ingest.exhibit.document import Block, Grid, Heading, Text, short
 from ingest.exhibit.subject import Subject
-from ingest.measure.channels import Judged
+from ingest.measure.channels import ChannelResult
 from ingest.measure.evidence import total_time_s
-from ingest.measure.methods import description_of, method_named
+from ingest.measure.methods import METHODS
 
 _ANSWERS = {True: "Met", False: "Not met", None: "Not stated in the saved trace"}
 
@@ -28,10 +27,10 @@ def procedure(subject: Subject) -> Iterator[Block]:
         "conformance is claimed to any clause of ANSI C63.10 or of a KDB publication."
     )
     methods = list(dict.fromkeys(judged.result.method for judged in valid))
-    yield from (Text(f"The method {description_of(method)}.") for method in methods)
+    yield from (Text(f"The method {METHODS[method].description}.") for method in methods)
     yield Heading("Settings used", 2)
-    yield from _analyzer_settings([e for e in valid if e.result.method not in SENSOR_METHODS])
-    yield from _sensor_settings([e for e in valid if e.result.method in SENSOR_METHODS])
+    yield from _analyzer_settings([e for e in valid if e.instrument == "analyzer"])
+    yield from _sensor_settings([e for e in valid if e.instrument == "sensor"])
     yield Heading("Customary conditions", 2)
     rows = [row for method in methods for row in _conditions(method, valid)]
     if "fcc" in subject.distinct("standard"):
@@ -46,7 +45,7 @@ def procedure(subject: Subject) -> Iterator[Block]:
     )
 
 
-def _analyzer_settings(channels: list[Judged]) -> Iterator[Block]:
+def _analyzer_settings(channels: list[ChannelResult]) -> Iterator[Block]:
     """Yield a table of analyzer settings, with one row for readings of a mode that share them."""
     groups: dict[tuple[str, ...], list[float]] = {}
     for judged in channels:
@@ -84,7 +83,7 @@ def _analyzer_settings(channels: list[Judged]) -> Iterator[Block]:
         )
 
 
-def _sensor_settings(channels: list[Judged]) -> Iterator[Block]:
+def _sensor_settings(channels: list[ChannelResult]) -> Iterator[Block]:
     """Yield a table of the power sensor's video bandwidth and measuring time for each mode."""
     groups: dict[tuple[str, ...], list[float]] = {}
     for judged in channels:
@@ -111,19 +110,14 @@ def _time_range(times_s: list[float]) -> str:
     )
 
 
-def _conditions(method: str, channels: list[Judged]) -> Iterator[list[str]]:
+def _conditions(method: str, channels: list[ChannelResult]) -> Iterator[list[str]]:
     """Yield a row for each customary condition of a method, saying whether the readings met it."""
     by_method = [judged for judged in channels if judged.result.method == method]
-    if method == "sensor-peak":  # any other reading is INVALID
-        yield [method, "Video bandwidth at least the signal's bandwidth", _ANSWERS[True]]
-    elif method == "sensor-average":
-        answers = [(judged.mode.name, not judged.result.doubts) for judged in by_method]
-        yield [method, "Gated on the bursts, or corrected for the duty cycle", _summary(answers)]
-    for condition in () if method in SENSOR_METHODS else method_named(method).conditions:
+    for condition in METHODS[method].conditions:
         outcomes = [
             (
                 judged.mode.name,
-                condition.holds(judged.result.figures[0].sweeps, judged.mode.bandwidth_mhz * 1e6),
+                condition.holds(judged.result, judged.mode.bandwidth_mhz * 1e6),
             )
             for judged in by_method
         ]

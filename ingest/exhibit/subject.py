@@ -6,7 +6,13 @@ from functools import cached_property
 
 from ingest.columns import Row
 from ingest.errors import InputError
-from ingest.measure.channels import AS_RECORDED, Corrections, Judged, judge_record, what_counts
+from ingest.measure.channels import (
+    AS_RECORDED,
+    ChannelResult,
+    Corrections,
+    bench_fingerprint,
+    judge_record,
+)
 from ingest.model.bench import Bench
 from ingest.model.plan import Plan
 from ingest.model.record import Record
@@ -28,17 +34,19 @@ class Measured:
         return self.corrections.plan or self.record.plan
 
     @cached_property
-    def judged(self) -> list[Judged]:
+    def judged(self) -> list[ChannelResult]:
         """The assessment of each channel, with the corrections applied."""
         return judge_record(self.record, self.corrections)
 
     @cached_property
-    def benches(self) -> list[tuple[Bench, list[Judged]]]:
+    def benches(self) -> list[tuple[Bench, list[ChannelResult]]]:
         """Each distinct bench used for the reported readings, with the channels measured on it."""
         measured = [judged for judged in self.judged if judged.reading] or self.judged
-        by_bench: dict[str, tuple[Bench, list[Judged]]] = {}
+        by_bench: dict[str, tuple[Bench, list[ChannelResult]]] = {}
         for judged in measured:
-            by_bench.setdefault(what_counts(judged.bench), (judged.bench, []))[1].append(judged)
+            by_bench.setdefault(bench_fingerprint(judged.bench), (judged.bench, []))[1].append(
+                judged
+            )
         return list(by_bench.values())
 
 

@@ -15,8 +15,8 @@ from ingest.acquire import cautions
 from ingest.acquire.rig import Rig, open_rig
 from ingest.config.bench_file import load_bench
 from ingest.measure.checks import channel_check
-from ingest.measure.evidence import ChannelBand
 from ingest.measure.measurement import Measurement
+from ingest.measure.signal.band import ChannelBand
 from ingest.model.bench import Bench
 from ingest.readers.losses.table import LossTable
 
@@ -64,9 +64,7 @@ def _check_analyzer(rig: Rig, analyzer: ScpiAnalyzer) -> Iterator[tuple[str, str
     if limits.no_rms:
         yield "WARNING", f"average cannot be measured, with no true RMS: {limits.no_rms}"
     yield from (("WARNING", note.text) for note in run.notes)
-    channel_check.sweep(
-        Measurement(analyzer, rig.bench.analyzer, run, ChannelBand(300e6, 10e6)), None
-    )
+    channel_check.sweep(Measurement(analyzer, None, run, ChannelBand(300e6, 10e6)), None)
     yield "sweep", "every setting was read back, and the trace is whole"
 
 

@@ -1,62 +1,58 @@
-"""The sweeps of one reading, with the context needed to analyze them."""
+"""What was recorded for one reading, with the context needed to analyze it."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
-from drivers.channel import Channel
-from ingest.model.reading import Run
+from drivers.dialect import Function
+from ingest.measure.signal.band import ChannelBand
+from ingest.measure.signal.spectrum import SignalSpectrum
+from ingest.model.reading import Acquisition, Run, SensorRun
 from ingest.model.sweep import Role, Sweep
-from ingest.reasons import Note
-from mpecore.spectrum import Spectrum
+from mpecore.spectrum import to_dbm
 from mpecore.units import Floats, dbm_to_mw, mw_to_dbm
 
 _SWEPT_ROLES: tuple[Role, ...] = ("spectrum", "surroundings", "shape", "band", "rms")
-_CRYSTAL_ERROR = 1e-4  # of the frequency: room for ±50 ppm
-_LEAST_WIDTH_HZ = 10e3  # ten times the narrowest filter that every analyzer has
 
 
-class Untrusted(Exception):
-    """Raised when a reading is INVALID. `note` gives the reason."""
-
-    def __init__(self, note: Note) -> None:
-        super().__init__(note.text)
-        self.note = note
-
-
-@dataclass(frozen=True)
-class ChannelBand:
-    """A channel's centre frequency and bandwidth, as the plan declares them."""
-
-    center_hz: float
-    declared_hz: float
-
-    @classmethod
-    def of(cls, channel: Channel, bandwidth_mhz: float) -> Self:
-        return cls(channel.frequency_mhz * 1e6, bandwidth_mhz * 1e6)
-
-    @property
-    def width_hz(self) -> float:
-        """The declared bandwidth, widened for a narrow signal to allow for crystal error."""
-        return max(self.declared_hz, self.center_hz * _CRYSTAL_ERROR, _LEAST_WIDTH_HZ)
-
-    def edges_hz(self, rbw_hz: float) -> tuple[float, float]:
-        """Return the integration limits, which include the skirts of the signal and the filter."""
-        reach_hz = 0.75 * self.width_hz + 1.5 * rbw_hz
-        return self.center_hz - reach_hz, self.center_hz + reach_hz
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Evidence:
-    """The stored sweeps of one reading, with its channel and the analyzer's properties."""
+    """The sweeps and sensor acquisitions of one reading, with its channel and instruments."""
 
     sweeps: Sequence[Sweep]
     band: ChannelBand
     run: Run
-    stated_factor: float | None  # the bench's noise bandwidth factor, if it gives one
+    stated_factor: float | None = None  # the bench's noise bandwidth factor, if it gives one
+    acquisitions: Sequence[Acquisition] = ()
+    # The radio's duty cycle during the test, if the plan states it or the analyzer measured it.
+    stated_duty: float | None = None
+    analyzer_duty: float | None = None
+
+    @property
+    def sensor(self) -> SensorRun:
+        assert self.run.sensor
+        return self.run.sensor
+
+    def acquired(self, function: Function) -> list[Acquisition]:
+        """Return the sensor's acquisitions of one kind (mean, peak or trace), in order."""
+        return [taken for taken in self.acquisitions if taken.function == function]
+
+    @property
+    def sensor_mean_mw(self) -> float:
+        """The sensor's mean power over all the time that was averaged, gaps included."""
+        means = self.acquired("mean")
+        means_mw, times_s = [m.powers_mw.mean() for m in means], [m.time_s for m in means]
+        return float(np.average(means_mw, weights=times_s)) if means else 0.0
+
+    @property
+    def sensor_mean_dbm(self) -> float:
+        return to_dbm(self.sensor_mean_mw)
+
+    @property
+    def sensor_peak_dbm(self) -> float:
+        return max((hold.peak_dbm for hold in self.acquired("peak")), default=-math.inf)
 
     @property
     def noise_bandwidth_factor(self) -> float:
@@ -78,31 +74,26 @@ class Evidence:
         Sweeps that are combined point by point must share a frequency axis, and those used for
         timing must have a sweep time.
         """
-        # These roles are frequency sweeps in format 1, and zero span in later formats.
-        swept_too: tuple[Role, ...] = (
-            ("peak", "linearity", "closing") if self.run.format_version == 1 else ()
-        )
         grids: dict[str, tuple[float, float, int]] = {}
-        for sweep in self.of(*_SWEPT_ROLES, *swept_too):
+        for sweep in self.of(*_SWEPT_ROLES):
             grid = sweep.center_hz, sweep.span_hz, len(sweep.levels_dbm)
-            role = "spectrum" if sweep.role in ("linearity", "closing") else sweep.role
-            if sweep.span_hz < 1e-3 or grids.setdefault(role, grid) != grid:
+            if sweep.span_hz < 1e-3 or grids.setdefault(sweep.role, grid) != grid:
                 return False
         return all(sweep.sweep_time_s for sweep in self.of("duty", "mean"))
 
-    def spectrum(self, sweep: Sweep, levels_dbm: Floats | None = None) -> Spectrum:
-        """Return a sweep as a `Spectrum`, optionally with other levels on the same axis."""
+    def spectrum(self, sweep: Sweep, levels_dbm: Floats | None = None) -> SignalSpectrum:
+        """Return a sweep as a `SignalSpectrum`, optionally with other levels on the same axis."""
         levels_dbm = sweep.levels_dbm if levels_dbm is None else levels_dbm
-        return Spectrum(sweep.axis_hz, levels_dbm, sweep.rbw_hz, self.noise_bandwidth_factor)
+        return SignalSpectrum(sweep.axis_hz, levels_dbm, sweep.rbw_hz, self.noise_bandwidth_factor)
 
-    def max_hold(self, sweeps: Sequence[Sweep]) -> Spectrum:
+    def max_hold(self, sweeps: Sequence[Sweep]) -> SignalSpectrum:
         """Return the highest level that each point reached in these sweeps."""
         levels_dbm = sweeps[0].levels_dbm
         for sweep in sweeps[1:]:
             levels_dbm = np.maximum(levels_dbm, sweep.levels_dbm)
         return self.spectrum(sweeps[0], levels_dbm)
 
-    def power_average(self, sweeps: Sequence[Sweep]) -> Spectrum:
+    def power_average(self, sweeps: Sequence[Sweep]) -> SignalSpectrum:
         """Return each point's mean power over the time of these sweeps."""
         powers_mw = dbm_to_mw([sweep.levels_dbm for sweep in sweeps])
         mean_mw = np.average(powers_mw, axis=0, weights=[s.sweep_time_s or 1.0 for s in sweeps])

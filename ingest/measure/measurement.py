@@ -1,4 +1,4 @@
-"""Takes and stores the sweeps of one channel, with settings that the analyzer supports."""
+"""Takes and keeps one channel's sweeps and sensor acquisitions, within the instruments' limits."""
 
 import math
 from dataclasses import replace
@@ -7,13 +7,17 @@ from drivers.analyzer.interface import (
     MAX_MIXER_DBM,
     SAFE_ATTENUATION_DB,
     Analyzer,
+    AnalyzerLimits,
     Detector,
     Settings,
     SweepReply,
 )
-from ingest.measure.evidence import ChannelBand, Evidence
-from ingest.model.bench import AnalyzerSetup
-from ingest.model.reading import Run
+from drivers.channel import Channel
+from drivers.dialect import Function
+from drivers.sensor.interface import Sensor
+from ingest.measure.evidence import Evidence
+from ingest.measure.signal.band import ChannelBand
+from ingest.model.reading import Acquisition, Reading, Run
 from ingest.model.stored import utc_now
 from ingest.model.sweep import Role, Sweep
 from mpecore.units import floats
@@ -27,27 +31,57 @@ _RBW_SLACK = 1.001  # so that rounding does not rule out a filter of the wanted 
 
 
 class Measurement:
-    """Collects the analyzer sweeps of one channel.
+    """Collects one channel's sweeps and sensor acquisitions, and keeps them if a fault occurs.
 
     Results are computed separately from `evidence`, so that capture and replay share one analysis.
     """
 
     def __init__(
-        self, analyzer: Analyzer, setup: AnalyzerSetup, run: Run, band: ChannelBand
+        self, analyzer: Analyzer | None, sensor: Sensor | None, run: Run, band: ChannelBand
     ) -> None:
-        self.limits, self.setup, self.band = analyzer.limits, setup, band
-        self.attenuation_db = self.attenuation_step_db(SAFE_ATTENUATION_DB)
-        self._analyzer, self._run = analyzer, run
+        self.analyzer, self.sensor, self.run, self.band = analyzer, sensor, run, band
+        self.setup = run.bench.analyzer
+        # The ranging so far, which later sweeps and acquisitions go on from.
+        self.attenuation_db = self.attenuation_step_db(SAFE_ATTENUATION_DB) if analyzer else 0.0
+        self.sensor_time_s = 0.0
         self._sweeps: list[Sweep] = []
-
-    def afresh(self) -> "Measurement":
-        """Return another measurement of the same channel, with no sweeps yet."""
-        return Measurement(self._analyzer, self.setup, self._run, self.band)
+        self._acquisitions: list[Acquisition] = []
 
     @property
     def evidence(self) -> Evidence:
-        stated_factor = self.setup.noise_bandwidth_factor
-        return Evidence(tuple(self._sweeps), self.band, self._run, stated_factor)
+        factor, acquisitions = self.setup.noise_bandwidth_factor, tuple(self._acquisitions)
+        return Evidence(tuple(self._sweeps), self.band, self.run, factor, acquisitions)
+
+    def reading(self, channel: Channel, method: str) -> Reading:
+        """Return what has been collected, as a reading of this channel by the plan's method."""
+        return Reading(
+            **channel._asdict(),
+            method=method,
+            time=utc_now(),
+            run=self.run,
+            sweeps=tuple(self._sweeps),
+            acquisitions=tuple(self._acquisitions),
+        )
+
+    def keep_compared(self, other: "Measurement") -> None:
+        """Keep another measurement's sweeps, as taken only to compare with the power sensor."""
+        self._sweeps += [replace(sweep, compared=True) for sweep in other.evidence.sweeps]
+
+    def can(self, function: Function) -> bool:
+        """Return whether the sensor can give a mean, a peak or a trace."""
+        return bool(self.sensor and function in self.sensor.functions)
+
+    def acquire(self, function: Function, time_s: float) -> Acquisition:
+        """Take one sensor acquisition at the channel's frequency, keep it, and return it."""
+        assert self.sensor
+        reply = self.sensor.acquire(function, self.band.center_hz, time_s)
+        self._acquisitions.append(Acquisition(**vars(reply)))
+        return self._acquisitions[-1]
+
+    @property
+    def limits(self) -> AnalyzerLimits:
+        assert self.analyzer
+        return self.analyzer.limits
 
     @property
     def longest_sweep_s(self) -> float:
@@ -58,7 +92,7 @@ class Measurement:
     def highest_input_dbm(self) -> float:
         """The highest input level that is read accurately at the present attenuation."""
         at_mixer_dbm = self.attenuation_db + MAX_MIXER_DBM
-        if self._run.reads_above_reference:
+        if self.run.reads_above_reference:
             return at_mixer_dbm
         return min(at_mixer_dbm, self.limits.reference_dbm(self.attenuation_db))
 
@@ -75,7 +109,8 @@ class Measurement:
     ) -> Sweep:
         """Take a sweep, in zero span unless told otherwise, and keep it unless `role` is None."""
         wanted = self.settings(rbw_hz, time_s, span_hz, detector, center_hz, points)
-        return self.stored(role, self._analyzer.sweep(wanted))
+        assert self.analyzer
+        return self.stored(role, self.analyzer.sweep(wanted))
 
     def settings(
         self,

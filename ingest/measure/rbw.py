@@ -5,13 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.measure.checks import channel_check, level_check
-from ingest.measure.evidence import Evidence, Untrusted, total_time_s
+from ingest.measure.checks import channel_check, level_check, noise_check
+from ingest.measure.evidence import Evidence, total_time_s
 from ingest.measure.measurement import POINTS_PER_RBW, VBW_RATIO, Measurement
-from ingest.measure.signal import noise
-from ingest.measure.signal.emission import Survey
+from ingest.measure.reasons import (
+    CORRECTED,
+    LEAK,
+    LEAK_TOO_STRONG,
+    NARROW_VIDEO,
+    WIDE_FILTER,
+    Untrusted,
+)
+from ingest.measure.signal.emission import Emission
+from ingest.measure.signal.noise import added_in_power_db, added_in_voltage_db
 from ingest.model.sweep import Sweep
-from ingest.reasons import Note, Reason
+from ingest.reasons import Note
 from mpecore.spectrum import to_dbm
 from mpecore.uncertainty import standard_db
 
@@ -33,57 +41,35 @@ _SHAPE_ERROR_DB = 0.05  # the correction's standard error at which its sweeps st
 _SHAPE_OVER_HOLD = 1.2  # the most that the mean spectrum's correction can exceed the hold's
 _LEAST_EVENNESS = 0.2  # below it, one sweep holds nine tenths of the energy and shows no scatter
 
-CORRECTED = Reason(
-    "filter-correction",
-    "{rejected_db:.2f} dB were added for the part of the signal that the {rbw_mhz:g} MHz filter "
-    "rejects{bias}",
-)
-WIDE_FILTER = Reason(
-    "wide-filter",
-    "the {rbw_mhz:g} MHz filter is specified only to ±{tolerance_db:g} dB, which the uncertainty "
-    "includes",
-)
-NARROW_VIDEO = Reason(
-    "narrow-vbw",
-    "the VBW of {vbw_mhz:g} MHz could not be three times the RBW, which lowers the peak of a "
-    "signal like OFDM by up to 0.7 dB",
-)
-LEAK = Reason("neighbour-in-filter", "another signal beside the channel may add {added_db:.1f} dB")
-LEAK_TOO_STRONG = Reason(
-    "neighbour-too-strong",
-    "another signal beside the channel adds up to {added_db:.1f} dB in the filter",
-    "switch it off",
-)
-NEEDS_OTHER_TRACES = Reason(
-    "other-traces-needed", "the {method} method needs its own traces", "measure again"
-)
-
 
 class Correction(NamedTuple):
     rejected_db: float
     error_db: float  # the standard error of `rejected_db`
 
 
-def can_read(measurement: Measurement, survey: Survey, max_rejected_db: float) -> bool:
+def can_read(measurement: Measurement, emission: Emission, max_rejected_db: float) -> bool:
     """Return whether the analyzer has a filter that rejects no more than this of the signal."""
-    return bool(_candidates_hz(measurement, survey, max_rejected_db))
+    return bool(_candidates_hz(measurement, emission, max_rejected_db))
 
 
-def choose(measurement: Measurement, survey: Survey, max_rejected_db: float, peak: bool) -> float:
+def choose(
+    measurement: Measurement, emission: Emission, max_rejected_db: float, peak: bool
+) -> float:
     """Sweep for neighbouring signals, and return the RBW that gives the least error."""
-    rbw_hz = _best_hz(measurement, survey, max_rejected_db, peak)
+    rbw_hz = _best_hz(measurement, emission, max_rejected_db, peak)
     span_hz = max(
-        2 * _REACH_RBWS * rbw_hz, survey.max_hold.frequency_hz[-1] - survey.max_hold.frequency_hz[0]
+        2 * _REACH_RBWS * rbw_hz,
+        emission.max_hold.frequency_hz[-1] - emission.max_hold.frequency_hz[0],
     )
     least_hz = POINTS_PER_RBW * span_hz / measurement.limits.points
-    narrow_hz = measurement.rbw_at_least_hz(max(2 * survey.max_hold.rbw_hz, least_hz))
+    narrow_hz = measurement.rbw_at_least_hz(max(2 * emission.max_hold.rbw_hz, least_hz))
     measurement.sweep("surroundings", narrow_hz, _SURROUNDINGS_S, span_hz=span_hz)
-    return min(rbw_hz, _best_hz(measurement, survey, max_rejected_db, peak))
+    return min(rbw_hz, _best_hz(measurement, emission, max_rejected_db, peak))
 
 
-def take_shape(measurement: Measurement, survey: Survey, rbw_hz: float) -> None:
+def take_shape(measurement: Measurement, emission: Emission, rbw_hz: float) -> None:
     """Take the mean spectrum, if the filter rejects enough of the signal to need a correction."""
-    if survey.rejected_db(rbw_hz) <= HOLDS_DB or measurement.limits.no_rms:
+    if emission.rejected_db(rbw_hz) <= HOLDS_DB or measurement.limits.no_rms:
         return
     check, time_s = measurement.evidence.of("spectrum")[-1], _SHAPE_S
     if (check.sweep_time_s or 0.0) > 2 * channel_check.FIRST_SWEEP_S:  # bursts, or a slow chirp
@@ -92,19 +78,19 @@ def take_shape(measurement: Measurement, survey: Survey, rbw_hz: float) -> None:
         measurement.sweep("shape", check.rbw_hz, time_s, span_hz=check.span_hz, detector="rms")
         sweeps = measurement.evidence.of("shape")
         if len(sweeps) > 1:
-            error_db = _mean_rejection_db(measurement.evidence, survey, rbw_hz)[1]
+            error_db = _mean_rejection_db(measurement.evidence, emission, rbw_hz)[1]
             if error_db <= _SHAPE_ERROR_DB or total_time_s(sweeps) >= _SHAPE_BUDGET_S:
                 return
             time_s = min(2 * time_s, _SHAPE_BUDGET_S / 4)
 
 
-def correction(evidence: Evidence, survey: Survey, rbw_hz: float) -> Correction:
+def correction(evidence: Evidence, emission: Emission, rbw_hz: float) -> Correction:
     """Return how much of the signal's mean power the filter rejects."""
     # A max hold is at least as wide as the mean spectrum, so it gives an upper estimate.
-    most_db, sweeps = survey.rejected_db(rbw_hz), evidence.of("shape")
+    most_db, sweeps = emission.rejected_db(rbw_hz), evidence.of("shape")
     if not sweeps:
         return Correction(most_db if most_db > HOLDS_DB else 0.0, 0.0)
-    rejected_db, error_db = _mean_rejection_db(evidence, survey, rbw_hz)
+    rejected_db, error_db = _mean_rejection_db(evidence, emission, rbw_hz)
     if error_db > most_db / 3:  # too few bursts met the sweeps to improve on the hold
         return Correction(most_db, most_db / 3)
     return Correction(min(rejected_db, _SHAPE_OVER_HOLD * most_db), error_db)
@@ -117,9 +103,9 @@ def correction_notes(rejected_db: float, rbw_hz: float, bias: str = "") -> list[
     return [CORRECTED(rejected_db=rejected_db, rbw_mhz=rbw_hz / 1e6, bias=bias)]
 
 
-def leak_notes(evidence: Evidence, survey: Survey, rbw_hz: float, peak: bool) -> list[Note]:
+def leak_notes(evidence: Evidence, emission: Emission, rbw_hz: float, peak: bool) -> list[Note]:
     """Return a note on what other signals add in this filter. Raises `Untrusted` if too much."""
-    added_db = _leak_db(evidence, survey, rbw_hz, peak)
+    added_db = _leak_db(evidence, emission, rbw_hz, peak)
     if added_db > _MAX_LEAK_DB:
         raise Untrusted(LEAK_TOO_STRONG(added_db=added_db))
     return [LEAK(added_db=added_db)] if added_db > _NOTED_DB else []
@@ -141,45 +127,53 @@ def video_notes(sweep: Sweep) -> list[Note]:
     return []
 
 
-def _candidates_hz(measurement: Measurement, survey: Survey, max_rejected_db: float) -> list[float]:
+def _candidates_hz(
+    measurement: Measurement, emission: Emission, max_rejected_db: float
+) -> list[float]:
     """Return the usable RBWs that reject no more than `max_rejected_db` of the signal."""
     rbws_hz = [
         rbw_hz
         for rbw_hz in measurement.limits.rbws_hz
-        if 2 * survey.max_hold.rbw_hz <= rbw_hz <= survey.band.center_hz / _LEAST_RBWS_IN_FREQUENCY
+        if 2 * emission.max_hold.rbw_hz
+        <= rbw_hz
+        <= emission.band.center_hz / _LEAST_RBWS_IN_FREQUENCY
     ]
-    if not rbws_hz or survey.measured_hz >= max(WIDE_SIGNAL_HZ, rbws_hz[-1]):
+    if not rbws_hz or emission.measured_hz >= max(WIDE_SIGNAL_HZ, rbws_hz[-1]):
         return []
-    return [rbw_hz for rbw_hz in rbws_hz if survey.rejected_db(rbw_hz) <= max_rejected_db]
+    return [rbw_hz for rbw_hz in rbws_hz if emission.rejected_db(rbw_hz) <= max_rejected_db]
 
 
-def _best_hz(measurement: Measurement, survey: Survey, max_rejected_db: float, peak: bool) -> float:
+def _best_hz(
+    measurement: Measurement, emission: Emission, max_rejected_db: float, peak: bool
+) -> float:
     """Return the candidate RBW with the least total of rejection, noise and other errors."""
     evidence = measurement.evidence
-    level_dbm = level_check.highest_input_dbm(evidence, survey)
+    level_dbm = level_check.highest_input_dbm(evidence, emission)
 
     def error_db(rbw_hz: float) -> float:
-        over_db = level_dbm - noise.crest_dbm(evidence, survey, rbw_hz, measurement.attenuation_db)
+        over_db = level_dbm - noise_check.crest_dbm(
+            evidence, emission, rbw_hz, measurement.attenuation_db
+        )
         narrow_video = measurement.vbw_hz(rbw_hz) < VBW_RATIO * rbw_hz
-        leak_db = _leak_db(evidence, survey, rbw_hz, peak)
+        leak_db = _leak_db(evidence, emission, rbw_hz, peak)
         return (
-            survey.rejected_db(rbw_hz)
-            + (noise.added_in_voltage_db(over_db) if peak else noise.added_in_power_db(over_db))
+            emission.rejected_db(rbw_hz)
+            + (added_in_voltage_db(over_db) if peak else added_in_power_db(over_db))
             + (leak_db if leak_db <= _MAX_LEAK_DB else leak_db + max_rejected_db)
             + standard_db(evidence.run.filter_tolerance_db(rbw_hz), "rectangular")
             + (_NARROW_VIDEO_DB if narrow_video else 0.0)
             + _OCTAVE_DB * math.log2(rbw_hz)
         )
 
-    return min(_candidates_hz(measurement, survey, max_rejected_db), key=error_db)
+    return min(_candidates_hz(measurement, emission, max_rejected_db), key=error_db)
 
 
-def _leak_db(evidence: Evidence, survey: Survey, rbw_hz: float, peak: bool) -> float:
+def _leak_db(evidence: Evidence, emission: Emission, rbw_hz: float, peak: bool) -> float:
     """Return the most that other signals add to a reading in this filter."""
     if not evidence.of("surroundings"):
         return 0.0
-    max_hold, center_hz = survey.max_hold, survey.band.center_hz
-    (low_hz, high_hz), margin_hz = survey.edges_hz, 2 * max_hold.rbw_hz
+    max_hold, center_hz = emission.max_hold, emission.band.center_hz
+    (low_hz, high_hz), margin_hz = emission.edges_hz, 2 * max_hold.rbw_hz
     at_edges_dbm = min(  # a neighbour may lift one side
         max_hold.peak_within_dbm(low_hz, low_hz + margin_hz),
         max_hold.peak_within_dbm(high_hz - margin_hz, high_hz),
@@ -192,24 +186,26 @@ def _leak_db(evidence: Evidence, survey: Survey, rbw_hz: float, peak: bool) -> f
         is_neighbour = np.abs(trace.frequency_hz - center_hz) > reach_hz
         is_neighbour &= trace.levels_dbm > max(skirts_dbm, to_dbm(trace.floor_mw)) + _HUMP_DB
         if is_neighbour.any():
-            passed_mw = (trace.levels_mw * trace.filter_gain(rbw_hz, survey.center_hz))[
+            passed_mw = (trace.levels_mw * trace.filter_gain(rbw_hz, emission.center_hz))[
                 is_neighbour
             ].sum()
             leak_mw = max(leak_mw, float(passed_mw) * trace.step_hz / trace.noise_bandwidth_hz)
     if not leak_mw:
         return 0.0
-    signal_dbm = min(level_check.highest_input_dbm(evidence, survey), survey.power_dbm)
+    signal_dbm = min(level_check.highest_input_dbm(evidence, emission), emission.power_dbm)
     below_db = signal_dbm - to_dbm(leak_mw)
-    return noise.added_in_voltage_db(below_db) if peak else noise.added_in_power_db(below_db)
+    return added_in_voltage_db(below_db) if peak else added_in_power_db(below_db)
 
 
-def _mean_rejection_db(evidence: Evidence, survey: Survey, rbw_hz: float) -> tuple[float, float]:
+def _mean_rejection_db(
+    evidence: Evidence, emission: Emission, rbw_hz: float
+) -> tuple[float, float]:
     """Return what the filter rejects of the mean spectrum, and the standard error of that."""
     energies, shares = [], []
     for sweep in evidence.of("shape"):
-        spectrum, center_hz = evidence.spectrum(sweep), survey.center_hz
-        energies.append(spectrum.signal_mw(*survey.edges_hz) * (sweep.sweep_time_s or 1.0))
-        rejected_db = spectrum.rejected_db(rbw_hz, center_hz, *survey.edges_hz, sharpened=True)
+        spectrum, center_hz = evidence.spectrum(sweep), emission.center_hz
+        energies.append(spectrum.signal_mw(*emission.edges_hz) * (sweep.sweep_time_s or 1.0))
+        rejected_db = spectrum.rejected_db(rbw_hz, center_hz, *emission.edges_hz, sharpened=True)
         shares.append(10 ** (-rejected_db / 10))
     weights = np.array(energies) / (sum(energies) or 1.0)
     share, evenness = float(weights @ shares), 1 - float(weights @ weights)

@@ -144,15 +144,6 @@ class Bench:
         """Return the loss from the radio's port to the "analyzer" or the "sensor"."""
         return self.sensor.loss if self.sensor and kind == "sensor" else self.path.loss
 
-    def method_for(self, method: str) -> str:
-        """Return the method to use on this bench: with only a sensor, auto means sensor-peak."""
-        sensor_only = self.sensor and not self.analyzer.resource
-        return "sensor-peak" if sensor_only and method == "auto" else method
-
-    def loss_db(self, method: str, frequency_mhz: float) -> float:
-        """Return the path loss from the radio's port to the instrument that `method` uses."""
-        return self.path_to(method.partition("-")[0]).at(frequency_mhz)
-
     @property
     def is_simulated(self) -> bool:
         return any(setup.simulated_model for setup in self.instruments.values())

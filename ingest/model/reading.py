@@ -22,6 +22,7 @@ from ingest.model.stored import (
     converted_once,
 )
 from ingest.model.sweep import StoredSweep
+from mpecore.spectrum import to_dbm
 
 FORMAT_VERSION = 2
 SIMULATED = "SIMULATED"  # in the simulator's identity
@@ -91,6 +92,10 @@ class Acquisition:
     # For a mean or a peak, one value for each part of that time. Noise can make them negative.
     powers_mw: Array
     doubt: Text = ""  # why the sensor flags the reading as questionable, if it does
+
+    @property
+    def peak_dbm(self) -> float:
+        return to_dbm(float(self.powers_mw.max()))
 
 
 def _checked_acquisition(acquisition: Acquisition) -> Acquisition:

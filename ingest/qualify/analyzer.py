@@ -10,12 +10,12 @@ import numpy as np
 from drivers.analyzer.interface import MAX_MIXER_DBM, SAFE_ATTENUATION_DB, Detector
 from drivers.analyzer.scpi_analyzer import RMS_WITHIN_DB, ScpiAnalyzer
 from drivers.errors import InstrumentError
-from ingest.acquire.carrier_level import spot_reading
+from ingest.acquire.carrier_level import carrier_reading
 from ingest.acquire.rig import Rig
 from ingest.measure.checks.level_check import STEP_ERROR_DB
-from ingest.measure.evidence import ChannelBand
 from ingest.measure.measurement import Measurement
-from ingest.measure.methods import method_named
+from ingest.measure.methods import METHODS
+from ingest.measure.signal.band import ChannelBand
 from ingest.qualify.check import (
     METHOD_ERROR_DB,
     PLANTED_OFFSET_DB,
@@ -44,7 +44,7 @@ class _Meter:
     def __init__(self, rig: Rig, analyzer: ScpiAnalyzer, frequency_hz: float) -> None:
         self.analyzer, self.frequency_hz = analyzer, frequency_hz
         self.measurement = Measurement(
-            analyzer, rig.bench.analyzer, rig.new_run(""), ChannelBand(frequency_hz, 0.0)
+            analyzer, None, rig.new_run(""), ChannelBand(frequency_hz, 0.0)
         )
         # Noise adds least to a mean of samples, which also does not depend on the RMS detector.
         preferred: tuple[Detector, ...] = ("sample", "rms", "peak")
@@ -215,12 +215,13 @@ def _check_band_power_marker(meter: _Meter, rbw_hz: float) -> Check:
 
 def _check_methods(rig: Rig, meter: _Meter, marker_dbm: float) -> Iterator[Check]:
     """Yield a check of each analyzer method against the carrier's level."""
-    for method in ("peak", "band-peak", "average"):
+    band = ChannelBand(meter.frequency_hz, _SEARCH_HZ)
+    for method in (n for n, m in METHODS.items() if m.instrument == "analyzer" and n != "auto"):
         subject = f"Method {method}"
-        if obstacle := method_named(method).obstacle(meter.analyzer.limits):
+        if obstacle := METHODS[method].obstacle(rig.capabilities, band):
             yield Check(subject, obstacle, None)
             continue
-        result = spot_reading(rig, ChannelBand(meter.frequency_hz, _SEARCH_HZ), method)
+        result = carrier_reading(rig, band, method)
         cure = "Mend what the other lines show. If they hold, report this with the SCPI log."
         if result.valid:
             error_db = result.reading_dbm - marker_dbm

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from drivers.sensor.scpi_sensor import ScpiSensor
 from ingest.acquire import zeroing
-from ingest.acquire.carrier_level import spot_reading
+from ingest.acquire.carrier_level import carrier_reading
 from ingest.acquire.rig import Rig
-from ingest.config.mode_keys import SENSOR_METHODS
-from ingest.measure.evidence import ChannelBand
+from ingest.measure.methods import METHODS
+from ingest.measure.signal.band import ChannelBand
 from ingest.qualify.check import (
     METHOD_ERROR_DB,
     PLANTED_OFFSET_DB,
@@ -48,12 +48,13 @@ def check_on_carrier(rig: Rig, sensor: ScpiSensor, carrier: Carrier) -> Iterator
         cure = "Check its connection, and raise the carrier."
         yield Check("Sensor level", f"it reads only {input_dbm:.1f} dBm", False, cure)
         return
-    loss_db = rig.bench.loss_db("sensor-average", carrier.frequency_hz / 1e6)
+    loss_db = rig.bench.path_to("sensor").at(carrier.frequency_hz / 1e6)
     yield level_check("Sensor level", input_dbm + loss_db, carrier, rig.bench.uncertainty_db)
     planted = sensor.plant_offsets(PLANTED_OFFSET_DB)
     yield offsets_check("Sensor offsets", planted[:1], mean_dbm() - input_dbm)
-    for method in SENSOR_METHODS if "peak" in sensor.functions else ("sensor-average",):
-        yield _check_method(rig, carrier, method, input_dbm)
+    for method in METHODS.values():
+        if method.instrument == "sensor" and ("peak" in sensor.functions or not method.gives_peak):
+            yield _check_method(rig, carrier, method.name, input_dbm)
     if carrier.generator and input_dbm - _STEP_DB > clear_dbm - _STEP_DB / 2:
         carrier.on(lower_by_db=_STEP_DB)
         error_db = input_dbm - mean_dbm() - _STEP_DB
@@ -65,7 +66,7 @@ def check_on_carrier(rig: Rig, sensor: ScpiSensor, carrier: Carrier) -> Iterator
 def _check_method(rig: Rig, carrier: Carrier, method: str, input_dbm: float) -> Check:
     """Check a sensor method against the sensor's plain mean reading of the carrier."""
     result, subject = (
-        spot_reading(rig, ChannelBand(carrier.frequency_hz, 0.0), method),
+        carrier_reading(rig, ChannelBand(carrier.frequency_hz, 0.0), method),
         f"Method {method}",
     )
     if result.notes and result.notes[0].code in ("too-weak", "noise"):

@@ -8,8 +8,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ingest.config.mode_keys import METHODS
 from ingest.errors import InputError
+from ingest.measure.methods import METHODS
 from ingest.model.reading import FORMAT_VERSION, Reading, Run
 from ingest.model.record import Record, Salvage, SavedResults
 from ingest.model.stored import from_stored

@@ -15,7 +15,7 @@ from ingest.config.bench_file import load_bench
 from ingest.config.plan_file import load_plan
 from ingest.errors import InputError
 from ingest.labels import Labels
-from ingest.measure.channels import AS_RECORDED, Corrections, Judged, judge_record
+from ingest.measure.channels import AS_RECORDED, ChannelResult, Corrections, judge_record
 from ingest.model.plan import Plan
 from ingest.model.record import Record
 from ingest.reasons import Note, Reason
@@ -129,7 +129,7 @@ def _with_differences(table: Table, capture: Ints, records: list[Record]) -> Tab
 
 
 def _port_rows(
-    record: Record, plan: Plan, judged_channels: list[Judged], capture: int
+    record: Record, plan: Plan, judged_channels: list[ChannelResult], capture: int
 ) -> Iterator[dict[str, Any]]:
     """Yield the evaluation inputs of one capture, as a dict for each channel and antenna port."""
     shared = {
@@ -154,7 +154,7 @@ def _port_rows(
         run = reading.run if reading else next(reversed(record.runs), None)
         port = mode.ports.index(channel.port)
         low_mhz, high_mhz = mode.range_mhz(channel.frequency_mhz)
-        notes = [*judged.doubts, *result.notes, *judged.bench.overdue(day), *salvaged]
+        notes = [*judged.review_notes, *result.notes, *judged.bench.overdue(day), *salvaged]
         if reading in unfiled and (changed := _changed_conclusion(judged)):
             log.warning(f"{record.name}: {channel}: {changed.text}.")
             notes.append(changed)
@@ -171,7 +171,7 @@ def _port_rows(
             "measured_at": reading.time if reading else "",
             "source": "" if run is None else "simulated" if run.simulated else run.source,
             "reading_dbm": result.reading_dbm,
-            "in_doubt": bool(judged.doubts),
+            "in_doubt": bool(judged.review_notes),
             "occupied_bandwidth_mhz": result.occupied_hz / 1e6,
             "path_loss_db": judged.path_loss_db,
             "uncertainty_db": expanded_with_db(
@@ -192,7 +192,7 @@ def _port_rows(
         }
 
 
-def _changed_conclusion(judged: Judged) -> Note | None:
+def _changed_conclusion(judged: ChannelResult) -> Note | None:
     """Return a note if a reading now gives another power than was recorded with it; else None.
 
     This covers readings that were never filed, because their sitting ended before it wrote results.

@@ -119,7 +119,7 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
     count, power = len(table.body), table.power
     no_numbers, no_text = np.broadcast_to(np.nan, count), Labels.repeat("", count)
     kdb_limit = KDB_NUMERIC_LIMITS.get(rules.kdb_447498 or "", np.nan)
-    outside, in_doubt, review_notes = own_results.carried_doubts(table)
+    outside, in_doubt, review_notes = own_results.review_marks(table)
     notes = Notes.chosen(power.note, NOTES) + review_notes
     source = names(table.body, "source").map(lambda text: text if text == "simulated" else "table")
     sources = Sources(

@@ -14,7 +14,7 @@ from ingest.readers.text import File
 from ingest.tables import pasted, shapes
 from ingest.tables.header import POWER_COLUMNS, Header
 from ingest.tables.quantities import POWER, RESULTS
-from ingest.tables.titles import MAX_TITLE, Told, find_header, is_number, understand
+from ingest.tables.titles import MAX_TITLE, ColumnOverrides, find_header, is_number, understand
 
 log = logging.getLogger("ingest")
 
@@ -74,20 +74,20 @@ class Contents:
         return len(self.tables) == 1 and not self.is_document
 
 
-def find_tables(file: File, sheet_name: str | None, told: Told) -> Contents:
+def find_tables(file: File, sheet_name: str | None, overrides: ColumnOverrides) -> Contents:
     """Return a file's tables of transmitters, along with its other tables and its prose.
 
     Raises InputError if it has none, or has them on several sheets and `sheet_name` picks none.
     """
     if file.is_document:
         parts = read_document(file)
-        contents = _classify(parts, told, is_document=True)
+        contents = _classify(parts, overrides, is_document=True)
         if not contents.tables:  # its tables may have no ruled lines
             lines = [part for part in parts if isinstance(part, Line)]
             text = Sheet(file.name, " ", [], iter(()), file_warn=file.warn)
             rows = pasted.rows_of([line.spaced or line.text for line in lines])
             contents = _classify(
-                list(_parts(text, list(rows), told, lines)), told, is_document=True
+                list(_parts(text, list(rows), overrides, lines)), overrides, is_document=True
             )
         if not contents.tables:
             raise file.error(
@@ -103,7 +103,8 @@ def find_tables(file: File, sheet_name: str | None, told: Told) -> Contents:
             problem = f"has no sheet {quoted(sheet_name)}. Check the name, or leave out --sheet."
             raise file.error(problem)
     sheet_contents = [
-        _classify(_split_sheet(file, sheet, told), told, is_document=False) for sheet in sheets
+        _classify(_split_sheet(file, sheet, overrides), overrides, is_document=False)
+        for sheet in sheets
     ]
     with_tables = [
         (s, contents) for s, contents in zip(sheets, sheet_contents, strict=True) if contents.tables
@@ -130,7 +131,7 @@ def _no_table_error(file: File, others: list[Sheet]) -> Exception:
     )
 
 
-def _split_sheet(file: File, sheet: Sheet, told: Told) -> list[Part]:
+def _split_sheet(file: File, sheet: Sheet, overrides: ColumnOverrides) -> list[Part]:
     """Split a sheet into lines of prose and tables. A very long sheet stays one streamed table.
 
     Text is split at spaces instead of its separator if that yields over twice as many numbers.
@@ -142,7 +143,7 @@ def _split_sheet(file: File, sheet: Sheet, told: Told) -> list[Part]:
         spaced: shapes.Rows = list(pasted.rows_of(file.lines[:_SAMPLE_ROWS]))
         if sheet.delimiter == " " or _count_values(spaced) > 2 * _count_values(rows):
             sheet, rows = replace(sheet, delimiter=" "), list(pasted.rows_of(file.lines))
-    return list(_parts(sheet, rows, told))
+    return list(_parts(sheet, rows, overrides))
 
 
 def _count_values(rows: shapes.Rows) -> int:
@@ -150,7 +151,7 @@ def _count_values(rows: shapes.Rows) -> int:
 
 
 def _parts(
-    sheet: Sheet, rows: shapes.Rows, told: Told, lines: Sequence[Line] = ()
+    sheet: Sheet, rows: shapes.Rows, overrides: ColumnOverrides, lines: Sequence[Line] = ()
 ) -> Iterator[Part]:
     """Yield the lines of prose and the tables. `lines` gives the pages, for a document's text."""
 
@@ -170,7 +171,7 @@ def _parts(
                 pending_lines.append(index)
             continue
         is_data = any(map(is_number, filled))
-        is_new_header = has_data and not is_data and _is_header(filled, told)
+        is_new_header = has_data and not is_data and _is_header(filled, overrides)
         if (
             table_start is not None
             and is_new_header
@@ -186,13 +187,13 @@ def _parts(
     yield from map(line, pending_lines)
 
 
-def _is_header(cells: Sequence[str], told: Told) -> bool:
+def _is_header(cells: Sequence[str], overrides: ColumnOverrides) -> bool:
     """Return whether at least two cells name a known quantity or a unit."""
-    headers = (understand(index, cell, told) for index, cell in enumerate(cells[:40]))
+    headers = (understand(index, cell, overrides) for index, cell in enumerate(cells[:40]))
     return sum(bool(header.quantity or header.unit) for header in headers) > 1
 
 
-def _classify(parts: list[Part], told: Told, is_document: bool) -> Contents:
+def _classify(parts: list[Part], overrides: ColumnOverrides, is_document: bool) -> Contents:
     """Sort parts into prose, tables of transmitters and other tables.
 
     Each table of transmitters gets its heading, and the standard that is named around it.
@@ -206,7 +207,9 @@ def _classify(parts: list[Part], told: Told, is_document: bool) -> Contents:
             heading, previous = part.text if len(part.text) <= _MAX_HEADING else "", None
             continue
         heading = part.caption or heading
-        tables = [t for t in _tables_in(part, told) if _is_of_transmitters(t, heading, is_document)]
+        tables = [
+            t for t in _tables_in(part, overrides) if _is_of_transmitters(t, heading, is_document)
+        ]
         if not tables:
             contents.other_tables.append(part)
         for table in tables:
@@ -219,7 +222,7 @@ def _classify(parts: list[Part], told: Told, is_document: bool) -> Contents:
             raise part.error(f"is one of over {_MAX_TABLES:,} tables. Split the file.")
     if not (contents.tables or is_document):  # keep a near miss, so the error says what it lacks
         others = contents.other_tables
-        nearest = next((table for sheet in others for table in _tables_in(sheet, told)), None)
+        nearest = next((table for sheet in others for table in _tables_in(sheet, overrides)), None)
         if (
             nearest
             and len(others) == 1
@@ -241,21 +244,21 @@ def _standard_of(table: FoundTable, standards: list[str]) -> str:
     return standards[0] if len(standards) == 1 else ""
 
 
-def _tables_in(sheet: Sheet, told: Told) -> Iterator[FoundTable]:
+def _tables_in(sheet: Sheet, overrides: ColumnOverrides) -> Iterator[FoundTable]:
     """Yield the tables in a sheet, transposing it first if its labels run down the side."""
     sheets = [sheet]
     if sheet.whole is not None:
         sheets = [sheet.holding(shapes.with_ranges_joined(sheet.whole))]
-        top_header = find_header(sheets[0], told)
+        top_header = find_header(sheets[0], overrides)
         if not (top_header and len(top_header[0]) > 3) and shapes.is_label_and_value(
-            sheet.whole, told
+            sheet.whole, overrides
         ):
             sheets = [
                 replace(sheet, offset=sheet.offset + index - 1).holding(rows)
                 for index, rows in shapes.transposed(sheet.whole)
             ]
     for candidate in sheets:
-        if header := find_header(candidate, told):
+        if header := find_header(candidate, overrides):
             yield FoundTable(candidate, *header)
 
 

@@ -40,7 +40,7 @@ WAS_REVIEW = Reason(
 )
 
 
-def carried_doubts(table: PowerTable) -> tuple[Bools, Bools, Notes]:
+def review_marks(table: PowerTable) -> tuple[Bools, Bools, Notes]:
     """Return the review flags of earlier results that cannot be recomputed from their numbers.
 
     These are the rows outside their declared power, the other REVIEW rows that the calculation

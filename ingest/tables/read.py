@@ -22,7 +22,7 @@ from ingest.tables.layout import settle_roles
 from ingest.tables.options import ReadOptions
 from ingest.tables.power_table import PowerTable, read_table
 from ingest.tables.quantities import POWER
-from ingest.tables.titles import is_number, key_of, told_of
+from ingest.tables.titles import is_number, key_of, overrides_of
 
 __all__ = ["LIMIT_MB", "PowerFile", "PowerTable", "ReadOptions", "highest_power_dbm", "read_powers"]
 
@@ -45,8 +45,8 @@ class PowerFile:
 
 def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> PowerFile:
     """Return each table of transmitters in a file."""
-    told = told_of(options.columns, options.ignore_columns)
-    contents = find_tables(file, options.sheet, told)
+    overrides = overrides_of(options.columns, options.ignore_columns)
+    contents = find_tables(file, options.sheet, overrides)
     _check_column_options(file, contents, options)
     useful = [table for table in contents.tables if _is_useful(table, auditing)]
     # Skip a document's partial tables, which repeat parts of others. If none is complete, read

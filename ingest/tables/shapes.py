@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ingest.readers.cells import normalise
 from ingest.tables.header import POWER_COLUMNS
 from ingest.tables.quantities import QUANTITIES
-from ingest.tables.titles import Told, is_number, understand, units_in
+from ingest.tables.titles import ColumnOverrides, is_number, understand, units_in
 
 Rows = list[Sequence[str]]
 
@@ -51,10 +51,12 @@ def with_ranges_joined(rows: Rows) -> Rows:
     return list(joined)
 
 
-def is_label_and_value(rows: Rows, told: Told) -> bool:
+def is_label_and_value(rows: Rows, overrides: ColumnOverrides) -> bool:
     """Return whether the quantities are named down the first column, with their values beside."""
     labelled = [row for row in rows[:200] if len(row) > 1 and any(map(is_number, row[1:]))]
-    quantities = {understand(0, _label(row), told).quantity for row in labelled} & QUANTITIES.keys()
+    quantities = {
+        understand(0, _label(row), overrides).quantity for row in labelled
+    } & QUANTITIES.keys()
     wide = max(map(len, labelled), default=0) > _MAX_VALUES
     return len(quantities) > 2 and bool(quantities & POWER_COLUMNS) and not wide
 

@@ -15,7 +15,7 @@ from ingest.tables.header import EXACT_NAMES, LEFT_OUT, POWER_COLUMNS, Header, e
 from ingest.tables.quantities import INPUTS, QUANTITIES, RESULTS
 
 # The --column and --ignore-column options: from `key_of(title)` to an exact name, or LEFT_OUT.
-Told = Mapping[str, str]
+ColumnOverrides = Mapping[str, str]
 
 MAX_TITLE = 200  # characters; the patterns below are slow on a longer title
 _MAX_TITLES = 3000  # the most titles to try in the search for one header
@@ -113,7 +113,7 @@ def key_of(title: str) -> str:
     return normalise(title[: 2 * MAX_TITLE]).replace(" ", "").replace('"', "'")
 
 
-def told_of(columns: Mapping[str, str], ignored: Sequence[str]) -> Told:
+def overrides_of(columns: Mapping[str, str], ignored: Sequence[str]) -> ColumnOverrides:
     """Return what `--column` and `--ignore-column` say. Raises InputError for an unknown name."""
     for title, name in columns.items():
         if exact(0, title, name) is None:
@@ -143,9 +143,9 @@ def _only_units(text: str) -> bool:
     return not re.sub(r"\W", "", _UNIT.sub("", normalise(text[:MAX_TITLE])))
 
 
-def understand(index: int, title: str, told: Told) -> Header:
+def understand(index: int, title: str, overrides: ColumnOverrides) -> Header:
     """Return a column's meaning: from the user's options, else its exact name, else a guess."""
-    name = told and (told.get(key_of(title)) or told.get(f"column{index + 1}"))
+    name = overrides and (overrides.get(key_of(title)) or overrides.get(f"column{index + 1}"))
     if name == LEFT_OUT:
         return Header(index, " ".join(title.split()), LEFT_OUT, "", False)
     if len(title) > MAX_TITLE and not name:
@@ -182,7 +182,7 @@ def is_number(cell: str) -> bool:
     return bool(_STARTS_A_NUMBER.match(text)) and not _TITLE_AFTER_A_NUMBER.match(text)
 
 
-def find_header(sheet: Sheet, told: Told) -> tuple[list[Header], int, int] | None:
+def find_header(sheet: Sheet, overrides: ColumnOverrides) -> tuple[list[Header], int, int] | None:
     """Return the columns, the index of the header's first row, and that of the row after it.
 
     Runs of text rows are scored by the quantities that they name, and the best one wins. Return
@@ -195,7 +195,7 @@ def find_header(sheet: Sheet, told: Told) -> tuple[list[Header], int, int] | Non
         for end in range(first + 1, min(first + _HEADER_ROWS, len(rows)) + 1):
             if not is_text_row[end - 1] or (tried := tried + len(rows[end - 1])) > _MAX_TITLES:
                 break
-            headers = _join_header_rows(rows[first:end], told)
+            headers = _join_header_rows(rows[first:end], overrides)
             quantities = {header.quantity for header in headers}
             score = sum(bool(h.quantity) + (h.quantity in INPUTS and bool(h.unit)) for h in headers)
             if "frequency" in quantities:
@@ -212,14 +212,14 @@ def find_header(sheet: Sheet, told: Told) -> tuple[list[Header], int, int] | Non
     return best if best_score >= _KEY_COLUMN_SCORE else None
 
 
-def _join_header_rows(rows: list[Sequence[str]], told: Told) -> list[Header]:
+def _join_header_rows(rows: list[Sequence[str]], overrides: ColumnOverrides) -> list[Header]:
     """Return the columns of a header of several rows."""
     headers, spanning = [], [""] * len(rows)
     for index in range(max(map(len, rows))):
         cells = [row[index].strip() if index < len(row) else "" for row in rows]
         title = " ".join(dict.fromkeys(filter(None, cells)))
         header, lowest = (
-            understand(index, title, told),
+            understand(index, title, overrides),
             max((n for n, c in enumerate(cells) if c), default=0),
         )
         if lowest and not cells[0]:
@@ -227,7 +227,7 @@ def _join_header_rows(rows: list[Sequence[str]], told: Told) -> list[Header]:
             filled = [c or above for c, above in zip(cells[: lowest + 1], spanning, strict=False)]
             sub_title = not header.quantity and (header.unit or not _only_units(spanning[lowest]))
             if _only_units(header.title) or sub_title:
-                header = understand(index, " ".join(filter(None, filled)), told)
+                header = understand(index, " ".join(filter(None, filled)), overrides)
         spanning = cells if cells[0] else [c or a for c, a in zip(cells, spanning, strict=True)]
         headers.append(header)
     return headers

@@ -6,14 +6,16 @@ puts all of its power into each part of its band in turn.
 
 import contextlib
 from collections.abc import Sequence
+from functools import lru_cache
 
 from drivers.analyzer.interface import MAX_MIXER_DBM
-from ingest.measure.evidence import Evidence, Untrusted, total_time_s
+from ingest.measure.evidence import Evidence, total_time_s
 from ingest.measure.measurement import MAX_SWEEPS, POINTS_PER_RBW, SPAN_RATIO, Measurement
-from ingest.measure.signal.emission import MIN_SNR_DB, Survey, fills_span, snr_db, survey_of
+from ingest.measure.reasons import NO_TRACE, OVER_SAFE_INPUT, OVERLOAD, UNSETTLED, Untrusted
+from ingest.measure.signal.emission import MIN_SNR_DB, Emission, fills_span, find_emission, snr_db
+from ingest.measure.signal.spectrum import SignalSpectrum
 from ingest.model.sweep import Role, Sweep
-from ingest.reasons import Reason
-from mpecore.spectrum import Spectrum, to_dbm
+from mpecore.spectrum import to_dbm
 
 FIRST_SWEEP_S = 0.1
 _SLOWER = 1.6  # sweep time grows by this factor until the max hold has no gaps
@@ -33,19 +35,6 @@ _HEADROOM_DB = 3.0  # below the highest reference level, on analyzers where that
 _BLIND_ATTENUATION_DB = 10.0  # the minimum attenuation until a signal has been seen
 _WORTHWHILE_DB = 10.0  # a smaller gain in range does not pay for starting the hold again
 _MAX_RANGES = 8
-
-UNSETTLED = Reason(
-    "unsettled", "the trace did not settle", "key the radio continuously, or raise max_hold_s"
-)
-OVERLOAD = Reason(
-    "overload", "overload that ranging cannot clear", "add a pad, and enter it in the bench file"
-)
-OVER_SAFE_INPUT = Reason(
-    "over-safe-input",
-    "overload: the input is over the safe {safe_dbm:g} dBm",
-    "add a pad, and enter it in the bench file",
-)
-NO_TRACE = Reason("no-trace", "no trace was recorded")
 
 
 def sweep(measurement: Measurement, role: Role | None, time_s: float = FIRST_SWEEP_S) -> Sweep:
@@ -85,7 +74,7 @@ def take(measurement: Measurement) -> None:
         settled = _is_settled(evidence, sweeps, max_hold)
         if settled:
             with contextlib.suppress(Untrusted):
-                _survey(evidence, sweeps, max_hold)
+                _emission(evidence, sweeps, max_hold)
                 return
         if spent_s >= _LISTEN_S and (
             settled or not _shows_signal(max_hold, measurement.attenuation_db)
@@ -95,8 +84,9 @@ def take(measurement: Measurement) -> None:
             time_s = max(time_s, min(_SLOWER * time_s, measurement.longest_sweep_s))
 
 
-def judge(evidence: Evidence) -> Survey:
-    """Return the survey of the max hold, or raise `Untrusted` if it cannot be relied on."""
+@lru_cache(maxsize=4)  # the checks and the method each ask for it
+def judge(evidence: Evidence) -> Emission:
+    """Return the emission of the max hold, or raise `Untrusted` if it cannot be relied on."""
     sweeps = evidence.of("spectrum")
     if not sweeps:
         raise Untrusted(NO_TRACE())
@@ -106,10 +96,10 @@ def judge(evidence: Evidence) -> Survey:
         raise Untrusted(OVERLOAD())
     if _has_gaps(max_hold):
         raise Untrusted(UNSETTLED())
-    survey = _survey(evidence, sweeps, max_hold)
+    emission = _emission(evidence, sweeps, max_hold)
     if not _is_settled(evidence, sweeps, max_hold):
         raise Untrusted(UNSETTLED())
-    return survey
+    return emission
 
 
 def check_safe_input(evidence: Evidence, input_dbm: float) -> None:
@@ -119,27 +109,27 @@ def check_safe_input(evidence: Evidence, input_dbm: float) -> None:
         raise Untrusted(OVER_SAFE_INPUT(safe_dbm=safe_dbm))
 
 
-def _survey(evidence: Evidence, sweeps: Sequence[Sweep], max_hold: Spectrum) -> Survey:
-    return survey_of(max_hold, evidence.band, sweeps[-1].attenuation_db, _MAX_SHARE_OUTSIDE)
+def _emission(evidence: Evidence, sweeps: Sequence[Sweep], max_hold: SignalSpectrum) -> Emission:
+    return find_emission(max_hold, evidence.band, sweeps[-1].attenuation_db, _MAX_SHARE_OUTSIDE)
 
 
-def _bridged_max_hold(evidence: Evidence, sweeps: Sequence[Sweep]) -> Spectrum:
+def _bridged_max_hold(evidence: Evidence, sweeps: Sequence[Sweep]) -> SignalSpectrum:
     """Return the max hold of the sweeps, with narrow gaps between bursts filled in."""
     max_hold = evidence.max_hold(sweeps)
     return max_hold.bridged(_BRIDGED_RBWS) if max_hold.steepest_step_db > _SMOOTH_DB else max_hold
 
 
-def _has_gaps(max_hold: Spectrum) -> bool:
+def _has_gaps(max_hold: SignalSpectrum) -> bool:
     """Return whether the trace shows a signal with steps where the radio was off."""
     return max_hold.prominence_db >= _VISIBLE_DB and max_hold.steepest_step_db > _GAP_DB
 
 
-def _shows_signal(max_hold: Spectrum, attenuation_db: float) -> bool:
+def _shows_signal(max_hold: SignalSpectrum, attenuation_db: float) -> bool:
     """Return whether the trace shows any signal, including one that fills the whole span."""
     return max_hold.prominence_db >= _VISIBLE_DB or fills_span(max_hold, attenuation_db)
 
 
-def _is_settled(evidence: Evidence, sweeps: Sequence[Sweep], max_hold: Spectrum) -> bool:
+def _is_settled(evidence: Evidence, sweeps: Sequence[Sweep], max_hold: SignalSpectrum) -> bool:
     """Return whether the hold has no gaps, and its last sweep saw the signal but added little."""
     if (
         len(sweeps) < 2
@@ -151,7 +141,7 @@ def _is_settled(evidence: Evidence, sweeps: Sequence[Sweep], max_hold: Spectrum)
 
 
 def _better_attenuation_db(
-    measurement: Measurement, max_hold: Spectrum, min_attenuation_db: float
+    measurement: Measurement, max_hold: SignalSpectrum, min_attenuation_db: float
 ) -> float:
     """Return the attenuation to go on with: more if the mixer is near its limit, less if weak."""
     current_db, band = measurement.attenuation_db, measurement.band

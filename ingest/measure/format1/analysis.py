@@ -10,110 +10,146 @@ from dataclasses import replace
 
 import numpy as np
 
-from drivers.analyzer.interface import MAX_MIXER_DBM
-from ingest.measure import rbw
-from ingest.measure.checks.channel_check import OVERLOAD, UNSETTLED, check_safe_input
-from ingest.measure.checks.level_check import COMPRESSED, LEVEL_FELL, LEVEL_ROSE, LINEARITY_UNKNOWN
-from ingest.measure.evidence import Evidence, Untrusted
+from ingest.measure.format1 import imported
 from ingest.measure.format1.bursts import has_gaps, measure_bursts
-from ingest.measure.method import Figure, Power
-from ingest.measure.methods import band_peak
-from ingest.measure.methods.average import ABOVE_PEAK, DUTY, OTHER_SIGNAL
-from ingest.measure.methods.peak import TOO_WIDE
-from ingest.measure.signal.bursts import UNRESOLVED
-from ingest.measure.signal.emission import MIN_SNR_DB, TOO_WEAK, Survey, snr_db, survey_of
+from ingest.measure.format1.emission import (
+    MIN_SNR_DB,
+    Format1Band,
+    Format1Emission,
+    find_emission,
+    snr_db,
+)
+from ingest.measure.format1.spectrum import Format1Spectrum, level_shift_db
+from ingest.measure.format1.traces import SETTLED_DB, Format1Traces
+from ingest.measure.reasons import (
+    ABOVE_PEAK,
+    COMPRESSED,
+    DUTY,
+    FRAMES_ONLY,
+    INCONSISTENT,
+    LEVEL_FELL,
+    LEVEL_ROSE,
+    LINEARITY_UNKNOWN,
+    NEEDS_OTHER_TRACES,
+    NO_TRACE,
+    NO_WIDE_FILTER,
+    OTHER_SIGNAL,
+    OVER_SAFE_INPUT,
+    OVERLOAD,
+    TOO_WEAK,
+    UNRESOLVED,
+    UNSETTLED,
+    WIDER_THAN_CHANNEL,
+    Untrusted,
+)
+from ingest.measure.result import Figure, Result, hold_title
+from ingest.model.reading import Reading
 from ingest.model.sweep import Role, Sweep
-from ingest.reasons import Reason
-from mpecore.spectrum import Spectrum, level_shift_db, to_dbm
-from mpecore.units import dbm_to_mw
+from mpecore.spectrum import to_dbm
+from mpecore.units import dbm_to_mw, mw_to_dbm
 
+_MAX_MIXER_DBM = -10.0
 _PEAK_RBW_RATIO = 3.0
 _LINEAR_WITHIN_DB, _MAX_SAG_DB = 0.2, 0.5
 _ABOVE_HOLD_DB = 0.3  # no reading can lie further above the integrated hold, but for ripple
 _RIPPLES_IN_CREST = 4  # the one highest crest of noise lies this far above its usual crests
 _MAX_CREST_DB = 14.0
 
-FRAMES_ONLY = Reason(
-    "frames-only",
-    "this format 1 average timed only the frames: pulses inside them, as in OOK, make it read up "
-    "to 3 dB low, and irregular traffic up to 2 dB off",
-    "measure such a radio again",
-)
-WIDER_THAN_CHANNEL = Reason(
-    "filter-sees-more", "the wide filter sees more than the channel holds", "measure again"
-)
+
+def assess(reading: Reading, bandwidth_mhz: float, method: str, factor: float | None) -> Result:
+    """Return a reading's power by `method`, or why it has none.
+
+    `factor` is the bench's noise bandwidth factor, if it gives one.
+    """
+    band = Format1Band(reading.frequency_mhz * 1e6, bandwidth_mhz * 1e6)
+    traces = Format1Traces(reading, band, factor)
+    sweeps = traces.of("spectrum")
+    if not (sweeps and traces.is_consistent()):
+        return Result.invalid(method, INCONSISTENT() if sweeps else NO_TRACE())
+    title, judge = hold_title(sweeps), imported.judge if reading.run.source == "import" else _judge
+    try:
+        emission, result = judge(traces, method)
+    except Untrusted as untrusted:
+        figure = Figure(title, sweeps, traces.max_hold(sweeps).levels_dbm)
+        return Result.invalid(method, untrusted.note, *reading.notes, figures=(figure,))
+    figures = result.figures
+    if figures[0].sweeps[0].role == "peak":
+        figures += (Figure(f"channel check, {title}", sweeps, emission.max_hold.levels_dbm),)
+    notes = (*emission.notes, *result.notes, *reading.notes)
+    return replace(result, figures=figures, notes=notes, occupied_hz=emission.occupied_hz)
 
 
-def judge(evidence: Evidence, measured_by: str, method: str) -> tuple[Survey, Power]:
-    """Return the survey and the power by `method`, for a reading taken by `measured_by`."""
-    sweeps = evidence.of("spectrum")
-    max_hold = band_peak.hold_of(evidence, sweeps)
-    survey = _check_hold(evidence, sweeps, max_hold)
+def _judge(traces: Format1Traces, method: str) -> tuple[Format1Emission, Result]:
+    """Return the emission and the power by `method`."""
+    sweeps = traces.of("spectrum")
+    max_hold = traces.bridged_hold(sweeps)
+    emission = _check_hold(traces, sweeps, max_hold)
     if method == "average":
-        return survey, _average(evidence, survey)
-    if method == "peak" or (method == "auto" and measured_by == "peak"):
+        return emission, _average(traces, emission)
+    if method == "peak" or (method == "auto" and traces.reading.method == "peak"):
         try:
-            return survey, _marker(evidence, survey)
+            return emission, _marker(traces, emission)
         except Untrusted as untrusted:
             if method == "peak" or untrusted.note.code == LEVEL_ROSE.code:
                 raise
     elif method not in ("auto", "band-peak"):
-        raise Untrusted(rbw.NEEDS_OTHER_TRACES(method=method))
-    return survey, band_peak.integrated(evidence, survey, sweeps, max_hold)
+        raise Untrusted(NEEDS_OTHER_TRACES(method=method))
+    return emission, traces.band_peak(emission, sweeps)
 
 
-def _is_settled(evidence: Evidence, sweeps: list[Sweep], max_hold: Spectrum) -> bool:
-    """Return whether the last sweep rose little over the one before, or the max hold settled."""
-    if len(sweeps) > 1 and not max_hold.cliffs:
-        rises_db = sweeps[-1].levels_dbm - sweeps[-2].levels_dbm
-        if rises_db[max_hold.top].max() < band_peak.SETTLED_DB:
-            return True
-    return band_peak.is_settled(evidence, sweeps, max_hold)
-
-
-def _check_hold(evidence: Evidence, sweeps: list[Sweep], max_hold: Spectrum) -> Survey:
-    """Return the survey of the max hold, after checking overload, settling and level drift."""
+def _check_hold(
+    traces: Format1Traces, sweeps: list[Sweep], max_hold: Format1Spectrum
+) -> Format1Emission:
+    """Return the emission of the max hold, after checking overload, settling and level drift."""
     attenuation_db = sweeps[-1].attenuation_db or 0.0
-    check_safe_input(evidence, max_hold.total_dbm)
-    if (
-        any(map(evidence.is_overloaded, sweeps))
-        or max_hold.total_dbm > attenuation_db + MAX_MIXER_DBM
-    ):
+    safe_dbm = traces.reading.run.safe_input_dbm
+    if safe_dbm is not None and max_hold.total_dbm > safe_dbm:
+        raise Untrusted(OVER_SAFE_INPUT(safe_dbm=safe_dbm))
+    if any(map(_is_overloaded, sweeps)) or max_hold.total_dbm > attenuation_db + _MAX_MIXER_DBM:
         raise Untrusted(OVERLOAD())
-    if max_hold.cliffs:
+    if max_hold.burst_edges:
         raise Untrusted(UNSETTLED())
-    survey = survey_of(max_hold, evidence.band, attenuation_db)
-    if not _is_settled(evidence, sweeps, max_hold):
+    emission = find_emission(max_hold, traces.band, attenuation_db)
+    if not traces.is_settled(sweeps, max_hold):
         raise Untrusted(UNSETTLED())
     if sweeps[-1].overloaded is None:
-        change_db = _level_change_db(evidence, max_hold, "linearity")
+        change_db = _level_change_db(traces, max_hold, "linearity")
         if math.isnan(change_db):
             raise Untrusted(LINEARITY_UNKNOWN())
         if abs(change_db) > _LINEAR_WITHIN_DB:
             raise Untrusted(COMPRESSED(change_db=change_db))
-    if (
-        evidence.of("closing")
-        and not _level_change_db(evidence, max_hold, "closing") > -_MAX_SAG_DB
-    ):
+    if traces.of("closing") and not _level_change_db(traces, max_hold, "closing") > -_MAX_SAG_DB:
         raise Untrusted(LEVEL_FELL(by=""))
-    return survey
+    return emission
 
 
-def _level_change_db(evidence: Evidence, max_hold: Spectrum, role: Role) -> float:
+def _level_change_db(traces: Format1Traces, max_hold: Format1Spectrum, role: Role) -> float:
     """Return the level of a role's sweeps relative to the max hold, beyond what ripple explains.
 
     Returns NaN if there are no such sweeps, or if they do not overlap the max hold.
     """
-    later = evidence.of(role)
+    later = traces.of(role)
     if not later:
         return math.nan
     # As many sweeps on each side, since a hold of noise rises with their number.
-    before = band_peak.hold_of(evidence, evidence.of("spectrum")[-len(later) :])
-    usual_db = (
-        level_shift_db(max_hold, before) if max_hold.ripple_db > band_peak.SETTLED_DB else 0.0
-    )
-    shift_db = level_shift_db(max_hold, band_peak.hold_of(evidence, later)) - usual_db
+    before = traces.bridged_hold(traces.of("spectrum")[-len(later) :])
+    usual_db = level_shift_db(max_hold, before) if max_hold.ripple_db > SETTLED_DB else 0.0
+    shift_db = level_shift_db(max_hold, traces.bridged_hold(later)) - usual_db
     return shift_db - float(np.clip(shift_db, -max_hold.ripple_db / 3, max_hold.ripple_db / 3))
+
+
+def _is_overloaded(sweep: Sweep) -> bool:
+    over_reference = sweep.reference_dbm is not None and sweep.peak_dbm > sweep.reference_dbm
+    return bool(sweep.overloaded or over_reference)
+
+
+def _band_power_error_db(traces: Format1Traces, sweeps: list[Sweep]) -> float:
+    """Return the standard error of the mean band power, from its scatter between sweeps."""
+    edges_hz = traces.band.edges_hz(sweeps[0].rbw_hz)
+    powers_dbm = [traces.max_hold([sweep]).band_power_dbm(*edges_hz) for sweep in sweeps]
+    if len(sweeps) < 2 or not math.isfinite(sum(powers_dbm)):
+        return math.inf
+    return float(np.std(powers_dbm, ddof=1)) / math.sqrt(len(sweeps))
 
 
 def _check_snr(above_db: float) -> None:
@@ -121,63 +157,62 @@ def _check_snr(above_db: float) -> None:
         raise Untrusted(TOO_WEAK(above_db=above_db, needed_db=MIN_SNR_DB))
 
 
-def _marker(evidence: Evidence, survey: Survey) -> Power:
+def _marker(traces: Format1Traces, emission: Format1Emission) -> Result:
     """Return the peak marker of the wide-RBW sweeps, checked against the channel's max hold."""
-    sweeps, max_hold, band = evidence.of("peak"), survey.max_hold, evidence.band
-    if not sweeps or sweeps[0].rbw_hz < _PEAK_RBW_RATIO * survey.signal_hz * (1 - 1e-9):
-        raise Untrusted(TOO_WIDE(width_mhz=survey.signal_hz / 1e6))
-    wide_hold = band_peak.hold_of(evidence, sweeps)
+    sweeps, max_hold, band = traces.of("peak"), emission.max_hold, traces.band
+    if not sweeps or sweeps[0].rbw_hz < _PEAK_RBW_RATIO * emission.signal_hz * (1 - 1e-9):
+        raise Untrusted(NO_WIDE_FILTER(width_mhz=emission.signal_hz / 1e6))
+    wide_hold = traces.bridged_hold(sweeps)
     marker_dbm = wide_hold.peak_within_dbm(*band.edges_hz(wide_hold.rbw_hz / 20))
     if any(s.overloaded for s in sweeps) or marker_dbm > (sweeps[0].reference_dbm or 0.0):
         raise Untrusted(OVERLOAD())
-    if not _is_settled(evidence, sweeps, wide_hold):
+    if not traces.is_settled(sweeps, wide_hold):
         raise Untrusted(UNSETTLED())
     _check_snr(marker_dbm - to_dbm(max_hold.floor_mw * wide_hold.rbw_hz / max_hold.rbw_hz))
     crest_db = _RIPPLES_IN_CREST * min(max_hold.ripple_db, wide_hold.ripple_db)
-    if marker_dbm > survey.power_dbm + _ABOVE_HOLD_DB + crest_db:
+    if marker_dbm > emission.power_dbm + _ABOVE_HOLD_DB + crest_db:
         centred = abs(wide_hold.peak_hz - band.center_hz) < band.width_hz / 2
-        rose = centred and not survey.has_neighbour
+        rose = centred and not emission.has_neighbour
         raise Untrusted(LEVEL_ROSE(by="") if rose else WIDER_THAN_CHANNEL())
-    notes, uncertainties_db = rbw.tolerance(evidence, sweeps[0])
-    figure = Figure(band_peak.hold_title(sweeps), sweeps, wide_hold.levels_dbm)
-    return Power("peak", marker_dbm, (figure,), tuple(notes), uncertainties_db)
+    notes, uncertainties_db = traces.filter_tolerance(sweeps[0])
+    figure = Figure(hold_title(sweeps), sweeps, wide_hold.levels_dbm)
+    return Result("peak", marker_dbm, (figure,), tuple(notes), uncertainties_db)
 
 
-def _average(evidence: Evidence, survey: Survey) -> Power:
+def _average(traces: Format1Traces, emission: Format1Emission) -> Result:
     """Return the RMS band power divided by the duty cycle of the zero-span trace."""
-    sweeps, band = evidence.of("rms"), evidence.band
-    if not evidence.of("duty"):
-        raise Untrusted(rbw.NEEDS_OTHER_TRACES(method="average"))
-    zero_span = evidence.of("duty")[-1]
+    sweeps, band = traces.of("rms"), traces.band
+    if not traces.of("duty"):
+        raise Untrusted(NEEDS_OTHER_TRACES(method="average"))
+    zero_span = traces.of("duty")[-1]
     duty = measure_bursts(zero_span.levels_dbm)
     if not sweeps or (duty is None and has_gaps(zero_span.levels_dbm)):
         raise Untrusted(UNRESOLVED())
-    if any(map(evidence.is_overloaded, (zero_span, *sweeps))):
+    if any(map(_is_overloaded, (zero_span, *sweeps))):
         raise Untrusted(OVERLOAD())
-    mean = evidence.power_average([replace(sweep, sweep_time_s=None) for sweep in sweeps])
+    mean_mw = dbm_to_mw([sweep.levels_dbm for sweep in sweeps]).mean(axis=0)
+    mean = traces.spectrum(sweeps[0], mw_to_dbm(mean_mw))
     edges_hz = band.edges_hz(mean.rbw_hz)
-    if evidence.band_power_error_db(sweeps) > band_peak.SETTLED_DB or (
-        duty is None and mean.cliffs
-    ):
+    if _band_power_error_db(traces, sweeps) > SETTLED_DB or (duty is None and mean.burst_edges):
         raise Untrusted(UNSETTLED())
     _check_snr(snr_db(mean, band))
     power_dbm = mean.band_power_dbm(*edges_hz) - to_dbm(duty or 1.0)
-    if power_dbm > survey.power_dbm + _ABOVE_HOLD_DB:
+    if power_dbm > emission.power_dbm + _ABOVE_HOLD_DB:
         raise Untrusted(ABOVE_PEAK())
     if duty is None:  # noise, another signal, or very short bursts could have hidden the gaps
         level_dbm = to_dbm(float(dbm_to_mw(zero_span.levels_dbm).mean()))
         _check_snr(level_dbm - to_dbm(mean.floor_mw * zero_span.rbw_hz / mean.rbw_hz))
         if level_dbm > power_dbm + _ABOVE_HOLD_DB:
             raise Untrusted(OTHER_SIGNAL())
-        if survey.power_dbm - power_dbm > _MAX_CREST_DB:
+        if emission.power_dbm - power_dbm > _MAX_CREST_DB:
             raise Untrusted(UNRESOLVED())
     notes = (
         DUTY(duty_pct=100 * (duty or 1.0)),
         FRAMES_ONLY(),
-        *band_peak.noise_bandwidth_notes(evidence),
+        *traces.noise_bandwidth_notes(),
     )
     figures = (
         Figure(f"power average of {len(sweeps)} sweeps", sweeps, mean.levels_dbm, edges_hz),
         Figure("bursts in test mode", [zero_span], zero_span.levels_dbm),
     )
-    return Power("average", power_dbm, figures, notes)
+    return Result("average", power_dbm, figures, notes)

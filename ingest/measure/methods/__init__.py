@@ -1,33 +1,24 @@
-"""The measurement methods, and all other analysis of signals.
+"""The measurement methods. This is the one list of them."""
 
-Each name in `ingest.plan.mode.METHODS` is a module here that defines `METHOD`. `reading` runs the
-steps that they share, such as checking the channel and the level, and then the method's own part.
-"""
+from ingest.measure.method import Method
+from ingest.measure.methods import auto, average, band_peak, peak, sensor_average, sensor_peak
+from ingest.model.bench import Bench
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from ingest.measure.checks.sensor_check import SensorMethod
-    from ingest.measure.method import Method
-
-
-def _method(name: str) -> Any:
-    return import_module(f"{__name__}.{name.replace('-', '_')}").METHOD
-
-
-def method_named(name: str) -> "Method":
-    """Return the analyzer's method that a plan calls by this name."""
-    method: Method = _method(name)
-    return method
+# Records hold these names, so none is ever removed.
+METHODS: dict[str, Method] = {
+    method.name: method
+    for method in (
+        auto.METHOD,
+        peak.METHOD,
+        band_peak.METHOD,
+        average.METHOD,
+        sensor_peak.METHOD,
+        sensor_average.METHOD,
+    )
+}
 
 
-def sensor_method_named(name: str) -> "SensorMethod":
-    """Return the power sensor's method with this name, one of `SENSOR_METHODS`."""
-    method: SensorMethod = _method(name)
-    return method
-
-
-def description_of(name: str) -> str:
-    """Return the sentence that describes an analyzer or sensor method in the exhibit."""
-    return str(_method(name).description)
+def method_on(bench: Bench, name: str) -> Method:
+    """Return the method that a name means on a bench: with only a sensor, auto is sensor-peak."""
+    sensor_only = bench.sensor and not bench.analyzer.resource
+    return sensor_peak.METHOD if sensor_only and name == "auto" else METHODS[name]

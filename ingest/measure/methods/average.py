@@ -10,19 +10,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from drivers.analyzer.interface import AnalyzerLimits
-from ingest.measure import conditions, rbw
-from ingest.measure.checks import level_check
-from ingest.measure.checks.channel_check import OVERLOAD, UNSETTLED
-from ingest.measure.evidence import Evidence, Untrusted
+from ingest.measure import burst_timing, conditions, rbw
+from ingest.measure.checks import channel_check, level_check, noise_check
+from ingest.measure.evidence import Evidence
 from ingest.measure.measurement import Measurement
-from ingest.measure.method import Figure, Method, Power
+from ingest.measure.method import Capabilities, Method
 from ingest.measure.methods.band_peak import noise_bandwidth_notes
-from ingest.measure.signal import bursts, noise
+from ingest.measure.reasons import (
+    ABOVE_PEAK,
+    CONTINUOUS,
+    DUTY,
+    IRREGULAR,
+    OTHER_SIGNAL,
+    OVERLOAD,
+    SWEEPING,
+    TOO_WEAK,
+    UNRESOLVED,
+    UNSETTLED,
+    Untrusted,
+)
+from ingest.measure.result import Figure, Result
+from ingest.measure.signal.band import ChannelBand
 from ingest.measure.signal.bursts import OnTime
-from ingest.measure.signal.emission import MIN_SNR_DB, TOO_WEAK, Survey, snr_db
+from ingest.measure.signal.emission import MIN_SNR_DB, Emission, snr_db
 from ingest.model.sweep import Sweep
-from ingest.reasons import Note, Reason
+from ingest.reasons import Note
 from mpecore.spectrum import to_dbm
 from mpecore.units import dbm_to_mw
 
@@ -44,70 +56,46 @@ _OTHER_SIGNAL_DB = 0.5  # what zero span may see beyond what the channel's spect
 # A signal sweeps or hops if a filter this many times wider raises its peak by less than this.
 _SWEEPING_RBW_RATIO, _SWEEPING_RISE_DB = 2.5, 0.5
 
-DUTY = Reason("test-duty-cycle", "test duty cycle {duty_pct:.1f} %")
-CONTINUOUS = Reason(
-    "taken-as-continuous",
-    "no gaps of {resolution_us:.2g} us or more were seen, so taken as continuous; the peak is "
-    "about {crest_db:.1f} dB higher",
-)
-IRREGULAR = Reason(
-    "irregular-traffic", "irregular traffic leaves the average uncertain by {error_db:.2f} dB"
-)
-ABOVE_PEAK = Reason(
-    "average-above-peak",
-    "the average is above the peak, so the duty cycle is not constant",
-    "key the radio steadily",
-)
-OTHER_SIGNAL = Reason(
-    "duty-hidden",
-    "the duty cycle cannot be measured: zero span sees more than the channel",
-    "switch other signals off",
-)
-SWEEPING = Reason(
-    "sweeping-signal",
-    "the duty cycle cannot be measured: the signal sweeps or hops out of the widest filter",
-    "stop the hopping, or use an analyzer with a wider RBW",
-)
 
-
-def take(measurement: Measurement, survey: Survey) -> None:
+def take(measurement: Measurement) -> None:
     """Measure the burst level in zero span and, if the signal is too wide, its RMS band power."""
-    if rbw.can_read(measurement, survey, _MAX_REJECTED_DB):
-        rbw_hz = rbw.choose(measurement, survey, _MAX_REJECTED_DB, peak=False)
-        bursts.take(measurement, rbw_hz, survey.center_hz)
-        rbw.take_shape(measurement, survey, rbw_hz)
+    emission = channel_check.judge(measurement.evidence)
+    if rbw.can_read(measurement, emission, _MAX_REJECTED_DB):
+        rbw_hz = rbw.choose(measurement, emission, _MAX_REJECTED_DB, peak=False)
+        burst_timing.take(measurement, rbw_hz, emission.center_hz)
+        rbw.take_shape(measurement, emission, rbw_hz)
         return
     # Half the bandwidth keeps neighbours out. The filter's level error cancels in a duty cycle.
-    rbw_hz = measurement.rbw_at_most_hz(survey.band.width_hz / 2)
-    center_hz = level_check.tuning_hz(survey, rbw_hz)
-    bursts.take(measurement, rbw_hz, center_hz)
-    if not _take_within_bursts(measurement, survey):
-        _take_means(measurement, survey, rbw_hz, center_hz)
+    rbw_hz = measurement.rbw_at_most_hz(emission.band.width_hz / 2)
+    center_hz = level_check.tuning_hz(emission, rbw_hz)
+    burst_timing.take(measurement, rbw_hz, center_hz)
+    if not _take_within_bursts(measurement, emission):
+        _take_means(measurement, emission, rbw_hz, center_hz)
 
 
-def judge(evidence: Evidence, survey: Survey) -> Power:
+def judge(evidence: Evidence) -> Result:
     """Return the mean power while on, checked against the peak, or raise `Untrusted`."""
-    if not evidence.of("duty"):
-        raise Untrusted(rbw.NEEDS_OTHER_TRACES(method="average"))
+    emission = channel_check.judge(evidence)
     if any(map(evidence.is_overloaded, evidence.of("duty", "mean", "rms"))):
         raise Untrusted(OVERLOAD())
-    timing = bursts.judge(evidence)
+    timing = burst_timing.judge(evidence)
     sweep = timing.sweeps[0]
     noise_dbm = (
-        noise.crest_dbm(evidence, survey, sweep.rbw_hz, sweep.attenuation_db) - noise.CREST_DB
+        noise_check.crest_dbm(evidence, emission, sweep.rbw_hz, sweep.attenuation_db)
+        - noise_check.CREST_DB
     )
     if (above_db := to_dbm(timing.on_mw) - noise_dbm) < MIN_SNR_DB:
         raise Untrusted(TOO_WEAK(above_db=above_db, needed_db=MIN_SNR_DB))
     if evidence.of("surroundings"):
-        power = _in_one_filter(evidence, survey, timing)
+        power = _in_one_filter(evidence, emission, timing)
     elif evidence.of("rms"):
-        power = _by_band_power(evidence, survey, timing)
+        power = _by_band_power(evidence, emission, timing)
     else:
         raise Untrusted(UNSETTLED())
 
-    crest_db = level_check.highest_input_dbm(evidence, survey) - power.reading_dbm
+    crest_db = level_check.highest_input_dbm(evidence, emission) - power.reading_dbm
     if crest_db > _MAX_CREST_DB:
-        raise Untrusted(bursts.UNRESOLVED())
+        raise Untrusted(UNRESOLVED())
     if -crest_db > level_check.MAX_DRIFT_DB + level_check.STEP_ERROR_DB + 2 * sum(
         power.uncertainties_db
     ):
@@ -118,10 +106,10 @@ def judge(evidence: Evidence, survey: Survey) -> Power:
     return replace(power, notes=(note, *power.notes))
 
 
-def _in_one_filter(evidence: Evidence, survey: Survey, timing: OnTime) -> Power:
+def _in_one_filter(evidence: Evidence, emission: Emission, timing: OnTime) -> Result:
     """Return the zero-span burst level, corrected for the power that the RBW filter rejects."""
     sweep = timing.sweeps[0]
-    rejected_db, shape_error_db = rbw.correction(evidence, survey, sweep.rbw_hz)
+    rejected_db, shape_error_db = rbw.correction(evidence, emission, sweep.rbw_hz)
     notes, uncertainties_db = rbw.tolerance(evidence, sweep)
     duty = 1.0
     if timing.has_gaps:
@@ -133,11 +121,11 @@ def _in_one_filter(evidence: Evidence, survey: Survey, timing: OnTime) -> Power:
         duty = _duty(float(mean_mw), timing)
         notes.append(DUTY(duty_pct=100 * duty))
     notes += rbw.correction_notes(rejected_db, sweep.rbw_hz)
-    notes += rbw.leak_notes(evidence, survey, sweep.rbw_hz, peak=False)
+    notes += rbw.leak_notes(evidence, emission, sweep.rbw_hz, peak=False)
     error_notes, scatter_terms_db = statistics(math.hypot(timing.error_db, shape_error_db))
     figure = Figure("the points that are on are averaged", [sweep], sweep.levels_dbm)
     reading_dbm = to_dbm(timing.on_mw) + rejected_db
-    return Power(
+    return Result(
         "average",
         reading_dbm,
         (figure,),
@@ -147,7 +135,7 @@ def _in_one_filter(evidence: Evidence, survey: Survey, timing: OnTime) -> Power:
     )
 
 
-def _by_band_power(evidence: Evidence, survey: Survey, timing: OnTime) -> Power:
+def _by_band_power(evidence: Evidence, emission: Emission, timing: OnTime) -> Result:
     """Return the RMS band power, divided by the duty cycle if the sweeps include gaps."""
     sweeps, zero_span, band = evidence.of("rms"), evidence.of("duty", "mean")[-1], evidence.band
     by_duty = zero_span.role == "mean"
@@ -159,7 +147,7 @@ def _by_band_power(evidence: Evidence, survey: Survey, timing: OnTime) -> Power:
     notes, uncertainties_db = rbw.tolerance(evidence, sweeps[-1])
     errors_db = [evidence.band_power_error_db(sweeps)]
     if by_duty and timing.has_gaps:
-        _check_stationary(evidence, survey)
+        _check_stationary(evidence, emission)
         duty = _duty(_mean_mw(zero_span), timing)
         # The band sweeps dwell on the signal about as long, so their error is at least as large.
         mean_error_db = _mean_error_db(zero_span)
@@ -180,7 +168,7 @@ def _by_band_power(evidence: Evidence, survey: Survey, timing: OnTime) -> Power:
         Figure("bursts in test mode", timing.sweeps[:1], timing.sweeps[0].levels_dbm),
     )
     notes += error_notes + noise_bandwidth_notes(evidence)
-    return Power(
+    return Result(
         "average",
         mean_dbm - to_dbm(duty),
         figures,
@@ -190,15 +178,15 @@ def _by_band_power(evidence: Evidence, survey: Survey, timing: OnTime) -> Power:
     )
 
 
-def _span_hz(survey: Survey) -> float:
+def _span_hz(emission: Emission) -> float:
     """Return a span that covers the band, and just enough on each side to show the noise."""
-    low_hz, high_hz = survey.edges_hz
-    return high_hz - low_hz + 2 * survey.max_hold.rbw_hz
+    low_hz, high_hz = emission.edges_hz
+    return high_hz - low_hz + 2 * emission.max_hold.rbw_hz
 
 
-def _take_within_bursts(measurement: Measurement, survey: Survey) -> bool:
+def _take_within_bursts(measurement: Measurement, emission: Emission) -> bool:
     """Take sweeps during which the radio stays on. Return False if its bursts are too short."""
-    timing = bursts.judge(measurement.evidence)
+    timing = burst_timing.judge(measurement.evidence)
     if timing.longest_on_s < _LONG_BURST_S:
         return False
     time_s = _WITHIN_S if timing.has_gaps else 2 * _WITHIN_S
@@ -206,13 +194,13 @@ def _take_within_bursts(measurement: Measurement, survey: Survey) -> bool:
     for _ in range(_WITHIN_TRIES):
         taken.append(
             measurement.sweep(
-                "rms", survey.max_hold.rbw_hz, time_s, span_hz=_span_hz(survey), detector="rms"
+                "rms", emission.max_hold.rbw_hz, time_s, span_hz=_span_hz(emission), detector="rms"
             )
         )
         evidence = measurement.evidence
         # The whole band has at least the power that the zero-span filter passed.
         least_dbm = to_dbm(timing.on_mw) - _WHOLE_WITHIN_DB
-        powers_dbm = [evidence.spectrum(s).band_power_dbm(*survey.edges_hz) for s in taken]
+        powers_dbm = [evidence.spectrum(s).band_power_dbm(*emission.edges_hz) for s in taken]
         least_dbm = max(least_dbm - _OTHER_SIGNAL_DB, max(powers_dbm) - _WHOLE_WITHIN_DB)
         in_burst = [
             sweep
@@ -226,12 +214,14 @@ def _take_within_bursts(measurement: Measurement, survey: Survey) -> bool:
     return False
 
 
-def _take_means(measurement: Measurement, survey: Survey, rbw_hz: float, center_hz: float) -> None:
+def _take_means(
+    measurement: Measurement, emission: Emission, rbw_hz: float, center_hz: float
+) -> None:
     """Take a long zero-span mean and two RMS sweeps of the band.
 
     The sweep time grows until the standard error is small enough, or time runs out.
     """
-    narrow_hz, span_hz = survey.max_hold.rbw_hz, _span_hz(survey)
+    narrow_hz, span_hz = emission.max_hold.rbw_hz, _span_hz(emission)
     time_s, longest_s = _MEAN_S, measurement.longest_sweep_s
     for rounds_left in reversed(range(_MAX_ROUNDS)):
         mean = measurement.sweep("mean", rbw_hz, time_s, detector="rms", center_hz=center_hz)
@@ -240,14 +230,18 @@ def _take_means(measurement: Measurement, survey: Survey, rbw_hz: float, center_
         is_last_round = time_s >= longest_s or not rounds_left
         if error_db <= goal_db or is_last_round:
             # Each of two sweeps dwells on the signal for half as long as the mean's did.
-            band_sweep_s = min(max(_RMS_S, time_s / 2 * span_hz / survey.equivalent_hz), longest_s)
+            band_sweep_s = min(
+                max(_RMS_S, time_s / 2 * span_hz / emission.equivalent_hz), longest_s
+            )
             band_sweep_s = min(band_sweep_s, max(time_s, 1.1 * _PATIENCE_S))
             sweeps = [
                 measurement.sweep("rms", narrow_hz, band_sweep_s, span_hz=span_hz, detector="rms")
                 for _ in range(2)
             ]
             evidence = measurement.evidence
-            unseen_gaps = _was_switched(evidence, sweeps) and not bursts.judge(evidence).has_gaps
+            unseen_gaps = (
+                _was_switched(evidence, sweeps) and not burst_timing.judge(evidence).has_gaps
+            )
             if is_last_round or not (
                 unseen_gaps or evidence.band_power_error_db(sweeps) > 2 * max(goal_db, error_db)
             ):
@@ -290,12 +284,12 @@ def _was_switched(evidence: Evidence, sweeps: list[Sweep]) -> bool:
     return any(evidence.spectrum(sweep).steepest_step_db > _SWITCHED_DB for sweep in sweeps)
 
 
-def _check_stationary(evidence: Evidence, survey: Survey) -> None:
+def _check_stationary(evidence: Evidence, emission: Emission) -> None:
     """Raise `Untrusted` if the gaps may be the signal leaving the filter, not the radio going off.
 
     A signal that sweeps or hops reads as high in a narrow filter as in one a few times wider.
     """
-    level, max_hold = level_check.reference(evidence), survey.max_hold
+    level, max_hold = level_check.reference(evidence), emission.max_hold
     if (
         level.sweep.rbw_hz >= _SWEEPING_RBW_RATIO * max_hold.rbw_hz
         and level.top_dbm < max_hold.peak_dbm + _SWEEPING_RISE_DB
@@ -313,16 +307,24 @@ def statistics(error_db: float) -> tuple[list[Note], tuple[float, ...]]:
     return ([IRREGULAR(error_db=error_db)], (error_db,)) if error_db > _NOTED_ERROR_DB else ([], ())
 
 
-def _obstacle(limits: AnalyzerLimits) -> str:
+def _obstacle(capabilities: Capabilities, _: ChannelBand) -> str:
     """Return why the analyzer cannot measure an average, or "" if it can."""
-    if not limits.no_rms:
+    limits = capabilities.analyzer
+    if not (limits and limits.no_rms):
         return ""
-    return f"needs a true RMS detector, and the analyzer has none: {limits.no_rms}. Use auto"
+    return (
+        f"needs a true RMS detector, and the analyzer has none: {limits.no_rms}. "
+        "Use auto, or another analyzer"
+    )
 
 
 METHOD = Method(
-    take,
-    judge,
+    name="average",
+    instrument="analyzer",
+    gives_peak=False,
+    take=take,
+    judge=judge,
+    needs=("duty",),
     description="average is the mean power while the radio is on, with the RMS detector: in zero "
     "span where one filter holds the signal, and otherwise integrated over the channel and "
     "divided by the duty cycle in test mode",

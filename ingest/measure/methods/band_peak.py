@@ -6,18 +6,33 @@ not a true peak, but labs customarily file it.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ingest.measure import conditions, rbw
-from ingest.measure.checks.channel_check import OVERLOAD, UNSETTLED
-from ingest.measure.evidence import Evidence, Untrusted, total_time_s
+from ingest.measure.checks import channel_check
+from ingest.measure.evidence import Evidence, total_time_s
 from ingest.measure.measurement import MAX_SWEEPS, Measurement
-from ingest.measure.method import Figure, Method, Power
-from ingest.measure.methods.peak import NOISY
-from ingest.measure.signal import noise
-from ingest.measure.signal.emission import MIN_SNR_DB, TOO_WEAK, TOO_WIDE, Survey, snr_db
+from ingest.measure.method import Method
+from ingest.measure.reasons import (
+    ASSUMED_NOISE_BANDWIDTH,
+    BIAS,
+    FEW_POINTS,
+    NARROW_BIAS,
+    NEEDS_OTHER_TRACES,
+    NOISY,
+    OVERLOAD,
+    TOO_WEAK,
+    UNSETTLED,
+    WIDER_THAN_BAND,
+    Untrusted,
+)
+from ingest.measure.result import Figure, Result, hold_title
+from ingest.measure.signal.emission import MIN_SNR_DB, Emission, snr_db
+from ingest.measure.signal.noise import added_in_voltage_db
+from ingest.measure.signal.spectrum import SignalSpectrum
 from ingest.model.sweep import Sweep
-from ingest.reasons import Note, Reason
-from mpecore.spectrum import Spectrum, to_dbm
+from ingest.reasons import Note
+from mpecore.spectrum import to_dbm
 
 _CUSTOMARY_RBW_HZ = 1e6
 _HOLDING_RATIO = 5  # a filter this much wider than a narrow signal is wide enough
@@ -33,28 +48,11 @@ BRIDGED_RBWS = 0.2  # the filter shows no detail this fine, so such a gap holds 
 _MAX_SHARE_OUTSIDE = 0.02  # of the power; 0.09 dB
 _NOTED_NOISE_DB, _NOTED_EXCESS_DB = 0.3, 0.2
 
-BIAS = Reason(
-    "integrated-peak",
-    "band-peak adds up peaks that do not occur together: it reads OFDM within about 1 dB of its "
-    "true peak, and 802.11b 1 to 5 dB high",
-)
-NARROW_BIAS = Reason(
-    "integrated-narrow-signal",
-    "band-peak on a signal this narrow may read high, by up to 6 dB for ZigBee or BLE and 12 dB "
-    "for LoRa, since it adds up peaks that do not occur together",
-    "measure it in a filter as wide as the signal",
-)
-FEW_POINTS = Reason(
-    "few-points", "may read {excess_db:.1f} dB high: the signal covers few points of the span"
-)
-ASSUMED_NOISE_BANDWIDTH = Reason(
-    "noise-bandwidth-assumed", "noise bandwidth taken as {factor:.4g} x RBW, which is not confirmed"
-)
 
-
-def take(measurement: Measurement, survey: Survey) -> None:
+def take(measurement: Measurement) -> None:
     """Sweep the channel with the peak detector until the max hold settles or time runs out."""
-    width_hz, setup = survey.band.width_hz, measurement.setup
+    emission = channel_check.judge(measurement.evidence)
+    width_hz, setup = emission.band.width_hz, measurement.setup
     holding_hz = measurement.rbw_at_least_hz(_HOLDING_RATIO * width_hz)
     rbw_hz = min(measurement.rbw_at_most_hz(_CUSTOMARY_RBW_HZ), holding_hz)
     span_hz = 2 * width_hz + 6 * rbw_hz
@@ -76,12 +74,13 @@ def take(measurement: Measurement, survey: Survey) -> None:
         if max_hold.ripple_db > _LIKE_NOISE_DB:
             crests_s = _NARROW_VIDEO_SWEEP_S if rbw.video_notes(sweeps[-1]) else _CRESTS_SWEEP_S
             time_s = max(time_s, min(crests_s, measurement.longest_sweep_s))
-        if max_hold.cliffs:  # a slower sweep gives each point a burst of its own
+        if max_hold.burst_edges:  # a slower sweep gives each point a burst of its own
             time_s = max(time_s, min(_SLOWER * time_s, measurement.longest_sweep_s))
 
 
-def judge(evidence: Evidence, survey: Survey) -> Power:
+def judge(evidence: Evidence) -> Result:
     """Return the band power of the settled max hold, or raise `Untrusted`."""
+    emission = channel_check.judge(evidence)
     # After a correction of the plan's method, only the channel check's sweeps may exist.
     sweeps = evidence.of("band") or evidence.of("spectrum")
     max_hold, band = hold_of(evidence, sweeps), evidence.band
@@ -89,29 +88,28 @@ def judge(evidence: Evidence, survey: Survey) -> Power:
         raise Untrusted(OVERLOAD())
     if not is_settled(evidence, sweeps, max_hold):
         measured = sweeps[0].role == "band"
-        raise Untrusted(UNSETTLED() if measured else rbw.NEEDS_OTHER_TRACES(method="band-peak"))
+        raise Untrusted(UNSETTLED() if measured else NEEDS_OTHER_TRACES(method="band-peak"))
     edges_hz, above_db = band.edges_hz(max_hold.rbw_hz), snr_db(max_hold, band)
     if above_db < MIN_SNR_DB:
         raise Untrusted(TOO_WEAK(above_db=above_db, needed_db=MIN_SNR_DB))
     if max_hold.signal_mw(*edges_hz) < (1 - _MAX_SHARE_OUTSIDE) * max_hold.signal_mw(
         *max_hold.extent_hz(*edges_hz)
     ):
-        raise Untrusted(TOO_WIDE(size=""))
-    power = integrated(evidence, survey, sweeps, max_hold)
-    if (added_db := noise.added_in_voltage_db(above_db)) <= _NOTED_NOISE_DB:
+        raise Untrusted(WIDER_THAN_BAND(size=""))
+    power = integrated(evidence, emission, sweeps, max_hold)
+    if (added_db := added_in_voltage_db(above_db)) <= _NOTED_NOISE_DB:
         return power
-    notes = (*power.notes, NOISY(added_db=added_db))
-    return Power(power.method, power.reading_dbm, power.figures, notes, power.uncertainties_db)
+    return replace(power, notes=(*power.notes, NOISY(added_db=added_db)))
 
 
 def integrated(
-    evidence: Evidence, survey: Survey, sweeps: Sequence[Sweep], max_hold: Spectrum
-) -> Power:
+    evidence: Evidence, emission: Emission, sweeps: Sequence[Sweep], max_hold: SignalSpectrum
+) -> Result:
     """Return the band power of a hold, with the notes on its bias."""
     edges_hz = evidence.band.edges_hz(max_hold.rbw_hz)
     power_dbm = max_hold.band_power_dbm(*edges_hz)
     notes, uncertainties_db = rbw.tolerance(evidence, sweeps[-1])
-    notes += [BIAS() if survey.measured_hz >= rbw.WIDE_SIGNAL_HZ else NARROW_BIAS()]
+    notes += [BIAS() if emission.measured_hz >= rbw.WIDE_SIGNAL_HZ else NARROW_BIAS()]
     # Each point shows the highest level in its share of the span, which widens the signal by one.
     equivalent_hz = max_hold.rbw_hz * 10 ** ((power_dbm - max_hold.peak_within_dbm(*edges_hz)) / 10)
     excess_db = to_dbm(1 + max_hold.step_hz / equivalent_hz)
@@ -119,12 +117,7 @@ def integrated(
         notes.append(FEW_POINTS(excess_db=excess_db))
     notes += rbw.video_notes(sweeps[-1]) + noise_bandwidth_notes(evidence)
     figure = Figure(hold_title(sweeps), sweeps, max_hold.levels_dbm, edges_hz)
-    return Power("band-peak", power_dbm, (figure,), tuple(notes), uncertainties_db)
-
-
-def hold_title(sweeps: Sequence[Sweep]) -> str:
-    """Return the figure title for a max hold of these sweeps."""
-    return f"max hold of {len(sweeps)} sweeps" if len(sweeps) > 1 else "the trace"
+    return Result("band-peak", power_dbm, (figure,), tuple(notes), uncertainties_db)
 
 
 def noise_bandwidth_notes(evidence: Evidence) -> list[Note]:
@@ -134,14 +127,14 @@ def noise_bandwidth_notes(evidence: Evidence) -> list[Note]:
     return [ASSUMED_NOISE_BANDWIDTH(factor=evidence.noise_bandwidth_factor)]
 
 
-def hold_of(evidence: Evidence, sweeps: Sequence[Sweep]) -> Spectrum:
+def hold_of(evidence: Evidence, sweeps: Sequence[Sweep]) -> SignalSpectrum:
     """Return the max hold of the sweeps, with gaps much narrower than the RBW filled in."""
     return evidence.max_hold(sweeps).bridged(BRIDGED_RBWS)
 
 
-def is_settled(evidence: Evidence, sweeps: Sequence[Sweep], max_hold: Spectrum) -> bool:
+def is_settled(evidence: Evidence, sweeps: Sequence[Sweep], max_hold: SignalSpectrum) -> bool:
     """Return whether the hold has no gaps, and its last sweep added next to nothing."""
-    if len(sweeps) < 2 or max_hold.cliffs:
+    if len(sweeps) < 2 or max_hold.burst_edges:
         return False
     before_dbm = hold_of(evidence, sweeps[:-1]).total_dbm
     allowed_db, spent_s = SETTLED_DB, total_time_s(sweeps)
@@ -152,8 +145,12 @@ def is_settled(evidence: Evidence, sweeps: Sequence[Sweep], max_hold: Spectrum) 
 
 
 METHOD = Method(
-    take,
-    judge,
+    name="band-peak",
+    instrument="analyzer",
+    gives_peak=True,
+    take=take,
+    judge=judge,
+    needs=(),
     description="band-peak is the max-hold trace of the peak detector, integrated over the "
     "channel and corrected for the filter's noise bandwidth; it adds up peaks that do not occur "
     "together, and so may read above the true peak. Whether the FCC accepts it for output power "

@@ -11,22 +11,26 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ingest.measure.checks import level_check
-from ingest.measure.checks.channel_check import OVERLOAD, UNSETTLED
-from ingest.measure.checks.sensor_check import (
-    FIRST_S,
-    LONGEST_SEARCH_S,
-    SEEN_DB,
-    Sensed,
-    Sensing,
-    SensorMethod,
+from ingest.measure.checks.sensor_check import FIRST_S, LONGEST_SEARCH_S, SEEN_DB, figure_of
+from ingest.measure.conditions import Condition
+from ingest.measure.evidence import Evidence
+from ingest.measure.measurement import Measurement
+from ingest.measure.method import Method
+from ingest.measure.methods.average import statistics
+from ingest.measure.reasons import (
+    DUTY,
+    DUTY_UNKNOWN,
+    LEVEL_FELL,
+    LEVEL_ROSE,
+    NO_GAPS,
+    OVERLOAD,
+    STATED_DUTY,
+    TOO_WEAK,
+    UNSETTLED,
+    Untrusted,
 )
-from ingest.measure.evidence import Untrusted
-from ingest.measure.method import Power
-from ingest.measure.methods.average import DUTY, statistics
-from ingest.measure.saved_trace import STATED_DUTY
-from ingest.measure.signal.emission import TOO_WEAK
+from ingest.measure.result import Result
 from ingest.model.reading import Acquisition
-from ingest.reasons import Reason
 from mpecore.spectrum import to_dbm
 from mpecore.units import Floats
 
@@ -46,16 +50,6 @@ _MEAN_OVER_NOISE_DB = 17.0  # noise then adds 0.09 dB
 _CONTINUOUS_DUTY = 0.97  # a mean and a trace agree no better than this
 _TRACE_ERROR_DB = 1.5  # by which a trace may read under the mean, and still show the signal
 _SCATTER_SIGMAS = 3  # a level change within this many standard errors is put down to scatter
-
-NO_GAPS = Reason(
-    "sensor-saw-no-gaps",
-    "no gaps of {resolution_us:.2g} us or more were seen, so taken as continuous",
-)
-DUTY_UNKNOWN = Reason(
-    "duty-unknown",
-    "this sensor cannot see bursts, so the radio was taken as continuous; a bursty one reads low",
-    "give the mode's test_duty_cycle_pct, which is 100 for a continuous signal",
-)
 
 
 @dataclass(frozen=True)
@@ -93,16 +87,16 @@ class _Bursts:
         return max(changes_db, key=abs, default=0.0)
 
 
-def _bursts(sensed: Sensed, time_s: float) -> _Bursts:
+def _bursts(evidence: Evidence, time_s: float) -> _Bursts:
     """Find the bursts in the traces of one length, and return the points inside them."""
-    traces = [t for t in sensed.of("trace") if math.isclose(t.time_s, time_s, rel_tol=0.01)]
+    traces = [t for t in evidence.acquired("trace") if math.isclose(t.time_s, time_s, rel_tol=0.01)]
     kernel = np.ones(_SMOOTHED_POINTS) / _SMOOTHED_POINTS
     smoothed = [np.convolve(trace.powers_mw, kernel, "valid") for trace in traces]
     all_mw = np.concatenate([[0.0], *smoothed])
     upper_mw = all_mw[all_mw >= all_mw.max() / 10]
     top_dbm = to_dbm(float(upper_mw @ upper_mw / (upper_mw.sum() + 1e-30)))
     # What lies well under the mean over all time, or in the noise, is no burst.
-    least_dbm = max(sensed.mean_dbm - _TRACE_ERROR_DB, _least_trace_dbm(sensed))
+    least_dbm = max(evidence.sensor_mean_dbm - _TRACE_ERROR_DB, _least_trace_dbm(evidence))
     threshold_mw = 10 ** ((top_dbm - _ON_WITHIN_DB) / 10) if top_dbm > least_dbm else math.inf
     with_bursts, insides_mw, off_shares = [], [], [0.0]
     for trace, smooth_mw in zip(traces, smoothed, strict=True):
@@ -116,124 +110,140 @@ def _bursts(sensed: Sensed, time_s: float) -> _Bursts:
     return _Bursts(with_bursts, insides_mw, max(off_shares) > _FADED_SHARE)
 
 
-def _least_trace_dbm(sensed: Sensed) -> float:
+def _least_trace_dbm(evidence: Evidence) -> float:
     """Return the lowest level at which a burst in a trace can be told from noise."""
-    sensor = sensed.sensor
+    sensor = evidence.sensor
     if "peak" in sensor.functions:
         return sensor.peak_noise_dbm + _TRACE_OVER_NOISE_DB
     return sensor.noise_dbm + _MEAN_OVER_NOISE_DB
 
 
-def take(sensing: Sensing, time_s: float) -> None:
+def take(measurement: Measurement) -> None:
     """Take traces of the bursts and a closing mean or, failing that, repeated means."""
-    if sensing.can("trace") and _take_traces(sensing):
-        while not _still_transmitting(sensing.acquire("mean", time_s), sensing.sensed):
+    time_s = measurement.sensor_time_s
+    if measurement.can("trace") and _take_traces(measurement):
+        while not _still_transmitting(measurement.acquire("mean", time_s), measurement.evidence):
             if time_s >= LONGEST_SEARCH_S:
                 break
             time_s = min(4 * time_s, LONGEST_SEARCH_S)
         return
     for count in range(_MAX_MEANS):
-        sensing.acquire("mean", time_s * 2 ** (count // _MEANS))
-        if count + 2 >= _MEANS and _mean_error_db(sensing.sensed) < _WANTED_ERROR_DB:
+        measurement.acquire("mean", time_s * 2 ** (count // _MEANS))
+        if count + 2 >= _MEANS and _mean_error_db(measurement.evidence) < _WANTED_ERROR_DB:
             break
 
 
-def _take_traces(sensing: Sensing) -> bool:
+def _take_traces(measurement: Measurement) -> bool:
     """Take traces of increasing length, and return whether any length caught enough bursts."""
     for time_s, tries in _TRACES:
         for tried in range(1, tries + 1):
-            sensing.acquire("trace", time_s)
-            bursts = _bursts(sensing.sensed, time_s)
+            measurement.acquire("trace", time_s)
+            bursts = _bursts(measurement.evidence, time_s)
             if bursts.error_db < _WANTED_ERROR_DB or (not bursts.traces and tried > tries / 3):
                 break
         if bursts.error_db < _FAIR_ERROR_DB:
             break
-    return _best_bursts(sensing.sensed) is not None
+    return _best_bursts(measurement.evidence) is not None
 
 
-def _best_bursts(sensed: Sensed) -> _Bursts | None:
+def _best_bursts(evidence: Evidence) -> _Bursts | None:
     """Return the shortest traces that give a fair level, or else those that give the best."""
-    usable = [b for time_s, _ in _TRACES if (b := _bursts(sensed, time_s)).error_db < math.inf]
+    usable = [b for time_s, _ in _TRACES if (b := _bursts(evidence, time_s)).error_db < math.inf]
     fair = (b for b in usable if b.error_db < _FAIR_ERROR_DB)
     return next(fair, min(usable, key=lambda bursts: bursts.error_db, default=None))
 
 
-def _still_transmitting(mean: Acquisition, sensed: Sensed) -> bool:
+def _still_transmitting(mean: Acquisition, evidence: Evidence) -> bool:
     """Return whether the radio was still sending during this mean, as far as a mean can show."""
-    seen_dbm = sensed.sensor.noise_dbm + SEEN_DB
-    return to_dbm(float(mean.powers_mw.mean())) > seen_dbm or sensed.mean_dbm < seen_dbm + SEEN_DB
+    seen_dbm = evidence.sensor.noise_dbm + SEEN_DB
+    return (
+        to_dbm(float(mean.powers_mw.mean())) > seen_dbm
+        or evidence.sensor_mean_dbm < seen_dbm + SEEN_DB
+    )
 
 
-def judge(sensed: Sensed) -> Power:
+def judge(evidence: Evidence) -> Result:
     """Return the mean power while on: from the bursts in traces, or else by the duty cycle."""
-    bursts = _best_bursts(sensed)
-    return _by_bursts(sensed, bursts) if bursts else _by_duty(sensed)
+    bursts = _best_bursts(evidence)
+    return _by_bursts(evidence, bursts) if bursts else _by_duty(evidence)
 
 
-def _by_bursts(sensed: Sensed, bursts: _Bursts) -> Power:
+def _by_bursts(evidence: Evidence, bursts: _Bursts) -> Result:
     """Return the mean power inside the bursts, or raise `Untrusted` if the level changed."""
     on_dbm, trace = to_dbm(bursts.on_mw), bursts.traces[-1]
     _check_steady(bursts.change_db())
     notes, uncertainties_db = statistics(bursts.error_db)
-    duty = sensed.mean_mw / bursts.on_mw
-    if not _still_transmitting(sensed.of("mean")[-1], sensed):
-        raise Untrusted(level_check.LEVEL_FELL(by=""))
+    duty = evidence.sensor_mean_mw / bursts.on_mw
+    if not _still_transmitting(evidence.acquired("mean")[-1], evidence):
+        raise Untrusted(LEVEL_FELL(by=""))
     # No mean can be above the bursts, unless the level changed or the strongest were missed.
-    excess_db = max(to_dbm(float(mean.powers_mw.max())) for mean in sensed.of("mean")) - on_dbm
+    excess_db = max(mean.peak_dbm for mean in evidence.acquired("mean")) - on_dbm
     if excess_db > level_check.MAX_DRIFT_DB + _SCATTER_SIGMAS * bursts.error_db:
-        raise Untrusted(level_check.LEVEL_FELL(by=f" by {excess_db:.1f} dB"))
+        raise Untrusted(LEVEL_FELL(by=f" by {excess_db:.1f} dB"))
     if duty >= _CONTINUOUS_DUTY and not bursts.saw_gaps:
         resolution_us = 1e6 * _SMOOTHED_POINTS * trace.time_s / len(trace.powers_mw)
         notes.append(NO_GAPS(resolution_us=resolution_us))
-    elif sensed.mean_dbm > sensed.sensor.noise_dbm + SEEN_DB:
+    elif evidence.sensor_mean_dbm > evidence.sensor.noise_dbm + SEEN_DB:
         notes.append(DUTY(duty_pct=100 * min(duty, 1.0)))
     # No burst is weaker than the mean over all time.
-    reading_dbm = max(on_dbm, sensed.mean_dbm)
-    figure = sensed.figure("the points inside the bursts are averaged", trace)
-    return Power("sensor-average", reading_dbm, (figure,), tuple(notes), uncertainties_db)
+    reading_dbm = max(on_dbm, evidence.sensor_mean_dbm)
+    figure = figure_of(evidence, "the points inside the bursts are averaged", trace)
+    return Result("sensor-average", reading_dbm, (figure,), tuple(notes), uncertainties_db)
 
 
-def _by_duty(sensed: Sensed) -> Power:
+def _by_duty(evidence: Evidence) -> Result:
     """Return the long-term mean divided by the duty cycle.
 
     If the duty cycle is unknown, the radio is taken as continuous and the result needs review.
     """
-    above_db = sensed.mean_dbm - sensed.sensor.noise_dbm
+    above_db = evidence.sensor_mean_dbm - evidence.sensor.noise_dbm
     if above_db < _MEAN_OVER_NOISE_DB:
         raise Untrusted(TOO_WEAK(above_db=above_db, needed_db=_MEAN_OVER_NOISE_DB))
-    if len(sensed.of("mean")) < _MEANS:
+    if len(evidence.acquired("mean")) < _MEANS:
         raise Untrusted(UNSETTLED())
-    notes, uncertainties_db = statistics(_mean_error_db(sensed))
-    duty = sensed.analyzer_duty or sensed.stated_duty
+    notes, uncertainties_db = statistics(_mean_error_db(evidence))
+    duty = evidence.analyzer_duty or evidence.stated_duty
     if duty:
-        notes.append((DUTY if sensed.analyzer_duty else STATED_DUTY)(duty_pct=100 * duty))
-    reading_dbm = sensed.mean_dbm - to_dbm(duty or 1.0)
-    if reading_dbm > sensed.sensor.max_dbm:
+        notes.append((DUTY if evidence.analyzer_duty else STATED_DUTY)(duty_pct=100 * duty))
+    reading_dbm = evidence.sensor_mean_dbm - to_dbm(duty or 1.0)
+    if reading_dbm > evidence.sensor.max_dbm:
         raise Untrusted(OVERLOAD())
-    doubts = () if duty else (DUTY_UNKNOWN(),)
-    return Power("sensor-average", reading_dbm, (), tuple(notes), uncertainties_db, doubts=doubts)
+    review_notes = () if duty else (DUTY_UNKNOWN(),)
+    return Result(
+        "sensor-average", reading_dbm, (), tuple(notes), uncertainties_db, review_notes=review_notes
+    )
 
 
-def _mean_error_db(sensed: Sensed) -> float:
+def _mean_error_db(evidence: Evidence) -> float:
     """Return the standard error of the mean over all time, from how its parts differ."""
-    means = sensed.of("mean")
+    means = evidence.acquired("mean")
     times_s = np.array([mean.time_s for mean in means])
-    departures = np.array([mean.powers_mw.mean() for mean in means]) / sensed.mean_mw - 1
+    departures = np.array([mean.powers_mw.mean() for mean in means]) / evidence.sensor_mean_mw - 1
     return to_dbm(1 + math.sqrt(times_s @ departures**2 / times_s.sum() / max(len(means) - 1, 1)))
 
 
 def _check_steady(change_db: float) -> None:
     """Raise `Untrusted` if the level changed by more than the allowed drift."""
     if abs(change_db) > level_check.MAX_DRIFT_DB:
-        reason = level_check.LEVEL_ROSE if change_db > 0 else level_check.LEVEL_FELL
+        reason = LEVEL_ROSE if change_db > 0 else LEVEL_FELL
         raise Untrusted(reason(by=f" by {abs(change_db):.1f} dB"))
 
 
-METHOD = SensorMethod(
-    take,
-    judge,
+METHOD = Method(
+    name="sensor-average",
+    instrument="sensor",
+    gives_peak=False,
+    take=take,
+    judge=judge,
+    needs=(),
     description="sensor-average is the mean power while the radio is on, from a power sensor: "
     "inside the bursts of its trace, or else its mean over time divided by the duty cycle in test "
     "mode",
     usual_s=4 * FIRST_S,
+    conditions=(
+        Condition(
+            "Gated on the bursts, or corrected for the duty cycle",
+            lambda result, _: not result.review_notes,
+        ),
+    ),
 )

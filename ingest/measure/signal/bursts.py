@@ -1,7 +1,8 @@
 """Measures the mean power inside a radio's bursts, from zero-span sweeps with the RMS detector.
 
-A trace point that spans a gap reads low, so the sweep time is shortened until that no longer
-matters. Points are selected by their level, so the bursts need not be regular.
+A trace point that spans a gap reads low, so the sweeps are taken at several speeds, and the slowest
+that resolves the gaps is used. Points are selected by their level, so the bursts need not be
+regular.
 """
 
 import math
@@ -11,35 +12,19 @@ from itertools import groupby
 
 import numpy as np
 
-from ingest.measure.checks import level_check
-from ingest.measure.evidence import Evidence, Untrusted
-from ingest.measure.measurement import Measurement
+from ingest.measure.reasons import UNRESOLVED, Untrusted
 from ingest.model.sweep import Sweep
-from ingest.reasons import Reason
 from mpecore.spectrum import to_dbm
 from mpecore.units import Bools, Floats, dbm_to_mw
 
-_FASTER = 5  # the ratio between successive sweep times
-_FASTER_BELOW = 0.9  # a read-back sweep time above this share of the last one is no faster
-_SAMPLES_PER_POINT = 2  # each lasts 1/RBW; the filter smooths anything shorter
-_SHORTEST_SWEEP_S = 1e-3
 _GAP_DEPTHS_DB = (30, 25, 20, 15, 10)
 # Modulation fades gradually, so most of its dips end within 5 dB of any depth. Gaps do not.
 _VALLEY_DB, _GAPS_PER_VALLEY_POINT = 5, 3
-_HIDDEN_DB = 0.04  # what unresolved gaps may take from the mean before a faster scale is used
+HIDDEN_DB = 0.04  # what unresolved gaps may take from the mean before a faster scale is used
 _BLUR_MARGIN = 1.5
 _MAX_SCATTER_DB = 0.3  # the most of a difference between two scales that is put down to chance
 _MISSED_DB = 10.0  # a sweep this far below the others fell between bursts
-_MAX_CREST_DB = 20.0  # a first sweep this far below the peak missed or blurred the bursts
-_TRIES = 20  # for a fast sweep to meet a burst; two times in three at 5 % duty
-_WANTED_ERROR_DB, _MAX_REPEATS = 0.025, 12
 _BLOCKS = 10
-
-UNRESOLVED = Reason(
-    "bursts-unresolved",
-    "the duty cycle cannot be measured: the bursts are too short to resolve",
-    "use longer bursts, or key the radio continuously",
-)
 
 
 @dataclass(frozen=True)
@@ -62,7 +47,7 @@ def gaps_in(powers_mw: Floats) -> Bools:
     between frames first, and then shallower ones inside them.
     """
     off = np.zeros(len(powers_mw), bool)
-    rest_mw, top_mw = powers_mw, _typical_mw(powers_mw)
+    rest_mw, top_mw = powers_mw, typical_mw(powers_mw)
     for depth_db in _GAP_DEPTHS_DB:
         limit_mw = top_mw * 10 ** (-depth_db / 10)
         below = np.count_nonzero(rest_mw < limit_mw)
@@ -73,63 +58,36 @@ def gaps_in(powers_mw: Floats) -> Bools:
     return off
 
 
-def take(measurement: Measurement, rbw_hz: float, center_hz: float) -> None:
-    """Take ever faster zero-span sweeps, then repeat the best sweep time to reduce the error."""
-
-    def take_sweep(time_s: float) -> Sweep:
-        return measurement.sweep("duty", rbw_hz, time_s, detector="rms", center_hz=center_hz)
-
-    level = level_check.reference(measurement.evidence)
-    time_s = 2 * (level.sweep.sweep_time_s or level_check.SWEEP_S)
-    while (
-        take_sweep(time_s).peak_dbm < level.top_dbm - _MAX_CREST_DB
-        and time_s < measurement.longest_sweep_s / 8
-    ):
-        time_s *= 2
-    shortest_s = max(_SHORTEST_SWEEP_S, _SAMPLES_PER_POINT * measurement.limits.points / rbw_hz)
-    while time_s > 1.5 * shortest_s and not _is_all_on(measurement.evidence, level.top_dbm):
-        best_mw = max(_typical_mw(_powers_mw(s)) for s in measurement.evidence.of("duty"))
-        slower_s, time_s = time_s, max(time_s / _FASTER, shortest_s)
-        for _ in range(_TRIES):
-            sweep = take_sweep(time_s)
-            if _catches_burst(sweep, best_mw):
-                break
-        if (
-            not _catches_burst(sweep, best_mw)
-            or (sweep.sweep_time_s or 0) > _FASTER_BELOW * slower_s
-        ):
-            break  # the bursts are too rare, or the analyzer goes no faster
-    for _ in range(_MAX_REPEATS):
-        sweeps = _chosen_scale(_scales(measurement.evidence))
-        if _error_db(_on_points_mw(sweeps)) <= _WANTED_ERROR_DB:
-            return
-        take_sweep(sweeps[-1].sweep_time_s or time_s)
-
-
-def judge(evidence: Evidence) -> OnTime:
+def on_time(duty_sweeps: Sequence[Sweep], means: Sequence[Sweep] = ()) -> OnTime:
     """Return the burst level and timing, or raise `Untrusted` if too few points are in bursts."""
-    scales = _scales(evidence)
-    sweeps = _chosen_scale(scales)
-    on_mw = _on_points_mw(sweeps)
+    scales = time_scales(duty_sweeps)
+    sweeps = chosen_scale(scales)
+    on_mw = on_points_mw(sweeps)
     if len(on_mw) < _BLOCKS:
         raise Untrusted(UNRESOLVED())
-    all_points_mw = np.concatenate([_powers_mw(sweep) for sweep in evidence.of("duty", "mean")])
+    all_points_mw = np.concatenate([trace_mw(sweep) for sweep in (*duty_sweeps, *means)])
     level_mw = float(on_mw.mean())
-    has_gaps = any(gaps_in(_powers_mw(sweep)).any() for scale in scales for sweep in scale)
-    has_gaps |= any(_is_between_bursts(sweep, level_mw) for sweep in evidence.of("duty", "mean"))
-    has_gaps |= any(gaps_in(_powers_mw(sweep)).any() for sweep in evidence.of("mean"))
+    has_gaps = any(gaps_in(trace_mw(sweep)).any() for scale in scales for sweep in scale)
+    has_gaps |= any(_is_between_bursts(sweep, level_mw) for sweep in (*duty_sweeps, *means))
+    has_gaps |= any(gaps_in(trace_mw(sweep)).any() for sweep in means)
     low_mw = all_points_mw[all_points_mw < level_mw / 10]
     # Points that are partly on lie above the true floor, so the lowest quarter stands for it.
     off_mw = float(np.quantile(low_mw, 0.25)) if has_gaps and len(low_mw) else 0.0
     longest_on_s = _longest_on_s(sweeps[0]) if sweeps is scales[0] else 0.0
     return OnTime(
-        sweeps, level_mw, off_mw, _error_db(on_mw), has_gaps, longest_on_s, _point_s(scales[-1][0])
+        sweeps,
+        level_mw,
+        off_mw,
+        standard_error_db(on_mw),
+        has_gaps,
+        longest_on_s,
+        _point_s(scales[-1][0]),
     )
 
 
 def _longest_on_s(sweep: Sweep) -> float:
     """Return the length of the longest burst in a sweep."""
-    off = gaps_in(_powers_mw(sweep))
+    off = gaps_in(trace_mw(sweep))
     runs = np.diff(np.flatnonzero(np.r_[True, off, True])) - 1
     # A lone burst that runs off the end of the trace may go on for long.
     if np.count_nonzero(runs) == 1 and not (off[0] and off[-1]):
@@ -137,7 +95,7 @@ def _longest_on_s(sweep: Sweep) -> float:
     return int(runs.max()) * _point_s(sweep)
 
 
-def _powers_mw(sweep: Sweep) -> Floats:
+def trace_mw(sweep: Sweep) -> Floats:
     return dbm_to_mw(sweep.levels_dbm)
 
 
@@ -146,14 +104,14 @@ def _point_s(sweep: Sweep) -> float:
     return (sweep.sweep_time_s or 0.0) / (len(sweep.levels_dbm) - 1)
 
 
-def _typical_mw(powers_mw: Floats) -> float:
+def typical_mw(powers_mw: Floats) -> float:
     """Return the mean weighted by power: near the on level, however long the gaps are."""
     return float(powers_mw @ powers_mw / powers_mw.sum())
 
 
-def _catches_burst(sweep: Sweep, best_mw: float) -> bool:
+def catches_burst(sweep: Sweep, best_mw: float) -> bool:
     """Return whether a sweep caught a burst, judged against the strongest sweep's level."""
-    return _typical_mw(_powers_mw(sweep)) > best_mw * 10 ** (-_MISSED_DB / 10)
+    return typical_mw(trace_mw(sweep)) > best_mw * 10 ** (-_MISSED_DB / 10)
 
 
 def _is_between_bursts(sweep: Sweep, on_mw: float) -> bool:
@@ -161,54 +119,47 @@ def _is_between_bursts(sweep: Sweep, on_mw: float) -> bool:
     return sweep.peak_dbm < to_dbm(on_mw) - _MISSED_DB
 
 
-def _is_all_on(evidence: Evidence, peak_dbm: float) -> bool:
-    """Return whether the mean is already as high as the peak, so that no gap can be hidden."""
-    on_mw = _on_points_mw(_chosen_scale(_scales(evidence)))
-    same_filter = evidence.of("duty")[0].rbw_hz == level_check.reference(evidence).sweep.rbw_hz
-    return same_filter and len(on_mw) > 0 and to_dbm(float(on_mw.mean())) > peak_dbm - _HIDDEN_DB
-
-
-def _scales(evidence: Evidence) -> list[list[Sweep]]:
+def time_scales(duty_sweeps: Sequence[Sweep]) -> list[list[Sweep]]:
     """Return the sweeps that met a burst, grouped by time scale, the slowest first."""
-    sweeps = sorted(evidence.of("duty"), key=_point_s, reverse=True)
-    strongest_mw = max(_typical_mw(_powers_mw(sweep)) for sweep in sweeps)
-    with_bursts = (sweep for sweep in sweeps if _catches_burst(sweep, strongest_mw))
+    sweeps = sorted(duty_sweeps, key=_point_s, reverse=True)
+    strongest_mw = max(typical_mw(trace_mw(sweep)) for sweep in sweeps)
+    with_bursts = (sweep for sweep in sweeps if catches_burst(sweep, strongest_mw))
     return [list(scale) for _, scale in groupby(with_bursts, _point_s)]
 
 
-def _chosen_scale(scales: list[list[Sweep]]) -> list[Sweep]:
+def chosen_scale(scales: list[list[Sweep]]) -> list[Sweep]:
     """Return the sweeps of the slowest time scale that still resolves the gaps.
 
     The slowest is preferred because it averages over the most time.
     """
     for slower, faster in zip(scales[-2::-1], scales[::-1], strict=False):
-        faster_mw = _on_points_mw(faster)
+        faster_mw = on_points_mw(faster)
         if not len(faster_mw):
             return faster
         # Averaging the fast points to a little coarser than the slow scale shows what it hides.
         merged = math.ceil(_BLUR_MARGIN * _point_s(slower[0]) / _point_s(faster[0]))
-        scatter_db = min(2 * _error_db(faster_mw), _MAX_SCATTER_DB)
+        scatter_db = min(2 * standard_error_db(faster_mw), _MAX_SCATTER_DB)
         for other_mw, allowed_db in (
-            (_on_points_mw(faster, merged), _HIDDEN_DB),
-            (_on_points_mw(slower), _HIDDEN_DB + scatter_db),
+            (on_points_mw(faster, merged), HIDDEN_DB),
+            (on_points_mw(slower), HIDDEN_DB + scatter_db),
         ):
             if not len(other_mw) or to_dbm(faster_mw.mean() / other_mw.mean()) > allowed_db:
                 return faster
     return scales[0]
 
 
-def _on_points_mw(sweeps: Sequence[Sweep], merged: int = 1) -> Floats:
+def on_points_mw(sweeps: Sequence[Sweep], merged: int = 1) -> Floats:
     """Return the points that lie wholly inside bursts, after averaging groups of `merged`."""
     parts = []
     for sweep in sweeps:
-        powers_mw = _powers_mw(sweep)
+        powers_mw = trace_mw(sweep)
         count = max(len(powers_mw) // merged, 1)
         powers_mw = powers_mw[: count * merged].reshape(count, -1).mean(axis=1)
         parts.append(powers_mw[~gaps_in(powers_mw)] if count > 2 else powers_mw)
     return np.concatenate(parts)
 
 
-def _error_db(on_mw: Floats) -> float:
+def standard_error_db(on_mw: Floats) -> float:
     """Return the standard error of the mean, from block means, since adjacent points correlate."""
     if len(on_mw) < _BLOCKS:
         return math.inf

@@ -3,9 +3,21 @@
 import math
 from dataclasses import dataclass
 
-from ingest.measure.evidence import ChannelBand, Untrusted
-from ingest.reasons import Note, Reason
-from mpecore.spectrum import Spectrum, to_dbm
+from ingest.measure.reasons import (
+    NEIGHBOUR,
+    NO_SIGNAL,
+    NOT_COVERED,
+    OFF_CHANNEL,
+    OTHER_BANDWIDTH,
+    TOO_WEAK,
+    TOO_WEAK_OR_TIGHT,
+    WIDER_THAN_BAND,
+    Untrusted,
+)
+from ingest.measure.signal.band import ChannelBand
+from ingest.measure.signal.spectrum import SignalSpectrum
+from ingest.reasons import Note
+from mpecore.spectrum import to_dbm
 
 MIN_SNR_DB = 15.0  # noise then adds 0.14 dB to a mean power, and up to 1.4 dB to a peak
 _VISIBLE_DB = 3.0  # less than this over the noise is no signal at all
@@ -17,40 +29,12 @@ _USUAL_WIDTHS = (0.5, 1.2)  # the measured bandwidth over the declared; outside 
 _CARRIER_RBWS = 2.3  # the 99 % width that the filter alone gives a carrier
 _RESOLVED_RBWS = 5  # a signal this many RBWs wide is widened by a tenth at most
 
-NO_SIGNAL = Reason(
-    "no-signal", "no signal over the noise", "the radio is off, unplugged or off channel"
-)
-TOO_WEAK = Reason(
-    "too-weak",
-    "the signal is only {above_db:.1f} dB over the noise, and {needed_db:.0f} dB are needed",
-    "use less path loss",
-)
-TOO_WEAK_OR_TIGHT = Reason(
-    "too-weak-or-narrow-span",
-    "the signal is only {above_db:.1f} dB over the ends of the trace, and 15 dB are needed",
-    "widen the span, or if it is noise use less path loss",
-)
-OFF_CHANNEL = Reason("off-channel", "off channel: the {what} {mhz:.3f} MHz")
-TOO_WIDE = Reason(
-    "wider-than-band",
-    "the signal is wider than the band measured{size}",
-    "correct bandwidth_mhz, or look for a second signal",
-)
-NOT_COVERED = Reason(
-    "channel-not-covered", "the trace does not cover the channel", "use a wider span"
-)
-OTHER_BANDWIDTH = Reason(
-    "bandwidth-differs",
-    "the occupied bandwidth is {occupied_mhz:.3g} MHz, but the plan says {declared_mhz:.4g} MHz",
-)
-NEIGHBOUR = Reason("neighbour", "another signal lies beside the channel and is not counted")
-
 
 @dataclass(frozen=True)
-class Survey:
+class Emission:
     """What a max-hold spectrum shows about the signal in a channel."""
 
-    max_hold: Spectrum
+    max_hold: SignalSpectrum
     band: ChannelBand
     attenuation_db: float | None  # None for a trace that was saved at the front panel
     # Band power of the max hold. Never much below the true peak, but far above it for FM.
@@ -72,24 +56,24 @@ class Survey:
         return self.max_hold.rejected_db(rbw_hz, center_hz or self.center_hz, *self.edges_hz)
 
 
-def snr_db(spectrum: Spectrum, band: ChannelBand) -> float:
+def snr_db(spectrum: SignalSpectrum, band: ChannelBand) -> float:
     """Return how far the power in the channel lies above the noise in it."""
     edges_hz = band.edges_hz(spectrum.rbw_hz)
     return spectrum.band_power_dbm(*edges_hz) - spectrum.band_noise_dbm(*edges_hz)
 
 
-def fills_span(spectrum: Spectrum, attenuation_db: float | None) -> bool:
+def fills_span(spectrum: SignalSpectrum, attenuation_db: float | None) -> bool:
     """Return whether even the lowest part of the trace is too high to be noise."""
     floor_dbm_hz = to_dbm(spectrum.floor_mw / spectrum.rbw_hz)
     return attenuation_db is not None and floor_dbm_hz > _LOUD_FLOOR_DBM_HZ + attenuation_db
 
 
-def survey_of(
-    max_hold: Spectrum,
+def find_emission(
+    max_hold: SignalSpectrum,
     band: ChannelBand,
     attenuation_db: float | None,
     share_outside: float = _MAX_SHARE_OUTSIDE,
-) -> Survey:
+) -> Emission:
     """Locate and measure the channel's signal in a max-hold trace.
 
     Raises `Untrusted` if the trace does not cover the channel, or if the signal is missing, weak,
@@ -114,7 +98,7 @@ def survey_of(
         max_hold.frequency_hz[end] in extent_hz and max_hold.top[end] for end in (0, -1)
     )
     if runs_off_trace or inside_mw < (1 - share_outside) * contiguous_mw:
-        raise Untrusted(TOO_WIDE(size=f", at {measured_hz / 1e6:.3g} MHz or more"))
+        raise Untrusted(WIDER_THAN_BAND(size=f", at {measured_hz / 1e6:.3g} MHz or more"))
 
     resolved = _RESOLVED_RBWS * max_hold.rbw_hz <= band.declared_hz == band.width_hz
     occupied_hz = measured_hz if resolved else math.nan
@@ -128,7 +112,7 @@ def survey_of(
         notes.append(NEIGHBOUR())
     seen_hz = occupied_hz if resolved else measured_hz - _CARRIER_RBWS * max_hold.rbw_hz
     power_dbm = max_hold.band_power_dbm(*edges_hz)
-    return Survey(
+    return Emission(
         max_hold=max_hold,
         band=band,
         attenuation_db=attenuation_db,
@@ -145,7 +129,7 @@ def survey_of(
 
 
 def _check_above_noise(
-    max_hold: Spectrum, band: ChannelBand, attenuation_db: float | None, inside_mw: float
+    max_hold: SignalSpectrum, band: ChannelBand, attenuation_db: float | None, inside_mw: float
 ) -> None:
     """Raise `Untrusted`, with the likeliest cause, unless the signal is well above the noise."""
     saved = attenuation_db is None
@@ -155,7 +139,7 @@ def _check_above_noise(
     if above_db >= MIN_SNR_DB and inside_mw > 0:
         return
     if fills_span(max_hold, attenuation_db):
-        raise Untrusted(TOO_WIDE(size=""))
+        raise Untrusted(WIDER_THAN_BAND(size=""))
     if saved:  # such a trace does not show whether its ends are noise
         raise Untrusted(TOO_WEAK_OR_TIGHT(above_db=max(above_db, 0)))
     if above_db < _VISIBLE_DB:

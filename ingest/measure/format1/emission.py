@@ -1,0 +1,146 @@
+"""Finds a channel's signal in one swept trace, as format 1 did."""
+
+import math
+from dataclasses import dataclass
+
+from ingest.measure.format1.spectrum import Format1Spectrum
+from ingest.measure.reasons import (
+    NEIGHBOUR,
+    NO_SIGNAL,
+    NOT_COVERED,
+    OFF_CHANNEL,
+    OTHER_BANDWIDTH,
+    TOO_WEAK,
+    TOO_WEAK_OR_TIGHT,
+    WIDER_THAN_BAND,
+    Untrusted,
+)
+from ingest.reasons import Note
+from mpecore.spectrum import to_dbm
+
+MIN_SNR_DB = 15.0
+_CRYSTAL_ERROR, _LEAST_WIDTH_HZ = 1e-4, 10e3
+_VISIBLE_DB = 3.0
+_MAX_SHARE_OUTSIDE = 0.01
+_MAX_OFFSET = 0.2  # of the bandwidth
+_OFF_CHANNEL_RATIO = 10
+_LOUD_FLOOR_DBM_HZ = -122.0
+_USUAL_WIDTHS = (0.5, 1.2)  # of the declared bandwidth
+_CARRIER_RBWS, _RESOLVED_RBWS = 2.3, 5
+
+
+@dataclass(frozen=True)
+class Format1Band:
+    """A channel's centre frequency and bandwidth, as the plan declares them."""
+
+    center_hz: float
+    declared_hz: float
+
+    @property
+    def width_hz(self) -> float:
+        return max(self.declared_hz, self.center_hz * _CRYSTAL_ERROR, _LEAST_WIDTH_HZ)
+
+    def edges_hz(self, rbw_hz: float) -> tuple[float, float]:
+        """Return the integration limits."""
+        reach_hz = 0.75 * self.width_hz + 1.5 * rbw_hz
+        return self.center_hz - reach_hz, self.center_hz + reach_hz
+
+
+@dataclass(frozen=True)
+class Format1Emission:
+    """What a max hold shows about the signal in a channel."""
+
+    max_hold: Format1Spectrum
+    band: Format1Band
+    power_dbm: float  # the band power of the max hold
+    occupied_hz: float  # NaN where the filter is too wide to tell
+    signal_hz: float  # the declared bandwidth, unless the signal is clearly wider
+    measured_hz: float  # the 99 % width of the trace
+    has_neighbour: bool
+    notes: tuple[Note, ...]
+
+
+def snr_db(spectrum: Format1Spectrum, band: Format1Band) -> float:
+    """Return how far the power in the channel lies above the noise in it."""
+    edges_hz = band.edges_hz(spectrum.rbw_hz)
+    return spectrum.band_power_dbm(*edges_hz) - spectrum.band_noise_dbm(*edges_hz)
+
+
+def _fills_span(spectrum: Format1Spectrum, attenuation_db: float | None) -> bool:
+    """Return whether even the lowest part of the trace is too high to be noise."""
+    floor_dbm_hz = to_dbm(spectrum.floor_mw / spectrum.rbw_hz)
+    return attenuation_db is not None and floor_dbm_hz > _LOUD_FLOOR_DBM_HZ + attenuation_db
+
+
+def find_emission(
+    max_hold: Format1Spectrum,
+    band: Format1Band,
+    attenuation_db: float | None,
+) -> Format1Emission:
+    """Locate and measure the channel's signal in a max-hold trace.
+
+    Raises `Untrusted` if the trace does not cover the channel, or if the signal is missing, weak,
+    off channel, or has more than 1 % of its power outside the band.
+    """
+    half_hz = band.width_hz / 2
+    if not max_hold.covers(band.center_hz - half_hz, band.center_hz + half_hz):
+        raise Untrusted(NOT_COVERED())
+    edges_hz = band.edges_hz(max_hold.rbw_hz)
+    inside_mw, all_mw = max_hold.signal_mw(*edges_hz), max_hold.signal_mw(-math.inf, math.inf)
+    if max_hold.prominence_db > MIN_SNR_DB and inside_mw < all_mw / _OFF_CHANNEL_RATIO:
+        raise Untrusted(OFF_CHANNEL(what="strongest signal is at", mhz=max_hold.peak_hz / 1e6))
+    _check_above_noise(max_hold, band, attenuation_db, inside_mw)
+
+    extent_hz = max_hold.extent_hz(*edges_hz)
+    low_hz, high_hz = max_hold.occupied_hz(*extent_hz)
+    middle_hz, measured_hz = (low_hz + high_hz) / 2, high_hz - low_hz
+    if abs(middle_hz - band.center_hz) > _MAX_OFFSET * (band.width_hz + max_hold.rbw_hz):
+        raise Untrusted(OFF_CHANNEL(what="signal is centred on", mhz=middle_hz / 1e6))
+    contiguous_mw = max_hold.signal_mw(*extent_hz)
+    runs_off_trace = any(
+        max_hold.frequency_hz[end] in extent_hz and max_hold.top[end] for end in (0, -1)
+    )
+    if runs_off_trace or inside_mw < (1 - _MAX_SHARE_OUTSIDE) * contiguous_mw:
+        raise Untrusted(WIDER_THAN_BAND(size=f", at {measured_hz / 1e6:.3g} MHz or more"))
+
+    resolved = _RESOLVED_RBWS * max_hold.rbw_hz <= band.declared_hz == band.width_hz
+    occupied_hz = measured_hz if resolved else math.nan
+    least_hz, most_hz = (ratio * band.declared_hz for ratio in _USUAL_WIDTHS)
+    notes = []
+    if occupied_hz > most_hz or occupied_hz < least_hz:
+        widths = {"occupied_mhz": occupied_hz / 1e6, "declared_mhz": band.declared_hz / 1e6}
+        notes.append(OTHER_BANDWIDTH(**widths))
+    has_neighbour = all_mw > (1 + 2 * _MAX_SHARE_OUTSIDE) * contiguous_mw
+    if has_neighbour:
+        notes.append(NEIGHBOUR())
+    seen_hz = occupied_hz if resolved else measured_hz - _CARRIER_RBWS * max_hold.rbw_hz
+    power_dbm = max_hold.band_power_dbm(*edges_hz)
+    return Format1Emission(
+        max_hold=max_hold,
+        band=band,
+        power_dbm=power_dbm,
+        occupied_hz=occupied_hz,
+        signal_hz=seen_hz if seen_hz > most_hz else band.declared_hz,
+        measured_hz=measured_hz,
+        has_neighbour=has_neighbour,
+        notes=tuple(notes),
+    )
+
+
+def _check_above_noise(
+    max_hold: Format1Spectrum, band: Format1Band, attenuation_db: float | None, inside_mw: float
+) -> None:
+    """Raise `Untrusted`, with the likeliest cause, unless the signal is well above the noise."""
+    saved = attenuation_db is None
+    # In a filter as wide as the signal, the marker is the reading.
+    by_marker = saved and max_hold.rbw_hz >= band.declared_hz
+    above_db = max_hold.prominence_db if by_marker else snr_db(max_hold, band)
+    if above_db >= MIN_SNR_DB and inside_mw > 0:
+        return
+    if _fills_span(max_hold, attenuation_db):
+        raise Untrusted(WIDER_THAN_BAND(size=""))
+    if saved:  # such a trace does not show whether its ends are noise
+        raise Untrusted(TOO_WEAK_OR_TIGHT(above_db=max(above_db, 0)))
+    if above_db < _VISIBLE_DB:
+        raise Untrusted(NO_SIGNAL())
+    raise Untrusted(TOO_WEAK(above_db=above_db, needed_db=MIN_SNR_DB))
