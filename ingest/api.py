@@ -5,7 +5,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from ingest.errors import InputError
 from ingest.files import paths_as_input
 
 if TYPE_CHECKING:
@@ -34,16 +33,12 @@ def capture(
 ) -> "pd.DataFrame":
     """Measure every mode and channel of a plan into the folder `out`, and return the results."""
     from ingest.acquire.capture import capture_job
-    from ingest.acquire.job import load_job
+    from ingest.acquire.job import check_unattended, load_job
     from ingest.acquire.sitting import Observer
 
     modes = [only] if isinstance(only, str) else only
     job = load_job(Path(plan), Path(bench), Path(out), serial, operator, resume, modes)
-    if job.bench.radio.control == "prompt":
-        raise InputError(
-            f"{bench}: [dut]: control is prompt, the default, and a program cannot answer it. "
-            'Set control to "command", "visa" or "none".'
-        )
+    check_unattended(job.bench, "and a program cannot answer it")
     return capture_job(job, Observer(), _optional(scpi_log)).to_frame()
 
 

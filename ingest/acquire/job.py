@@ -12,6 +12,7 @@ from ingest.config.document import MAX_TEXT, read_document
 from ingest.config.loss_keys import files_beside
 from ingest.config.plan_file import parse_plan
 from ingest.errors import Faults, InputError, quoted, suggestion
+from ingest.keying import UNATTENDED, control_named
 from ingest.measure.channels import judge_record
 from ingest.model.bench import Bench
 from ingest.model.plan import Plan
@@ -135,3 +136,12 @@ def channels_to_measure(
         for judged in judge_record(earlier)
         if not judged.result.valid or judged.review_notes or judged.channel in also
     ]
+
+
+def check_unattended(bench: Bench, why: str, cure: str = "Set") -> None:
+    """Raise InputError if keying the radio needs an operator. `why` says why there is none."""
+    if control_named(bench.radio.control).asks_operator:
+        raise InputError(
+            f"{bench.file_name}: [dut]: control is prompt, the default, {why}. "
+            f"{cure} control to {UNATTENDED}."
+        )

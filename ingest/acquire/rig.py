@@ -14,7 +14,7 @@ from drivers.analyzer.scpi_analyzer import ScpiAnalyzer
 from drivers.channel import Channel
 from drivers.dialect import AnalyzerDialect, SensorDialect
 from drivers.errors import RadioError
-from drivers.radio.controls import CommandRadio, NoRadio, Radio, VisaRadio
+from drivers.radio.controls import Radio, VisaRadio
 from drivers.sensor.scpi_sensor import ScpiSensor
 from drivers.visa.backend import PURE_PYTHON
 from drivers.visa.link import Link, Log
@@ -23,6 +23,7 @@ from ingest.acquire.windows_console import when_console_closes
 from ingest.config.loss_keys import resolve
 from ingest.errors import InputError
 from ingest.files import cannot_write
+from ingest.keying import control_named
 from ingest.measure.measurement import Measurement
 from ingest.measure.method import Capabilities
 from ingest.measure.signal.band import ChannelBand
@@ -71,7 +72,7 @@ class Rig:
     def zero_sensor(self, frequency_hz: float) -> None:
         """Zero the sensor if it needs it. Call it before keying."""
         if self.sensor:
-            commanded = self.bench.radio.control not in ("none", "prompt")
+            commanded = control_named(self.bench.radio.control).switches_radio
             zeroing.zero_if_quiet(self.sensor, frequency_hz, commanded and self._keyed is None)
 
     def key(self, channel: Channel) -> None:
@@ -261,19 +262,11 @@ def _simulate(
 
 def _radio(bench: Bench, simulator: "SimulatedBench | None", write_log: Log | None) -> Radio:
     """Return the radio control that the bench file asks for, or that of the simulated radio."""
-    setup = bench.radio
-    tagged = _tagged(write_log, "radio")
-    if setup.control == "command":
-        return CommandRadio(
-            setup.on, setup.off, setup.timeout_s, Path(bench.file_name).absolute().parent
-        )
-    if setup.control == "visa":
-        link = Link(setup.resource, bench.backend, setup.timeout_s, tagged, setup.baud_rate)
-        return VisaRadio(link, setup.on, setup.off, setup.expect)
-    if simulator and setup.control != "none":
-        link = Link(simulator.radio_address, timeout_s=setup.timeout_s, log=tagged)
+    control, tagged = control_named(bench.radio.control), _tagged(write_log, "radio")
+    if simulator and control.keys_simulated_radio:
+        link = Link(simulator.radio_address, timeout_s=bench.radio.timeout_s, log=tagged)
         return VisaRadio(link, ["KEY {mode_quoted},{frequency_mhz},{port_quoted}"], ["OFF"], "OK")
-    return NoRadio()
+    return control.open(bench, tagged)
 
 
 def _tagged(write_log: Log | None, instrument: str) -> Log | None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from drivers.errors import InstrumentError
 from ingest.acquire.capture import capture_on
-from ingest.acquire.job import Job
+from ingest.acquire.job import Job, check_unattended
 from ingest.acquire.preflight import check_rig
 from ingest.acquire.rig import open_rig
 from ingest.acquire.sitting import Observer
@@ -46,11 +46,7 @@ def run_station(
     A bad serial number or an instrument fault makes that unit INVALID, and the station goes on. Any
     other exception is raised after the unit has been yielded as INVALID.
     """
-    if job.bench.radio.control == "prompt":
-        raise InputError(
-            f"{job.bench.file_name}: [dut]: control is prompt, the default, and a station runs "
-            'unattended. Set control to "command", "visa" or "none".'
-        )
+    check_unattended(job.bench, "and a station runs unattended")
     device = job.plan.device["name"]
     with open_rig(job.bench, scpi_log) as rig:
         check_rig(rig, job.plan, list(job.plan.channels))

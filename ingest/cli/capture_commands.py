@@ -100,18 +100,16 @@ def capture(
 def _measure(job: "Job", scpi_log: Path | None) -> "Table":
     """Run a capture with progress lines or operator prompts, and return its results."""
     from ingest.acquire.capture import capture_job
+    from ingest.acquire.job import check_unattended
     from ingest.acquire.results_file import newest_results
     from ingest.cli.keys import single_keys
     from ingest.cli.progress import Progress, Prompt
+    from ingest.keying import control_named
     from ingest.record.lines import FILE_NAME
 
-    prompting = job.bench.radio.control == "prompt"
-    if prompting and not (is_terminal(sys.stdin) and is_terminal(sys.stderr)):
-        raise InputError(
-            f"{job.bench.file_name}: [dut]: control is prompt, the default, but there is no "
-            "terminal "
-            'to ask at. Run it in one, or set control to "command", "visa" or "none".'
-        )
+    prompting = control_named(job.bench.radio.control).asks_operator
+    if not (is_terminal(sys.stdin) and is_terminal(sys.stderr)):
+        check_unattended(job.bench, "but there is no terminal to ask at", "Run it in one, or set")
     with contextlib.ExitStack() as stack:
         if prompting:
             stack.enter_context(single_keys())

@@ -3,13 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from drivers.channel import COMMAND_FIELDS, PLACEHOLDER, VISA_FIELDS
+from drivers.channel import PLACEHOLDER
 from ingest.config.bench_keys import BenchFile, InstrumentKeys, RadioKeys
 from ingest.config.dialect_file import named_dialect
 from ingest.config.document import TomlDocument, read_document
 from ingest.config.loss_keys import Opener, files_beside, loss_of
 from ingest.config.validation import Place, validate
 from ingest.errors import Faults, suggestion
+from ingest.keying import Control, control_named, either
 from ingest.model.bench import (
     ANALYZER,
     SENSOR,
@@ -130,32 +131,30 @@ def _radio(keys: RadioKeys, place: Place, simulated: bool) -> RadioSetup:
     Without `control`, a simulated bench keys its simulated radio and a real one prompts the
     operator.
     """
-    control = keys.control or ("" if simulated else "prompt")
-    if control in ("command", "visa"):
+    name = keys.control or ("" if simulated else "prompt")
+    control = control_named(name)
+    for key, cure in control.required_keys.items():
+        place.require(keys, key, cure)
+    if control.placeholders:
         for key, parts in (("on", keys.on), ("off", keys.off)):
-            place.require(keys, key, f"Give the command that switches the radio {key}.")
-            if parts:
-                _check_template(place, key, parts, control)
+            _check_command(place, key, parts, control)
     elif "on" in place or "off" in place:
-        place.fault('on and off are never sent without control = "command" or "visa".')
-    if control == "visa":
-        place.require(keys, "resource", "Give the VISA address of the radio's control port.")
+        senders = either(lambda other: other.placeholders)
+        place.fault(f"on and off are never sent without control = {senders}.")
     default_settle_s = _SETTLE_S if keys.on else 0.0
     return keys.as_model(
         RadioSetup,
-        control=control,
+        control=name,
         settle_s=default_settle_s if keys.settle_s is None else keys.settle_s,
         baud_rate=int(keys.baud_rate or 0) or None,
     )
 
 
-def _check_template(place: Place, key: str, parts: list[str], control: str) -> None:
+def _check_command(place: Place, key: str, parts: list[str], control: Control) -> None:
     """Check the form and the {placeholders} of the radio's `on` or `off` command."""
-    if control == "command" and (isinstance(place.typed[key], str) or not parts[0]):
-        place.wrong(key, 'No shell is used: list the arguments, like ["radio", "{mode}"].')
-    if control == "command" and PLACEHOLDER.search(parts[0]):
-        place.wrong(key, "The program itself cannot hold a placeholder.")
-    fields = COMMAND_FIELDS if control == "command" else VISA_FIELDS
-    for field in PLACEHOLDER.findall(" ".join(parts)):
-        if field not in fields:
-            place.fault(f"{key} has no placeholder {{{field}}}. {suggestion(field, fields)}")
+    for cure in control.check_command(place.typed[key]) if parts else ():
+        place.wrong(key, cure)
+    for name in PLACEHOLDER.findall(" ".join(parts)):
+        if name not in control.placeholders:
+            hint = suggestion(name, control.placeholders)
+            place.fault(f"{key} has no placeholder {{{name}}}. {hint}")

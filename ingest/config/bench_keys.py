@@ -6,9 +6,8 @@ from pydantic import Field
 
 from ingest.config.fields import Date, OneOf, Several, Text, TomlTable, Within
 from ingest.config.loss_keys import LossPart
+from ingest.keying import CONTROLS
 from mpecore.uncertainty import DIVISORS
-
-CONTROLS = ("none", "prompt", "command", "visa")
 
 _Timeout = Annotated[float, Within(0.01, 600)]
 _BaudRate = Annotated[float | None, Within(50, 1e8)]

@@ -12,7 +12,7 @@ from ingest.exhibit import equipment, pictures, procedure, results, rules
 from ingest.exhibit.document import Block, Document, Grid, Heading, Picture, Text, fixed, short
 from ingest.exhibit.lab import Lab
 from ingest.exhibit.subject import Subject
-from ingest.results.replay import SALVAGED
+from ingest.results.from_capture import SALVAGED
 from ingest.results.saved import DIFFERS
 from ingest.version import __version__
 from mpecore.sources import PORTABLE_BELOW_CM

@@ -1,19 +1,17 @@
 """Checks that a bench is ready, without keying the radio."""
 
 import datetime
-import shutil
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
 from drivers.analyzer.scpi_analyzer import ScpiAnalyzer
 from drivers.errors import InstrumentError
-from drivers.radio.programs import command_for
 from drivers.sensor.scpi_sensor import ScpiSensor
-from drivers.visa.backend import missing_support
 from ingest.acquire import cautions
 from ingest.acquire.rig import Rig, open_rig
 from ingest.config.bench_file import load_bench
+from ingest.keying import control_named
 from ingest.measure.checks import channel_check
 from ingest.measure.measurement import Measurement
 from ingest.measure.signal.band import ChannelBand
@@ -86,15 +84,6 @@ def _describe_sensor(sensor: ScpiSensor) -> Iterator[tuple[str, str]]:
 
 def _check_radio_control(bench: Bench) -> str:
     """Check that the radio's control programs or VISA support exist, and return the finding."""
-    setup = bench.radio
-    if setup.control == "command":
-        for program in (setup.on[0], setup.off[0]):
-            found = command_for(program, Path(bench.file_name).parent)[-1]
-            if not (shutil.which(found) or Path(found).is_file()):
-                raise InstrumentError(
-                    f"{bench.file_name}: [dut]: the program {program} is not found. Give its full "
-                    "path."
-                )
-    if setup.control == "visa" and (missing := missing_support(setup.resource, bench.backend)):
-        raise InstrumentError(f"{setup.resource}: {missing}")
-    return f"control is {setup.control or 'simulated'}; the radio was not keyed"
+    if missing := control_named(bench.radio.control).missing(bench):
+        raise InstrumentError(missing)
+    return f"control is {bench.radio.control or 'simulated'}; the radio was not keyed"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ingest.columns import COLUMNS, TEXT_COLUMNS
+from ingest.columns import COLUMNS
 from ingest.labels import Labels
 from ingest.reasons import Reason
 from ingest.results.inputs import Inputs
@@ -66,7 +66,7 @@ def mode_rows(inputs: Inputs, exposure: Exposure) -> Table:
     """Return a row for each source.
 
     A column takes the field of its name from the exposure, the sources or the carried columns,
-    unless it is given here.
+    unless it is given here. A column that none of them fills raises KeyError.
     """
     sources, carried = inputs.sources, inputs.carried
     invalid, is_range = np.isnan(sources.output_dbm), sources.high_mhz > sources.low_mhz
@@ -107,10 +107,7 @@ def mode_rows(inputs: Inputs, exposure: Exposure) -> Table:
         "bandwidth_mhz": _blank(sources.bandwidth_mhz, exposure.output.power_rule == 0),
         "max_gain_by": Labels(exposure.output.max_gain_by, MAX_GAIN_CAUSES),
     }
-    no_numbers, no_text = np.broadcast_to(np.nan, len(invalid)), Labels.repeat("", len(invalid))
-    table = Table(
-        {n: columns.get(n, no_text if n in TEXT_COLUMNS else no_numbers) for n in COLUMNS}
-    )
+    table = Table({name: columns[name] for name in COLUMNS})
     for name in _CONDUCTED:
         table.columns[name] = _blank(table.number(name), sources.radiated_only)
     return table
