@@ -1,11 +1,13 @@
 """The Python API. Each function does what the command of its name does, and prints nothing."""
 
-from collections.abc import Mapping, Sequence
+import inspect
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, TypeVar, Unpack
 
 from ingest.files import paths_as_input
+from ingest.tables.options import OPTIONS, TableOptions, table_options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,6 +15,21 @@ if TYPE_CHECKING:
     from ingest.readers.text import File
 
 Location = str | PathLike[str]
+F = TypeVar("F", bound=Callable[..., object])
+
+
+def _showing_table_options(function: F) -> F:
+    """List each table option in a function's signature, for `help` and notebooks."""
+    signature = inspect.signature(function)
+    options = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=kind
+        )
+        for name, (kind, option) in OPTIONS.items()
+    ]
+    own = list(signature.parameters.values())[:-1]
+    vars(function)["__signature__"] = signature.replace(parameters=[*own, *options])
+    return function
 
 
 def _optional(path: Location | None) -> Path | None:
@@ -98,80 +115,29 @@ def _source(table: "Location | pd.DataFrame") -> "Path | File":
 
 
 @paths_as_input()
+@_showing_table_options
 def evaluate(
     table: "Location | pd.DataFrame",
     *,
     arithmetic: Literal["exact", "rounded"] = "exact",
-    standards: Sequence[str] = (),
-    tier: str = "general",
-    distance_cm: float | None = None,
-    ground_reflection: bool = False,
-    kdb_447498: str | None = None,
-    simultaneous: Sequence[Sequence[str]] | None = None,
-    decimal: Literal["point", "comma"] | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    ignore_columns: Sequence[str] = (),
-    columns: Mapping[str, str] | None = None,
-    frequency_mhz: float | None = None,
+    **options: Unpack[TableOptions],
 ) -> "pd.DataFrame":
     """Return the exposure for a table of known powers."""
-    from ingest.jobs.tables import TableJob
+    from ingest.jobs.tables import evaluate_table
 
-    job = TableJob(
-        _source(table),
-        standards=standards,
-        tier=tier,
-        distance_cm=distance_cm,
-        ground_reflection=ground_reflection,
-        kdb_447498=kdb_447498,
-        simultaneous=simultaneous,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        ignore_columns=ignore_columns,
-        columns=columns or {},
-        frequency_mhz=frequency_mhz,
-    )
-    return job.evaluate(arithmetic).to_frame()
+    return evaluate_table(_source(table), table_options(**options), arithmetic).to_frame()
 
 
 @paths_as_input()
+@_showing_table_options
 def audit(
     table: "Location | pd.DataFrame",
-    *,
-    standards: Sequence[str] = (),
-    tier: str = "general",
-    distance_cm: float | None = None,
-    ground_reflection: bool = False,
-    kdb_447498: str | None = None,
-    simultaneous: Sequence[Sequence[str]] | None = None,
-    decimal: Literal["point", "comma"] | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    ignore_columns: Sequence[str] = (),
-    columns: Mapping[str, str] | None = None,
-    frequency_mhz: float | None = None,
+    **options: Unpack[TableOptions],
 ) -> "pd.DataFrame":
     """Check the printed figures of an existing exhibit."""
-    from ingest.jobs.tables import TableJob
+    from ingest.jobs.tables import audit_table
 
-    job = TableJob(
-        _source(table),
-        standards=standards,
-        tier=tier,
-        distance_cm=distance_cm,
-        ground_reflection=ground_reflection,
-        kdb_447498=kdb_447498,
-        simultaneous=simultaneous,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        ignore_columns=ignore_columns,
-        columns=columns or {},
-        frequency_mhz=frequency_mhz,
-    )
-    return job.audit().to_frame()
+    return audit_table(_source(table), table_options(**options)).to_frame()
 
 
 def limits(frequency_mhz: float) -> "pd.DataFrame":
@@ -182,6 +148,7 @@ def limits(frequency_mhz: float) -> "pd.DataFrame":
 
 
 @paths_as_input()
+@_showing_table_options
 def report(
     source: Location,
     out: Location,
@@ -190,40 +157,15 @@ def report(
     plan: Location | None = None,
     bench: Location | None = None,
     sittings: Sequence[int] = (),
-    standards: Sequence[str] = (),
-    tier: str = "general",
-    distance_cm: float | None = None,
-    ground_reflection: bool = False,
-    kdb_447498: str | None = None,
-    simultaneous: Sequence[Sequence[str]] | None = None,
-    decimal: Literal["point", "comma"] | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    ignore_columns: Sequence[str] = (),
-    columns: Mapping[str, str] | None = None,
-    frequency_mhz: float | None = None,
+    **options: Unpack[TableOptions],
 ) -> "pd.DataFrame":
     """Write the exhibit of a capture or a table as .pdf, .docx or .html, and return its results.
 
     `plan`, `bench` and `sittings` correct a capture; the arguments after them are for a table.
     """
     from ingest.jobs.report import write_report
-    from ingest.jobs.tables import TableJob
 
-    job = TableJob(
-        _source(source),
-        standards=standards,
-        tier=tier,
-        distance_cm=distance_cm,
-        ground_reflection=ground_reflection,
-        kdb_447498=kdb_447498,
-        simultaneous=simultaneous,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        ignore_columns=ignore_columns,
-        columns=columns or {},
-        frequency_mhz=frequency_mhz,
-    )
     files = _optional(lab), _optional(plan), _optional(bench)
-    return write_report(job, Path(out), *files, sittings).to_frame()
+    return write_report(
+        _source(source), table_options(**options), Path(out), *files, sittings
+    ).to_frame()

@@ -14,10 +14,12 @@ from ingest.labels import Labels
 from ingest.readers.cells import Cell
 from ingest.results.table import Table
 from ingest.results.tiers import with_lawful_tiers
-from ingest.tables.evaluate import Rules, table_inputs
+from ingest.tables.evaluate import table_inputs
 from ingest.tables.header import Header
+from ingest.tables.options import TableOptions
+from ingest.tables.power_table import PowerTable
 from ingest.tables.quantities import QUANTITIES
-from ingest.tables.read import PowerFile, PowerTable
+from ingest.tables.read import PowerFile
 from ingest.tables.unused_columns import check_columns
 from ingest.tables.values import ValueReader
 from mpecore.exposure import evaluate
@@ -45,12 +47,12 @@ class _Line:
     place: str
 
 
-def audit(file: PowerFile, rules: Rules, name: str) -> Table:
+def audit(file: PowerFile, options: TableOptions, name: str) -> Table:
     """Return a line for each printed figure that can be recomputed, and log those that cannot."""
     lines: list[_Line] = []
     sources: list[Source] = []
     for table in file.tables:
-        table_sources = _sources(table, rules, file.is_document)
+        table_sources = _sources(table, options, file.is_document)
         lines += sorted(
             _check_table(table, table_sources, file.is_document), key=lambda line: line.row
         )
@@ -86,12 +88,12 @@ def audit(file: PowerFile, rules: Rules, name: str) -> Table:
     )
 
 
-def _sources(table: PowerTable, rules: Rules, is_document: bool) -> Sources:
+def _sources(table: PowerTable, options: TableOptions, is_document: bool) -> Sources:
     """Return one source for each row of a table, after checking for unused input columns."""
     sheet = table.body.sheet
     if "occupational" in table.heading.lower() and "general" not in table.heading.lower():
-        rules = replace(rules, tier="occupational")
-    inputs = with_lawful_tiers(table_inputs(table, rules))
+        options = options | {"tier": "occupational"}
+    inputs = with_lawful_tiers(table_inputs(table, options))
     if len(inputs.origin) != len(table.body):
         raise sheet.error("an audit takes one standard and one port a row. Split or sum them.")
     try:
@@ -156,7 +158,7 @@ def _check_readable(table: PowerTable, header: Header) -> None:
 
 
 def _standard_of(header: Header) -> str | None:
-    """Return "ised" if a column's title names the Canadian rules, or else None.
+    """Return "ised" if a column's title names the Canadian options, or else None.
 
     Exhibits for both the US and Canada print their figures side by side.
     """

@@ -1,6 +1,5 @@
 """The commands that need no instrument: they work on saved captures, power tables and traces."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +8,8 @@ from typer import Argument, Option
 
 from ingest.cli import options as o
 from ingest.cli.messages import say
-from ingest.errors import InputError, quoted
+from ingest.errors import InputError
+from ingest.tables.options import TableOptions
 
 app = typer.Typer()
 
@@ -18,30 +18,6 @@ def _check_not_overwriting(source: Path, out: Path | None) -> None:
     """Raise InputError if the output file is the input file."""
     if out and out.exists() and source.exists() and out.samefile(source):
         raise InputError(f"{out}: is the table that is being read. Choose another --out file.")
-
-
-def _parse_standards(given: list[str] | None) -> tuple[str, ...]:
-    """Return the lower-case names from --standard options, which may be comma-separated."""
-    return tuple(name for text in given or () for name in text.lower().split(","))
-
-
-def _parse_columns(given: list[str] | None) -> dict[str, str]:
-    """Return a map from column title to column name, from --column TITLE=NAME options."""
-    columns = {}
-    for text in given or ():
-        title, equals_sign, name = text.rpartition("=")
-        if not equals_sign:
-            raise InputError(f'--column is {quoted(text)}. Write it like "Leistung=output_dbm".')
-        columns[title] = name.strip()
-    return columns
-
-
-def _parse_simultaneous(given: list[str] | None) -> list[list[str]] | None:
-    """Return the groups of radios that transmit together, from --simultaneous A+B options.
-
-    Return None if the option was not given. The value "none" adds no group.
-    """
-    return [re.split(r"\s*\+\s*", text) for text in given if text != "none"] if given else None
 
 
 @app.command()
@@ -83,89 +59,45 @@ def salvage(
 
 
 @app.command()
+@o.with_table_options
 def evaluate(
     table: o.Table,
     arithmetic: Annotated[
         o.Arithmetic, Option(help="rounded repeats an exhibit's hand arithmetic.")
     ] = o.Arithmetic.exact,
-    standards: o.Standards = None,
-    tier: o.Tier = "general",
-    distance_cm: o.Distance = None,
-    ground_reflection: o.GroundReflection = False,
-    kdb_447498: o.Kdb = None,
-    simultaneous: o.Simultaneous = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    sheet: o.Sheet = None,
-    ignore_columns: o.Ignore = None,
-    columns: o.Columns = None,
-    frequency_mhz: o.Frequency = None,
+    *,
+    options: TableOptions,
     out: o.Out = None,
     as_json: o.Json = False,
     decimal_comma: o.DecimalComma = False,
 ) -> None:
     """Evaluate exposure for a table of known powers."""
     from ingest.cli.display import emit, finish, show_results
-    from ingest.jobs.tables import TableJob
+    from ingest.jobs.tables import evaluate_table
 
     _check_not_overwriting(table, out)
-    job = TableJob(
-        table,
-        standards=_parse_standards(standards),
-        tier=tier,
-        distance_cm=distance_cm,
-        ground_reflection=ground_reflection,
-        kdb_447498=kdb_447498,
-        simultaneous=_parse_simultaneous(simultaneous),
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        ignore_columns=tuple(ignore_columns or ()),
-        columns=_parse_columns(columns),
-        frequency_mhz=frequency_mhz,
-    )
-    results = job.evaluate(arithmetic.value)
+    results = evaluate_table(table, options, arithmetic.value)
     if not emit(results, out, as_json, decimal_comma):
         show_results(results, rounded=arithmetic == "rounded")
     finish(results)
 
 
 @app.command()
+@o.with_table_options
 def audit(
     table: o.Table,
-    standards: o.Standards = None,
-    tier: o.Tier = "general",
-    distance_cm: o.Distance = None,
-    ground_reflection: o.GroundReflection = False,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    sheet: o.Sheet = None,
-    ignore_columns: o.Ignore = None,
-    columns: o.Columns = None,
-    frequency_mhz: o.Frequency = None,
+    *,
+    options: TableOptions,
     out: o.Out = None,
     as_json: o.Json = False,
     decimal_comma: o.DecimalComma = False,
 ) -> None:
     """Check the printed figures of an existing exhibit."""
     from ingest.cli.display import emit, show_audit
-    from ingest.jobs.tables import TableJob
+    from ingest.jobs.tables import audit_table
 
     _check_not_overwriting(table, out)
-    job = TableJob(
-        table,
-        standards=_parse_standards(standards),
-        tier=tier,
-        distance_cm=distance_cm,
-        ground_reflection=ground_reflection,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        ignore_columns=tuple(ignore_columns or ()),
-        columns=_parse_columns(columns),
-        frequency_mhz=frequency_mhz,
-    )
-    findings = job.audit()
+    findings = audit_table(table, options)
     if not emit(findings, out, as_json, decimal_comma):
         show_audit(findings)
     raise typer.Exit(int(findings.text("status").where("differs".__eq__).any()))
@@ -248,6 +180,7 @@ def inspect(
 
 
 @app.command()
+@o.with_table_options
 def report(
     source: Annotated[Path, Argument(metavar="SOURCE", help="A capture folder, or a table.")],
     out: Annotated[Path, Option("--out", metavar="FILE", help="A .pdf, .docx or .html file.")],
@@ -255,40 +188,14 @@ def report(
     plan: o.OtherPlan = None,
     bench: o.OtherBench = None,
     sittings: o.Sittings = None,
-    standards: o.Standards = None,
-    tier: o.Tier = "general",
-    distance_cm: o.Distance = None,
-    ground_reflection: o.GroundReflection = False,
-    kdb_447498: o.Kdb = None,
-    simultaneous: o.Simultaneous = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    sheet: o.Sheet = None,
-    ignore_columns: o.Ignore = None,
-    columns: o.Columns = None,
-    frequency_mhz: o.Frequency = None,
+    *,
+    options: TableOptions,
 ) -> None:
     """Write the RF exposure exhibit."""
     from ingest.cli.display import finish
     from ingest.jobs.report import write_report
-    from ingest.jobs.tables import TableJob
 
     _check_not_overwriting(source, out)
-    job = TableJob(
-        source,
-        standards=_parse_standards(standards),
-        tier=tier,
-        distance_cm=distance_cm,
-        ground_reflection=ground_reflection,
-        kdb_447498=kdb_447498,
-        simultaneous=_parse_simultaneous(simultaneous),
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        ignore_columns=tuple(ignore_columns or ()),
-        columns=_parse_columns(columns),
-        frequency_mhz=frequency_mhz,
-    )
-    results = write_report(job, out, lab, plan, bench, sittings or ())
+    results = write_report(source, options, out, lab, plan, bench, sittings or ())
     say(f"Wrote {out}. Verdict: {results.verdict}")
     finish(results)

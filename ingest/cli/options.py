@@ -1,10 +1,15 @@
 """Arguments and options that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from ingest.tables.options import OPTIONS, table_options
 
 
 class Arithmetic(StrEnum):
@@ -42,36 +47,44 @@ DecimalComma = Annotated[
 Table = Annotated[
     Path, Argument(metavar="TABLE", help="CSV, text, .xlsx, PDF or Word; - is standard input.")
 ]
-Standards = Annotated[
-    list[str] | None,
-    Option(
-        "--standard",
-        help="For rows that name none: fcc (default), ised, eu or icnirp-2020; repeatable.",
-    ),
-]
-Tier = Annotated[str, Option(help="general or occupational, where a row names none.")]
-Distance = Annotated[float | None, Option(help="Where a row gives none; otherwise 20.")]
-GroundReflection = Annotated[bool, Option("--ground-reflection", help="Power density x 2.56.")]
-Kdb = Annotated[
-    str | None, Option("--kdb-447498", metavar="1g|10g", help="Try the KDB's SAR exclusion.")
-]
-Simultaneous = Annotated[
-    list[str] | None,
-    Option(metavar="A+B", help='Radios that transmit together; repeat it, or give "none".'),
-]
-Decimal = Annotated[str | None, Option(metavar="point|comma", help="The table's decimal mark.")]
 Encoding = Annotated[str | None, Option(help="The file's code page, like cp949.")]
-Sheet = Annotated[str | None, Option(help="The workbook's sheet.")]
-Ignore = Annotated[
-    list[str] | None, Option("--ignore-column", metavar="HEADER", help="Leave a column out.")
-]
-Columns = Annotated[
-    list[str] | None,
-    Option("--column", metavar="TITLE=NAME", help="Say what a column is, like P=output_dbm."),
-]
-Frequency = Annotated[float | None, Option(help="For a table that gives no frequency.")]
 
 Unit = Annotated[
     str | None, Option(help="What a file does not state: a level's unit (dBm), MHz, or MHz,dBm.")
 ]
 Trace = Annotated[str | None, Option(help="Which of a file's traces, by name or number.")]
+
+
+def with_table_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a flag for each table option, and pass them to it as its `options`."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        given: dict[str, Any] = {}
+        for name, (_, option) in OPTIONS.items():
+            value = arguments.pop(name)
+            if option.from_texts:
+                value = option.from_texts(value) if value else option.default
+            given[name] = value
+        command(**arguments, options=table_options(**given))
+
+    parameters: list[inspect.Parameter] = []
+    for parameter in inspect.signature(command).parameters.values():
+        parameters += map(_flag, OPTIONS) if parameter.name == "options" else [parameter]
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _flag(name: str) -> inspect.Parameter:
+    """Return the parameter from which Typer makes a table option's flag."""
+    kind, option = OPTIONS[name]
+    default = None if option.from_texts else option.default
+    if option.from_texts:
+        kind = list[str] | None
+    elif kind not in (bool, float | None):
+        kind = str | None  # `table_options` checks the word, and says which are allowed
+    flag = Option(option.flag, help=option.help, metavar=option.metavar)
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, flag]
+    )

@@ -9,16 +9,18 @@ from ingest.exhibit import renderer
 from ingest.exhibit.lab import Lab, load_lab
 from ingest.exhibit.subject import Subject
 from ingest.files import write_whole
-from ingest.jobs.tables import TableJob
+from ingest.jobs.tables import TableSource, evaluate_table
 from ingest.record.reader import load_record
 from ingest.results.replay import load_corrections
 from ingest.results.table import Table
+from ingest.tables.options import TableOptions, table_options
 
 log = logging.getLogger("ingest")
 
 
 def write_report(
-    job: TableJob,
+    source: TableSource,
+    options: TableOptions,
     out: Path,
     lab: Path | None = None,
     plan: Path | None = None,
@@ -27,19 +29,18 @@ def write_report(
 ) -> Table:
     """Write the exhibit to `out`, in the format its suffix names, and return the results in it.
 
-    `job.source` is a capture or a table. `plan`, `bench` and `sittings` correct a capture, and are
+    `source` is a capture or a table. `plan`, `bench` and `sittings` correct a capture, and are
     refused for a table.
     """
     render = renderer(out.suffix, str(out))
-    source = job.source
     if isinstance(source, Path) and (source.is_dir() or source.suffix == ".jsonl"):
-        if job != TableJob(source):  # an option that applies only to tables was given
+        if options != table_options():  # an option that applies only to tables was given
             raise InputError(f"{source}: is a capture, so its rules come from a plan. Use --plan.")
         subject = Subject.of_record(load_record(source), load_corrections(plan, bench, sittings))
     elif plan or bench or sittings:
         raise InputError(f"{source.name}: is a table. --plan and --bench are for captures.")
     else:
-        subject = Subject(job.evaluate(), source.name)
+        subject = Subject(evaluate_table(source, options), source.name)
     issuer = load_lab(lab) if lab else Lab()
     if issuer.template and out.suffix.lower() != ".docx":
         log.warning(f"{issuer.template.name}: is used only for a .docx exhibit.")

@@ -14,12 +14,13 @@ from ingest.readers.grid import Sheet
 from ingest.readers.text import File
 from ingest.results.table import Table
 from ingest.tables.body import TooManyRows
-from ingest.tables.evaluate import Rules, evaluate_file
+from ingest.tables.evaluate import evaluate_file
 from ingest.tables.find import Contents, FoundTable
 from ingest.tables.header import TEXT_COLUMNS, Header, exact
+from ingest.tables.options import table_options
 from ingest.tables.power_table import read_table
 from ingest.tables.quantities import INPUTS
-from ingest.tables.read import PowerFile, ReadOptions, read_powers
+from ingest.tables.read import PowerFile, read_powers
 from ingest.tables.titles import understand
 
 MAX_ROWS = 10_000
@@ -45,12 +46,12 @@ def evaluate_readings(body: bytes) -> Evaluated:
     if file.text.lstrip().startswith(("[", "{")):
         powers = _read_json(file)
     else:
-        powers = read_powers(file, ReadOptions(max_rows=MAX_ROWS))
+        powers = read_powers(file, table_options(), max_rows=MAX_ROWS)
     for table in powers.tables:
         for name, labels in table.names.items():
             too_long = labels.where(lambda text: len(text) > MAX_TEXT)
             table.body.refuse(too_long, f"the {name} is over {MAX_TEXT} characters. Shorten it.")
-    results = evaluate_file(powers, Rules())
+    results = evaluate_file(powers, table_options())
     ignored = dict.fromkeys(title for table in powers.tables for title in table.ignored)
     return Evaluated(results, tuple(ignored), tuple(file.warnings))
 
@@ -65,8 +66,8 @@ def _read_json(file: File) -> PowerFile:
     rows = [_row(item, keys, number) for number, item in enumerate(items, 1)]
     sheet = Sheet(f"{_SOURCE_NAME} (row 2 is item 1)", ",", [], iter(()), file_warn=file.warn)
     json_table = FoundTable(sheet.holding([keys, *rows]), headers, 0, 1)
-    options = ReadOptions(decimal="point", max_rows=MAX_ROWS)
-    table = read_table(json_table, options, False, Contents(False, [json_table]))
+    options = table_options(decimal="point")
+    table = read_table(json_table, options, False, Contents(False, [json_table]), MAX_ROWS)
     if len(table.body) != len(items):
         first_dropped_row = min(set(range(2, len(items) + 2)) - set(table.body.numbers.tolist()))
         raise file.error(

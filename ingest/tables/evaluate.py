@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -16,13 +16,15 @@ from ingest.results.inputs import Combinations, Inputs, for_each_standard, merge
 from ingest.results.notes import Notes
 from ingest.results.table import Table
 from ingest.tables import own_results
+from ingest.tables.options import TableOptions
 from ingest.tables.power import NOTES
-from ingest.tables.read import PowerFile, PowerTable, highest_power_dbm
+from ingest.tables.power_table import PowerTable
+from ingest.tables.read import PowerFile, highest_power_dbm
 from ingest.tables.texts import names
 from ingest.tables.unused_columns import check_columns
 from mpecore.exposure import Arithmetic
 from mpecore.sources import Sources
-from mpecore.standards import STANDARD_NAMES, TIERS
+from mpecore.standards import TIERS
 from mpecore.thresholds import KDB_NUMERIC_LIMITS
 from mpecore.units import Floats, Ints
 
@@ -33,32 +35,11 @@ _HOW_TO_SUM = "To sum radios, name them in a radio column, or give --simultaneou
 _ONE_FOR_ALL_PORTS = ("power_rule", "bandwidth_mhz", "ised_threshold_mw")
 
 
-@dataclass(frozen=True)
-class Rules:
-    """The evaluation options, as in a plan's [exposure]. A table's own cells override them."""
-
-    standards: Sequence[str] = ()  # if empty, the one that the document names, or else fcc
-    tier: str = "general"
-    ground_reflection: bool = False
-    kdb_447498: str | None = None
-    simultaneous: Sequence[Sequence[str]] | None = None
-
-    def __post_init__(self) -> None:
-        for name, values, options in (
-            ("standard", self.standards, STANDARD_NAMES),
-            ("tier", [self.tier], TIERS),
-            ("kdb_447498", filter(None, [self.kdb_447498]), KDB_NUMERIC_LIMITS),
-        ):
-            for value in values:
-                if value not in options:
-                    raise InputError(
-                        f"The {name} is {quoted(value)}. Use one of: {', '.join(options)}."
-                    )
-
-
-def evaluate_file(file: PowerFile, rules: Rules, arithmetic: Arithmetic = "exact") -> Table:
+def evaluate_file(
+    file: PowerFile, options: TableOptions, arithmetic: Arithmetic = "exact"
+) -> Table:
     """Return the results of all the tables in a file, whose radios may transmit together."""
-    inputs_by_table = [table_inputs(table, rules) for table in file.tables]
+    inputs_by_table = [table_inputs(table, options) for table in file.tables]
     for table, inputs in zip(file.tables, inputs_by_table, strict=True):
         check_columns(table, inputs, auditing=False)
         for number in table.body.totals.numbers.tolist() if table.body.totals else ():
@@ -68,13 +49,17 @@ def evaluate_file(file: PowerFile, rules: Rules, arithmetic: Arithmetic = "exact
         file.tables[0],
         inputs_by_table[0] if len(inputs_by_table) == 1 else _joined(file.tables, inputs_by_table),
     )
-    if rules.simultaneous is not None:
-        listed = _combinations(first.body.sheet, inputs.carried, rules.simultaneous)
+    if options["simultaneous"] is not None:
+        listed = _combinations(first.body.sheet, inputs.carried, options["simultaneous"])
         captures = np.unique(inputs.capture).tolist()
         inputs = replace(inputs, combinations=dict.fromkeys(captures, listed))
     results = results_of(inputs, arithmetic)
     # Either option can change a verdict with no change of figures, so it turns this check off.
-    if rules.kdb_447498 is None and rules.simultaneous is None and len(inputs_by_table) == 1:
+    if (
+        options["kdb_447498"] is None
+        and options["simultaneous"] is None
+        and len(inputs_by_table) == 1
+    ):
         own_results.check_verdicts_kept(first, results)
     return results
 
@@ -114,11 +99,11 @@ def _check_passed_over(file: PowerFile) -> None:
         table.sheet.warn("has powers but no gain, and was passed over.")
 
 
-def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
+def table_inputs(table: PowerTable, options: TableOptions) -> Inputs:
     """Return a source for each row and standard, with its ports summed."""
     count, power = len(table.body), table.power
     no_numbers, no_text = np.broadcast_to(np.nan, count), Labels.repeat("", count)
-    kdb_limit = KDB_NUMERIC_LIMITS.get(rules.kdb_447498 or "", np.nan)
+    kdb_limit = KDB_NUMERIC_LIMITS.get(options["kdb_447498"] or "", np.nan)
     outside, in_doubt, review_notes = own_results.review_marks(table)
     notes = Notes.chosen(power.note, NOTES) + review_notes
     source = names(table.body, "source").map(lambda text: text if text == "simulated" else "table")
@@ -126,7 +111,7 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
         low_mhz=table.low_mhz,
         high_mhz=table.high_mhz,
         standard=no_text.codes,
-        tier=np.nan_to_num(table.tier, nan=TIERS.index(rules.tier)).astype(np.int64),
+        tier=np.nan_to_num(table.tier, nan=TIERS.index(options["tier"])).astype(np.int64),
         output_dbm=power.output_dbm,
         tune_up_db=power.tune_up_db,
         outside_declared=power.outside_declared | outside,
@@ -136,7 +121,8 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
         radiated_only=power.radiated_only,
         duty_cycle_pct=table.duty_cycle_pct,
         distance_cm=table.distance_cm,
-        ground_reflection=np.nan_to_num(table.ground_reflection, nan=rules.ground_reflection) > 0,
+        ground_reflection=np.nan_to_num(table.ground_reflection, nan=options["ground_reflection"])
+        > 0,
         kdb_numeric_limit=np.nan_to_num(table.kdb_numeric_limit, nan=kdb_limit),
         uncertainty_db=no_numbers,
         directional_gain_dbi=no_numbers,
@@ -145,8 +131,8 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
         ised_threshold_mw=table.ised_threshold_mw,
         power_rule=np.nan_to_num(table.power_rule).astype(np.int64),
     )
-    default = " ".join(dict.fromkeys(rules.standards)) or table.standard or "fcc"
-    if table.standard and not rules.standards:
+    default = " ".join(dict.fromkeys(options["standards"])) or table.standard or "fcc"
+    if table.standard and not options["standards"]:
         log.info(f"{table.body.sheet.name}: taken to be under {default}, which it names.")
     carried = Table(
         {
@@ -164,8 +150,8 @@ def table_inputs(table: PowerTable, rules: Rules) -> Inputs:
     )
     _check_devices(table)
     for flag, given, overruled in (
-        ("--standard", bool(set(rules.standards) - {"fcc"}), table.standards.where(bool)),
-        ("--tier", rules.tier != "general", np.isfinite(table.tier)),
+        ("--standard", bool(set(options["standards"]) - {"fcc"}), table.standards.where(bool)),
+        ("--tier", options["tier"] != "general", np.isfinite(table.tier)),
     ):
         if given and overruled.all():
             table.body.sheet.warn(f"every row names its own, so {flag} does nothing.")

@@ -15,7 +15,7 @@ from ingest.results.inputs import PORTS_SUMMED, Combinations
 from ingest.results.notes import Notes
 from ingest.results.table import Table
 from ingest.tables.body import Body
-from ingest.tables.read import PowerTable
+from ingest.tables.power_table import PowerTable
 from ingest.tables.texts import names, text_header
 from mpecore import verdicts
 from mpecore.units import Bools, Floats, Ints

@@ -14,7 +14,7 @@ from ingest.tables.body import Body
 from ingest.tables.find import Contents, FoundTable
 from ingest.tables.header import POWER_COLUMNS, Header
 from ingest.tables.layout import Layout, is_results_file, read_layout
-from ingest.tables.options import ReadOptions
+from ingest.tables.options import TableOptions
 from ingest.tables.power import TablePower, resolve_power
 from ingest.tables.quantities import INPUTS
 from ingest.tables.values import ValueReader, Values
@@ -69,7 +69,7 @@ class PowerTable:
 
 
 def read_table(
-    found: FoundTable, options: ReadOptions, auditing: bool, contents: Contents
+    found: FoundTable, options: TableOptions, auditing: bool, contents: Contents, max_rows: int
 ) -> PowerTable:
     """Read a table's rows into base units, and fill in the defaults.
 
@@ -77,10 +77,10 @@ def read_table(
     """
     # A filed document cannot be corrected, so its audit goes on without a frequency or a gain.
     partial = auditing and contents.is_document
-    layout = read_layout(found, auditing, options.max_rows)
+    layout = read_layout(found, auditing, max_rows)
     _check_complete(found, layout, options, partial)
     body = _without_unmeasured(layout) if partial else layout.body
-    layout, reader = replace(layout, body=body), ValueReader(body, options.decimal)
+    layout, reader = replace(layout, body=body), ValueReader(body, options["decimal"])
     for number, text in body.remarks if contents.is_plain else ():
         body.sheet.warn(f"row {number} has no numbers: {quoted(text)}")
     ambiguities.check_ports_as_columns(body, layout.inputs)
@@ -95,7 +95,7 @@ def read_table(
     names = {name: texts.filled_down(labels, continued) for name, labels in names.items()}
     if texts.text_header(body, "mode") is None and (found.is_numbered or not contents.is_plain):
         names["mode"] = Labels.repeat(found.mode_name, len(body))
-    distance_cm = _DEFAULT_DISTANCE_CM if options.distance_cm is None else options.distance_cm
+    distance_cm = _DEFAULT_DISTANCE_CM if options["distance_cm"] is None else options["distance_cm"]
     defaults = {"tune_up": 0, "cable_loss": 0, "duty": 100, "distance": distance_cm}
     _check_merged(layout, given, choices, defaults, continued)
     with_defaults = {
@@ -103,9 +103,9 @@ def read_table(
     }
 
     has_own_frequency = bool(np.isfinite(given["frequency"].value).any())
-    if options.frequency_mhz is not None and not has_own_frequency:
-        given["frequency"].value = np.full(len(body), options.frequency_mhz)
-    elif options.frequency_mhz is not None:
+    if options["frequency_mhz"] is not None and not has_own_frequency:
+        given["frequency"].value = np.full(len(body), options["frequency_mhz"])
+    elif options["frequency_mhz"] is not None:
         body.sheet.warn("gives its own frequencies, so --frequency-mhz does nothing for it.")
     frequency = given["frequency"]
     body.refuse(
@@ -217,13 +217,15 @@ def _with_header_distance(field: Values) -> Values:
     return field
 
 
-def _check_complete(table: FoundTable, layout: Layout, options: ReadOptions, partial: bool) -> None:
+def _check_complete(
+    table: FoundTable, layout: Layout, options: TableOptions, partial: bool
+) -> None:
     """Refuse a table with no frequency, power, gain or rows.
 
     With `partial`, the frequency and the gain may be missing.
     """
     sheet, inputs, row = table.sheet, layout.inputs.keys(), table.sheet.offset + table.start
-    if "frequency" not in inputs and options.frequency_mhz is None and not partial:
+    if "frequency" not in inputs and options["frequency_mhz"] is None and not partial:
         advice = 'Give --frequency-mhz for all its rows, or --column "TITLE=frequency_mhz".'
         raise sheet.error(f"has no frequency column. {advice}", row)
     if not inputs & (POWER_COLUMNS | {"tune_up"}):
@@ -254,7 +256,7 @@ def _without_unmeasured(layout: Layout) -> Body:
 def _stated_quantities(
     layout: Layout,
     given: dict[str, Values],
-    options: ReadOptions,
+    options: TableOptions,
     auditing: bool,
     contents: Contents,
 ) -> frozenset[str]:
@@ -265,7 +267,7 @@ def _stated_quantities(
     audit if no printed result depends on it.
     """
     stated = set(layout.inputs)
-    if options.distance_cm is not None:
+    if options["distance_cm"] is not None:
         stated.add("distance")
     tolerances = any(np.isfinite(given[name].tolerance_db).any() for name in stated & given.keys())
     if not contents.is_plain and (auditing or tolerances or stated & _DECLARED):

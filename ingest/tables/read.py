@@ -1,7 +1,7 @@
-"""Reads tables of transmitter powers from labs' spreadsheets, text files and filed exhibits.
+"""Reads the tables of transmitter powers in a file.
 
-`finding` finds the tables in a file, and `guess` proposes what their titles mean. `table` then
-reads them strictly, and `ingest.results.accounting` refuses a column that would be left out.
+`find` finds the tables, and `titles` proposes what their titles mean. `power_table` then reads them
+strictly, and `unused_columns` refuses a column that would be left out.
 """
 
 import contextlib
@@ -16,16 +16,14 @@ from ingest.readers.grid import Sheet
 from ingest.readers.numbers import POINT, Marks
 from ingest.readers.text import File
 from ingest.tables import ambiguities
+from ingest.tables.body import MAX_ROWS
 from ingest.tables.find import Contents, FoundTable, find_tables
 from ingest.tables.header import POWER_COLUMNS
 from ingest.tables.layout import settle_roles
-from ingest.tables.options import ReadOptions
+from ingest.tables.options import TableOptions
 from ingest.tables.power_table import PowerTable, read_table
 from ingest.tables.quantities import POWER
 from ingest.tables.titles import is_number, key_of, overrides_of
-
-__all__ = ["LIMIT_MB", "PowerFile", "PowerTable", "ReadOptions", "highest_power_dbm", "read_powers"]
-
 
 LIMIT_MB = 500
 _COMMA = Marks((), ";", "comma")
@@ -43,16 +41,18 @@ class PowerFile:
     is_document: bool
 
 
-def read_powers(file: File, options: ReadOptions, auditing: bool = False) -> PowerFile:
+def read_powers(
+    file: File, options: TableOptions, auditing: bool = False, max_rows: int = MAX_ROWS
+) -> PowerFile:
     """Return each table of transmitters in a file."""
-    overrides = overrides_of(options.columns, options.ignore_columns)
-    contents = find_tables(file, options.sheet, overrides)
+    overrides = overrides_of((options["columns"] or {}), options["ignore_columns"])
+    contents = find_tables(file, options["sheet"], overrides)
     _check_column_options(file, contents, options)
     useful = [table for table in contents.tables if _is_useful(table, auditing)]
     # Skip a document's partial tables, which repeat parts of others. If none is complete, read
     # them all, so that the error says what is missing.
     chosen = useful if useful and contents.is_document else contents.tables
-    tables = [read_table(table, options, auditing, contents) for table in chosen]
+    tables = [read_table(table, options, auditing, contents, max_rows) for table in chosen]
     for table in tables:
         ambiguities.check_stated_elsewhere(
             table.body, _surrounding_text(contents, table), table.stated, contents.is_plain
@@ -110,11 +110,11 @@ def _report_passed_over(sheet: Sheet) -> None:
         return
 
 
-def _check_column_options(file: File, contents: Contents, options: ReadOptions) -> None:
+def _check_column_options(file: File, contents: Contents, options: TableOptions) -> None:
     """Refuse a `--column` or `--ignore-column` that names a title which no table has."""
     headers = [header for table in contents.tables for header in table.headers]
     known = {key_of(text) for h in headers for text in (h.title, f"column {h.index + 1}")}
-    for title in (*options.columns, *options.ignore_columns):
+    for title in (*(options["columns"] or {}), *options["ignore_columns"]):
         if key_of(title) not in known:
             titles = ", ".join(dict.fromkeys(quoted(header.label) for header in headers[:20]))
             raise file.error(f"has no column {quoted(title)}. Its columns are {titles}.")

@@ -18,8 +18,8 @@ from ingest.results.inputs import Inputs
 from ingest.tables.ambiguities import ONE_PORT
 from ingest.tables.header import TEXT_COLUMNS, Header
 from ingest.tables.layout import is_results_file
+from ingest.tables.power_table import PowerTable
 from ingest.tables.quantities import DECIBELS, DUTY, FIELD, GAIN, INPUTS, LENGTH, POWER
-from ingest.tables.read import PowerTable
 from ingest.tables.titles import is_number, units_in
 from mpecore.exposure import Exposure, evaluate
 from mpecore.units import DIPOLE_GAIN_DBI, Bools, Floats, linear_to_db

@@ -9,7 +9,8 @@ from hypothesis import given
 
 from ingest.readers.text import File
 from ingest.tables import body
-from ingest.tables.read import ReadOptions, read_powers
+from ingest.tables.options import table_options
+from ingest.tables.read import read_powers
 from tests.ingest.readers.garbling import EDITS, KEEP, garbled
 from tests.support import evaluate, mpe, refused
 
@@ -108,7 +109,7 @@ def test_a_workbook_that_unpacks_without_end_is_refused():
 
 def test_too_many_rows():
     with pytest.raises(body.TooManyRows, match="limit of 1 rows"):
-        read_powers(File("t", CLEAN.encode()), ReadOptions(max_rows=1))
+        read_powers(File("t", CLEAN.encode()), table_options(), max_rows=1)
 
 
 def one(header, cells, *options):
