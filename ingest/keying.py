@@ -9,16 +9,16 @@ from typing import Any
 from drivers.channel import COMMAND_FIELDS, PLACEHOLDER, VISA_FIELDS
 from drivers.radio.controls import CommandRadio, NoRadio, Radio, VisaRadio
 from drivers.radio.programs import command_for
-from drivers.visa.backend import missing_support
-from drivers.visa.link import Link, Log
 from ingest.model.bench import Bench
+
+_Log = Callable[[str], None] | None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Control:
     """One value of `control` in a bench's [dut]."""
 
-    open: Callable[[Bench, Log | None], Radio]
+    open: Callable[[Bench, _Log], Radio]
     switches_radio: bool = True  # we switch it, so we know when it is off
     asks_operator: bool = False  # it needs a terminal
     keys_simulated_radio: bool = False  # on a simulated bench, in place of what `open` gives
@@ -30,7 +30,7 @@ class Control:
     missing: Callable[[Bench], str] = lambda _: ""
 
 
-def _open_command(bench: Bench, _: Log | None) -> Radio:
+def _open_command(bench: Bench, _: _Log) -> Radio:
     setup = bench.radio
     return CommandRadio(
         setup.on, setup.off, setup.timeout_s, Path(bench.file_name).absolute().parent
@@ -55,13 +55,17 @@ def _missing_program(bench: Bench) -> str:
     return ""
 
 
-def _open_visa(bench: Bench, log: Log | None) -> Radio:
+def _open_visa(bench: Bench, log: _Log) -> Radio:
+    from drivers.visa.link import Link  # pyvisa loads only if a radio is opened
+
     setup = bench.radio
     link = Link(setup.resource, bench.backend, setup.timeout_s, log, setup.baud_rate)
     return VisaRadio(link, setup.on, setup.off, setup.expect)
 
 
 def _missing_visa_support(bench: Bench) -> str:
+    from drivers.visa.backend import missing_support
+
     missing = missing_support(bench.radio.resource, bench.backend)
     return f"{bench.radio.resource}: {missing}" if missing else ""
 

@@ -5,10 +5,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests already fill every core
-pytest.register_assert_rewrite("tests.support")
+pytest.register_assert_rewrite("tests.support", "tests.reason_codes")
 
 from drivers.sim.bench import SimulatedBench  # noqa: E402
 from ingest.config.scene_file import load_scene  # noqa: E402
+from tests.reason_codes import pytest_sessionfinish, pytest_testnodedown  # noqa: E402, F401
 from tests.support import ROOT, STRICT, Lab  # noqa: E402
 
 settings.register_profile(

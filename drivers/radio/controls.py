@@ -10,12 +10,14 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from drivers.channel import PLACEHOLDER, Channel
 from drivers.errors import InstrumentError, LinkError, RadioError
 from drivers.radio.programs import command_for, is_batch_file
-from drivers.visa.link import Link
+
+if TYPE_CHECKING:
+    from drivers.visa.link import Link
 
 _BREAKS_A_LINE = re.compile(r"[\x00-\x1f\x7f]")
 _BREAKS_SCPI = re.compile(r"[;\"']")
@@ -135,7 +137,7 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
 class VisaRadio:
     """A radio that is switched on and off by lines of text sent over a VISA link."""
 
-    link: Link
+    link: "Link"
     on_lines: Sequence[str]
     off_lines: Sequence[str]
     expect: str | None  # the reply to each line; None if the radio gives none

@@ -75,7 +75,7 @@ def _run_sitting(
     earlier: Record | None,
     channels: Sequence[Channel],
 ) -> Table:
-    """Begin or resume the record, measure the channels, and file and return the results."""
+    """Begin or resume the record, measure the channels, and save and return the results."""
     if earlier:
         writer.resume(earlier)
         for saved in earlier.saved_results:
@@ -94,7 +94,7 @@ def _run_sitting(
 
 @contextlib.contextmanager
 def _save_results_on_failure(writer: RecordWriter) -> Iterator[None]:
-    """File the results so far if the block raises, with the unmeasured rows INVALID."""
+    """Save the results so far if the block raises, with the unmeasured rows INVALID."""
     try:
         yield
     except BaseException:

@@ -14,8 +14,8 @@ from drivers import dialects
 from drivers.channel import Channel
 from ingest.acquire.job import Job
 from ingest.acquire.matching import match_traces
+from ingest.acquire.sitting import add_assessed
 from ingest.errors import InputError, quoted
-from ingest.measure.assess import assess, concluded
 from ingest.measure.methods import METHODS
 from ingest.measure.saved_trace import suits_marker
 from ingest.model.plan import Mode
@@ -70,6 +70,11 @@ def readings_of(job: Job, files: Sequence[Path], stated: Stated) -> list[Reading
     """Return a reading for each file, and log which channel it went to."""
     if not files:
         raise InputError("No trace files were given. Name at least one.")
+    if not job.bench.gives_path_to("analyzer"):
+        raise InputError(
+            f"{job.bench.file_name}: gives only the loss to a power sensor, and traces come from "
+            "an analyzer. Use a bench file whose [path] is that to the analyzer."
+        )
     traces = [_read(path, stated) for path in files]
     matched = match_traces(job.plan, traces)
     runs = {(trace.instrument, trace.format): _run(job, trace) for trace in traces}
@@ -89,8 +94,7 @@ def write(writer: RecordWriter, job: Job, readings: Sequence[Reading]) -> None:
     for run, run_readings in groupby(readings, lambda reading: reading.run):
         writer.add_run(run)
         for reading in run_readings:
-            result = assess(reading, job.plan.channels[reading.channel], job.bench)
-            writer.add_reading(concluded(reading, result))
+            add_assessed(writer, reading, job)
 
 
 def _run(job: Job, trace: Trace) -> Run:

@@ -1,6 +1,6 @@
 """Saves a capture's results, and reads them back.
 
-To "file" results is to append them to the record's hash chain (to "seal" them) and to write them
+To save results is to append them to the record's hash chain (to "seal" them) and to write them
 beside the record as results.csv. This happens at the end of each sitting, that is, each run of
 `mpe capture` on the record.
 """
@@ -39,9 +39,9 @@ def save_results(writer: RecordWriter) -> Table:
 
 
 def restore_results(record: Record, folder: Path) -> Table:
-    """Return the recomputed results of a finished record, without saved them again.
+    """Return the recomputed results of a finished record, without saving them again.
 
-    If results.csv is missing, or was locked last time, write the last filed results to it.
+    If results.csv is missing, or was locked last time, write the last saved results to it.
     """
     if not (folder / RESULTS_NAME).exists() or _fallback_files(folder):
         _write_results(folder, record.saved_results[-1].csv, record)
@@ -66,7 +66,7 @@ def replay_job(
     """Return the results of captures, and with `as_filed` also their CSV bytes.
 
     Results are recomputed from the traces, with any corrected plan or bench. With `as_filed` they
-    are instead those last filed, byte for byte.
+    are instead those last saved, byte for byte.
     """
     if not as_filed:
         return replay_folders(folders, load_corrections(plan, bench, sittings)), None
@@ -86,7 +86,7 @@ def replay_job(
 
 
 def _last_saved(record: Record) -> SavedResults:
-    """Return the record's last filed results, warning if they are unsealed or out of date."""
+    """Return the record's last saved results, warning if they are unsealed or out of date."""
     if not record.saved_results:
         raise InputError(
             f"{record.name}: holds no filed results: its capture was cut short, or it is in format "

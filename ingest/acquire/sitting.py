@@ -20,7 +20,7 @@ from ingest.measure.methods import method_on
 from ingest.measure.result import Result
 from ingest.measure.signal.band import ChannelBand
 from ingest.measure.signal.spectrum import SignalSpectrum
-from ingest.model.reading import Run
+from ingest.model.reading import Reading, Run
 from ingest.reasons import Note, Reason
 from ingest.record.writer import RecordWriter
 from mpecore.spectrum import to_dbm
@@ -28,6 +28,9 @@ from mpecore.spectrum import to_dbm
 log = logging.getLogger("ingest")
 
 NOT_KEYED = Reason("not-keyed", "the radio did not key: {fault}")
+STOPPED_BY_BUG = Reason(
+    "stopped-by-bug", "a bug stopped the measurement: {error}", "report it, with this record"
+)
 INSTRUMENT_FAULT = Reason("instrument-fault", "{fault}")
 
 
@@ -92,7 +95,13 @@ def _capture_channel(
     )
     while True:
         measurement = rig.measurement(run, band)
-        fault = _key_and_measure(rig, observer, channel, measurement, method)
+        try:
+            fault = _key_and_measure(rig, observer, channel, measurement, method)
+        except Exception as error:  # the checks that steer a measurement analyze it too
+            unfinished = measurement.reading(channel, mode.method)
+            if unfinished.sweeps or unfinished.acquisitions:
+                writer.add_reading(replace(unfinished, problem=STOPPED_BY_BUG(error=repr(error))))
+            raise
         if isinstance(fault, _Skipped):
             rig.off()
             return None
@@ -101,14 +110,23 @@ def _capture_channel(
         finally:
             reading = measurement.reading(channel, mode.method)
             reading = replace(reading, problem=_problem(fault), notes=notes)
-            result = assess(reading, mode, job.bench)
-            writer.add_reading(concluded(reading, result))
+            result = add_assessed(writer, reading, job)
         accepted = observer.accept(channel, result)
         # A radio that never keyed may refuse its off command too; one that did must not stay on.
         if off_error and not isinstance(fault, RadioError):
             raise RadioError(f"The radio did not switch off: {off_error}. Switch it off by hand.")
         if accepted:
             return fault if isinstance(fault, LinkError) else None
+
+
+def add_assessed(writer: RecordWriter, reading: Reading, job: Job) -> Result:
+    """Store a reading with its result, and return that. If the analysis raises, store it anyway."""
+    try:
+        result = assess(reading, job.plan.channels[reading.channel], job.bench)
+        reading = concluded(reading, result)
+    finally:
+        writer.add_reading(reading)
+    return result
 
 
 class _Skipped(InstrumentError):

@@ -32,6 +32,10 @@ class Corrections:
         return self.bench if self.bench and named else run.bench
 
 
+_PATH_TABLES: dict[InstrumentKind, str] = {
+    "analyzer": "[analyzer] and [path]",
+    "sensor": "[sensor]",
+}
 AS_RECORDED = Corrections()
 _MISSING = Result.invalid("", NOT_MEASURED())
 
@@ -100,6 +104,8 @@ def _check_correction(
             f"Give --sitting from 1 to {len(record.runs)}."
         )
     corrected = [r for r in in_use if corrections.bench_of(record, r.run) is corrections.bench]
+    for run in dict.fromkeys(reading.run for reading in corrected):
+        _check_paths(record, run, corrections.bench)
     pad_warnings = suspect_readings(record, plan, lambda run: run.bench)
     setups = {
         (bench_fingerprint(reading.run.bench), reading in pad_warnings) for reading in corrected
@@ -120,6 +126,20 @@ def _check_correction(
         f"{corrections.bench.file_name} corrects. Name the sittings with --sitting, or measure "
         f"again. They are {described}."
     )
+
+
+def _check_paths(record: Record, run: Run, bench: Bench) -> None:
+    """Raise InputError if a corrected bench lacks the path to an instrument of this sitting."""
+    used: dict[InstrumentKind, object] = {"analyzer": run.analyzer, "sensor": run.sensor}
+    # A file with only [path] describes a bench of one instrument, whichever that is.
+    if not bench.instruments and not all(used.values()):
+        return
+    for kind, table in _PATH_TABLES.items():
+        if used[kind] and not bench.gives_path_to(kind):
+            raise InputError(
+                f"{bench.file_name}: gives no loss to the {kind}, which {record.name} was "
+                f"measured with. Add {table}, with that path's loss_db."
+            )
 
 
 def bench_fingerprint(bench: Bench) -> str:

@@ -144,6 +144,12 @@ class Bench:
         """Return the loss from the radio's port to the "analyzer" or the "sensor"."""
         return self.sensor.loss if self.sensor and kind == "sensor" else self.path.loss
 
+    def gives_path_to(self, kind: InstrumentKind) -> bool:
+        """Return whether `path_to` is that instrument's own loss, and not the other's."""
+        if kind == "sensor":
+            return self.sensor is not None
+        return self.sensor is None or self.sensor.loss is not self.path.loss
+
     @property
     def is_simulated(self) -> bool:
         return any(setup.simulated_model for setup in self.instruments.values())

@@ -5,7 +5,7 @@ from pathlib import PurePath
 from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator, GetPydanticSchema, PlainSerializer
+from pydantic import AfterValidator, BeforeValidator, GetPydanticSchema, PlainSerializer
 
 from ingest.model.stored import MAX_DB, Array, Decibels, Text
 from ingest.readers.losses.table import LossTable
@@ -70,5 +70,16 @@ def _written(loss: Loss) -> list[float | _Points]:
     ]
 
 
-_Parts = Annotated[list[Decibels | _Points], AfterValidator(_read), PlainSerializer(_written)]
+def _holding_its_tables(parts: object) -> object:
+    if not isinstance(parts, list) or any(isinstance(part, str) for part in parts):
+        raise ValueError("a record must hold its loss tables, not name them")
+    return parts
+
+
+_Parts = Annotated[
+    list[Decibels | _Points],
+    BeforeValidator(_holding_its_tables),
+    AfterValidator(_read),
+    PlainSerializer(_written),
+]
 StoredLoss = Annotated[Loss, GetPydanticSchema(lambda _, handler: handler.generate_schema(_Parts))]

@@ -1,4 +1,4 @@
-"""Writes a table as CSV, JSON or an Excel workbook, and reads filed CSV results back."""
+"""Writes a table as CSV, JSON or an Excel workbook, and reads saved CSV results back."""
 
 import csv
 import io

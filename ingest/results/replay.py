@@ -28,7 +28,7 @@ _MAX_WARNINGS = 10  # differences logged for each record; the rest are only in t
 
 
 def replay(records: Iterable[Record], corrections: Corrections = AS_RECORDED) -> Table:
-    """Recompute the results of captures. A row that differs from what was filed gets a note."""
+    """Recompute the results of captures. A row that differs from what was saved gets a note."""
     rows: list[PortRow] = []
     combinations: dict[int, Combinations] = {}
     without_traces = []

@@ -1,10 +1,11 @@
-"""Compares recomputed results with those that were filed with a capture."""
+"""Compares recomputed results with those that were saved with a capture."""
 
 import csv
 import io
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 from drivers.channel import Channel
 from ingest.columns import Row
@@ -15,17 +16,28 @@ from ingest.results.output import csv_text
 
 Key = tuple[object, ...]
 Cells = Mapping[str, Any]  # a row, as numbers or as the text of a CSV file
+R = TypeVar("R", bound=Cells)
 
 _SAME_DB, _SAME_RATIO = 0.005, 0.002  # less would not show in an exhibit's digits
 
 DIFFERS = Reason("differs-from-filed", "filed as {then}; now {now}")
 
 
-def key_of(row: Cells) -> Key:
-    """Return what identifies a row among the results of one capture."""
-    if row["kind"] == "mode":
-        return *_channel_key(Channel(row["mode"], float(row["frequency_mhz"]))), row["standard"]
-    return row["radio"], row["standard"]
+def by_key(rows: Iterable[R]) -> dict[Key, R]:
+    """Return the rows of one capture's results, in order, by what identifies each.
+
+    Two modes can share a name and a frequency, as for antenna diversity, so such rows are numbered.
+    """
+    seen: Counter[Key] = Counter()
+    keyed = {}
+    for row in rows:
+        if row["kind"] == "mode":
+            key = *_channel_key(Channel(row["mode"], float(row["frequency_mhz"]))), row["standard"]
+        else:
+            key = row["radio"], row["standard"]
+        seen[key] += 1
+        keyed[*key, seen[key]] = row
+    return keyed
 
 
 def label_of(row: Row) -> str:
@@ -55,8 +67,7 @@ def differences(record: Record, rows: Sequence[Row]) -> list[Note | None]:
     newest = {_channel_key(r.channel): n for n, r in enumerate(record.readings, 1)}
     parsed: dict[int, dict[Key, Cells]] = {}
     notes = []
-    for row in rows:
-        key = key_of(row)
+    for key, row in by_key(rows).items():
         readings_needed = newest.get(key[:2], len(record.readings))
         first_saved = next(
             (n for n, f in enumerate(record.saved_results) if f.readings >= readings_needed), None
@@ -76,7 +87,7 @@ def saved_rows(saved: SavedResults) -> dict[Key, Cells]:
             row | {name: composed(csv_text(row[name])) for name in ("mode", "radio")}
             for row in rows
         )
-        return {key_of(row): row for row in named if row["verdict"]}
+        return by_key(row for row in named if row["verdict"])
     except (ValueError, KeyError, TypeError, csv.Error):
         return {}
 

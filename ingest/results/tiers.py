@@ -35,7 +35,10 @@ def with_lawful_tiers(inputs: Inputs) -> Inputs:
     # Rows of a table that names neither a device nor a radio may be unrelated.
     named = carried.text("device").where(bool) | carried.text("radio").where(bool)
     whole_unit_moves = (np.bincount(unit, named) > 0) & (np.bincount(unit, moved) > 0)
-    moved |= occupational & (whole_unit_moves[unit] | (bool(inputs.combinations) & moved.any()))
+    # Listing which radios transmit together says that a capture's rows are of one device.
+    listed = np.isin(inputs.capture, list(inputs.combinations))
+    whole_capture_moves = listed & (np.bincount(inputs.capture, moved) > 0)[inputs.capture]
+    moved |= occupational & (whole_unit_moves[unit] | whole_capture_moves)
     assumed = moved & (np.bincount(unit, by_own_rule) == 0)[unit]
     notes = Notes.where(moved & ~assumed, U_NII) + Notes.where(assumed, TAKEN_AS_U_NII)
     notes += Notes.in_table(carried)

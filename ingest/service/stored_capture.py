@@ -28,10 +28,10 @@ def subject_of(engine: Engine, stored: Any) -> Subject:
     if stored.kind != "capture":
         return Subject(table, f"readings sent by {stored.station}")
     record = parse_record(stored.data, "the capture")
-    stored_by_key = {saved.key_of(row): row for row in rows}
+    stored_by_key = saved.by_key(rows)
     changes = (
-        _change(stored_by_key.get(saved.key_of(replayed)), replayed)
-        for replayed in replay([record]).results()
+        _change(stored_by_key.get(key), replayed)
+        for key, replayed in saved.by_key(replay([record]).results()).items()
     )
     return Subject(table, record.name, Measured(record), list(filter(None, changes)))
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from ingest.measure.signal.spectrum import SignalSpectrum
 from mpecore import band_power_dbm
-from mpecore.spectrum import Spectrum
 
 RATE_HZ, SAMPLES = 80e6, 1 << 15
 
@@ -48,7 +48,7 @@ def test_band_power_of_known_samples(kind, rbw_hz):
 
 def test_occupied_bandwidth_of_known_samples():
     offsets_hz = np.linspace(-20e6, 20e6, 801)
-    spectrum = Spectrum(offsets_hz, swept_dbm(samples("ofdm"), offsets_hz, 300e3), 300e3)
+    spectrum = SignalSpectrum(offsets_hz, swept_dbm(samples("ofdm"), offsets_hz, 300e3), 300e3)
     low_hz, high_hz = spectrum.occupied_hz(-20e6, 20e6)
     assert high_hz - low_hz == pytest.approx(0.99 * 16.6e6, rel=0.02)
 
@@ -61,6 +61,6 @@ def test_a_band_outside_the_trace_is_refused():
 @pytest.mark.parametrize("kind", ["ofdm", "bpsk", "gfsk"])
 def test_what_a_filter_rejects_follows_from_the_mean_spectrum(kind):
     iq, offsets_hz = samples(kind), np.linspace(-35e6, 35e6, 351)
-    spectrum = Spectrum(offsets_hz, swept_dbm(iq, offsets_hz, 2e6), 2e6)
+    spectrum = SignalSpectrum(offsets_hz, swept_dbm(iq, offsets_hz, 2e6), 2e6)
     true_db = 10 * np.log10(np.mean(np.abs(iq) ** 2)) - swept_dbm(iq, np.zeros(1), 8e6)[0]
     assert spectrum.rejected_db(8e6, 0, -35e6, 35e6, True) == pytest.approx(true_db, abs=0.03)
