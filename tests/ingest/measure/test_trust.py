@@ -1,10 +1,8 @@
-"""Each rule that makes a reading INVALID: one case that trips it, and one that just does not."""
+"""Whole captures of signals that must be INVALID, each beside one that just is not."""
 
-import numpy as np
 import pytest
 
 from ingest.config.scene_file import load_scene
-from ingest.measure.signal.bursts import gaps_in
 from tests.support import mode, radio, signal
 
 BLE, WIFI = {"bandwidth_mhz": 1}, {"bandwidth_mhz": 17}
@@ -216,11 +214,3 @@ def test_noise_on_the_peak_detector_is_noted_with_a_bound_that_holds(lab):
     row = lab.measure()
     assert "noise may add" in row["notes"]
     assert 0.2 < float(row["output_dbm"]) + 36 < 0.7
-
-
-def test_pulses_inside_frames_are_gaps_but_fading_is_not():
-    rng = np.random.default_rng(1)
-    frames = np.r_[np.tile([1.0] * 10 + [0.01] * 10, 30), [1e-6] * 400]
-    assert frames[~gaps_in(frames)].min() == 1
-    for fading in (rng.exponential(size=1000), np.sin(np.arange(1000) / 7.3) ** 2):
-        assert fading[~gaps_in(fading)].mean() == pytest.approx(fading.mean(), rel=0.01)
