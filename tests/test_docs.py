@@ -8,6 +8,7 @@ import sys
 import textwrap
 import tomllib
 from pathlib import Path
+from typing import get_args
 
 import pytest
 from typer.main import get_command
@@ -15,6 +16,7 @@ from typer.main import get_command
 from ingest.cli import app
 from ingest.columns import COLUMNS
 from ingest.config.mode_keys import MODE_KEYS
+from ingest.model.sweep import Role
 from tests.generate import generated
 from tests.postgres import free_port
 from tests.support import ROOT, mode, mpe, optional, posix_only, slow, unavailable
@@ -89,6 +91,7 @@ def test_the_reference_is_complete():
     for name, words in {
         "results.md": COLUMNS,
         "configuration.md": MODE_KEYS,
+        "formats.md": get_args(Role),
         "commands.md": get_command(app).commands,
     }.items():
         text = (ROOT / "docs" / name).read_text(encoding="utf-8")
