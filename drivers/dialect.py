@@ -71,7 +71,8 @@ class Switch(Keys):
             return f"{number(reply) + 0:g}" in wanted
         except ValueError:
             word = _normalized(reply)
-            prefixes = tuple(text for text in wanted if text and not text.isdigit())
+            # DBM is short for nothing: DBMV and DBMA are other units, 47 and 13 dB away.
+            prefixes = tuple(t for t in wanted if t not in ("", "DBM") and not t.isdigit())
             return word in wanted or word.startswith(prefixes)
 
 
