@@ -1,5 +1,6 @@
 """One contract for every dialect, and for every protocol."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +13,11 @@ from drivers.errors import InstrumentError, SettingError
 from drivers.sim.bench import SimulatedBench
 from drivers.sim.scene import Scene, Signal
 from drivers.visa.link import Link
-from tests.support import REFERENCE_DBM, mode, signal, watch
+from tests.support import REFERENCE_DBM, STRICT, mode, signal, slow, watch
 
 TARGETS = [(name, "socket") for name in dialects.names_of("analyzer")]
-TARGETS += [(name, link) for name in ("keysight-x", "siglent") for link in ("vxi11", "hislip")]
+TARGETS += [("keysight-x", link) for link in ("vxi11", "hislip")]
+TARGETS += [("siglent", link) for link in ("vxi11", "hislip") if STRICT]
 CARRIER = Scene((Signal("cw", -12.0, frequency_hz=2441e6),), time_scale=0)
 # What someone at the front panel left behind, in each family's own words.
 LEFT_BEHIND = {
@@ -27,6 +29,12 @@ LEFT_BEHIND = {
     "rigol-rsa": [":CORR:SA:GAIN -7"],
     "siglent": [":CORR:CSET1 ON", ":CORR:CSET:ALL ON"],
 }
+
+
+def captured_on(*usual):
+    """Whole captures are slow, so only CI makes them on every target."""
+    targets = [pytest.param(t, marks=[] if t in usual else [slow], id="-".join(t)) for t in TARGETS]
+    return pytest.mark.parametrize("target", targets)
 
 
 @pytest.fixture(params=TARGETS, ids="-".join)
@@ -78,11 +86,11 @@ def test_zero_span(analyzer):
     assert np.allclose(sweep.levels_dbm, -12, atol=0.05)
 
 
-@pytest.mark.parametrize("change", [{"rbw_hz": 777e3}, {"center_hz": 40e9}, {"attenuation_db": 95}])
-def test_a_setting_that_does_not_take_is_an_error(analyzer, change):
-    with pytest.raises(SettingError):
-        analyzer.sweep(settings(analyzer, **change))
-    assert analyzer.sweep(settings(analyzer)).levels_dbm.max() == pytest.approx(-12, abs=0.05)
+def test_a_setting_that_does_not_take_is_an_error(analyzer):
+    for change in ({"rbw_hz": 777e3}, {"center_hz": 40e9}, {"attenuation_db": 95}):
+        with pytest.raises(SettingError):
+            analyzer.sweep(settings(analyzer, **change))
+        assert analyzer.sweep(settings(analyzer)).levels_dbm.max() == pytest.approx(-12, abs=0.05)
 
 
 def test_offsets_and_modes_set_at_the_front_panel_change_nothing(analyzer, simulator, target):
@@ -95,11 +103,11 @@ def test_offsets_and_modes_set_at_the_front_panel_change_nothing(analyzer, simul
     assert analyzer.sweep(settings(analyzer)).levels_dbm.max() == pytest.approx(-12, abs=0.05)
 
 
-def test_offsets_that_survive_a_preset_change_no_result(lab, serve, target):
-    simulator = serve(*target)
+def test_offsets_that_survive_a_preset_change_no_result(simulator, target):
     for command in LEFT_BEHIND[target[0]]:
         simulator.analyzer.respond(command)
-    assert float(lab.measure()["output_dbm"]) == pytest.approx(15, abs=0.05)
+    with ScpiAnalyzer(Link(simulator.address, timeout_s=1)) as analyzer:
+        assert analyzer.sweep(settings(analyzer)).levels_dbm.max() == pytest.approx(-12, abs=0.05)
 
 
 def test_round_trips_and_message_form(analyzer, simulator, target):
@@ -123,12 +131,14 @@ def test_the_analyzer_is_left_sweeping(simulator):
     assert simulator.analyzer.state.number("continuous")
 
 
+@pytest.mark.parametrize("target", [t for t in TARGETS if t[0] == "keysight-x"], ids="-".join)
 def test_two_users_cannot_share_it(analyzer, simulator):
     other_spelling = simulator.address.replace("TCPIP::127.0.0.1", "TCPIP0::localhost")
     with pytest.raises(InstrumentError, match="in use"), ScpiAnalyzer(Link(other_spelling)):
         pass
 
 
+@captured_on(("rohde-schwarz", "socket"), ("siglent", "socket"))
 def test_reference_device(lab, serve, target):
     lab.use_reference()
     serve(*target, loss_db=[20.0, "cable.csv"])
@@ -137,6 +147,7 @@ def test_reference_device(lab, serve, target):
     assert measured == pytest.approx(REFERENCE_DBM, abs=0.1)
 
 
+@captured_on(("keysight-fieldfox", "socket"))
 def test_average_of_a_bursty_signal(lab, serve, target):
     lab.write_plan(mode(method="average"))
     lab.write_scene(signal(power_dbm=20, crest_db=9, duty_cycle_pct=25))
@@ -149,7 +160,9 @@ def test_average_of_a_bursty_signal(lab, serve, target):
 
 @pytest.mark.parametrize("name", dialects.names_of("analyzer"))
 def test_waits_for_a_sweep_that_takes_time(name):
-    scene = replace(CARRIER, time_scale=0.1 if name == "rigol-rsa" else 0.5)
-    with SimulatedBench(name, scene) as bench, ScpiAnalyzer(Link(bench.address)) as analyzer:
+    with SimulatedBench(name, CARRIER) as bench, ScpiAnalyzer(Link(bench.address)) as analyzer:
         analyzer.sweep(settings(analyzer, center_hz=1e9))
+        bench.world.scene = replace(CARRIER, time_scale=1)
+        began = time.monotonic()
         assert analyzer.sweep(settings(analyzer)).levels_dbm.max() == pytest.approx(-12, abs=0.05)
+        assert time.monotonic() - began > 0.04

@@ -12,16 +12,22 @@ import types
 import pytest
 
 from drivers.analyzer.scpi_analyzer import ScpiAnalyzer
-from drivers.sim.bench import PROTOCOLS
+from drivers.sim.bench import PROTOCOLS, SimulatedBench
 from drivers.sim.server import Server, serve_socket
 from drivers.visa.link import Link
-from tests.support import optional, posix_only
+from tests.drivers.scripted import CARRIER, carrier_dbm
+from tests.support import optional, posix_only, slow
 
 
 def measures(lab):
     row = lab.measure()
     assert row["verdict"] == "PASS", row["notes"]
     return float(row["output_dbm"]) == pytest.approx(15, abs=0.05)
+
+
+def reads_the_carrier(address):
+    with ScpiAnalyzer(Link(address, timeout_s=2)) as analyzer:
+        return carrier_dbm(analyzer) == pytest.approx(-12, abs=0.05)
 
 
 def move_to(lab, simulator, address):
@@ -50,11 +56,11 @@ ENDINGS = {
 
 @pytest.mark.parametrize("protocol", ["socket", "vxi11"])
 @pytest.mark.parametrize("habit", ENDINGS)
-def test_the_form_of_a_reply(lab, serve, protocol, habit):
-    simulator = serve("keysight-x", protocol, timeout_s=2)
-    usual = simulator.wire.instrument
-    simulator.wire.instrument = lambda message: (reply := usual(message)) and ENDINGS[habit](reply)
-    assert measures(lab)
+def test_the_form_of_a_reply(protocol, habit):
+    with SimulatedBench("keysight-x", CARRIER, protocol) as bench:
+        usual = bench.wire.instrument
+        bench.wire.instrument = lambda message: (reply := usual(message)) and ENDINGS[habit](reply)
+        assert reads_the_carrier(bench.address)
 
 
 def test_a_welcome_line(lab, serve):
@@ -75,6 +81,7 @@ def test_a_telnet_port_gets_advice(lab, serve):
         assert "Use the socket port" in lab.capture().err
 
 
+@slow
 def test_a_slot_that_stays_taken_after_a_dropped_link(lab, serve):
     simulator, dropped = serve(timeout_s=1), []
 
@@ -87,11 +94,13 @@ def test_a_slot_that_stays_taken_after_a_dropped_link(lab, serve):
     assert measures(lab)
 
 
+@slow
 def test_a_slow_first_reply(lab, serve):
     serve(timeout_s=1.5).analyzer.align(0.9)
     assert measures(lab)
 
 
+@slow
 def test_an_alignment_of_six_timeouts_during_a_sweep(lab, serve):
     simulator, sweeps = serve(timeout_s=0.2), []
 
@@ -105,8 +114,13 @@ def test_an_alignment_of_six_timeouts_during_a_sweep(lab, serve):
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
-def test_an_address_in_lower_case(lab, serve, protocol):
-    simulator = serve("keysight-x", protocol)
+def test_an_address_in_lower_case(protocol):
+    with SimulatedBench("keysight-x", CARRIER, protocol) as bench:
+        assert reads_the_carrier(bench.address.lower())
+
+
+def test_a_bench_file_with_an_address_in_lower_case(lab, serve):
+    simulator = serve()
     move_to(lab, simulator, simulator.address.lower())
     assert measures(lab)
 

@@ -1,13 +1,16 @@
-"""What makers' manuals and public drivers say that real analyzers do, model by model."""
+"""The driver on each simulated model, which does what makers' manuals and public drivers say."""
 
 import pytest
 
 from drivers import dialects
 from drivers.analyzer.scpi_analyzer import ScpiAnalyzer
 from drivers.errors import InstrumentError
+from drivers.sim.bench import SimulatedBench
 from drivers.sim.models import MODELS
 from drivers.visa.link import Link
-from tests.support import mode, mpe, refused, signal, watch
+from tests.drivers.scripted import CARRIER, carrier_dbm, link_to
+from tests.reason_codes import assert_reason
+from tests.support import mode, mpe, refused, signal, slow, watch
 
 
 def output_dbm(lab):
@@ -16,11 +19,15 @@ def output_dbm(lab):
     return float(row["output_dbm"])
 
 
-def learned(simulator):
-    with ScpiAnalyzer(Link(simulator.address, timeout_s=0.5)) as analyzer:
-        return analyzer
+@pytest.mark.parametrize("model", MODELS)
+def test_every_model_reads_a_carrier(model, clock):
+    with SimulatedBench(model, CARRIER) as bench, ScpiAnalyzer(link_to(bench, clock)) as analyzer:
+        assert carrier_dbm(analyzer) == pytest.approx(-12, abs=0.05)
+    unexpected = [refusal for refusal in analyzer.refusals if not refusal.expected]
+    assert bool(unexpected) == (model == "agilent-esa-l")  # it has no RMS
 
 
+@slow
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_measures_wide_narrow_and_strong_signals(lab, serve, model):
     at = {"frequency_mhz": 915}
@@ -46,8 +53,9 @@ def test_every_model_measures_wide_narrow_and_strong_signals(lab, serve, model):
         ("siglent-plus", "point_counts", (1001,)),
     ],
 )
-def test_limits_are_learned(serve, model, limit, value):
-    assert getattr(learned(serve(model)).limits, limit) == value
+def test_limits_are_learned(serve, clock, model, limit, value):
+    with ScpiAnalyzer(link_to(serve(model), clock)) as analyzer:
+        assert getattr(analyzer.limits, limit) == value
 
 
 def test_an_exa_reads_above_its_highest_reference(lab, serve):
@@ -70,9 +78,11 @@ def test_a_refused_query_in_a_compound_message_is_named(lab, serve):
     assert ":CORR:SA:GAIN 0 (-113" in outcome.err
     assert "cable" not in outcome.err
     assert lab.results[0]["reasons"].split().count("level-unchecked") == 1
+    assert_reason(lab.results[0], "level-unchecked")
     assert "an external gain could not be ruled out" in lab.results[0]["notes"]
 
 
+@slow
 def test_a_refused_offset_that_the_preset_clears_needs_no_note(lab, serve):
     simulator = serve(timeout_s=0.2)
     simulator.analyzer.respond(":DISP:WIND:TRAC:Y:RLEV:OFFS 10")
@@ -89,9 +99,11 @@ def test_a_transducer_that_cannot_be_switched_off_stops_the_capture(lab, serve):
     assert not lab.record.exists()
 
 
-def test_rohde_schwarz_never_gets_settings_and_queries_in_one_message(lab, serve):
-    messages = watch(serve("rohde-schwarz"))
-    assert lab.capture().code == 0
+def test_rohde_schwarz_never_gets_settings_and_queries_in_one_message(clock):
+    with SimulatedBench("rohde-schwarz", CARRIER) as bench:
+        messages = watch(bench)
+        with ScpiAnalyzer(link_to(bench, clock)) as analyzer:
+            carrier_dbm(analyzer)
     assert all(len({"?" in part for part in message.split(";")}) == 1 for message in messages)
 
 
@@ -101,6 +113,7 @@ def test_an_esa_without_the_average_detector_is_refused_before_keying(lab, serve
     refused(lab.capture(), "the method average", "it refuses")
 
 
+@slow
 @pytest.mark.parametrize("model", ["rigol-rsa", "siglent-plus"])
 def test_a_slow_change_of_mode_is_waited_for(lab, serve, model):
     lab.write_scene(time_scale=0.08)  # 0.4 to 0.6 s
@@ -109,19 +122,20 @@ def test_a_slow_change_of_mode_is_waited_for(lab, serve, model):
         assert simulator.analyzer.state.word("mode") == "sa"
 
 
-def test_a_dsa815_is_never_asked_what_it_does_not_know(lab, serve):
-    lab.write_plan(mode(frequency_mhz=915))
-    simulator = serve("rigol-dsa815", timeout_s=0.3)
-    simulator.analyzer.remove(":CORR:CSET:ALL:STAT")
-    assert output_dbm(lab) == pytest.approx(15, abs=0.1)
-    assert not simulator.analyzer.hung
+def test_a_dsa815_is_never_asked_what_it_does_not_know(clock):
+    with SimulatedBench("rigol-dsa815", CARRIER) as bench:
+        bench.analyzer.remove(":CORR:CSET:ALL:STAT")
+        with ScpiAnalyzer(link_to(bench, clock)) as analyzer:
+            assert carrier_dbm(analyzer) == pytest.approx(-12, abs=0.05)
+        assert not bench.analyzer.hung
 
 
-def test_a_dsa815_that_has_hung_is_told_its_cure(lab, serve):
-    serve("rigol-dsa815", timeout_s=0.05).analyzer.remove(":SYST:ERR?")
-    outcome = lab.capture()
-    assert ":SYST:ERR?" in outcome.err
-    assert "Switch it off and on" in outcome.err
+def test_a_dsa815_that_has_hung_is_told_its_cure(serve, clock):
+    simulator = serve("rigol-dsa815")
+    simulator.analyzer.remove(":SYST:ERR?")
+    cure = pytest.raises(InstrumentError, match=r":SYST:ERR\?.* Switch it off and on")
+    with cure, ScpiAnalyzer(link_to(simulator, clock)):
+        pass
 
 
 def test_a_retry_never_presets_with_the_radio_keyed(lab, serve):
@@ -140,7 +154,7 @@ def test_a_retry_never_presets_with_the_radio_keyed(lab, serve):
 def test_a_wide_filter_has_its_tolerance_on_the_row(lab):
     lab.write_plan(mode(bandwidth_mhz=6))
     lab.write_scene(signal(bandwidth_mhz=6))
-    assert "wide-filter" in lab.measure()["reasons"]
+    assert_reason(lab.measure(), "wide-filter")
 
 
 @pytest.mark.parametrize(
@@ -158,13 +172,14 @@ def test_a_band_that_can_read_low_is_noted(lab, serve, model, frequency_mhz, rea
     lab.capture()
     noted = {float(row["frequency_mhz"]): reason in row["reasons"] for row in lab.modes}
     assert noted == {frequency_mhz: True, 2437: False}
+    assert_reason(lab.modes[0], reason)
     assert not any("COUP" in message for message in messages)
 
 
 @pytest.mark.parametrize("model", ["keysight-x", "rohde-schwarz"])
 def test_a_needed_alignment_is_on_every_row(lab, serve, model):
     serve(model).analyzer.state.values["needs_alignment"] = 1
-    assert "alignment-needed" in lab.measure()["reasons"]
+    assert_reason(lab.measure(), "alignment-needed")
 
 
 @pytest.mark.parametrize(
@@ -174,11 +189,12 @@ def test_a_needed_alignment_is_on_every_row(lab, serve, model):
         ("siglent", [":CORR:IMP OHM75", ":FILT:TYPE EMI"]),
     ],
 )
-def test_lesser_known_corrections_are_cleared(lab, serve, model, left_behind):
-    simulator = serve(model)
-    for command in left_behind:
-        simulator.analyzer.respond(command)
-    assert output_dbm(lab) == pytest.approx(15, abs=0.05)
+def test_lesser_known_corrections_are_cleared(clock, model, left_behind):
+    with SimulatedBench(model, CARRIER) as bench:
+        for command in left_behind:
+            bench.analyzer.respond(command)
+        with ScpiAnalyzer(link_to(bench, clock)) as analyzer:
+            assert carrier_dbm(analyzer) == pytest.approx(-12, abs=0.05)
 
 
 def test_an_rms_detector_that_cannot_be_tested_is_noted(lab, monkeypatch):
@@ -187,7 +203,7 @@ def test_an_rms_detector_that_cannot_be_tested_is_noted(lab, monkeypatch):
     monkeypatch.setattr(
         "drivers.analyzer.scpi_analyzer._NOISE_SCATTER_DB", 99
     )  # as if a signal hid the noise
-    assert "rms-unproved" in lab.measure()["reasons"]
+    assert_reason(lab.measure(), "rms-unproved")
 
 
 def test_a_siglent_that_averages_logs_is_found_out_before_keying(lab, serve):
