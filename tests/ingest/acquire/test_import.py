@@ -5,7 +5,8 @@ from drivers.sim.physics import sweep_mw
 from drivers.sim.receiver import Receiver
 from drivers.sim.scene import Arrival, Signal
 from tests.ingest.readers import layouts
-from tests.support import mode, mpe, read_rows, refused
+from tests.reason_codes import assert_reason
+from tests.support import mode, mpe, read_rows, refused, toml
 
 
 def live_traces(reference):
@@ -72,6 +73,7 @@ def test_channels_are_matched_by_frequency_and_a_missing_one_is_invalid(lab):
     assert float(lab.results[0]["reading_dbm"]) == pytest.approx(
         10 * np.log10(0.02 * 17 / 1.0645), abs=0.01
     )
+    assert_reason(lab.results[0], "imported")
     assert "detector, offset not checked" in lab.results[0]["notes"]
 
 
@@ -122,6 +124,35 @@ def test_what_a_file_lacks_comes_from_the_plan_or_a_flag(lab, planned, options):
         run_import(lab, {"t.csv": layouts.rigol_dsa(*flat())}, "--offset-db", 5, *options).code == 0
     )
     assert float(lab.results[0]["output_dbm"]) == pytest.approx(-4.957 - 5 + 20, abs=0.01)
+    assert_reason(lab.results[0], "offset-replaced")
+
+
+@pytest.mark.parametrize("tables", [{}, {"path": {"loss_db": 20}}])
+def test_a_trace_never_takes_the_loss_to_a_sensor(lab, tables):
+    own = {} if tables else {"loss_db": 20}
+    lab.bench.write_text(toml({"sensor": {"resource": "sim:nrp", "scene": "s"} | own} | tables))
+    refused(run_import(lab, {"t.csv": layouts.x_series(*flat())}), "loss to a power sensor")
+    assert not lab.out.exists()
+
+
+def test_a_single_sweep_is_noted(lab):
+    text = layouts.x_series(*flat()).replace("Maxhold", "Clearwrite")
+    assert run_import(lab, {"t.csv": text}).code == 0
+    assert_reason(lab.results[0], "single-sweep")
+
+
+def test_a_trace_through_another_kind_of_filter_is_invalid(lab):
+    text = layouts.x_series(*flat()).replace("Gaussian", "Flattop")
+    assert run_import(lab, {"t.csv": text}).code == 3
+    assert_reason(lab.results[0], "unusable-trace")
+
+
+def test_unevenly_spaced_points_keep_their_frequencies(lab):
+    hz, dbm, rbw_hz = flat()
+    kept = np.r_[0:300, 300:601:2]
+    assert run_import(lab, {"t.csv": layouts.x_series(hz[kept], dbm[kept], rbw_hz)}).code == 0
+    assert lab.entries()[0]["sweeps"][0]["frequency_hz"] == pytest.approx(hz[kept], abs=0.01)
+    assert float(lab.results[0]["reading_dbm"]) == pytest.approx(-4.957, abs=0.01)
 
 
 def test_an_imported_average_needs_its_duty_cycle(lab):
