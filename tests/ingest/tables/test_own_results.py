@@ -94,6 +94,8 @@ OPTIONS = st.lists(
 @settings(max_examples=120)
 @given(rows=st.lists(ROWS, min_size=1, max_size=4), options=OPTIONS)
 def test_evaluating_any_results_again_changes_no_verdict(rows, options):
+    if ("--simultaneous", "a+b") in options:  # it must name radios that the table has
+        rows = [rows[0] | {"radio": "a"}, rows[-1] | {"radio": "b"}, *rows[1:-1]]
     table = []
     for number, row in enumerate(map(dict, rows)):
         power, dbm = row.pop("power"), row.pop("dbm")
@@ -103,12 +105,14 @@ def test_evaluating_any_results_again_changes_no_verdict(rows, options):
             {"mode": f"m{number}"} | row | (conducted if power == "output_dbm" else radiated)
         )
     first = evaluate(as_csv(table), *(word for option in options for word in option))
-    if first.code == 2:
-        return
+    assert first.code != 2, first.err
     again = evaluate(first.data)
-    if again.code == 2:
-        refused(again, "row ")
-        assert "a + b" in first.out or "tune_up_db" in again.err or "occupational" in first.out
+    # Results cannot be read back with over 10 dB of tune-up, or a sum whose radios are unclear.
+    if any(float(row["tune_up_db"] or 0) > 10 for row in first.rows):
+        refused(again, "row ", "tune_up_db")
+    elif again.code == 2:
+        refused(again, "row ", "Replay the capture")
+        assert any(row["radio"] == "a + b" for row in table) or "mixed-tiers" in first.out
     else:
         assert again.code == first.code
         assert verdicts(first.rows) <= verdicts(again.rows)
