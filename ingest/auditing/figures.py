@@ -49,6 +49,9 @@ class _Line:
 
 def audit(file: PowerFile, options: TableOptions, name: str) -> Table:
     """Return a line for each printed figure that can be recomputed, and log those that cannot."""
+    for flag in ("--simultaneous", "--kdb-447498"):
+        if options.get(flag[2:].replace("-", "_")):
+            log.warning(f"{name}: an audit checks printed figures, which {flag} does not change.")
     lines: list[_Line] = []
     sources: list[Source] = []
     for table in file.tables:
@@ -158,7 +161,7 @@ def _check_readable(table: PowerTable, header: Header) -> None:
 
 
 def _standard_of(header: Header) -> str | None:
-    """Return "ised" if a column's title names the Canadian options, or else None.
+    """Return "ised" if a column's title names the Canadian rules, or else None.
 
     Exhibits for both the US and Canada print their figures side by side.
     """

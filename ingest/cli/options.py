@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from typer import Argument, Option
 
@@ -82,8 +82,10 @@ def _flag(name: str) -> inspect.Parameter:
     default = None if option.from_texts else option.default
     if option.from_texts:
         kind = list[str] | None
-    elif kind not in (bool, float | None):
+    elif any(get_origin(part) is Literal for part in (kind, *get_args(kind))):
         kind = str | None  # `table_options` checks the word, and says which are allowed
+    elif not {bool, int, float, str, type(None)}.issuperset(get_args(kind) or [kind]):
+        raise TypeError(f"The table option {name} needs from_texts.")
     flag = Option(option.flag, help=option.help, metavar=option.metavar)
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, flag]

@@ -131,9 +131,6 @@ def _check_correction(
 def _check_paths(record: Record, run: Run, bench: Bench) -> None:
     """Raise InputError if a corrected bench lacks the path to an instrument of this sitting."""
     used: dict[InstrumentKind, object] = {"analyzer": run.analyzer, "sensor": run.sensor}
-    # A file with only [path] describes a bench of one instrument, whichever that is.
-    if not bench.instruments and not all(used.values()):
-        return
     for kind, table in _PATH_TABLES.items():
         if used[kind] and not bench.gives_path_to(kind):
             raise InputError(

@@ -19,7 +19,7 @@ from ingest.measure.evidence import Evidence
 from ingest.measure.signal.band import ChannelBand
 from ingest.model.reading import Acquisition, Reading, Run
 from ingest.model.stored import utc_now
-from ingest.model.sweep import Role, Sweep
+from ingest.model.sweep import ROLES, Role, Sweep
 from mpecore.units import floats
 
 VBW_RATIO = 3.0  # a narrower video filter lowers the peaks of a noise-like signal
@@ -139,6 +139,8 @@ class Measurement:
 
     def stored(self, role: Role | None, taken: SweepReply) -> Sweep:
         """Convert a sweep to its stored form, and keep it unless `role` is None."""
+        if role and role not in ROLES:
+            raise KeyError(role)
         settings = {key: value for key, value in vars(taken.settings).items() if key != "points"}
         settings["vbw_hz"] = settings["vbw_hz"] or None
         levels_dbm = floats(taken.levels_dbm).round(3)

@@ -74,12 +74,16 @@ StoredNote = Annotated[Note, AfterValidator(_checked_note), PlainSerializer(_not
 NotStored = Annotated[T, Field(exclude=True)]
 
 
+class NotKnown(Exception):
+    """A record holds a name that only a later release can have written."""
+
+
 def known(names: Collection[str]) -> AfterValidator:
     """Return the annotation for a name that must be one of these."""
 
     def check(name: str) -> str:
         if name not in names:
-            raise ValueError(f"{name} is not known to this release")
+            raise NotKnown(name)
         return name
 
     return AfterValidator(check)

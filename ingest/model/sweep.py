@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 from pydantic import (
@@ -18,6 +18,7 @@ from ingest.model.stored import (
     Array,
     Decibels,
     JsonObject,
+    NotKnown,
     NotNegative,
     NotStored,
     Number,
@@ -44,6 +45,7 @@ Role = Literal[
     "closing",
     "ranging",
 ]
+ROLES = frozenset(get_args(Role))
 _COMPARED = "compared-"  # before the stored role of a sweep that is `compared`
 
 
@@ -85,6 +87,8 @@ class Sweep:
 
 def _split_role(values: Any) -> Any:
     role = values["role"]
+    if role.removeprefix(_COMPARED) not in ROLES:
+        raise NotKnown(role)
     return values | {"role": role.removeprefix(_COMPARED), "compared": role.startswith(_COMPARED)}
 
 

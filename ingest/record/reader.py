@@ -8,11 +8,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ingest.errors import InputError
+from ingest.errors import InputError, quoted
 from ingest.measure.methods import METHODS
 from ingest.model.reading import FORMAT_VERSION, Reading, Run
 from ingest.model.record import Record, Salvage, SavedResults
-from ingest.model.stored import from_stored
+from ingest.model.stored import NotKnown, from_stored
 from ingest.readers.text import read_file
 from ingest.record import names, upgrade_format1
 from ingest.record.chain import Damaged, unseal
@@ -74,6 +74,11 @@ def parse_record(data: bytes, name: str) -> Record:
             else:
                 _add_entry(record, entry)
                 run = entry if entry["type"] == "run" else run
+        except NotKnown as error:
+            raise InputError(
+                f"{name}: line {number}: {quoted(error)} is not known to this release. Upgrade "
+                "mpe-ingest."
+            ) from None
         except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
             raise Damaged(name, number, f"is no valid entry ({_describe(error)})") from None
         record.hashes.append(entry["hash"])
@@ -120,7 +125,7 @@ def _describe(error: Exception) -> str:
 def _record_from_header(header: HeaderLine, name: str) -> Record:
     """Return a record that holds only what its header gives."""
     if unknown := {mode.method for mode in header.plan.modes} - set(METHODS):
-        raise ValueError(f"{min(unknown)} is not known to this release")
+        raise NotKnown(min(unknown))
     return Record(name, header.id, header.time, header.serial, header.plan, header.bench)
 
 

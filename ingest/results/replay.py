@@ -47,7 +47,7 @@ def replay(records: Iterable[Record], corrections: Corrections = AS_RECORDED) ->
     if not rows:
         raise InputError("No capture was named. Give at least one capture folder.")
     table, capture = results_by_capture(for_each_standard(inputs_of(rows, combinations)))
-    return _with_differences(table, capture, without_traces)
+    return _with_differences(table, capture, without_traces, corrections.plan)
 
 
 def replay_folders(folders: Iterable[Path], corrections: Corrections = AS_RECORDED) -> Table:
@@ -77,7 +77,9 @@ def _check_fit(record: Record, plan: Plan) -> None:
         )
 
 
-def _with_differences(table: Table, capture: Ints, records: list[Record]) -> Table:
+def _with_differences(
+    table: Table, capture: Ints, records: list[Record], plan: Plan | None
+) -> Table:
     """Return the table with a note on each row that differs from its filing, and log those rows."""
     if not any(record.saved_results for record in records):
         return table
@@ -86,7 +88,7 @@ def _with_differences(table: Table, capture: Ints, records: list[Record]) -> Tab
     notes: list[Note | None] = []
     for number, numbered in groupby(zip(capture.tolist(), rows, strict=True), lambda pair: pair[0]):
         capture_rows = [row for _, row in numbered]
-        capture_notes = saved.differences(records[number], capture_rows)
+        capture_notes = saved.differences(records[number], capture_rows, plan)
         differing = [
             (row, note) for row, note in zip(capture_rows, capture_notes, strict=True) if note
         ]

@@ -5,10 +5,11 @@ import io
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from drivers.channel import Channel
 from ingest.columns import Row
+from ingest.model.plan import Mode, Plan
 from ingest.model.record import Record, SavedResults
 from ingest.readers.cells import composed
 from ingest.reasons import Note, Reason
@@ -62,12 +63,32 @@ def difference(then: Cells, now: Cells) -> Note | None:
     return DIFFERS(then=_summary(then), now=_summary(now))
 
 
-def differences(record: Record, rows: Sequence[Row]) -> list[Note | None]:
-    """Return for each row how it differs from the first results that held its readings."""
+def _twin_number(record: Record, plan: Plan, key: Key) -> object:
+    """Return a mode row's number among its twins in the recorded plan, which its ports tell."""
+    ports = [set(mode.ports) for mode in _twins(plan, key)]
+    own = ports[min(cast("int", key[-1]), len(ports)) - 1]
+    recorded = enumerate(_twins(record.plan, key), 1)
+    return next((number for number, mode in recorded if own & set(mode.ports)), key[-1])
+
+
+def _twins(plan: Plan, key: Key) -> list[Mode]:
+    """Return the modes that have a row's name and frequency."""
+    modes = (mode for channel, mode in plan.channels.items() if _channel_key(channel) == key[:2])
+    return list(dict.fromkeys(modes))
+
+
+def differences(record: Record, rows: Sequence[Row], plan: Plan | None = None) -> list[Note | None]:
+    """Return for each row how it differs from the first results that held its readings.
+
+    `plan` is the corrected plan that the rows are from, if there is one.
+    """
+    with_ports = {_channel_key(channel) for channel in record.plan.channels if channel.port}
     newest = {_channel_key(r.channel): n for n, r in enumerate(record.readings, 1)}
     parsed: dict[int, dict[Key, Cells]] = {}
     notes = []
     for key, row in by_key(rows).items():
+        if plan and key[:2] in with_ports:
+            key = (*key[:-1], _twin_number(record, plan, key))
         readings_needed = newest.get(key[:2], len(record.readings))
         first_saved = next(
             (n for n, f in enumerate(record.saved_results) if f.readings >= readings_needed), None

@@ -117,9 +117,9 @@ def table_options(**given: Unpack[TableOptions]) -> TableOptions:
     for name, (kind, option) in OPTIONS.items():
         value: Any = given.get(name, option.default)
         if kind == Sequence[str]:  # one text is one item, not its letters
-            value = (value,) if isinstance(value, str) else tuple(value or ())
+            value = (value,) if isinstance(value, str) else tuple(() if value is None else value)
         elif kind == Mapping[str, str] | None:
-            value = value or None
+            value = value if value is not None and len(value) else None
         values[name] = value
     options = cast("TableOptions", values)
     _check(options)

@@ -1,6 +1,6 @@
 """Guesses the quantity and unit of a column from a lab's own title, and locates the header.
 
-A guess can miss an input. `ingest.results.accounting` refuses a column that would be left out.
+A guess can miss an input. `unused_columns` refuses a column that would be left out.
 """
 
 import re

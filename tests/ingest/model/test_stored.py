@@ -8,6 +8,7 @@ from dataclasses import fields, is_dataclass, replace
 import numpy as np
 import pytest
 
+from ingest.errors import InputError
 from ingest.model.bench import Bench
 from ingest.model.loss import Loss
 from ingest.model.reading import Acquisition, Conclusion
@@ -181,10 +182,12 @@ TABLE = "run.bench.path.loss_db.1"
 def test_the_bounds_of_a_stored_value(full, path, possible, impossible):
     for value in possible:
         assert len(parse_record(edited(full[1], path, value), "r").hashes) == 4
+    line = LINES[path.partition(".")[0]] + 1
     for value in impossible:
-        with pytest.raises(Damaged, match="is no valid entry") as error:
+        is_name = value in ("mars", ["mars"], "15.999", "guess", "odd", "other")
+        problem = ".* Upgrade" if is_name else "is no valid entry"
+        with pytest.raises(InputError, match=f"line {line}: {problem}"):
             parse_record(edited(full[1], path, value), "r")
-        assert error.value.line == LINES[path.partition(".")[0]] + 1
 
 
 def test_a_mode_needs_a_port_even_if_it_has_no_gain(full):

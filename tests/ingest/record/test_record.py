@@ -160,7 +160,7 @@ def test_a_record_opens_nothing_that_it_names(copy):
 
 def test_a_later_format_asks_for_an_upgrade(copy):
     header = json.loads(copy.record.read_bytes().splitlines()[0])
-    copy.record.write_bytes(resealed([header | {"version": 3}]))
+    copy.record.write_bytes(resealed([header | {"version": 99}]))
     refused(mpe("replay", copy.out), "Upgrade")
 
 

@@ -110,6 +110,7 @@ def with_analyzer():
     [
         (with_both, {"analyzer": ANALYZER} | PATH, "sensor"),
         (with_both, PATH, "sensor"),
+        (a_record, PATH, "sensor"),
         (a_record, {"analyzer": ANALYZER} | PATH, "sensor"),
         (with_both, OWN_LOSS, "analyzer"),
         (with_analyzer, OWN_LOSS, "analyzer"),
@@ -124,7 +125,7 @@ def test_a_correction_never_gives_one_instrument_the_loss_of_the_other(record, t
 @pytest.mark.parametrize(
     ("record", "tables", "loss_db"),
     [
-        (a_record, {"path": {"loss_db": 33}}, 33),
+        (a_record, {"sensor": SENSOR, "path": {"loss_db": 33}}, 33),
         (with_analyzer, {"path": {"loss_db": 33}}, 33),
         (a_record, {"analyzer": ANALYZER} | PATH | OWN_LOSS, 21),
         (with_both, {"analyzer": ANALYZER, "sensor": SENSOR | {"loss_db": 24}} | PATH, 24),
@@ -157,3 +158,15 @@ def test_ten_differences_are_logged_and_all_are_noted(caplog):
         12,
         10,
     )
+
+
+@pytest.mark.parametrize(
+    ("gains_dbi", "differ"),
+    [({"B": 6}, [False]), ({"B": 2}, [True]), ({"B": 6, "A": 2}, [False, False])],
+)
+def test_a_corrected_twin_mode_is_compared_with_the_row_of_its_own_port(gains_dbi, differ):
+    def plan(gains_dbi):
+        return a_plan(*(mode(ports=[port], gain_dbi=dbi) for port, dbi in gains_dbi.items()))
+
+    rows = rows_of(with_results(a_record(plan({"A": 2, "B": 6}))), plan=plan(gains_dbi))
+    assert ["differs-from-filed" in codes(row) for row in rows] == differ

@@ -3,6 +3,7 @@
 import inspect
 import math
 
+import numpy as np
 import pytest
 import typer.main
 
@@ -96,3 +97,15 @@ def test_the_range_of_an_option(name, allowed, wrong):
 
 def test_a_column_needs_its_equals_sign():
     refused(evaluate("", "--column", "output_dbm"), "Write it like")
+
+
+def test_titles_may_come_as_an_array():
+    assert table_options(ignore_columns=np.array(["a", "b"]))["ignore_columns"] == ("a", "b")
+
+
+def test_an_audit_says_which_options_it_has_no_use_for():
+    table = b"mode,frequency_mhz,output_dbm,gain_dbi,printed_output_mw\nm,2437,10,0,10\n"
+    assert (
+        "--simultaneous does not change"
+        in mpe("audit", "-", "--simultaneous", "a+b", stdin=table).err
+    )
