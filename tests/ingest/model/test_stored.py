@@ -184,7 +184,7 @@ def test_the_bounds_of_a_stored_value(full, path, possible, impossible):
         assert len(parse_record(edited(full[1], path, value), "r").hashes) == 4
     line = LINES[path.partition(".")[0]] + 1
     for value in impossible:
-        is_name = value in ("mars", ["mars"], "15.999", "guess", "odd", "other")
+        is_name = value in (["mars"], "15.999", "guess", "odd", "other") and "tier" not in path
         problem = ".* Upgrade" if is_name else "is no valid entry"
         with pytest.raises(InputError, match=f"line {line}: {problem}"):
             parse_record(edited(full[1], path, value), "r")
