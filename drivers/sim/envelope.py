@@ -1,10 +1,11 @@
 """The power envelope at a simulated sensor: all arriving signals, through its video filter."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
-from drivers.sim.bursts import on_times_s
+from drivers.sim.bursts import lead_times_s, on_times_s
 from drivers.sim.receiver import Array
 from drivers.sim.scene import Arrival, Signal
 from drivers.sim.waveforms import waveform
@@ -37,16 +38,26 @@ def _while_on(signal: Signal, edges_s: Array, detector: str, video_hz: float) ->
     return np.asarray(np.diff(loops * sums[-1] + sums[rest]) / np.diff(indices))
 
 
+def _share(
+    times_s: Callable[[Signal, Array], Array], signal: Signal, edges_s: Array, detector: str
+) -> Array:
+    """Return how much of each interval lies in these times, as the detector weighs them."""
+    if detector == "sample":  # in or out at one instant
+        instants_s = np.c_[edges_s[1:], edges_s[1:] + 1e-9].ravel()
+        return (times_s(signal, instants_s)[::2] > 0.5e-9).astype(float)
+    share = times_s(signal, edges_s) / np.diff(edges_s)
+    return (share > 1e-7).astype(float) if detector == "peak" else share
+
+
 def powers_mw(arrivals: list[Arrival], edges_s: Array, detector: str, video_hz: float) -> Array:
     """Return the "mean", the "peak" or a "sample" of the power between each two of these times."""
     total_mw = np.zeros(len(edges_s) - 1)
     for signal, _, peak_dbm in arrivals:
-        if detector == "sample":  # on or off at one instant
-            instants_s = np.c_[edges_s[1:], edges_s[1:] + 1e-9].ravel()
-            on_fraction = (on_times_s(signal, instants_s)[::2] > 0.5e-9).astype(float)
-        else:
-            on_fraction = on_times_s(signal, edges_s) / np.diff(edges_s)
-        on_fraction = (on_fraction > 1e-7).astype(float) if detector == "peak" else on_fraction
+        gain = _share(on_times_s, signal, edges_s, detector)
+        if signal.lead_s:
+            gain += (10 ** (signal.lead_db / 10) - 1) * _share(
+                lead_times_s, signal, edges_s, detector
+            )
         level_mw = 10 ** ((peak_dbm - signal.droop_at_db(edges_s[1:])) / 10)
-        total_mw += level_mw * on_fraction * _while_on(signal, edges_s, detector, video_hz)
+        total_mw += level_mw * gain * _while_on(signal, edges_s, detector, video_hz)
     return total_mw

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from drivers.sim import iq
-from drivers.sim.bursts import on_times_s
+from drivers.sim.bursts import hops, lead_times_s, on_times_s
 from drivers.sim.receiver import Array, Receiver
 from drivers.sim.scene import Arrival, Signal
 from drivers.sim.waveforms import waveform
@@ -45,9 +45,17 @@ def sweep_mw(
                 True,
             )
         else:
-            relative_power = _shape_levels(receiver, signal, frequency_hz, on_s, rng) * (
-                1 + 0.005 * scatter
-            )
+            on_channels = [
+                _shape_levels(receiver, signal, frequency_hz + offset_hz, there_s, rng)
+                for offset_hz, there_s in hops(signal, edges_s)
+            ]
+            combine = np.max if receiver.detector == "peak" else np.sum
+            relative_power = combine(on_channels, axis=0) * (1 + 0.005 * scatter)
+        if signal.lead_s:
+            lead_share = lead_times_s(signal, edges_s) / np.maximum(on_s, 1e-15)
+            if receiver.detector == "peak":
+                lead_share = (lead_share > 1e-6).astype(float)
+            relative_power = relative_power * (1 + lead_share * (10 ** (signal.lead_db / 10) - 1))
         levels_mw += (
             gain * 10 ** ((peak_dbm - signal.droop_at_db(edges_s[1:])) / 10) * relative_power
         )
@@ -79,7 +87,7 @@ def _shape_levels(
     return np.asarray(10 ** (-below_peak_db / 10) * on_fraction * passed)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
 def _response(receiver: Receiver, shape: str, bandwidth_hz: float, frequency_hz: float) -> Array:
     """Return the fraction of a signal's power that passes the RBW filter at each trace point."""
     width_hz = receiver.noise_bandwidth_hz

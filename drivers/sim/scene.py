@@ -27,6 +27,11 @@ class Signal:
     off_s: tuple[float, float] = (0.0, 0.0)  # the shortest and the longest gap; 0 is continuous
     droop_db: float = 0.0  # what the power loses as the radio warms up
     droop_s: float = 5.0  # its time constant
+    lead_s: float = 0.0  # the beginning of a burst that has another level
+    lead_db: float = 0.0
+    lead_every: int = 1  # bursts
+    hop_channels: int = 1  # each burst is on one of them at random
+    hop_step_hz: float = 0.0
 
     def droop_at_db(self, since_keyed_s: Array) -> Array:
         """Return the power lost to warm-up at these times after keying."""
@@ -41,6 +46,7 @@ class Flaws:
     noise_bandwidth_factor: float | None = None
     averages_logs: bool = False
     offset_db: float = 0.0  # a level offset that stays on, though it reads back as 0
+    silent_compression: bool = False  # its overload flag misses a compressed mixer
 
 
 @dataclass(frozen=True)

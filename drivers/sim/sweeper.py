@@ -108,7 +108,8 @@ class Sweeper:
         state = self._state
         mixer = mixer_dbm(self._world.arrivals(), state.number("attenuation"))
         conditions = {
-            "rf_overload": mixer > COMPRESSION_DBM,
+            "rf_overload": mixer > COMPRESSION_DBM
+            and not self._world.scene.flaws.silent_compression,
             "if_overload": self._peak_dbm > self._reference_dbm() + _IF_HEADROOM_DB,
             "underload": mixer < _UNDERLOAD_DBM,
             "uncalibrated": state.number("span") > 0

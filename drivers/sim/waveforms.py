@@ -130,6 +130,21 @@ def _ook(rng: np.random.Generator) -> SamplesAndRate:
     return _filtered(keyed, lambda f: np.exp(-((f / 0.08) ** 2))), 400e3
 
 
+def _fast_ook(rng: np.random.Generator) -> SamplesAndRate:
+    """Return random on-off keying at 125 kbit/s, as energy-harvesting switches send."""
+    keyed = rng.integers(2, size=512).repeat(32).astype(float)
+    return _filtered(keyed, lambda f: np.exp(-((f / 0.2) ** 2))), 4e6
+
+
+def _sc_fdma(rng: np.random.Generator, tones: int, offset_tones: int) -> SamplesAndRate:
+    """Return an LTE uplink of QPSK on this many 15 kHz tones, around this one of the channel."""
+    symbols = 1j ** rng.integers(4, size=tones * 32)
+    size = 32 * (1024 if offset_tones else 512)
+    lines = np.zeros(size, complex)
+    lines[: len(symbols)] = np.fft.fftshift(np.fft.fft(symbols))
+    return np.fft.ifft(np.roll(lines, 32 * offset_tones - len(symbols) // 2)), size / 32 * 15e3
+
+
 _MAKERS: dict[str, Callable[[np.random.Generator], SamplesAndRate]] = {
     "cw": lambda _: (np.ones(8192, complex), 1e6),
     "wifi-b-1m": _barker,
@@ -156,6 +171,9 @@ _MAKERS: dict[str, Callable[[np.random.Generator], SamplesAndRate]] = {
     "fsk-50k": partial(_fsk, baud=50e3, deviation_hz=25e3, bt=0.5, samples_per_bit=16, bits=1024),
     "fsk-wide": partial(_fsk, baud=4800, deviation_hz=50e3, bt=1, samples_per_bit=128, bits=256),
     "ook": _ook,
+    "ook-8us": _fast_ook,
+    "lte-1.4": partial(_sc_fdma, tones=72, offset_tones=0),
+    "lte-10-one-block": partial(_sc_fdma, tones=12, offset_tones=294),
 }
 WAVEFORMS = tuple(_MAKERS)
 
@@ -166,6 +184,6 @@ def waveform(name: str) -> Waveform:
     samples, rate_hz = _MAKERS[name](np.random.default_rng(list(name.encode())))
     samples = samples / np.abs(samples).max()
     power = np.abs(samples) ** 2
-    on = power[power > 0.9] if name == "ook" else power
+    on = power[power > 0.9] if name.startswith("ook") else power
     lines = np.fft.fftshift(np.fft.fft(samples, norm="forward")).astype(np.complex64)
     return Waveform(lines, rate_hz, float(-10 * np.log10(on.mean())), power.astype(np.float32))

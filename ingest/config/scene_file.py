@@ -18,7 +18,7 @@ from ingest.errors import Faults, InputError
 _OPEN_CIRCUIT_DB = 200.0
 # Pairs of keys that cannot both be given: they overlap, or describe different kinds of signal.
 _EXCLUSIVE = (
-    *(("waveform", key) for key in ("shape", "bandwidth_mhz", "crest_db")),
+    *(("waveform", key) for key in ("shape", "bandwidth_mhz", "crest_db", "hop_channels")),
     ("power_dbm", "average_dbm"),
     *((new, old) for new in ("on_ms", "off_ms") for old in ("duty_cycle_pct", "period_ms")),
 )
@@ -54,6 +54,15 @@ class SignalKeys(TomlTable):
     """What the power loses as the radio warms up."""
     droop_s: Annotated[float, Within(1e-3, 1e4)] = 5.0
     """The time constant of that."""
+    lead_ms: Annotated[float, Within(0, 1e5)] = 0.0
+    """The beginning of a burst that is stronger: an overshoot, a preamble, or a whole beacon."""
+    lead_db: Annotated[float, Within(0, 30)] = 0.0
+    """By how much it lies above power_dbm."""
+    lead_every: Annotated[int, Within(1, 10_000)] = 1
+    """Only one burst in this many has it."""
+    hop_channels: Annotated[int, Within(1, 200)] = 1
+    """Each burst of a shape is on one of this many channels, at random."""
+    hop_step_mhz: Annotated[float, Within(0, 1e3)] = 1.0
 
 
 class FlawKeys(TomlTable):
@@ -67,6 +76,8 @@ class FlawKeys(TomlTable):
     """Its RMS detector averages dB."""
     offset_db: Annotated[float, Within(-100, 100)] = 0.0
     """An offset that stays, though it reads back as 0."""
+    silent_compression: bool = False
+    """Its overload flag misses a compressed mixer."""
 
 
 class SceneFile(TomlTable):
@@ -111,6 +122,7 @@ def load_scene(path: Path) -> Scene:
             keys.flaws.noise_bandwidth_factor,
             keys.flaws.averages_logs,
             keys.flaws.offset_db,
+            keys.flaws.silent_compression,
         ),
     )
     root.faults.check()
@@ -132,7 +144,7 @@ def _check_signal(keys: SignalKeys, place: Place) -> None:
         place.require(keys, "shape", f"Use one of: {', '.join(SHAPES)}; or give a waveform.")
         if keys.shape != "cw":
             place.require(keys, "bandwidth_mhz", "Give the signal's 99 % bandwidth.")
-    if "on_ms" in place or "off_ms" in place:
+    if any(key in place for key in ("on_ms", "off_ms", "lead_ms", "hop_channels")):
         for key in ("on_ms", "off_ms"):
             place.require(keys, key, "Bursts need both on_ms and off_ms.")
 
@@ -157,4 +169,9 @@ def _signal(keys: SignalKeys, place: Place) -> Signal:
         off_s=(min(off_ms) / 1000, max(off_ms) / 1000),
         droop_db=keys.droop_db,
         droop_s=keys.droop_s,
+        lead_s=keys.lead_ms / 1000,
+        lead_db=keys.lead_db,
+        lead_every=keys.lead_every,
+        hop_channels=keys.hop_channels,
+        hop_step_hz=keys.hop_step_mhz * 1e6,
     )
