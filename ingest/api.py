@@ -47,6 +47,7 @@ def capture(
     resume: bool = False,
     only: Sequence[str] = (),
     scpi_log: Location | None = None,
+    procedure: Literal["filing", "quick"] = "filing",
 ) -> "pd.DataFrame":
     """Measure every mode and channel of a plan into the folder `out`, and return the results."""
     from ingest.acquire.capture import capture_job
@@ -54,7 +55,7 @@ def capture(
     from ingest.acquire.sitting import Observer
 
     modes = [only] if isinstance(only, str) else only
-    job = load_job(Path(plan), Path(bench), Path(out), serial, operator, resume, modes)
+    job = load_job(Path(plan), Path(bench), Path(out), serial, operator, resume, modes, procedure)
     check_unattended(job.bench, "and a program cannot answer it")
     return capture_job(job, Observer(), _optional(scpi_log)).to_frame()
 

@@ -92,12 +92,16 @@ class Row(TypedDict):
     notes: Annotated[Text, Column("In words: why a row is no plain pass, and what else to know")]
     occupied_bandwidth_mhz: Annotated[
         Number,
-        Column("The 99 % bandwidth of the max hold, which is up to a third wider than the signal"),
+        Column("The 99 % bandwidth. Under `quick` it is up to a third too wide"),
     ]
     exemption_power_mw: Annotated[Number, Column("The power that the exemption compares")]
     exemption_threshold_mw: Annotated[Number, Column("The threshold that it is compared with")]
     uncertainty_db: Annotated[
-        Number, Column("Expanded, k = 2: the bench's budget, and any term that a note names")
+        Number,
+        Column(
+            "Expanded, k = 2: the bench's budget and any term that a note names, plus "
+            "`may_understate_db`"
+        ),
     ]
     ground_reflection: Annotated[Text, Column("`yes` where it is included", "ground_reflection")]
     source: Annotated[
@@ -139,6 +143,15 @@ class Row(TypedDict):
     ised_threshold_citation: Annotated[
         Text, Column("Where the lab took that from", "ised_threshold_citation")
     ]
+    procedure: Annotated[
+        Text, Column("`filing` or `quick`: [how](methods.md#two-procedures) it was measured")
+    ]
+    watched_s: Annotated[Number, Column("For how long the method's own sweeps watched the signal")]
+    may_understate_db: Annotated[
+        Number, Column("What the method is [known to miss](methods.md#what-a-method-may-miss)")
+    ]
+    bandwidth_6db_mhz: Annotated[Number, Column("The 6 dB bandwidth, under `filing`")]
+    measured_duty_pct: Annotated[Number, Column("The share of time on in test mode, if measured")]
 
 
 _HINTS = get_type_hints(Row, include_extras=True)

@@ -1,3 +1,3 @@
 """The software version, recorded in every capture."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -34,6 +34,9 @@ class Sources:
     ground_reflection: Bools
     kdb_numeric_limit: Floats  # NaN unless the KDB 447498 D01 exclusion is asked for
     uncertainty_db: Floats  # NaN where there is no budget
+    unseen_db: (
+        Floats  # by which the power with tune-up could be higher, by what its method may miss
+    )
     # Each of these is NaN where it is not given.
     directional_gain_dbi: Floats  # of several ports, by KDB 662911
     bandwidth_mhz: Floats
@@ -97,6 +100,9 @@ def sum_ports(ports: Sources, group: Ints, correlated: Bools) -> Sources:
     summed.output_dbm[several] = output_dbm[several]
     summed.tune_up_db[several] = (tuned_dbm - output_dbm)[several]
     summed.gain_dbi[several] = gain_dbi[several]
+    summed.unseen_db[several] = np.nan_to_num(
+        total_dbm(fed_dbm + ports.unseen_db, group) - tuned_dbm
+    )[several]
     summed.in_doubt[:] = np.bincount(group, ports.in_doubt) > 0
     np.fmin.at(summed.eirp_limit_dbm, group, ports.eirp_limit_dbm)
     np.fmax.at(summed.uncertainty_db, group, ports.uncertainty_db)

@@ -1,5 +1,6 @@
 import contextlib
 import os
+from collections import Counter
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -10,7 +11,7 @@ pytest.register_assert_rewrite("tests.support", "tests.reason_codes")
 from drivers.sim.bench import SimulatedBench  # noqa: E402
 from ingest.config.scene_file import load_scene  # noqa: E402
 from tests.reason_codes import pytest_sessionfinish, pytest_testnodedown  # noqa: E402, F401
-from tests.support import ROOT, STRICT, Lab  # noqa: E402
+from tests.support import ROOT, STRICT, Lab, slow  # noqa: E402
 
 settings.register_profile(
     "seeded",
@@ -21,6 +22,16 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Of a test marked `sampled(n)`, leave all but every nth case to CI."""
+    seen = Counter()
+    for item in items:
+        if marker := item.get_closest_marker("sampled"):
+            if seen[item.function] % marker.args[0]:
+                item.add_marker(slow)
+            seen[item.function] += 1
 
 
 @pytest.fixture(autouse=True)

@@ -149,7 +149,9 @@ def radio(waveform, **changes):
 
 
 class Lab:
-    """A folder with a plan, a bench and a scene. Sweeps are instant."""
+    """A folder with a plan, a bench and a scene. Sweeps are instant, and captures quick."""
+
+    procedure = "quick"
 
     def __init__(self, folder):
         self.folder = folder
@@ -213,7 +215,8 @@ class Lab:
             self.write_bench(simulator.address, loss_db, analyzer, dut=radio)
 
     def arguments(self, command="capture"):
-        return [command, self.plan, "--bench", self.bench, "--out", self.out]
+        chosen = ["--procedure", self.procedure] * (command == "capture")
+        return [command, self.plan, "--bench", self.bench, "--out", self.out, *chosen]
 
     def capture(self, *options):
         return mpe(*self.arguments(), *options)

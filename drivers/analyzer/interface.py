@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from drivers.dialect import ClaimedLimits
 
 Detector = Literal["peak", "rms", "sample"]
+# A sweep time is rounded to two digits, and the analyzer may then give a tenth less.
+SWEEP_TIME_SLACK = 0.85
 SAFE_ATTENUATION_DB = 30.0  # every family has this step
 MAX_MIXER_DBM = -10.0  # above it, an analyzer's first mixer begins to compress
 
@@ -84,5 +86,7 @@ class Analyzer(Protocol):
 
     @property
     def limits(self) -> AnalyzerLimits: ...
+
+    def tunes_to(self, frequency_hz: float) -> bool: ...
 
     def sweep(self, wanted: Settings) -> SweepReply: ...

@@ -13,7 +13,8 @@ from ingest.acquire.rig import expected_dialects, safe_input_dbm, sensor_run
 from ingest.errors import Faults
 from ingest.measure import analyzer_steps
 from ingest.measure.method import Capabilities
-from ingest.measure.methods import method_on
+from ingest.measure.methods import METHODS, method_on
+from ingest.measure.procedure import PROCEDURES
 from ingest.measure.signal.band import ChannelBand
 
 
@@ -47,15 +48,21 @@ def dry_run(job: Job) -> list[Step]:
         analyzer if isinstance(analyzer, AnalyzerDialect) else dialects.analyzer("", "keysight-x")
     )
     limits, steps = AnalyzerLimits.of(analyzer_dialect.limits), []
+    procedure, min_hold_s = PROCEDURES[job.procedure], bench.analyzer.min_hold_s
     for channel in channels:
         mode = job.plan.channels[channel]
         band, method = ChannelBand.of(channel, mode.bandwidth_mhz), method_on(bench, mode.method)
         name, time_s = method.name, method.usual_s
         if method.instrument == "analyzer":
-            likely_name, time_s = analyzer_steps.expected(limits, band, name)
-            name = likely_name if analyzer else name
+            likely, time_s = analyzer_steps.expected(limits, band, method, procedure, min_hold_s)
+            name = likely.name if analyzer else name
+        elif method.gives_peak and bench.sensor:
+            time_s += procedure.look_s(True, bench.sensor.min_hold_s)
         if len(bench.instruments) > 1:  # the analyzer and sensor cross-check average power
-            time_s += analyzer_steps.expected(limits, band, "average")[1]
+            compared = procedure if method.instrument == "sensor" else PROCEDURES["quick"]
+            time_s += analyzer_steps.expected(
+                limits, band, METHODS["average"], compared, min_hold_s
+            )[1]
         loss_db = bench.path_to(method.instrument).at(channel.frequency_mhz)
         steps.append(Step(channel, name, loss_db, time_s + bench.radio.settle_s))
     return steps

@@ -14,6 +14,7 @@ from ingest.config.plan_file import parse_plan
 from ingest.errors import Faults, InputError, quoted, suggestion
 from ingest.keying import UNATTENDED, control_named
 from ingest.measure.channels import judge_record
+from ingest.measure.procedure import PROCEDURES, ProcedureName
 from ingest.model.bench import Bench
 from ingest.model.plan import Plan
 from ingest.model.record import Record
@@ -38,8 +39,13 @@ class Job:
     operator: str = ""
     resume: bool = False
     only: Sequence[str] = ()
+    procedure: ProcedureName = "filing"
 
     def __post_init__(self) -> None:
+        if self.procedure not in PROCEDURES:
+            raise InputError(
+                f"The procedure is {quoted(self.procedure)}. Use one of: {', '.join(PROCEDURES)}."
+            )
         for name, text in (("serial number", self.serial), ("operator", self.operator)):
             if len(text) > MAX_TEXT or any(c == "\0" or "\ud800" <= c <= "\udfff" for c in text):
                 raise InputError(
@@ -55,6 +61,7 @@ def load_job(
     operator: str = "",
     resume: bool = False,
     only: Sequence[str] = (),
+    procedure: ProcedureName = "filing",
 ) -> Job:
     """Read and check the plan and the bench file. The faults of both are raised together."""
     faults, plan, bench = Faults(), None, None
@@ -74,7 +81,9 @@ def load_job(
         log.warning(f"{plan.file_name}: mode {shortfall}, which 47 CFR 15.31(m) asks for.")
     if "fcc" not in plan.exposure.standards and any(mode.power_rule for mode in plan.modes):
         log.warning(f"{plan.file_name}: power_rule is checked only under the standard fcc.")
-    return Job(plan, bench, out, composed(serial), operator, resume, tuple(map(composed, only)))
+    return Job(
+        plan, bench, out, composed(serial), operator, resume, tuple(map(composed, only)), procedure
+    )
 
 
 def earlier_record(job: Job) -> Record | None:

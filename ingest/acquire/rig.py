@@ -26,6 +26,7 @@ from ingest.files import cannot_write
 from ingest.keying import control_named
 from ingest.measure.measurement import Measurement
 from ingest.measure.method import Capabilities
+from ingest.measure.procedure import ProcedureName
 from ingest.measure.signal.band import ChannelBand
 from ingest.model.bench import Bench, InstrumentSetup
 from ingest.model.reading import SIMULATED, Run, SensorRun
@@ -124,7 +125,7 @@ class Rig:
         sensor = sensor_run(self.sensor.identity, self.sensor.dialect) if self.sensor else None
         return Capabilities(self.analyzer.limits if self.analyzer else None, sensor)
 
-    def new_run(self, operator: str) -> Run:
+    def new_run(self, operator: str, procedure: ProcedureName = "quick") -> Run:
         """Return the record entry for a sitting that begins now, with its instruments' details."""
         analyzer, sensor = self.analyzer, self.sensor
         simulated = any(
@@ -134,6 +135,7 @@ class Rig:
             time=utc_now(),
             software=__version__,
             operator=operator,
+            procedure=procedure,
             source="simulated" if simulated else "live",
             bench=self.bench,
             analyzer="",

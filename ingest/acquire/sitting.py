@@ -69,7 +69,7 @@ def run_capture(
         observer.radio_off()
         with contextlib.suppress(LinkError, SettingError):  # the first channel reports the fault
             rig.zero_sensor(channels[0].frequency_mhz * 1e6)
-    run = rig.new_run(job.operator)
+    run = rig.new_run(job.operator, job.procedure)
     writer.add_run(run)
     observer.begin(channels)
     lost_before = False

@@ -69,6 +69,7 @@ def capture(
     only: Annotated[
         list[str] | None, Option(metavar="MODE", help="Measure this mode, or measure it again.")
     ] = None,
+    procedure: o.Procedure = o.ProcedureChoice.filing,
     dry_run: Annotated[bool, Option("--dry-run", help="Show the steps; touch nothing.")] = False,
     scpi_log: o.ScpiLog = None,
     push: o.Push = None,
@@ -78,7 +79,7 @@ def capture(
     from ingest.acquire.job import load_job
     from ingest.cli.display import emit, finish, show_results
 
-    job = load_job(plan, bench, out, serial, operator, resume, only or ())
+    job = load_job(plan, bench, out, serial, operator, resume, only or (), procedure.value)
     if dry_run:
         _show_steps(job)
         return
@@ -148,6 +149,7 @@ def station(
     bench: o.Bench,
     out: o.Folder,
     operator: o.Operator = "",
+    procedure: o.Procedure = o.ProcedureChoice.quick,
     junit: Annotated[Path | None, Option(metavar="FILE", help="Also write JUnit XML.")] = None,
     scpi_log: o.ScpiLog = None,
     push: o.Push = None,
@@ -164,7 +166,10 @@ def station(
     from mpecore.verdicts import Verdict
 
     check_standard_output()
-    job, worst_verdict = load_job(plan, bench, out, operator=operator), Verdict.PASS
+    job, worst_verdict = (
+        load_job(plan, bench, out, operator=operator, procedure=procedure.value),
+        Verdict.PASS,
+    )
     serials = _serials(standard_input())
     with contextlib.ExitStack() as stack:
         report = stack.enter_context(JUnit(junit)) if junit else None

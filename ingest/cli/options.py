@@ -17,6 +17,14 @@ class Arithmetic(StrEnum):
     rounded = "rounded"
 
 
+class ProcedureChoice(StrEnum):
+    filing = "filing"
+    quick = "quick"
+
+
+Procedure = Annotated[
+    ProcedureChoice, Option(help="filing takes the customary sweeps; quick is for screening.")
+]
 Plan = Annotated[Path, Argument(metavar="PLAN", help="The device and its modes (plan.toml).")]
 Bench = Annotated[Path, Option("--bench", metavar="BENCH", help="The test set-up (bench.toml).")]
 OtherPlan = Annotated[Path | None, Option("--plan", help="A corrected plan, for the same traces.")]

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import count
 
 from ingest.columns import has_reason, rests_on_exemption
-from ingest.exhibit import equipment, pictures, procedure, results, rules
+from ingest.exhibit import equipment, pictures, procedure, results, rules, traces
 from ingest.exhibit.document import Block, Document, Grid, Heading, Picture, Text, fixed, short
 from ingest.exhibit.lab import Lab
 from ingest.exhibit.subject import Subject
@@ -45,7 +45,7 @@ def compose(subject: Subject, lab: Lab) -> Document:
         *equipment.equipment(subject),
         *_conclusion(subject),
     ]
-    blocks = [*_cover(subject, lab), *_numbered([*body, *equipment.traces(subject)])]
+    blocks = [*_cover(subject, lab), *_numbered([*body, *traces.traces(subject)])]
     stamps = ["SIMULATED DATA: NOT FOR FILING"] if _is_simulated(subject) else []
     if subject.results.verdict != "PASS":
         stamps.append(f"VERDICT: {subject.results.verdict}")
@@ -81,6 +81,12 @@ def _warnings(subject: Subject) -> Iterator[Block]:
     """Yield warnings of simulated or salvaged data, changed results, and rows that do not pass."""
     if _is_simulated(subject):
         yield Text("The data are simulated. No radio was measured. Do not file this.", "warning")
+    if "quick" in subject.distinct("procedure"):
+        yield Text(
+            "This is a screening measurement: the quick procedure takes none of the customary "
+            "sweeps, and can miss a rare burst. For a filing, capture with --procedure filing.",
+            "warning",
+        )
     if any(has_reason(row, DIFFERS.code) for row in subject.rows):
         yield Text(
             "Some results differ from those filed with the capture. Their notes give both.",

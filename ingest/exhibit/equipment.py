@@ -1,15 +1,12 @@
-"""The sections on how the power was measured: equipment, losses, uncertainty and traces."""
+"""The section on what the power was measured with: equipment, losses and uncertainty."""
 
 from collections.abc import Iterator
 from pathlib import PureWindowsPath
 
-from ingest.exhibit import pictures
-from ingest.exhibit.document import Block, Grid, Heading, Text, fixed, short
+from ingest.exhibit.document import Block, Grid, Heading, Text, fixed
 from ingest.exhibit.subject import Subject
 from ingest.measure.channels import ChannelResult
-from ingest.measure.result import Figure, Result
 from ingest.model.bench import ANALYZER, SENSOR, Bench
-from ingest.model.sweep import Sweep
 from ingest.readers.losses.table import LossTable
 from mpecore.uncertainty import standard_db
 
@@ -82,7 +79,8 @@ def _uncertainty(bench: Bench) -> Iterator[Block]:
     )
     yield Text(
         "The verdicts do not include it. A pass that lies within it is noted, as is any term that "
-        "a single reading adds.",
+        "a single reading adds. A row that passes by less than its method may understate is "
+        "REVIEW.",
         "note",
     )
 
@@ -122,48 +120,3 @@ def _path_loss(bench: Bench, kind: str, channels: list[ChannelResult]) -> Iterat
         else:
             rows.append(["Fixed loss", fixed(part)])
     yield Grid(("Part, in series", ">Loss at the channels measured (dB)"), rows, (1.5, 1))
-
-
-def traces(subject: Subject) -> Iterator[Block]:
-    """Yield the section that plots the traces behind each reading, if there are any."""
-    if subject.measured is None or not any(e.result.figures for e in subject.measured.judged):
-        return
-    yield Heading("Traces", new_page=True)
-    yield Text("Levels are at the instrument's input. Shading marks the band that was integrated.")
-    for judged in subject.measured.judged:
-        for number, figure in enumerate(judged.result.figures):
-            outcome = "" if number else f"{_outcome(judged.result)}; "
-            yield _picture(figure, f"{judged.channel}: {outcome}{figure.title}.")
-
-
-def _outcome(result: Result) -> str:
-    """Return a caption's summary of a reading: its level, method and occupied bandwidth."""
-    if not result.valid:
-        return "INVALID"
-    outcome = f"reading {fixed(result.reading_dbm)} dBm by {result.method}"
-    if result.occupied_hz > 0:
-        outcome += f", occupied bandwidth {result.occupied_hz / 1e6:.3g} MHz"
-    return outcome
-
-
-def _picture(figure: Figure, caption: str) -> Block:
-    """Plot a figure, adding the settings of its last sweep to the caption."""
-    band_hz, settings = figure.integrated_hz, "".join(map(_settings, figure.sweeps[-1:]))
-    shaded = (band_hz[0] / 1e6, band_hz[1] / 1e6) if band_hz else None
-    x, label = figure.axis
-    return pictures.trace(x, figure.levels_dbm, label, shaded, f"{caption} {settings}".strip())
-
-
-def _settings(sweep: Sweep) -> str:
-    """Return a sentence that lists a sweep's known analyzer settings."""
-    settings = (
-        ("Span {} MHz", sweep.span_hz / 1e6),
-        ("RBW {} MHz", sweep.rbw_hz / 1e6),
-        ("VBW {} MHz", sweep.vbw_hz and sweep.vbw_hz / 1e6),
-        ("{} points", len(sweep.levels_dbm)),
-        ("sweep time {} s", sweep.sweep_time_s),
-        ("reference {} dBm", sweep.reference_dbm),
-        ("attenuation {} dB", sweep.attenuation_db),
-    )
-    stated = [form.format(short(value)) for form, value in settings if value is not None]
-    return f"{', '.join(stated)}, detector {sweep.detector or 'not stated'}."

@@ -10,11 +10,12 @@ from matplotlib.ticker import FuncFormatter, LogLocator
 from PIL import Image
 
 from ingest.exhibit.document import Picture
+from ingest.measure import result
 from ingest.readers.text import File
-from mpecore.units import Floats
 
 _WIDTH_CM, _DPI = 16.0, 150
-_INK = "#1f4e79"
+_INK, _MARK = "#1f4e79", "#a31515"
+_READOUT_CM = 0.35  # the line above a trace
 _MIN_RANGE_DB = 10.0  # on a narrower level axis, a steady signal looks like noise
 _LOGO_WIDTH_CM, _LOGO_HEIGHT_CM = 6, 2
 
@@ -53,14 +54,25 @@ def _picture(figure: Figure, caption: str) -> Picture:
     return Picture(png.getvalue(), _WIDTH_CM, figure.get_figheight() * 2.54, caption)
 
 
-def trace(
-    x: Floats, levels_dbm: Floats, x_label: str, band: tuple[float, float] | None, caption: str
-) -> Picture:
-    """Plot level against frequency or time, shading `band` if it is given."""
-    figure, axes = _axes(4.6, x_label, "Level (dBm)")
+def trace(shown: result.Figure, caption: str) -> Picture:
+    """Plot level against frequency or time, with its marker, band or level, and the readout."""
+    (x, x_label), levels_dbm, readout = shown.axis, shown.levels_dbm, shown.readout
+    figure, axes = _axes(5.0, x_label, "Level (dBm)", _READOUT_CM)
     axes.plot(x, levels_dbm, color=_INK, linewidth=0.7)
-    if band:
-        axes.axvspan(*band, color=_INK, alpha=0.08, linewidth=0)
+    text = str(readout or "")
+    if shown.band_hz:
+        low_mhz, high_mhz = (hz / 1e6 for hz in shown.band_hz)
+        axes.axvspan(low_mhz, high_mhz, color=_INK, alpha=0.08, linewidth=0)
+        text += f", from {low_mhz:.3f} to {high_mhz:.3f} MHz" if readout else ""
+    elif shown.marker is not None:
+        at, dbm = float(x[shown.marker]), float(levels_dbm[shown.marker])
+        axes.plot(at, dbm, "D", color=_MARK, markersize=4, clip_on=False)
+        text += f" at {at:.3f} {x_label.partition('(')[2][:-1]}"
+    elif readout and readout.unit == "dBm":
+        axes.axhline(readout.value, color=_MARK, linewidth=0.8, linestyle="--")
+    axes.text(
+        1, 1.02, text, transform=axes.transAxes, ha="right", va="bottom", fontsize=8, color=_MARK
+    )
     axes.set_xlim(float(x[0]), float(x[-1]))
     if np.ptp(levels_dbm) < _MIN_RANGE_DB:
         middle_dbm = float(levels_dbm.max() + levels_dbm.min()) / 2

@@ -5,11 +5,19 @@ from collections.abc import Iterator, Sequence
 from ingest.config.coverage import too_few_channels
 from ingest.exhibit.document import Block, Grid, Heading, Text, short
 from ingest.exhibit.subject import Subject
+from ingest.measure.assess import conditions_of
 from ingest.measure.channels import ChannelResult
 from ingest.measure.evidence import total_time_s
 from ingest.measure.methods import METHODS
 
 _ANSWERS = {True: "Met", False: "Not met", None: "Not stated in the saved trace"}
+_PROCEDURES = {
+    "filing": "A peak was watched without a break for at least 2 s. On the analyzer, the customary "
+    "sweep was checked against zero span, and the higher of the two is reported. The level was "
+    "also read at a second attenuation, to rule out compression.",
+    "quick": "Readings by the quick procedure are screening measurements. Their notes say for how "
+    "long they watched.",
+}
 
 
 def procedure(subject: Subject) -> Iterator[Block]:
@@ -28,9 +36,12 @@ def procedure(subject: Subject) -> Iterator[Block]:
     )
     methods = list(dict.fromkeys(judged.result.method for judged in valid))
     yield from (Text(f"The method {METHODS[method].description}.") for method in methods)
+    procedures = dict.fromkeys(judged.reading.run.procedure for judged in valid if judged.reading)
+    yield from (Text(_PROCEDURES[name]) for name in procedures if name)
     yield Heading("Settings used", 2)
     yield from _analyzer_settings([e for e in valid if e.instrument == "analyzer"])
     yield from _sensor_settings([e for e in valid if e.instrument == "sensor"])
+    yield from _bandwidths([e for e in valid if e.reading and e.reading.run.procedure == "filing"])
     yield Heading("Customary conditions", 2)
     rows = [row for method in methods for row in _conditions(method, valid)]
     if "fcc" in subject.distinct("standard"):
@@ -38,9 +49,8 @@ def procedure(subject: Subject) -> Iterator[Block]:
     yield Grid(("Method", "Condition", "Here"), rows, (1, 2.4, 2.6))
     yield Text(
         "These are conditions that filed test reports state for such methods. The signal's "
-        "bandwidth is the one that the plan declares. A reading in zero span has no span, and one "
-        "slow sweep stands for many traces. Where the RBW is narrower than the signal, the power "
-        "that it rejects was measured and added.",
+        "bandwidth is the measured one where that is listed, and otherwise the declared one. Where "
+        "the RBW is narrower than the signal, the power that it rejects was measured and added.",
         "note",
     )
 
@@ -83,6 +93,27 @@ def _analyzer_settings(channels: list[ChannelResult]) -> Iterator[Block]:
         )
 
 
+def _bandwidths(channels: list[ChannelResult]) -> Iterator[Block]:
+    """Yield a table of what the filing procedure measured beside each power."""
+    if not channels:
+        return
+    yield Heading("Bandwidths, duty cycle and time watched", 2)
+    rows = [
+        [
+            str(judged.channel),
+            *(
+                f"{hz / 1e6:.4g}" if hz > 0 else "–"
+                for hz in (result.bandwidth_6db_hz, result.occupied_hz)
+            ),
+            f"{100 * result.duty:.1f}" if result.duty else "–",
+            f"{result.watched_s:.1f}",
+        ]
+        for judged, result in ((judged, judged.result) for judged in channels)
+    ]
+    titles = ">6 dB bandwidth (MHz)", ">99 % bandwidth (MHz)", ">Duty cycle (%)", ">Watched (s)"
+    yield Grid(("Channel", *titles), rows, (2.4, 1.2, 1.2, 1, 1))
+
+
 def _sensor_settings(channels: list[ChannelResult]) -> Iterator[Block]:
     """Yield a table of the power sensor's video bandwidth and measuring time for each mode."""
     groups: dict[tuple[str, ...], list[float]] = {}
@@ -113,15 +144,14 @@ def _time_range(times_s: list[float]) -> str:
 def _conditions(method: str, channels: list[ChannelResult]) -> Iterator[list[str]]:
     """Yield a row for each customary condition of a method, saying whether the readings met it."""
     by_method = [judged for judged in channels if judged.result.method == method]
-    for condition in METHODS[method].conditions:
-        outcomes = [
-            (
-                judged.mode.name,
-                condition.holds(judged.result, judged.mode.bandwidth_mhz * 1e6),
-            )
-            for judged in by_method
-        ]
-        yield [method, condition.text, _summary(outcomes)]
+    outcomes: dict[str, list[tuple[str, bool | None]]] = {}
+    for judged in by_method:
+        assert judged.reading
+        for condition in conditions_of(method, judged.reading.run):
+            holds = condition.holds(judged.result, judged.mode.bandwidth_mhz * 1e6)
+            outcomes.setdefault(condition.text, []).append((judged.mode.name, holds))
+    for text, answers in outcomes.items():
+        yield [method, text, _summary(answers)]
 
 
 def _summary(answers: Sequence[tuple[str, bool | None]]) -> str:

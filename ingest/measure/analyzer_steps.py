@@ -4,21 +4,30 @@ import contextlib
 from dataclasses import replace
 
 from drivers.analyzer.interface import AnalyzerLimits
-from ingest.measure import saved_trace
-from ingest.measure.checks import channel_check, level_check
+from ingest.measure import customary, saved_trace
+from ingest.measure.checks import channel_check, level_check, look
 from ingest.measure.evidence import Evidence
 from ingest.measure.measurement import Measurement
 from ingest.measure.method import Method
 from ingest.measure.methods import METHODS
+from ingest.measure.procedure import Procedure
 from ingest.measure.rbw import WIDE_SIGNAL_HZ
-from ingest.measure.reasons import INCONSISTENT, NEEDS_OTHER_TRACES, NO_TRACE, Untrusted
+from ingest.measure.reasons import (
+    FEW_PERIODS,
+    INCONSISTENT,
+    NEEDS_OTHER_TRACES,
+    NO_TRACE,
+    TOO_WEAK,
+    UNSETTLED,
+    Untrusted,
+)
 from ingest.measure.result import Figure, Result, hold_title
 from ingest.measure.signal.band import ChannelBand
 from ingest.measure.signal.emission import Emission
 from ingest.model.reading import Reading
+from ingest.reasons import Note
 
 _WIDEST_IN_FILTERS = 3  # a flat signal this many times as wide as a filter is still read in it
-_SHARED_S = 3 * level_check.SWEEP_S + 3 * channel_check.FIRST_SWEEP_S  # on a steady signal
 
 
 def take(measurement: Measurement, method: Method) -> None:
@@ -27,10 +36,14 @@ def take(measurement: Measurement, method: Method) -> None:
         level_check.take_opening(measurement)
         channel_check.take(measurement)
         emission = channel_check.judge(measurement.evidence)
-        level_check.take_before(measurement, emission)
+        look_s = measurement.procedure.look_s(method.gives_peak, measurement.setup.min_hold_s)
+        level_check.take_before(measurement, emission, look_s)
         level_check.check_range(measurement.evidence, emission)
         # If the method fails, still take the closing sweep: a level change is the likelier cause.
         with contextlib.suppress(Untrusted):
+            if measurement.procedure.is_customary:  # the method's RBW may follow from these
+                customary.take_bandwidths(measurement, emission)
+                customary.take_duty_cycle(measurement, emission)
             method.take(measurement)
         level_check.take_closing(measurement, emission)
 
@@ -47,11 +60,30 @@ def assess(evidence: Evidence, reading: Reading, method: Method) -> Result:
         sweeps = evidence.of("spectrum")
         figure = Figure(hold_title(sweeps), sweeps, evidence.max_hold(sweeps).levels_dbm)
         return Result.invalid(method.name, untrusted.note, *reading.notes, figures=(figure,))
+    result = replace(result, occupied_hz=emission.occupied_hz)
+    result = customary.with_bandwidths_and_duty(result, evidence, emission)
     figures = result.figures
-    if not any(figure.sweeps[0].span_hz for figure in figures):
+    if not any(figure.band_hz for figure in figures) and reading.run.source != "import":
         figures += (channel_figure(evidence, emission),)
-    notes = (*emission.notes, *result.notes, *reading.notes, *reading.run.notes)
-    return replace(result, figures=figures, notes=notes, occupied_hz=emission.occupied_hz)
+    notes = (
+        *emission.notes,
+        *result.notes,
+        *_rarity_notes(evidence, method),
+        *reading.notes,
+        *reading.run.notes,
+    )
+    return replace(result, figures=figures, notes=notes)
+
+
+def _rarity_notes(evidence: Evidence, method: Method) -> list[Note]:
+    """Return a note if the look ended before the highest level had come round several times."""
+    if (
+        method.gives_peak
+        and evidence.of("look")
+        and look.is_too_rare(seen := look.timing(evidence), seen.wait_s)
+    ):
+        return [FEW_PERIODS(watched_s=seen.sweep.duration_s)]
+    return []
 
 
 def check_channel(evidence: Evidence) -> Emission:
@@ -83,15 +115,32 @@ def _judge(evidence: Evidence, reading: Reading, method: Method) -> tuple[Emissi
     level_check.check_steady(evidence, emission)
     if not all(map(evidence.of, method.needs)):
         raise Untrusted(NEEDS_OTHER_TRACES(method=method.name))
-    return emission, method.judge(evidence)
+    try:
+        return emission, method.judge(evidence)
+    except Untrusted as untrusted:
+        if untrusted.note.code in (TOO_WEAK.code, UNSETTLED.code):
+            channel_check.check_not_rare(evidence, emission.max_hold)
+        raise
 
 
-def expected(limits: AnalyzerLimits, band: ChannelBand, method: str) -> tuple[str, float]:
+def expected(
+    limits: AnalyzerLimits,
+    band: ChannelBand,
+    method: Method,
+    procedure: Procedure,
+    min_hold_s: float,
+) -> tuple[Method, float]:
     """Return the likely method, and the sweep time of a steady signal as wide as the plan says."""
-    if method == "auto":
+    if method.name == "auto":
         widest_hz = limits.rbws_hz[-1]
         fits = band.declared_hz < max(
             min(_WIDEST_IN_FILTERS * widest_hz, WIDE_SIGNAL_HZ), widest_hz
         )
-        method = "peak" if fits else "band-peak"
-    return method, _SHARED_S + METHODS[method].usual_s
+        method = METHODS["peak" if fits else "band-peak"]
+    checks_s = 3 * look.SHORTEST_S + 3 * channel_check.FIRST_SWEEP_S
+    time_s = checks_s + procedure.look_s(method.gives_peak, min_hold_s) + method.usual_s
+    if procedure.is_customary:
+        # Two bandwidths, the duty cycle and linearity, and then the power's own sweeps.
+        time_s += 3 * channel_check.FIRST_SWEEP_S + 3 * look.SHORTEST_S
+        time_s += 2 * channel_check.FIRST_SWEEP_S if method.gives_peak else look.LISTEN_S / 4
+    return method, time_s

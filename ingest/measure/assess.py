@@ -6,19 +6,22 @@ Capture and replay both call `assess`, which uses only the stored data.
 from dataclasses import replace
 
 from ingest.measure import analyzer_steps, sensor_steps
+from ingest.measure.conditions import OF_FILING, Condition
 from ingest.measure.evidence import Evidence
 from ingest.measure.format1 import analysis as format1
 from ingest.measure.measurement import Measurement
 from ingest.measure.method import Method
 from ingest.measure.methods import METHODS, method_on
+from ingest.measure.reasons import NOT_CUSTOMARY, SCREENING
 from ingest.measure.result import Result
 from ingest.measure.signal.band import ChannelBand
 from ingest.model.bench import Bench
 from ingest.model.plan import Mode
-from ingest.model.reading import Conclusion, Reading
+from ingest.model.reading import Conclusion, Reading, Run
+from ingest.reasons import Note
 
 # Stored with each conclusion. Raise it when a change can alter a power, a verdict or a reason.
-ANALYSIS_VERSION = 2
+ANALYSIS_VERSION = 3
 
 
 def take(measurement: Measurement, method: Method) -> None:
@@ -62,8 +65,30 @@ def assess_by(
         stated_duty=duty_pct and duty_pct / 100,
     )
     if reading.acquisitions or method.instrument == "sensor":
-        return sensor_steps.assess(evidence, reading, method, bench)
-    return analyzer_steps.assess(evidence, reading, method)
+        result = sensor_steps.assess(evidence, reading, method, bench)
+    else:
+        result = analyzer_steps.assess(evidence, reading, method)
+    if not result.valid:
+        return result
+    return replace(result, notes=(*result.notes, *_procedure_notes(result, evidence)))
+
+
+def conditions_of(method: str, run: Run) -> tuple[Condition, ...]:
+    """Return the customary conditions that a reading by this method is compared with."""
+    has_others = run.procedure == "filing" and run.analyzer
+    return METHODS[method].conditions + (OF_FILING if has_others else ())
+
+
+def _procedure_notes(result: Result, evidence: Evidence) -> list[Note]:
+    """Return how long a screening measurement watched, or what a filing's could not meet."""
+    if evidence.run.procedure == "quick":
+        return [SCREENING(watched_s=result.watched_s)]
+    unmet = [
+        condition.text
+        for condition in conditions_of(result.method, evidence.run)
+        if evidence.run.procedure and condition.holds(result, evidence.band.declared_hz) is False
+    ]
+    return [NOT_CUSTOMARY(conditions=" / ".join(unmet))] if unmet else []
 
 
 def concluded(reading: Reading, result: Result) -> Reading:

@@ -1,20 +1,19 @@
 """Takes the zero-span RMS sweeps that show the level inside a radio's bursts."""
 
-from ingest.measure.checks import level_check
+from ingest.measure.checks import level_check, look
 from ingest.measure.evidence import Evidence
 from ingest.measure.measurement import Measurement
+from ingest.measure.rbw import WANTED_ERROR_DB
 from ingest.measure.signal import bursts
 from ingest.measure.signal.bursts import OnTime
+from ingest.measure.signal.level import OFF_BELOW_DB
 from ingest.model.sweep import Sweep
 from mpecore.spectrum import to_dbm
 
 _FASTER = 5  # the ratio between successive sweep times
-_FASTER_BELOW = 0.9  # a read-back sweep time above this share of the last one is no faster
 _SAMPLES_PER_POINT = 2  # each lasts 1/RBW; the filter smooths anything shorter
-_SHORTEST_SWEEP_S = 1e-3
-_MAX_CREST_DB = 20.0  # a first sweep this far below the peak missed or blurred the bursts
+SHORTEST_SWEEP_S = 1e-3  # every family can sweep this fast in zero span
 _TRIES = 20  # for a fast sweep to meet a burst; two times in three at 5 % duty
-_WANTED_ERROR_DB, _MAX_REPEATS = 0.025, 12
 
 
 def take(measurement: Measurement, rbw_hz: float, center_hz: float) -> None:
@@ -24,13 +23,11 @@ def take(measurement: Measurement, rbw_hz: float, center_hz: float) -> None:
         return measurement.sweep("duty", rbw_hz, time_s, detector="rms", center_hz=center_hz)
 
     level = level_check.reference(measurement.evidence)
-    time_s = 2 * (level.sweep.sweep_time_s or level_check.SWEEP_S)
-    while (
-        take_sweep(time_s).peak_dbm < level.top_dbm - _MAX_CREST_DB
-        and time_s < measurement.longest_sweep_s / 8
-    ):
+    time_s = 2 * look.dwell_s(measurement)
+    # A sweep this far below the peak has fallen into a gap that the look did not meet.
+    while take_sweep(time_s).peak_dbm < level.top_dbm - 2 * OFF_BELOW_DB and time_s < look.LISTEN_S:
         time_s *= 2
-    shortest_s = max(_SHORTEST_SWEEP_S, _SAMPLES_PER_POINT * measurement.limits.points / rbw_hz)
+    shortest_s = max(SHORTEST_SWEEP_S, _SAMPLES_PER_POINT * measurement.limits.points / rbw_hz)
     while time_s > 1.5 * shortest_s and not _is_all_on(measurement.evidence, level.top_dbm):
         best_mw = max(
             bursts.typical_mw(bursts.trace_mw(s)) for s in measurement.evidence.of("duty")
@@ -40,14 +37,11 @@ def take(measurement: Measurement, rbw_hz: float, center_hz: float) -> None:
             sweep = take_sweep(time_s)
             if bursts.catches_burst(sweep, best_mw):
                 break
-        if (
-            not bursts.catches_burst(sweep, best_mw)
-            or (sweep.sweep_time_s or 0) > _FASTER_BELOW * slower_s
-        ):
+        if not bursts.catches_burst(sweep, best_mw) or look.lasts(sweep.duration_s, slower_s):
             break  # the bursts are too rare, or the analyzer goes no faster
-    for _ in range(_MAX_REPEATS):
+    for _ in range(_TRIES // 2):
         sweeps = bursts.chosen_scale(bursts.time_scales(measurement.evidence.of("duty")))
-        if bursts.standard_error_db(bursts.on_points_mw(sweeps)) <= _WANTED_ERROR_DB:
+        if bursts.standard_error_db(bursts.on_points_mw(sweeps)) <= WANTED_ERROR_DB / 2:
             return
         take_sweep(sweeps[-1].sweep_time_s or time_s)
 

@@ -14,7 +14,17 @@ from ingest.model.sweep import Role, Sweep
 from mpecore.spectrum import to_dbm
 from mpecore.units import Floats, dbm_to_mw, mw_to_dbm
 
-_SWEPT_ROLES: tuple[Role, ...] = ("spectrum", "surroundings", "shape", "band", "rms")
+_SWEPT_ROLES: tuple[Role, ...] = (
+    "spectrum",
+    "surroundings",
+    "shape",
+    "band",
+    "rms",
+    "hop-search",
+    "customary",
+    "bandwidth-99",
+    "bandwidth-6db",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +89,7 @@ class Evidence:
             grid = sweep.center_hz, sweep.span_hz, len(sweep.levels_dbm)
             if sweep.span_hz < 1e-3 or grids.setdefault(sweep.role, grid) != grid:
                 return False
-        return all(sweep.sweep_time_s for sweep in self.of("duty", "mean"))
+        return all(sweep.sweep_time_s for sweep in self.of("duty", "mean", "look", "duty-cycle"))
 
     def spectrum(self, sweep: Sweep, levels_dbm: Floats | None = None) -> SignalSpectrum:
         """Return a sweep as a `SignalSpectrum`, optionally with other levels on the same axis."""
@@ -96,7 +106,7 @@ class Evidence:
     def power_average(self, sweeps: Sequence[Sweep]) -> SignalSpectrum:
         """Return each point's mean power over the time of these sweeps."""
         powers_mw = dbm_to_mw([sweep.levels_dbm for sweep in sweeps])
-        mean_mw = np.average(powers_mw, axis=0, weights=[s.sweep_time_s or 1.0 for s in sweeps])
+        mean_mw = np.average(powers_mw, axis=0, weights=[s.duration_s or 1.0 for s in sweeps])
         return self.spectrum(sweeps[0], mw_to_dbm(mean_mw))
 
     def band_power_error_db(self, sweeps: Sequence[Sweep]) -> float:
@@ -109,4 +119,4 @@ class Evidence:
 
 
 def total_time_s(sweeps: Sequence[Sweep]) -> float:
-    return sum(sweep.sweep_time_s or 0.0 for sweep in sweeps)
+    return sum(sweep.duration_s for sweep in sweeps)

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from drivers.analyzer.interface import (
     MAX_MIXER_DBM,
     SAFE_ATTENUATION_DB,
@@ -16,18 +18,21 @@ from drivers.channel import Channel
 from drivers.dialect import Function
 from drivers.sensor.interface import Sensor
 from ingest.measure.evidence import Evidence
+from ingest.measure.procedure import PROCEDURES
 from ingest.measure.signal.band import ChannelBand
 from ingest.model.reading import Acquisition, Reading, Run
 from ingest.model.stored import utc_now
 from ingest.model.sweep import ROLES, Role, Sweep
-from mpecore.units import floats
+from mpecore.units import dbm_to_mw, floats, mw_to_dbm
 
 VBW_RATIO = 3.0  # a narrower video filter lowers the peaks of a noise-like signal
 SPAN_RATIO = 2.5  # of the bandwidth: the signal, its skirts, and noise on both sides
 POINTS_PER_RBW = 15  # so that gaps between bursts can be told from the shape of the spectrum
 # More sweeps of one kind than this mean that the signal will not settle.
 MAX_SWEEPS = 40
-_RBW_SLACK = 1.001  # so that rounding does not rule out a filter of the wanted width
+SHORT_TRACE = 101  # points, where only a level is wanted
+_HOLDING_RATIO = 2.9  # a filter about three times as wide as a signal rejects 0.1 dB of it at most
+READBACK_SLACK = 1.001  # so that rounding does not rule out a setting that is just enough
 
 
 class Measurement:
@@ -40,7 +45,7 @@ class Measurement:
         self, analyzer: Analyzer | None, sensor: Sensor | None, run: Run, band: ChannelBand
     ) -> None:
         self.analyzer, self.sensor, self.run, self.band = analyzer, sensor, run, band
-        self.setup = run.bench.analyzer
+        self.setup, self.procedure = run.bench.analyzer, PROCEDURES[run.procedure]
         # The ranging so far, which later sweeps and acquisitions go on from.
         self.attenuation_db = self.attenuation_step_db(SAFE_ATTENUATION_DB) if analyzer else 0.0
         self.sensor_time_s = 0.0
@@ -85,7 +90,7 @@ class Measurement:
 
     @property
     def longest_sweep_s(self) -> float:
-        """The most that one sweep may take, so that several fit into `max_hold_s`."""
+        """The most that a sweep which may be repeated takes, so that four fit `max_hold_s`."""
         return self.setup.max_hold_s / 4
 
     @property
@@ -111,6 +116,16 @@ class Measurement:
         wanted = self.settings(rbw_hz, time_s, span_hz, detector, center_hz, points)
         assert self.analyzer
         return self.stored(role, self.analyzer.sweep(wanted))
+
+    def averaged(self, role: Role, wanted: Settings, count: int) -> Sweep:
+        """Take `count` sweeps, and keep their power average as one."""
+        assert self.analyzer
+        taken = [self.analyzer.sweep(wanted) for _ in range(count)]
+        mean_dbm = mw_to_dbm(dbm_to_mw([each.levels_dbm for each in taken]).mean(axis=0))
+        overloaded = any(each.overloaded for each in taken) or taken[-1].overloaded
+        mean = SweepReply(taken[-1].settings, mean_dbm.astype(np.float32), overloaded)
+        self._sweeps.append(replace(self.stored(None, mean), role=role, count=count))
+        return self._sweeps[-1]
 
     def settings(
         self,
@@ -160,15 +175,31 @@ class Measurement:
         unused = set(map(id, sweeps))
         self._sweeps = [replace(s, role="ranging") if id(s) in unused else s for s in self._sweeps]
 
+    @property
+    def level_rbw_hz(self) -> float:
+        """The filter in which the signal is watched: one that holds it, if an accurate one does."""
+        wanted_hz = self.rbw_at_least_hz(_HOLDING_RATIO * self.band.width_hz)
+        accurate_hz = self.limits.widest_accurate_rbw_hz
+        return min(wanted_hz, accurate_hz, self.rbw_at_most_hz(self.widest_rbw_hz))
+
+    @property
+    def widest_rbw_hz(self) -> float:
+        """A filter over a third of the frequency takes in the analyzer's own oscillator at 0 Hz."""
+        return self.band.center_hz / 3
+
     def rbw_at_most_hz(self, hz: float) -> float:
         """Return the widest filter that is no wider than this, or else the narrowest."""
         rbws_hz = self.limits.rbws_hz
-        return max((rbw_hz for rbw_hz in rbws_hz if rbw_hz <= hz * _RBW_SLACK), default=rbws_hz[0])
+        return max(
+            (rbw_hz for rbw_hz in rbws_hz if rbw_hz <= hz * READBACK_SLACK), default=rbws_hz[0]
+        )
 
     def rbw_at_least_hz(self, hz: float) -> float:
         """Return the narrowest filter that is no narrower than this, or else the widest."""
         rbws_hz = self.limits.rbws_hz
-        return min((rbw_hz for rbw_hz in rbws_hz if rbw_hz >= hz / _RBW_SLACK), default=rbws_hz[-1])
+        return min(
+            (rbw_hz for rbw_hz in rbws_hz if rbw_hz >= hz / READBACK_SLACK), default=rbws_hz[-1]
+        )
 
     def vbw_hz(self, rbw_hz: float) -> float:
         """Return the VBW: the lowest RBW step of at least 3 × `rbw_hz`, or else the widest."""

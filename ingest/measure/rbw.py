@@ -5,9 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.measure.checks import channel_check, level_check, noise_check
+from ingest.measure.checks import channel_check, level_check, look, noise_check
 from ingest.measure.evidence import Evidence, total_time_s
-from ingest.measure.measurement import POINTS_PER_RBW, VBW_RATIO, Measurement
+from ingest.measure.measurement import (
+    MAX_SWEEPS,
+    POINTS_PER_RBW,
+    READBACK_SLACK,
+    VBW_RATIO,
+    Measurement,
+)
 from ingest.measure.reasons import (
     CORRECTED,
     LEAK,
@@ -16,7 +22,9 @@ from ingest.measure.reasons import (
     WIDE_FILTER,
     Untrusted,
 )
+from ingest.measure.result import Correction
 from ingest.measure.signal.emission import Emission
+from ingest.measure.signal.level import MISSED_DB
 from ingest.measure.signal.noise import added_in_power_db, added_in_voltage_db
 from ingest.model.sweep import Sweep
 from ingest.reasons import Note
@@ -26,23 +34,19 @@ from mpecore.uncertainty import standard_db
 # From this width, labs integrate in a 1 MHz filter, and a filing is compared with theirs.
 WIDE_SIGNAL_HZ = 10e6
 HOLDS_DB = 0.05  # a filter that rejects no more than this holds the signal, with no correction
-_NOTED_DB = 0.1  # a smaller correction or error is not worth a note
+NOTED_DB = 0.1  # a smaller correction or error is not worth a note
 _MAX_LEAK_DB = 0.5  # what another signal may add to a reading
-_NARROW_VIDEO_DB = 0.3  # the cost of a VBW under three RBWs, when filters are compared
+NARROW_VIDEO_DB = 0.7  # what a VBW equal to the RBW takes from the crests of OFDM, in simulation
 _OCTAVE_DB = 0.03  # the cost of a filter twice as wide, so that none is wider than it need be
-_READBACK_SLACK = 0.99  # read-back bandwidths are rounded
-_LEAST_RBWS_IN_FREQUENCY = 3  # or the filter takes in the analyzer's own oscillator at 0 Hz
 _REACH_RBWS = 2.0  # a Gaussian filter is 48 dB down here
-_SURROUNDINGS_S = 0.05
-_HUMP_DB = 6.0  # another signal stands this far above the skirts at the channel's edge
-_SHAPE_S, _SHAPE_BUDGET_S, _MAX_SHAPE_SWEEPS = 0.05, 4.0, 8
-_SHAPE_ERROR_DB = 0.05  # the correction's standard error at which its sweeps stop
+WANTED_ERROR_DB = 0.05  # a standard error at which sweeping stops; it is lost in any budget
+PATIENCE_S = 4.0  # an error falls only with the root of time, so more time than this pays little
 
 _SHAPE_OVER_HOLD = 1.2  # the most that the mean spectrum's correction can exceed the hold's
 _LEAST_EVENNESS = 0.2  # below it, one sweep holds nine tenths of the energy and shows no scatter
 
 
-class Correction(NamedTuple):
+class Rejection(NamedTuple):
     rejected_db: float
     error_db: float  # the standard error of `rejected_db`
 
@@ -58,12 +62,12 @@ def choose(
     """Sweep for neighbouring signals, and return the RBW that gives the least error."""
     rbw_hz = _best_hz(measurement, emission, max_rejected_db, peak)
     span_hz = max(
-        2 * _REACH_RBWS * rbw_hz,
+        2 * _REACH_RBWS * max(rbw_hz, measurement.level_rbw_hz),
         emission.max_hold.frequency_hz[-1] - emission.max_hold.frequency_hz[0],
     )
     least_hz = POINTS_PER_RBW * span_hz / measurement.limits.points
     narrow_hz = measurement.rbw_at_least_hz(max(2 * emission.max_hold.rbw_hz, least_hz))
-    measurement.sweep("surroundings", narrow_hz, _SURROUNDINGS_S, span_hz=span_hz)
+    measurement.sweep("surroundings", narrow_hz, look.SHORTEST_S, span_hz=span_hz)
     return min(rbw_hz, _best_hz(measurement, emission, max_rejected_db, peak))
 
 
@@ -71,44 +75,50 @@ def take_shape(measurement: Measurement, emission: Emission, rbw_hz: float) -> N
     """Take the mean spectrum, if the filter rejects enough of the signal to need a correction."""
     if emission.rejected_db(rbw_hz) <= HOLDS_DB or measurement.limits.no_rms:
         return
-    check, time_s = measurement.evidence.of("spectrum")[-1], _SHAPE_S
+    check, time_s = measurement.evidence.of("spectrum")[-1], look.SHORTEST_S
     if (check.sweep_time_s or 0.0) > 2 * channel_check.FIRST_SWEEP_S:  # bursts, or a slow chirp
-        time_s = min((check.sweep_time_s or 0.0) / 2, _SHAPE_BUDGET_S / 4)
-    for _ in range(_MAX_SHAPE_SWEEPS):
+        time_s = min((check.sweep_time_s or 0.0) / 2, PATIENCE_S / 4)
+    for _ in range(MAX_SWEEPS):
         measurement.sweep("shape", check.rbw_hz, time_s, span_hz=check.span_hz, detector="rms")
         sweeps = measurement.evidence.of("shape")
         if len(sweeps) > 1:
             error_db = _mean_rejection_db(measurement.evidence, emission, rbw_hz)[1]
-            if error_db <= _SHAPE_ERROR_DB or total_time_s(sweeps) >= _SHAPE_BUDGET_S:
+            if error_db <= WANTED_ERROR_DB or total_time_s(sweeps) >= PATIENCE_S:
                 return
-            time_s = min(2 * time_s, _SHAPE_BUDGET_S / 4)
+            time_s = min(2 * time_s, PATIENCE_S / 4)
 
 
-def correction(evidence: Evidence, emission: Emission, rbw_hz: float) -> Correction:
+def correction(evidence: Evidence, emission: Emission, rbw_hz: float) -> Rejection:
     """Return how much of the signal's mean power the filter rejects."""
     # A max hold is at least as wide as the mean spectrum, so it gives an upper estimate.
     most_db, sweeps = emission.rejected_db(rbw_hz), evidence.of("shape")
     if not sweeps:
-        return Correction(most_db if most_db > HOLDS_DB else 0.0, 0.0)
+        return Rejection(most_db if most_db > HOLDS_DB else 0.0, 0.0)
     rejected_db, error_db = _mean_rejection_db(evidence, emission, rbw_hz)
     if error_db > most_db / 3:  # too few bursts met the sweeps to improve on the hold
-        return Correction(most_db, most_db / 3)
-    return Correction(min(rejected_db, _SHAPE_OVER_HOLD * most_db), error_db)
+        return Rejection(most_db, most_db / 3)
+    return Rejection(min(rejected_db, _SHAPE_OVER_HOLD * most_db), error_db)
+
+
+def corrections(rejected_db: float, rbw_hz: float) -> tuple[Correction, ...]:
+    """Return the named correction for what a filter rejects, if there is one."""
+    name = f"rejected by the {rbw_hz / 1e6:g} MHz filter"
+    return (Correction(name, rejected_db),) if rejected_db else ()
 
 
 def correction_notes(rejected_db: float, rbw_hz: float, bias: str = "") -> list[Note]:
     """Return a note on the RBW correction, if it is large enough to mention."""
-    if rejected_db < _NOTED_DB:
+    if rejected_db < NOTED_DB:
         return []
     return [CORRECTED(rejected_db=rejected_db, rbw_mhz=rbw_hz / 1e6, bias=bias)]
 
 
 def leak_notes(evidence: Evidence, emission: Emission, rbw_hz: float, peak: bool) -> list[Note]:
     """Return a note on what other signals add in this filter. Raises `Untrusted` if too much."""
-    added_db = _leak_db(evidence, emission, rbw_hz, peak)
+    added_db = leak_db(evidence, emission, rbw_hz, peak)
     if added_db > _MAX_LEAK_DB:
         raise Untrusted(LEAK_TOO_STRONG(added_db=added_db))
-    return [LEAK(added_db=added_db)] if added_db > _NOTED_DB else []
+    return [LEAK(added_db=added_db)] if added_db > NOTED_DB else []
 
 
 def tolerance(evidence: Evidence, sweep: Sweep) -> tuple[list[Note], tuple[float, ...]]:
@@ -122,7 +132,7 @@ def tolerance(evidence: Evidence, sweep: Sweep) -> tuple[list[Note], tuple[float
 
 def video_notes(sweep: Sweep) -> list[Note]:
     """Return a note if the sweep's VBW was less than three times its RBW."""
-    if sweep.vbw_hz and sweep.vbw_hz < VBW_RATIO * sweep.rbw_hz * _READBACK_SLACK:
+    if sweep.vbw_hz and sweep.vbw_hz < VBW_RATIO * sweep.rbw_hz / READBACK_SLACK:
         return [NARROW_VIDEO(vbw_mhz=sweep.vbw_hz / 1e6)]
     return []
 
@@ -134,9 +144,7 @@ def _candidates_hz(
     rbws_hz = [
         rbw_hz
         for rbw_hz in measurement.limits.rbws_hz
-        if 2 * emission.max_hold.rbw_hz
-        <= rbw_hz
-        <= emission.band.center_hz / _LEAST_RBWS_IN_FREQUENCY
+        if 2 * emission.max_hold.rbw_hz <= rbw_hz <= measurement.widest_rbw_hz
     ]
     if not rbws_hz or emission.measured_hz >= max(WIDE_SIGNAL_HZ, rbws_hz[-1]):
         return []
@@ -154,21 +162,25 @@ def _best_hz(
         over_db = level_dbm - noise_check.crest_dbm(
             evidence, emission, rbw_hz, measurement.attenuation_db
         )
-        narrow_video = measurement.vbw_hz(rbw_hz) < VBW_RATIO * rbw_hz
-        leak_db = _leak_db(evidence, emission, rbw_hz, peak)
+        narrow_video = peak and measurement.vbw_hz(rbw_hz) < VBW_RATIO * rbw_hz
+        leaked_db = leak_db(evidence, emission, rbw_hz, peak)
+        noise_db = added_in_voltage_db(over_db) if peak else added_in_power_db(over_db)
+        # The look was taken in the level filter, which saves watching again, unless it is noisy.
+        is_watched = rbw_hz == measurement.level_rbw_hz and noise_db < NOTED_DB
         return (
             emission.rejected_db(rbw_hz)
-            + (added_in_voltage_db(over_db) if peak else added_in_power_db(over_db))
-            + (leak_db if leak_db <= _MAX_LEAK_DB else leak_db + max_rejected_db)
+            + noise_db
+            + (leaked_db if leaked_db <= _MAX_LEAK_DB else leaked_db + max_rejected_db)
             + standard_db(evidence.run.filter_tolerance_db(rbw_hz), "rectangular")
-            + (_NARROW_VIDEO_DB if narrow_video else 0.0)
+            + (NARROW_VIDEO_DB / 2 if narrow_video else 0.0)
             + _OCTAVE_DB * math.log2(rbw_hz)
+            - NOTED_DB * is_watched
         )
 
     return min(_candidates_hz(measurement, emission, max_rejected_db), key=error_db)
 
 
-def _leak_db(evidence: Evidence, emission: Emission, rbw_hz: float, peak: bool) -> float:
+def leak_db(evidence: Evidence, emission: Emission, rbw_hz: float, peak: bool) -> float:
     """Return the most that other signals add to a reading in this filter."""
     if not evidence.of("surroundings"):
         return 0.0
@@ -184,7 +196,7 @@ def _leak_db(evidence: Evidence, emission: Emission, rbw_hz: float, peak: bool) 
         skirts_dbm = at_edges_dbm + 2 * max(to_dbm(trace.rbw_hz / max_hold.rbw_hz), 0)
         reach_hz = (high_hz - low_hz) / 2 + 1.5 * (trace.rbw_hz - max_hold.rbw_hz)
         is_neighbour = np.abs(trace.frequency_hz - center_hz) > reach_hz
-        is_neighbour &= trace.levels_dbm > max(skirts_dbm, to_dbm(trace.floor_mw)) + _HUMP_DB
+        is_neighbour &= trace.levels_dbm > max(skirts_dbm, trace.floor_dbm) + MISSED_DB
         if is_neighbour.any():
             passed_mw = (trace.levels_mw * trace.filter_gain(rbw_hz, emission.center_hz))[
                 is_neighbour

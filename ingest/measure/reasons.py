@@ -16,10 +16,28 @@ NOT_MEASURED = Reason("not-measured", "not measured")
 INCONSISTENT = Reason(
     "traces-inconsistent", "the stored traces do not fit together", "measure again"
 )
+SCREENING = Reason("screening", "screening measurement, which watched for {watched_s:.2g} s")
+FEW_PERIODS = Reason(
+    "few-periods",
+    "the highest level came too seldom in {watched_s:.2g} s to show its period",
+    "if the radio has rare stronger bursts, set min_hold_s to three of their periods",
+)
+NOT_CUSTOMARY = Reason("condition-not-met", "customary conditions not met: {conditions}")
+SWEEPS_DISAGREE = Reason(
+    "sweeps-disagree",
+    "the swept trace gives {swept_dbm:.2f} dBm at the input, and {other} {other_dbm:.2f} dBm",
+    "key the radio steadily, and measure again",
+)
+UNSTEADY_TRACES = Reason(
+    "customary-sweep-scatters",
+    "the average of 100 traces lies {apart_db:+.2f} dB from the reading, which is from {other}",
+)
 
 # The channel
 NO_SIGNAL = Reason(
-    "no-signal", "no signal over the noise", "the radio is off, unplugged or off channel"
+    "no-signal",
+    "no signal over the noise",
+    "the radio is off, unplugged or off channel; for rare bursts, set min_hold_s",
 )
 TOO_WEAK = Reason(
     "too-weak",
@@ -57,6 +75,19 @@ OVER_SAFE_INPUT = Reason(
     "add a pad, and enter it in the bench file",
 )
 NO_TRACE = Reason("no-trace", "no trace was recorded")
+OFF_CENTRE = Reason(
+    "off-centre", "the signal is centred on {mhz:.4f} MHz ({ppm:+.0f} ppm), and was measured there"
+)
+HOPPING = Reason(
+    "hopping",
+    "the signal appears on several frequencies in turn",
+    "stop the hopping, and switch other transmitters off",
+)
+RARE_BURSTS = Reason(
+    "rare-bursts",
+    "too few bursts were seen in {watched_s:.2g} s",
+    "send them more often, or set min_hold_s to three of their periods",
+)
 
 # The level
 LEVEL_FELL = Reason(
@@ -118,8 +149,8 @@ NOISY = Reason(
 )
 BIAS = Reason(
     "integrated-peak",
-    "band-peak adds up peaks that do not occur together: it reads OFDM within about 1 dB of its "
-    "true peak, and 802.11b 1 to 5 dB high",
+    "band-peak is no true peak: it may read OFDM up to {low_db:.2g} dB low, which the uncertainty "
+    "includes, and 802.11b up to 5 dB high",
 )
 NARROW_BIAS = Reason(
     "integrated-narrow-signal",
@@ -138,8 +169,8 @@ ASSUMED_NOISE_BANDWIDTH = Reason(
 DUTY = Reason("test-duty-cycle", "test duty cycle {duty_pct:.1f} %")
 CONTINUOUS = Reason(
     "taken-as-continuous",
-    "no gaps of {resolution_us:.2g} us or more were seen, so taken as continuous; the peak is "
-    "about {crest_db:.1f} dB higher",
+    "gaps under {resolution_us:.2g} us cannot be seen, and count as time on; the peak is about "
+    "{crest_db:.1f} dB higher",
 )
 IRREGULAR = Reason(
     "irregular-traffic", "irregular traffic leaves the average uncertain by {error_db:.2f} dB"

@@ -15,7 +15,7 @@ from ingest.measure.reasons import (
     WRONG_DETECTOR,
     Untrusted,
 )
-from ingest.measure.result import Figure, Result
+from ingest.measure.result import Figure, Result, duty_correction
 from ingest.measure.signal.emission import Emission, find_emission
 from ingest.model.reading import Reading
 from mpecore.spectrum import to_dbm
@@ -66,8 +66,14 @@ def judge(evidence: Evidence, emission: Emission, reading: Reading, method: str)
         if duty_pct is None:
             raise Untrusted(NEEDS_OTHER_TRACES(method=method))
         notes = (STATED_DUTY(duty_pct=duty_pct), *band_peak.noise_bandwidth_notes(evidence))
-        figure = Figure("the trace", sweeps, max_hold.levels_dbm, emission.edges_hz)
-        return Result(method, emission.power_dbm - to_dbm(duty_pct / 100), (figure,), notes)
+        figure = Figure.integrated("the trace", sweeps, max_hold, emission.edges_hz)
+        return Result(
+            method,
+            emission.power_dbm - to_dbm(duty_pct / 100),
+            (figure,),
+            notes,
+            corrections=duty_correction(duty_pct / 100),
+        )
     if reading.method == "average":
         raise Untrusted(WRONG_DETECTOR())
     wide_enough = suits_marker(max_hold.rbw_hz, emission.signal_hz)
@@ -90,5 +96,12 @@ def _marker(evidence: Evidence, emission: Emission) -> Result:
     if low_db > _NOTED_DB:
         notes.append(TIGHT_FILTER(low_db=low_db))
     marker_dbm = max_hold.peak_within_dbm(*emission.band.edges_hz(0))
-    figure = Figure("the trace", [sweep], max_hold.levels_dbm)
-    return Result("peak", marker_dbm, (figure,), tuple(notes), uncertainties_db)
+    figure = Figure.marked("the trace", [sweep], max_hold.levels_dbm, marker_dbm)
+    return Result(
+        "peak",
+        marker_dbm,
+        (figure,),
+        tuple(notes),
+        uncertainties_db,
+        may_understate_db=low_db if low_db > _NOTED_DB else 0.0,
+    )

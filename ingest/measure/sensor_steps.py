@@ -6,12 +6,13 @@ If the bench also has an analyzer, that checks the channel, and the two averages
 import contextlib
 from dataclasses import replace
 
-from ingest.measure import analyzer_steps
+from ingest.measure import analyzer_steps, customary
 from ingest.measure.checks import cross_check, sensor_check
 from ingest.measure.evidence import Evidence
 from ingest.measure.measurement import Measurement
 from ingest.measure.method import Method
 from ingest.measure.methods import auto, average, sensor_average, sensor_peak
+from ingest.measure.procedure import PROCEDURES
 from ingest.measure.reasons import (
     ALONE,
     COUNTED_NEIGHBOUR,
@@ -38,6 +39,8 @@ def take(measurement: Measurement, method: Method) -> None:
             method.take(measurement)
     if measurement.analyzer and method is not average.METHOD:
         compared = Measurement(measurement.analyzer, None, measurement.run, measurement.band)
+        if method.instrument == "analyzer":  # its own sweeps hold the bandwidths and the duty cycle
+            compared.procedure = PROCEDURES["quick"]
         analyzer_steps.take(compared, auto.METHOD if compared.limits.no_rms else average.METHOD)
         measurement.keep_compared(compared)
 
@@ -73,12 +76,13 @@ def _by_sensor(evidence: Evidence, method: Method) -> Result:
     if emission is None:
         return replace(result, notes=(*result.notes, ALONE(), *evidence.sensor.notes))
     channel_notes = (COUNTED_NEIGHBOUR() if n == NEIGHBOUR() else n for n in emission.notes)
-    return replace(
+    result = replace(
         result,
         figures=(*result.figures, analyzer_steps.channel_figure(evidence, emission)),
         notes=(*result.notes, *channel_notes, *evidence.sensor.notes),
         occupied_hz=emission.occupied_hz,
     )
+    return customary.with_bandwidths_and_duty(result, evidence, emission)
 
 
 def _cross_checked(result: Result, evidence: Evidence, by_analyzer: Result, bench: Bench) -> Result:

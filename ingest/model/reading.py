@@ -24,7 +24,7 @@ from ingest.model.stored import (
 from ingest.model.sweep import StoredSweep
 from mpecore.spectrum import to_dbm
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SIMULATED = "SIMULATED"  # in the simulator's identity
 _RBW_MARGIN = 1.001  # an RBW within 0.1 % of a nominal width counts as that width
 _MIN_SENSOR_TRACE_POINTS = 20  # fewer cannot be smoothed and searched for bursts
@@ -65,6 +65,7 @@ class Run:
     reads_above_reference: bool = False
     notes: tuple[StoredNote, ...] = ()  # apply to every reading of the run
     sensor: SensorRun | None = None
+    procedure: Literal["", "filing", "quick"] = ""  # empty for an import, and in format 1
 
     @property
     def instruments(self) -> list[str]:

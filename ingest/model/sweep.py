@@ -31,6 +31,8 @@ from mpecore.units import Floats
 Role = Literal[
     "opening",
     "spectrum",
+    "look",
+    "hop-search",
     "noise",
     "level",
     "linearity",
@@ -42,6 +44,11 @@ Role = Literal[
     "mean",
     "rms",
     "shape",
+    "customary",
+    "long-mean",
+    "bandwidth-99",
+    "bandwidth-6db",
+    "duty-cycle",
     "closing",
     "ranging",
 ]
@@ -71,11 +78,24 @@ class Sweep:
     overloaded: bool | None = None  # None if the analyzer has no overload flag
     frequency_hz: Array | None = None  # only if the points are not evenly spaced
     time: Text = ""
+    count: Annotated[int, Field(ge=1, le=10**6)] = (
+        1  # the traces whose powers were averaged into it
+    )
     compared: NotStored[bool] = False  # taken only to compare the analyzer with a power sensor
 
     @cached_property
     def peak_dbm(self) -> float:
         return float(self.levels_dbm.max())
+
+    @property
+    def duration_s(self) -> float:
+        """The time that was swept for it; 0 for an imported trace."""
+        return self.count * (self.sweep_time_s or 0.0)
+
+    @property
+    def point_s(self) -> float:
+        """The time between two of its points."""
+        return (self.sweep_time_s or 0.0) / (len(self.levels_dbm) - 1)
 
     @property
     def axis_hz(self) -> Floats:

@@ -23,8 +23,19 @@ log = logging.getLogger("ingest")
 LIMIT_MB = 1000
 _RESULTS_LIMIT_MB = 50
 Entry = dict[str, Any]
+
+
+def _upgrade_format2(entry: Entry, header: Entry, run: Entry) -> Entry:
+    """Return an entry in format 3. Format 2 had one procedure, which `quick` continues."""
+    is_measured = entry["type"] == "run" and entry["version"] == 2 and entry["source"] != "import"
+    return entry | {"procedure": "quick"} if is_measured else entry
+
+
 # By format version: the function that upgrades an entry to the next version.
-_UPGRADES: dict[int, Callable[[Entry, Entry, Entry], Entry]] = {1: upgrade_format1.upgrade}
+_UPGRADES: dict[int, Callable[[Entry, Entry, Entry], Entry]] = {
+    1: upgrade_format1.upgrade,
+    2: _upgrade_format2,
+}
 
 
 class NotStarted(InputError):

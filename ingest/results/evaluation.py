@@ -6,6 +6,7 @@ from ingest.columns import COLUMNS
 from ingest.labels import Labels
 from ingest.reasons import Reason
 from ingest.results.inputs import Inputs
+from ingest.results.margins import with_thin_margins_marked
 from ingest.results.notes import Notes
 from ingest.results.sums import sum_rows
 from ingest.results.table import Cells, Table
@@ -51,6 +52,8 @@ def results_by_capture(inputs: Inputs, arithmetic: Arithmetic = "exact") -> tupl
     """Return the results, each capture's sums after its modes, and each row's capture."""
     inputs = with_lawful_tiers(inputs)
     exposure = evaluate(inputs.sources, arithmetic)
+    if (marked := with_thin_margins_marked(inputs, exposure)) is not inputs:
+        inputs, exposure = marked, evaluate(marked.sources, arithmetic)
     modes = mode_rows(inputs, exposure)
     sums, capture = sum_rows(inputs, exposure)
     if sums is None:

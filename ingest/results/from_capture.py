@@ -72,6 +72,11 @@ class PortRow(TypedDict):
     eirp_limit_dbm: float | None
     ised_threshold_mw: float | None
     ised_threshold_citation: str
+    procedure: str
+    watched_s: float
+    may_understate_db: float | None
+    bandwidth_6db_mhz: float
+    measured_duty_pct: float | None
     notes: list[Note]
 
 
@@ -124,9 +129,7 @@ def port_rows(
             "in_doubt": bool(judged.review_notes),
             "occupied_bandwidth_mhz": result.occupied_hz / 1e6,
             "path_loss_db": judged.path_loss_db,
-            "uncertainty_db": expanded_with_db(
-                judged.bench.uncertainty_db, result.uncertainties_db
-            ),
+            "uncertainty_db": _uncertainty_db(judged),
             "cable_loss_db": mode.cable_loss.least(low_mhz, high_mhz),
             "gain_dbi": mode.gains_dbi[port],
             "tune_up_db": mode.tune_up_db,
@@ -138,8 +141,22 @@ def port_rows(
             "eirp_limit_dbm": mode.eirp_limit_dbm,
             "ised_threshold_mw": mode.ised_threshold_mw,
             "ised_threshold_citation": mode.ised_threshold_citation,
+            "procedure": reading.run.procedure if reading else "",
+            "watched_s": result.watched_s,
+            "may_understate_db": result.may_understate_db or None,
+            "bandwidth_6db_mhz": result.bandwidth_6db_hz / 1e6,
+            "measured_duty_pct": result.duty and 100 * result.duty,
             "notes": notes,
         }
+
+
+def _uncertainty_db(judged: ChannelResult) -> float | None:
+    """Return the expanded uncertainty. A bias is not random, so it adds to that in full."""
+    result = judged.result
+    expanded_db = expanded_with_db(judged.bench.uncertainty_db, result.uncertainties_db)
+    return (
+        (expanded_db or 0.0) + result.may_understate_db if result.may_understate_db else expanded_db
+    )
 
 
 def _changed_conclusion(judged: ChannelResult) -> Note | None:
@@ -177,7 +194,10 @@ def inputs_of(rows: Sequence[PortRow], combinations: dict[int, Combinations]) ->
     added_db, outside = declared_power(
         output_dbm, upward_db, target_dbm - tolerance_db, target_dbm + upward_db
     )
+    raised_dbm = output_dbm + np.nan_to_num(arrays["may_understate_db"])
+    raised_dbm += declared_power(raised_dbm, upward_db, target_dbm, target_dbm + upward_db)[0]
     arrays |= {
+        "unseen_db": np.nan_to_num(raised_dbm - output_dbm - added_db).round(9),
         "standard": np.zeros(len(rows), np.int64),
         "output_dbm": output_dbm,
         "tune_up_db": added_db,

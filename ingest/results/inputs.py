@@ -67,7 +67,10 @@ def merge_ports(ports: Inputs, group: Ints, correlated: Bools) -> Inputs:
     members: dict[int, list[int]] = {}
     for row in np.flatnonzero(several[group]).tolist():
         members.setdefault(int(group[row]), []).append(row)
-    cells = {name: merged.carried.text(name).tolist() for name in ("notes", "reasons", "source")}
+    cells = {
+        name: merged.carried.text(name).tolist()
+        for name in ("notes", "reasons", "source", "procedure")
+    }
     for number, rows in members.items():
         notes = _ports_note(ports, rows, bool(correlated[rows[0]]))
         port_codes = (code for row in rows for code in carried.text("reasons")[row].split())
@@ -77,9 +80,17 @@ def merge_ports(ports: Inputs, group: Ints, correlated: Bools) -> Inputs:
         cells["source"][number] = max(
             (carried.text("source")[row] for row in rows), key=SOURCE_RANKS.index
         )
+        cells["procedure"][number] = max(
+            carried.text("procedure")[row] for row in rows
+        )  # quick, if any
     merged.carried.columns.update({name: Labels.of(texts) for name, texts in cells.items()})
     reading_dbm = merged.sources.output_dbm - carried.number("path_loss_db")[first]
     merged.carried.number("reading_dbm")[several] = reading_dbm[several]
+    # The ports may have been measured in different sittings: the row shows the weakest evidence.
+    np.fmin.at(merged.carried.number("watched_s"), group, carried.number("watched_s"))
+    np.fmax.at(
+        merged.carried.number("may_understate_db"), group, carried.number("may_understate_db")
+    )
     return merged
 
 

@@ -7,7 +7,7 @@ from ingest.results.inputs import SOURCE_RANKS, Inputs
 from ingest.results.notes import Notes
 from ingest.results.table import Table
 from mpecore.exposure import Exposure
-from mpecore.simultaneous import Members, sum_radios
+from mpecore.simultaneous import Members, Sums, sum_radios
 from mpecore.standards import EXEMPTION_NAMES, STANDARD_NAMES, TIERS
 from mpecore.units import Bools, Floats, Ints
 from mpecore.verdicts import Verdict
@@ -16,13 +16,9 @@ from mpecore.verdicts import Verdict
 def sum_rows(inputs: Inputs, exposure: Exposure) -> tuple[Table | None, Ints]:
     """Return the simultaneous-transmission rows, or None if there are none, and their captures."""
     carried, sources = inputs.carried, inputs.sources
-    named = carried.text("radio").where(bool)
-    if not named.any() and not inputs.combinations:
+    if (grouped := _grouped(inputs)) is None:
         return None, np.empty(0, np.int64)
-    radios = _radios(carried, named)
-    members, incomplete = _members(inputs, radios, named)
-    if not len(members.row):
-        return None, np.empty(0, np.int64)
+    radios, members, incomplete = grouped
     sums = sum_radios(sources, exposure, members, inputs.separation_cm, incomplete)
     first = np.array([rows[0] for rows in sums.worst_rows])
 
@@ -50,6 +46,24 @@ def sum_rows(inputs: Inputs, exposure: Exposure) -> tuple[Table | None, Ints]:
         }
     )
     return table, inputs.capture[first]
+
+
+def sums_of(inputs: Inputs, exposure: Exposure) -> Sums | None:
+    """Return the sums of the radios that transmit together, or None if there are none."""
+    grouped = _grouped(inputs)
+    return grouped and sum_radios(
+        inputs.sources, exposure, grouped[1], inputs.separation_cm, grouped[2]
+    )
+
+
+def _grouped(inputs: Inputs) -> tuple[Labels, Members, Bools] | None:
+    """Return each row's radio and what `_members` gives, or None if there is no sum."""
+    named = inputs.carried.text("radio").where(bool)
+    if not named.any() and not inputs.combinations:
+        return None
+    radios = _radios(inputs.carried, named)
+    members, incomplete = _members(inputs, radios, named)
+    return (radios, members, incomplete) if len(members.row) else None
 
 
 def _highest(values: Floats, members: Members) -> Floats:

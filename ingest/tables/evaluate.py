@@ -32,6 +32,13 @@ log = logging.getLogger("ingest")
 
 _SAME_POWER_DB = 0.06  # the same power, rounded in two ways, can differ by this much
 _HOW_TO_SUM = "To sum radios, name them in a radio column, or give --simultaneous."
+_ONLY_MEASURED = (
+    "occupied_bandwidth_mhz",
+    "watched_s",
+    "may_understate_db",
+    "bandwidth_6db_mhz",
+    "measured_duty_pct",
+)
 _ONE_FOR_ALL_PORTS = ("power_rule", "bandwidth_mhz", "ised_threshold_mw")
 
 
@@ -125,6 +132,7 @@ def table_inputs(table: PowerTable, options: TableOptions) -> Inputs:
         > 0,
         kdb_numeric_limit=np.nan_to_num(table.kdb_numeric_limit, nan=kdb_limit),
         uncertainty_db=no_numbers,
+        unseen_db=np.zeros(count),
         directional_gain_dbi=no_numbers,
         bandwidth_mhz=table.bandwidth_mhz,
         eirp_limit_dbm=table.eirp_limit_dbm,
@@ -145,7 +153,8 @@ def table_inputs(table: PowerTable, options: TableOptions) -> Inputs:
             "frequency_mhz": table.channel_mhz,
             "reading_dbm": table.reading_dbm,
             "path_loss_db": table.path_loss_db,
-            "occupied_bandwidth_mhz": no_numbers,
+            "procedure": no_text,
+            **dict.fromkeys(_ONLY_MEASURED, no_numbers),
         }
     )
     _check_devices(table)

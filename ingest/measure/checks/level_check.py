@@ -1,17 +1,17 @@
-"""The level check: short zero-span sweeps before and after a reading, in one wide filter.
+"""The level check: zero-span sweeps before and after a reading, in one wide filter.
 
-They show whether the radio's level lasted, and whether the analyzer is compressing. They need no
-trace of the spectrum, so they are as quick on a slow chirp as on a carrier.
+They show whether the radio's level lasted, and whether the analyzer is compressing. The look says
+how long each must be to meet the signal's highest level.
 """
 
 import math
 from itertools import combinations
 
 from drivers.analyzer.interface import MAX_MIXER_DBM
-from ingest.measure.checks import noise_check
-from ingest.measure.checks.channel_check import check_safe_input
+from ingest.measure.checks import hop_check, look, noise_check
+from ingest.measure.checks.channel_check import HEADROOM_DB, check_safe_input
 from ingest.measure.evidence import Evidence
-from ingest.measure.measurement import Measurement
+from ingest.measure.measurement import SHORT_TRACE, Measurement
 from ingest.measure.reasons import (
     COMPRESSED,
     LEVEL_FELL,
@@ -21,49 +21,49 @@ from ingest.measure.reasons import (
     Untrusted,
 )
 from ingest.measure.signal.emission import Emission
-from ingest.measure.signal.level import Level
+from ingest.measure.signal.level import MISSED_DB, OFF_BELOW_DB, SAME_LEVEL_DB, Level
 from ingest.measure.signal.noise import added_in_power_db, added_in_voltage_db
 from ingest.model.sweep import Role, Sweep
+from mpecore.spectrum import to_dbm
 
-SWEEP_S = 0.05
-MAX_DRIFT_DB = 0.5  # a radio droops by a few tenths of a dB as it warms; more is a level change
 # Two attenuator steps differ by up to this, each being off by 0.3 dB on a low-cost analyzer.
 STEP_ERROR_DB = 0.6
 _COMPRESSION_DB = 0.2  # a rise that is worth more attenuation, though it may be a step's error
-_RBW_RATIO = 1.5  # of the bandwidth: wide enough to follow FM, and narrow enough for weak signals
-_MISSED_DB = 6.0  # a sweep this far below the expected level fell between bursts
-_CLEAR_OF_NOISE_DB = 10.0
-_HEADROOM_DB = 2.0
 _NOISE_SCATTER_DB = 1.0  # of the crests of noise, from one sweep to the next
-_TRIES, _LONGER = 6, 3.0  # attempts to catch a burst, and the growth in sweep time for each
-_ROLES: tuple[Role, ...] = ("opening", "level", "linearity", "closing")
 
 
 def take_opening(measurement: Measurement) -> None:
     """Take the first level sweep, so that a level change during the channel check is detected."""
-    measurement.sweep("opening", _rbw_hz(measurement), SWEEP_S, points=noise_check.SHORT_TRACE)
+    measurement.sweep("opening", measurement.level_rbw_hz, look.SHORTEST_S, points=SHORT_TRACE)
 
 
-def take_before(measurement: Measurement, emission: Emission) -> None:
-    """Take the reference level sweep, raising the attenuation while compression is possible."""
-    noise_check.take(measurement, emission, _rbw_hz(measurement))
-    time_s = SWEEP_S
+def take_before(measurement: Measurement, emission: Emission, look_s: float) -> None:
+    """Look for `look_s`, and take the reference level at an attenuation that is high enough."""
+    rbw_hz = measurement.level_rbw_hz
+    center_hz = emission.tuning_hz(rbw_hz)
+    least_dbm = _least_dbm(emission, center_hz, rbw_hz)
+    if look_s:
+        look.take(measurement, center_hz, look_s, least_dbm)
+    noise_check.take(measurement, emission, rbw_hz)
     while True:
         level, current_db = (
-            _take_level_sweep(measurement, emission, "level", time_s),
+            _take_level_sweep(measurement, emission, "level"),
             measurement.attenuation_db,
         )
-        time_s, next_step_db = (
-            level.sweep_time_s or time_s,
+        hop_check.take(measurement, least_dbm)
+        evidence, next_step_db = (
+            measurement.evidence,
             measurement.attenuation_step_db(current_db + 1),
         )
-        # Later sweeps may meet a higher crest, and must still stay under the reference level.
+        hop_check.judge(evidence)
+        views = [s for s in evidence.of("look", "level") if s.attenuation_db == current_db]
+        highest = max(views, key=lambda sweep: sweep.peak_dbm)
         too_high = (
-            measurement.evidence.is_overloaded(level)
-            or _input_dbm(emission, level) > current_db + MAX_MIXER_DBM
-            or level.peak_dbm > measurement.highest_input_dbm - _HEADROOM_DB
+            any(map(evidence.is_overloaded, views))
+            or _input_dbm(emission, highest) > current_db + MAX_MIXER_DBM
+            or highest.peak_dbm > measurement.highest_input_dbm - HEADROOM_DB
         )
-        if level.overloaded is None and (not too_high or next_step_db == current_db):
+        if _needs_linearity(measurement, level) and (not too_high or next_step_db == current_db):
             too_high |= _seems_compressed(measurement, emission, level)
         if not too_high or next_step_db == current_db:
             return
@@ -71,17 +71,26 @@ def take_before(measurement: Measurement, emission: Emission) -> None:
         measurement.attenuation_db = next_step_db
 
 
-def _seems_compressed(measurement: Measurement, emission: Emission, level: Sweep) -> bool:
-    """Return whether the level reads higher with more attenuation, which shows compression.
+def _needs_linearity(measurement: Measurement, level: Sweep) -> bool:
+    """Return whether to read the level at a second attenuation.
 
-    This takes further sweeps, and is the only test on an analyzer without an overload flag.
+    An overload flag may miss a mixer that another signal compresses. A screening measurement trusts
+    it unless the level has fallen since the opening sweep, which had more attenuation.
     """
-    current_db, time_s = measurement.attenuation_db, level.sweep_time_s or SWEEP_S
+    opening = measurement.evidence.of("opening")[0]
+    has_fallen = opening.peak_dbm > level.peak_dbm + _COMPRESSION_DB
+    is_suspect = has_fallen and opening.attenuation_db != level.attenuation_db
+    return measurement.procedure.is_customary or level.overloaded is None or is_suspect
+
+
+def _seems_compressed(measurement: Measurement, emission: Emission, level: Sweep) -> bool:
+    """Read the level with more attenuation, and return whether it is higher: compression."""
+    current_db, time_s = measurement.attenuation_db, level.sweep_time_s or look.SHORTEST_S
     other_db = measurement.attenuation_step_db(current_db + 1)
     if other_db == current_db:
         other_db = measurement.limits.attenuations_db[-2]
     measurement.attenuation_db = other_db
-    other = _take_level_sweep(measurement, emission, "linearity", time_s)
+    other = _take_level_sweep(measurement, emission, "linearity")
     rise_db, added_noise_db = _rise_db(measurement.evidence, emission, level, other)
     if (
         _COMPRESSION_DB < rise_db <= _COMPRESSION_DB + added_noise_db
@@ -95,7 +104,7 @@ def _seems_compressed(measurement: Measurement, emission: Emission, level: Sweep
                 time_s,
                 detector="rms",
                 center_hz=level.center_hz,
-                points=noise_check.SHORT_TRACE,
+                points=SHORT_TRACE,
             )
     measurement.attenuation_db = current_db
     return _compression_db(measurement.evidence, emission) > _COMPRESSION_DB
@@ -103,8 +112,24 @@ def _seems_compressed(measurement: Measurement, emission: Emission, level: Sweep
 
 def take_closing(measurement: Measurement, emission: Emission) -> None:
     """Take the last level sweep, after the reading."""
-    before = measurement.evidence.of("level")[-1]
-    _take_level_sweep(measurement, emission, "closing", before.sweep_time_s or SWEEP_S)
+    _take_level_sweep(measurement, emission, "closing")
+
+
+def _take_level_sweep(measurement: Measurement, emission: Emission, role: Role) -> Sweep:
+    """Take a level sweep. If it shows timing that no look has held, look, and take it again."""
+    rbw_hz = measurement.level_rbw_hz
+    center_hz = emission.tuning_hz(rbw_hz)
+    least_dbm = _least_dbm(emission, center_hz, rbw_hz)
+
+    def take(time_s: float) -> Sweep:
+        return measurement.sweep(role, rbw_hz, time_s, center_hz=center_hz, points=SHORT_TRACE)
+
+    sweep = take(look.dwell_s(measurement))
+    if look.take(measurement, center_hz, 0.0, least_dbm):
+        sweep = take(look.dwell_s(measurement))
+    if sweep.peak_dbm < least_dbm:  # irregular traffic can pause for longer than the look showed
+        sweep = take(look.timing(measurement.evidence).sweep.duration_s)
+    return sweep
 
 
 def reference(evidence: Evidence) -> Level:
@@ -128,9 +153,9 @@ def check_range(evidence: Evidence, emission: Emission) -> None:
         raise Untrusted(OVERLOAD())
     if _missed_bursts(emission, level):
         raise Untrusted(LEVEL_FELL(by=""))
-    if level.overloaded is not None:
-        return
     linearity_sweeps = evidence.of("linearity")
+    if level.overloaded is not None and not linearity_sweeps:
+        return
     if not linearity_sweeps or _missed_bursts(emission, linearity_sweeps[-1]):
         raise Untrusted(LINEARITY_UNKNOWN())
     if (
@@ -150,81 +175,61 @@ def check_steady(evidence: Evidence, emission: Emission) -> None:
         raise Untrusted(LEVEL_FELL(by=""))
     if evidence.is_overloaded(closing[-1]):
         raise Untrusted(LEVEL_ROSE(by=""))
-    for first, later in combinations(comparable_levels(evidence, emission), 2):
+    for first, later in combinations(_comparable_levels(evidence, emission), 2):
         change_db = first.change_db(later)
-        # Noise raises the reading that was taken with more attenuation.
-        added_noise_db = noise_db(evidence, emission, later.sweep) - noise_db(
-            evidence, emission, first.sweep
-        )
-        allowed_db = MAX_DRIFT_DB
-        if first.sweep.attenuation_db != later.sweep.attenuation_db:
-            allowed_db += STEP_ERROR_DB + (
-                abs(added_noise_db) if added_noise_db * change_db > 0 else 0.0
-            )
+        lower, higher = (first.sweep, later.sweep) if change_db > 0 else (later.sweep, first.sweep)
+        if evidence.of("look") and not look.lasts(lower.duration_s, higher.duration_s):
+            continue  # the shorter sweep may have met only the weaker part of a frame
+        detuned_rbws = (lower.center_hz - higher.center_hz) / lower.rbw_hz
+        allowed_db = SAME_LEVEL_DB + to_dbm(2 ** (4 * detuned_rbws**2))
+        if lower.attenuation_db != higher.attenuation_db:  # more attenuation brings more noise
+            noises_db = [noise_db(evidence, emission, sweep) for sweep in (lower, higher)]
+            allowed_db += STEP_ERROR_DB + max(noises_db[1] - noises_db[0], 0.0)
         if abs(change_db) > allowed_db:
             reason = LEVEL_ROSE if change_db > 0 else LEVEL_FELL
             raise Untrusted(reason(by=f" by {abs(change_db):.1f} dB"))
 
 
-def comparable_levels(evidence: Evidence, emission: Emission) -> list[Level]:
+def _comparable_levels(evidence: Evidence, emission: Emission) -> list[Level]:
     """Return the levels that can be compared with the reference sweep.
 
-    They have its tuning and RBW and at least its attenuation, caught a burst, and are not
-    overloaded.
+    They have its RBW, about its tuning and at least its attenuation, caught a burst, and are
+    neither overloaded nor lost in the noise that more attenuation brings.
+    If the filter does not hold the signal, another tuning shows another part of it.
     """
     level = reference(evidence).sweep
+    reach_hz = evidence.band.crystal_hz if level.rbw_hz >= evidence.band.width_hz else 0.0
     return [
         Level.of(sweep)
-        for sweep in evidence.of(*_ROLES)
-        if (sweep.center_hz, sweep.rbw_hz) == (level.center_hz, level.rbw_hz)
+        for sweep in evidence.of("opening", "level", "linearity", "closing")
+        if sweep.rbw_hz == level.rbw_hz
+        and abs(sweep.center_hz - level.center_hz) <= reach_hz
         and (sweep.attenuation_db or 0.0) >= (level.attenuation_db or 0.0)
         and not (evidence.is_overloaded(sweep) or _missed_bursts(emission, sweep))
         and (
-            sweep.role != "opening"
-            or _over_noise_db(evidence, emission, sweep) > _CLEAR_OF_NOISE_DB
+            sweep.attenuation_db == level.attenuation_db
+            or _over_noise_db(evidence, emission, sweep) > OFF_BELOW_DB
         )
     ]
 
 
-def tuning_hz(emission: Emission, rbw_hz: float) -> float:
-    """Return where to tune a filter: the channel, unless the signal leaves its middle empty."""
-    max_hold, center_hz = emission.max_hold, emission.band.center_hz
-    in_filter_dbm = max_hold.peak_within_dbm(center_hz - rbw_hz / 2, center_hz + rbw_hz / 2)
-    if in_filter_dbm > max_hold.peak_within_dbm(*emission.edges_hz) - _MISSED_DB:
-        return center_hz
-    return max_hold.peak_frequency_within_hz(*emission.edges_hz)
-
-
-def _rbw_hz(measurement: Measurement) -> float:
-    """Return the RBW for level sweeps: wider than the signal, if an accurate filter is."""
-    wanted_hz = measurement.rbw_at_least_hz(_RBW_RATIO * measurement.band.width_hz)
-    return min(wanted_hz, measurement.limits.widest_accurate_rbw_hz)
-
-
-def _take_level_sweep(
-    measurement: Measurement, emission: Emission, role: Role, time_s: float
-) -> Sweep:
-    """Take a level sweep, retrying with longer sweep times until one catches a burst."""
-    rbw_hz = _rbw_hz(measurement)
-    center_hz = tuning_hz(emission, rbw_hz)
-    for _ in range(_TRIES):
-        sweep = measurement.sweep(
-            role, rbw_hz, time_s, center_hz=center_hz, points=noise_check.SHORT_TRACE
-        )
-        if not _missed_bursts(emission, sweep):
-            break
-        time_s = min(_LONGER * time_s, measurement.longest_sweep_s / 2)
-    return sweep
+def _least_dbm(emission: Emission, center_hz: float, rbw_hz: float) -> float:
+    """Return the level, going by the max hold, under which a sweep has fallen between bursts."""
+    max_hold = emission.max_hold
+    reach_hz = rbw_hz / 4 + max_hold.step_hz
+    near_dbm = max_hold.peak_within_dbm(center_hz - reach_hz, center_hz + reach_hz)
+    return max(near_dbm, max_hold.peak_within_dbm(*emission.edges_hz) - OFF_BELOW_DB) - MISSED_DB
 
 
 def _missed_bursts(emission: Emission, sweep: Sweep) -> bool:
-    """Return whether a sweep reads so far below the max hold that it fell between bursts."""
-    reach_hz = sweep.rbw_hz / 4 + emission.max_hold.step_hz
-    near_dbm = emission.max_hold.peak_within_dbm(
-        sweep.center_hz - reach_hz, sweep.center_hz + reach_hz
-    )
-    least_dbm = emission.max_hold.peak_within_dbm(*emission.edges_hz) - _MISSED_DB - 3
-    return sweep.peak_dbm < max(near_dbm, least_dbm) - _MISSED_DB
+    return sweep.peak_dbm < _least_dbm(emission, sweep.center_hz, sweep.rbw_hz)
+
+
+def signal_dbm(evidence: Evidence, emission: Emission, sweep: Sweep) -> float:
+    """Return the least peak that the signal must have had, if noise added all that it can."""
+    noise_dbm = noise_check.crest_dbm(evidence, emission, sweep.rbw_hz, sweep.attenuation_db)
+    noise_share = 10 ** ((noise_dbm + _NOISE_SCATTER_DB - sweep.peak_dbm) / 20)
+    return sweep.peak_dbm + 2 * to_dbm(1 - noise_share)
 
 
 def _input_dbm(emission: Emission, level: Sweep) -> float:
@@ -272,5 +277,5 @@ def _rise_db(
         return before.change_db(after), added_in_power_db(below_db)
     already_db = noise_db(evidence, emission, less)
     below_db = less.peak_dbm - already_db - noise_dbm
-    scatter_db = _NOISE_SCATTER_DB if below_db < _CLEAR_OF_NOISE_DB else 0.0
+    scatter_db = _NOISE_SCATTER_DB if below_db < OFF_BELOW_DB else 0.0
     return before.change_db(after), max(added_in_voltage_db(below_db) - already_db, 0) + scatter_db

@@ -1,15 +1,14 @@
 """Measures the analyzer's own noise, which a reading must stand clear of."""
 
+from ingest.measure.checks import look
 from ingest.measure.evidence import Evidence
-from ingest.measure.measurement import Measurement
+from ingest.measure.measurement import SHORT_TRACE, Measurement
 from ingest.measure.signal.emission import Emission
 from mpecore.spectrum import to_dbm
 
 CREST_DB = 10.0  # the highest crest of noise in a zero-span sweep, over its mean
 _CREST_OVER_FLOOR_DB = 5.0  # the same, over the floor of a swept max hold
 _AWAY_RBWS = 8  # the skirts of a signal that the filter holds have sunk into the noise here
-_SWEEP_S = 0.02
-SHORT_TRACE = 101  # points, where only a level is wanted
 
 
 def take(measurement: Measurement, emission: Emission, rbw_hz: float) -> None:
@@ -19,7 +18,9 @@ def take(measurement: Measurement, emission: Emission, rbw_hz: float) -> None:
     # A signal far wider than the filter is not read in it, and needs no such care.
     if 2 * emission.measured_hz <= away_hz < band.center_hz / 2:
         center_hz = band.center_hz - away_hz
-        measurement.sweep("noise", rbw_hz, _SWEEP_S, center_hz=center_hz, points=SHORT_TRACE)
+        measurement.sweep(
+            "noise", rbw_hz, look.SHORTEST_S / 2, center_hz=center_hz, points=SHORT_TRACE
+        )
 
 
 def crest_dbm(

@@ -42,7 +42,7 @@ from ingest.measure.reasons import (
     WIDER_THAN_CHANNEL,
     Untrusted,
 )
-from ingest.measure.result import Figure, Result, hold_title
+from ingest.measure.result import Figure, Result, duty_correction, hold_title
 from ingest.model.reading import Reading
 from ingest.model.sweep import Role, Sweep
 from mpecore.spectrum import to_dbm
@@ -54,6 +54,7 @@ _LINEAR_WITHIN_DB, _MAX_SAG_DB = 0.2, 0.5
 _ABOVE_HOLD_DB = 0.3  # no reading can lie further above the integrated hold, but for ripple
 _RIPPLES_IN_CREST = 4  # the one highest crest of noise lies this far above its usual crests
 _MAX_CREST_DB = 14.0
+_PULSES_DB = 3.0  # what an average that timed only the frames may understate
 
 
 def assess(reading: Reading, bandwidth_mhz: float, method: str, factor: float | None) -> Result:
@@ -175,7 +176,7 @@ def _marker(traces: Format1Traces, emission: Format1Emission) -> Result:
         rose = centred and not emission.has_neighbour
         raise Untrusted(LEVEL_ROSE(by="") if rose else WIDER_THAN_CHANNEL())
     notes, uncertainties_db = traces.filter_tolerance(sweeps[0])
-    figure = Figure(hold_title(sweeps), sweeps, wide_hold.levels_dbm)
+    figure = Figure.marked(hold_title(sweeps), sweeps, wide_hold.levels_dbm, marker_dbm)
     return Result("peak", marker_dbm, (figure,), tuple(notes), uncertainties_db)
 
 
@@ -212,7 +213,14 @@ def _average(traces: Format1Traces, emission: Format1Emission) -> Result:
         *traces.noise_bandwidth_notes(),
     )
     figures = (
-        Figure(f"power average of {len(sweeps)} sweeps", sweeps, mean.levels_dbm, edges_hz),
+        Figure.integrated(f"power average of {len(sweeps)} sweeps", sweeps, mean, edges_hz),
         Figure("bursts in test mode", [zero_span], zero_span.levels_dbm),
     )
-    return Result("average", power_dbm, figures, notes)
+    return Result(
+        "average",
+        power_dbm,
+        figures,
+        notes,
+        corrections=duty_correction(duty or 1.0),
+        may_understate_db=_PULSES_DB,
+    )

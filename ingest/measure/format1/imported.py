@@ -14,7 +14,7 @@ from ingest.measure.reasons import (
     WRONG_DETECTOR,
     Untrusted,
 )
-from ingest.measure.result import Figure, Result
+from ingest.measure.result import Figure, Result, duty_correction
 from mpecore.spectrum import to_dbm
 
 _MAX_GAP_SHARE = 0.02
@@ -28,9 +28,11 @@ def judge(traces: Format1Traces, method: str) -> tuple[Format1Emission, Result]:
     trace, duty_pct = emission.max_hold, reading.test_duty_cycle_pct
     if method == "average" and duty_pct is not None:
         notes = (STATED_DUTY(duty_pct=duty_pct), *traces.noise_bandwidth_notes())
-        figure = Figure("the trace", sweeps, trace.levels_dbm, traces.band.edges_hz(trace.rbw_hz))
+        figure = Figure.integrated("the trace", sweeps, trace, traces.band.edges_hz(trace.rbw_hz))
         power_dbm = emission.power_dbm - to_dbm(duty_pct / 100)
-        return emission, Result(method, power_dbm, (figure,), notes)
+        return emission, Result(
+            method, power_dbm, (figure,), notes, corrections=duty_correction(duty_pct / 100)
+        )
     if method not in ("auto", "peak", "band-peak"):
         raise Untrusted(NEEDS_OTHER_TRACES(method=method))
     if reading.method == "average":
@@ -73,5 +75,12 @@ def _marker(traces: Format1Traces, emission: Format1Emission) -> Result:
     if low_db > _NOTED_DB:
         notes.append(TIGHT_FILTER(low_db=low_db))
     marker_dbm = trace.peak_within_dbm(*traces.band.edges_hz(0))
-    figure = Figure("the trace", [sweep], trace.levels_dbm)
-    return Result("peak", marker_dbm, (figure,), tuple(notes), uncertainties_db)
+    figure = Figure.marked("the trace", [sweep], trace.levels_dbm, marker_dbm)
+    return Result(
+        "peak",
+        marker_dbm,
+        (figure,),
+        tuple(notes),
+        uncertainties_db,
+        may_understate_db=low_db if low_db > _NOTED_DB else 0.0,
+    )

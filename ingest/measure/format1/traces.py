@@ -28,6 +28,7 @@ SETTLED_DB = 0.1
 _BRIDGED_RBWS = 0.2
 _LIKE_NOISE_DB, _LONG_HOLD_S, _RISE_PER_DOUBLING_DB = 0.3, 2.5, 0.35
 _WIDE_SIGNAL_HZ = 10e6
+_LOW_DB, _LOW_WITH_NARROW_VBW_DB = 3.3, 4.0  # what an integrated hold may understate
 _NOTED_EXCESS_DB = 0.2
 _LEAST_VBW_RATIO = 3 * 0.99
 
@@ -97,13 +98,23 @@ class Format1Traces:
         max_hold, last = emission.max_hold, sweeps[-1]
         edges_hz = self.band.edges_hz(max_hold.rbw_hz)
         notes, uncertainties_db = self.filter_tolerance(last)
-        notes.append(BIAS() if emission.measured_hz >= _WIDE_SIGNAL_HZ else NARROW_BIAS())
+        narrow_video = last.vbw_hz and last.vbw_hz < _LEAST_VBW_RATIO * last.rbw_hz
+        low_db = _LOW_WITH_NARROW_VBW_DB if narrow_video else _LOW_DB
+        is_wide = emission.measured_hz >= _WIDE_SIGNAL_HZ
+        notes.append(BIAS(low_db=low_db) if is_wide else NARROW_BIAS())
         over_peak_db = emission.power_dbm - max_hold.peak_within_dbm(*edges_hz)
         excess_db = to_dbm(1 + max_hold.step_hz / (max_hold.rbw_hz * 10 ** (over_peak_db / 10)))
         if excess_db > _NOTED_EXCESS_DB:
             notes.append(FEW_POINTS(excess_db=excess_db))
-        if last.vbw_hz and last.vbw_hz < _LEAST_VBW_RATIO * last.rbw_hz:
+        if narrow_video and last.vbw_hz:
             notes.append(NARROW_VIDEO(vbw_mhz=last.vbw_hz / 1e6))
         notes += self.noise_bandwidth_notes()
-        figure = Figure(hold_title(sweeps), sweeps, max_hold.levels_dbm, edges_hz)
-        return Result("band-peak", emission.power_dbm, (figure,), tuple(notes), uncertainties_db)
+        figure = Figure.integrated(hold_title(sweeps), sweeps, max_hold, edges_hz)
+        return Result(
+            "band-peak",
+            emission.power_dbm,
+            (figure,),
+            tuple(notes),
+            uncertainties_db,
+            may_understate_db=low_db,
+        )

@@ -10,12 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ingest.measure import burst_timing, conditions, rbw
-from ingest.measure.checks import channel_check, level_check, noise_check
-from ingest.measure.evidence import Evidence
-from ingest.measure.measurement import Measurement
+from ingest.measure import burst_timing, conditions, customary, rbw
+from ingest.measure.checks import channel_check, hop_check, level_check, look, noise_check
+from ingest.measure.evidence import Evidence, total_time_s
+from ingest.measure.measurement import MAX_SWEEPS, Measurement
 from ingest.measure.method import Capabilities, Method
 from ingest.measure.methods.band_peak import noise_bandwidth_notes
+from ingest.measure.rbw import PATIENCE_S, WANTED_ERROR_DB
 from ingest.measure.reasons import (
     ABOVE_PEAK,
     CONTINUOUS,
@@ -24,15 +25,17 @@ from ingest.measure.reasons import (
     OTHER_SIGNAL,
     OVERLOAD,
     SWEEPING,
+    SWEEPS_DISAGREE,
     TOO_WEAK,
     UNRESOLVED,
     UNSETTLED,
     Untrusted,
 )
-from ingest.measure.result import Figure, Result
+from ingest.measure.result import Figure, Readout, Result, duty_correction
 from ingest.measure.signal.band import ChannelBand
 from ingest.measure.signal.bursts import OnTime
 from ingest.measure.signal.emission import MIN_SNR_DB, Emission, snr_db
+from ingest.measure.signal.level import OFF_BELOW_DB, SAME_LEVEL_DB, SCATTER_SIGMAS
 from ingest.model.sweep import Sweep
 from ingest.reasons import Note
 from mpecore.spectrum import to_dbm
@@ -40,21 +43,12 @@ from mpecore.units import dbm_to_mw
 
 # More than this, and the correction would rest too much on the filter being Gaussian.
 _MAX_REJECTED_DB = 2.5
-_MEAN_S, _RMS_S = 0.1, 0.15  # shortest sweep times, in zero span and across the band
-# Irregular traffic averages out only as the square root of time. The zero-span sweep grows until
-# its standard error is _WANTED_ERROR_DB. Once it lasts _PATIENCE_S, _FAIR_ERROR_DB is accepted.
-_WANTED_ERROR_DB, _FAIR_ERROR_DB, _PATIENCE_S = 0.05, 0.12, 4.0
-_NOTED_ERROR_DB, _MAX_ERROR_DB = 0.1, 0.25
-_MAX_ROUNDS = 8
-_WITHIN_S, _WITHIN_TRIES = 0.05, 30  # a sweep that is to fit within one burst, and how many to try
-_LONG_BURST_S = 0.08
-_WHOLE_WITHIN_DB = 1.0  # of the strongest such sweep; a weaker one met a gap
-_SWITCHED_DB = 10.0  # a step in an RMS trace that only switching the radio can make
+_RMS_S = 0.15  # the shortest sweep across the band: a hundred frames of the usual test modes
+_FAIR_ERROR_DB = 0.12  # the standard error that is accepted once a sweep has lasted PATIENCE_S
+_MAX_ERROR_DB = 0.25  # with a larger one, a reading could be 0.5 dB off
+_LONG_BURST_S = 0.08  # a sweep across the band fits inside such a burst often enough
+_SIGNIFICANT_DB = 1.0  # a peak this far over a mean, or a sweep this far under, is no scatter
 _MAX_CREST_DB = 14.0  # more than any modulation shows
-_NOTED_CREST_DB = 1.0
-_OTHER_SIGNAL_DB = 0.5  # what zero span may see beyond what the channel's spectrum explains
-# A signal sweeps or hops if a filter this many times wider raises its peak by less than this.
-_SWEEPING_RBW_RATIO, _SWEEPING_RISE_DB = 2.5, 0.5
 
 
 def take(measurement: Measurement) -> None:
@@ -62,28 +56,29 @@ def take(measurement: Measurement) -> None:
     emission = channel_check.judge(measurement.evidence)
     if rbw.can_read(measurement, emission, _MAX_REJECTED_DB):
         rbw_hz = rbw.choose(measurement, emission, _MAX_REJECTED_DB, peak=False)
-        burst_timing.take(measurement, rbw_hz, emission.center_hz)
+        burst_timing.take(measurement, rbw_hz, emission.tuning_hz(rbw_hz))
         rbw.take_shape(measurement, emission, rbw_hz)
-        return
-    # Half the bandwidth keeps neighbours out. The filter's level error cancels in a duty cycle.
-    rbw_hz = measurement.rbw_at_most_hz(emission.band.width_hz / 2)
-    center_hz = level_check.tuning_hz(emission, rbw_hz)
-    burst_timing.take(measurement, rbw_hz, center_hz)
-    if not _take_within_bursts(measurement, emission):
-        _take_means(measurement, emission, rbw_hz, center_hz)
+    else:
+        # Half the bandwidth keeps neighbours out. The filter's level error cancels in a duty cycle.
+        rbw_hz = measurement.rbw_at_most_hz(emission.band.width_hz / 2)
+        burst_timing.take(measurement, rbw_hz, emission.tuning_hz(rbw_hz))
+        if not _take_within_bursts(measurement, emission):
+            _take_means(measurement, emission, rbw_hz, emission.tuning_hz(rbw_hz))
+            hop_check.take_other_filter(measurement)
+    if measurement.procedure.is_customary:
+        timing = burst_timing.judge(measurement.evidence)
+        customary.take_average(measurement, emission, timing.sweeps[0] if timing.has_gaps else None)
 
 
 def judge(evidence: Evidence) -> Result:
     """Return the mean power while on, checked against the peak, or raise `Untrusted`."""
     emission = channel_check.judge(evidence)
-    if any(map(evidence.is_overloaded, evidence.of("duty", "mean", "rms"))):
+    if any(map(evidence.is_overloaded, evidence.of("duty", "mean", "rms", "customary"))):
         raise Untrusted(OVERLOAD())
     timing = burst_timing.judge(evidence)
     sweep = timing.sweeps[0]
-    noise_dbm = (
-        noise_check.crest_dbm(evidence, emission, sweep.rbw_hz, sweep.attenuation_db)
-        - noise_check.CREST_DB
-    )
+    noise_dbm = noise_check.crest_dbm(evidence, emission, sweep.rbw_hz, sweep.attenuation_db)
+    noise_dbm -= noise_check.CREST_DB
     if (above_db := to_dbm(timing.on_mw) - noise_dbm) < MIN_SNR_DB:
         raise Untrusted(TOO_WEAK(above_db=above_db, needed_db=MIN_SNR_DB))
     if evidence.of("surroundings"):
@@ -96,14 +91,39 @@ def judge(evidence: Evidence) -> Result:
     crest_db = level_check.highest_input_dbm(evidence, emission) - power.reading_dbm
     if crest_db > _MAX_CREST_DB:
         raise Untrusted(UNRESOLVED())
-    if -crest_db > level_check.MAX_DRIFT_DB + level_check.STEP_ERROR_DB + 2 * sum(
-        power.uncertainties_db
-    ):
+    if -crest_db > SAME_LEVEL_DB + level_check.STEP_ERROR_DB + 2 * sum(power.uncertainties_db):
         raise Untrusted(ABOVE_PEAK())
-    if timing.has_gaps or crest_db < _NOTED_CREST_DB:
-        return power
-    note = CONTINUOUS(resolution_us=2e6 * timing.resolution_s, crest_db=crest_db)
-    return replace(power, notes=(note, *power.notes))
+    notes = power.notes
+    # Gaps inside frames would pass for modulation if they were shorter than the fastest points.
+    if crest_db >= _SIGNIFICANT_DB and (not timing.has_gaps or evidence.of("surroundings")):
+        notes = (CONTINUOUS(resolution_us=2e6 * timing.resolution_s, crest_db=crest_db), *notes)
+    watched_s = total_time_s(evidence.of("duty", "mean", "rms", "long-mean", "customary"))
+    power = replace(power, notes=notes, watched_s=watched_s)
+    return _by_traces(power, evidence, timing) if evidence.of("customary") else power
+
+
+def _by_traces(result: Result, evidence: Evidence, timing: OnTime) -> Result:
+    """Return the result as the customary 100 traces give it, checked against zero span."""
+    duty, duty_error_db, means = 1.0, 0.0, evidence.of("mean", "long-mean")
+    if timing.has_gaps and means and _mean_mw(means[-1]) > timing.off_mw:
+        duty, duty_error_db = _duty(_mean_mw(means[-1]), timing), _mean_error_db(means[-1])
+        notes = (DUTY(duty_pct=100 * duty), *(n for n in result.notes if n.code != DUTY.code))
+        result = replace(result, duty=duty, notes=notes)
+    if evidence.of("surroundings"):
+        return customary.with_average(result, evidence, duty, duty_error_db, "zero span")
+    # Zero span sees part of a wide signal, and the spectrum says what part.
+    view, mean = timing.sweeps[0], evidence.power_average(evidence.of("rms"))
+    edges_hz = evidence.band.edges_hz(mean.rbw_hz)
+    whole_dbm = to_dbm(timing.on_mw) + mean.rejected_db(
+        view.rbw_hz, view.center_hz, *edges_hz, sharpened=True
+    )
+    allowed_db = _SIGNIFICANT_DB + evidence.run.filter_tolerance_db(view.rbw_hz)
+    if abs(whole_dbm - result.reading_dbm) > allowed_db + SCATTER_SIGMAS * sum(
+        result.uncertainties_db
+    ):
+        note = SWEEPS_DISAGREE(swept_dbm=result.reading_dbm, other="zero span", other_dbm=whole_dbm)
+        result = replace(result, review_notes=(note,))
+    return customary.with_average(result, evidence, duty, duty_error_db, "slow sweeps")
 
 
 def _in_one_filter(evidence: Evidence, emission: Emission, timing: OnTime) -> Result:
@@ -123,7 +143,12 @@ def _in_one_filter(evidence: Evidence, emission: Emission, timing: OnTime) -> Re
     notes += rbw.correction_notes(rejected_db, sweep.rbw_hz)
     notes += rbw.leak_notes(evidence, emission, sweep.rbw_hz, peak=False)
     error_notes, scatter_terms_db = statistics(math.hypot(timing.error_db, shape_error_db))
-    figure = Figure("the points that are on are averaged", [sweep], sweep.levels_dbm)
+    figure = Figure(
+        "the points that are on are averaged",
+        [sweep],
+        sweep.levels_dbm,
+        readout=Readout("Mean while on", to_dbm(timing.on_mw)),
+    )
     reading_dbm = to_dbm(timing.on_mw) + rejected_db
     return Result(
         "average",
@@ -131,6 +156,7 @@ def _in_one_filter(evidence: Evidence, emission: Emission, timing: OnTime) -> Re
         (figure,),
         (*notes, *error_notes),
         uncertainties_db + scatter_terms_db,
+        corrections=rbw.corrections(rejected_db, sweep.rbw_hz),
         duty=duty,
     )
 
@@ -147,7 +173,8 @@ def _by_band_power(evidence: Evidence, emission: Emission, timing: OnTime) -> Re
     notes, uncertainties_db = rbw.tolerance(evidence, sweeps[-1])
     errors_db = [evidence.band_power_error_db(sweeps)]
     if by_duty and timing.has_gaps:
-        _check_stationary(evidence, emission)
+        if hop_check.stays_narrow(evidence):
+            raise Untrusted(SWEEPING())
         duty = _duty(_mean_mw(zero_span), timing)
         # The band sweeps dwell on the signal about as long, so their error is at least as large.
         mean_error_db = _mean_error_db(zero_span)
@@ -159,12 +186,12 @@ def _by_band_power(evidence: Evidence, emission: Emission, timing: OnTime) -> Re
         rejected_db = mean.rejected_db(
             zero_span.rbw_hz, zero_span.center_hz, *edges_hz, sharpened=True
         )
-        allowed_db = _OTHER_SIGNAL_DB + evidence.run.filter_tolerance_db(zero_span.rbw_hz)
+        allowed_db = SAME_LEVEL_DB + evidence.run.filter_tolerance_db(zero_span.rbw_hz)
         if to_dbm(timing.on_mw) > mean_dbm - rejected_db + allowed_db:
             raise Untrusted(OTHER_SIGNAL())
     error_notes, scatter_terms_db = statistics(math.hypot(*errors_db))
     figures = (
-        Figure(f"power average of {len(sweeps)} sweeps", sweeps, mean.levels_dbm, edges_hz),
+        Figure.integrated(f"power average of {len(sweeps)} sweeps", sweeps, mean, edges_hz),
         Figure("bursts in test mode", timing.sweeps[:1], timing.sweeps[0].levels_dbm),
     )
     notes += error_notes + noise_bandwidth_notes(evidence)
@@ -174,6 +201,7 @@ def _by_band_power(evidence: Evidence, emission: Emission, timing: OnTime) -> Re
         figures,
         tuple(notes),
         uncertainties_db + scatter_terms_db,
+        corrections=duty_correction(duty),
         duty=None if timing.has_gaps and not by_duty else duty,
     )
 
@@ -189,9 +217,9 @@ def _take_within_bursts(measurement: Measurement, emission: Emission) -> bool:
     timing = burst_timing.judge(measurement.evidence)
     if timing.longest_on_s < _LONG_BURST_S:
         return False
-    time_s = _WITHIN_S if timing.has_gaps else 2 * _WITHIN_S
+    time_s = look.SHORTEST_S * (1 if timing.has_gaps else 2)
     taken: list[Sweep] = []
-    for _ in range(_WITHIN_TRIES):
+    for _ in range(MAX_SWEEPS):
         taken.append(
             measurement.sweep(
                 "rms", emission.max_hold.rbw_hz, time_s, span_hz=_span_hz(emission), detector="rms"
@@ -199,15 +227,15 @@ def _take_within_bursts(measurement: Measurement, emission: Emission) -> bool:
         )
         evidence = measurement.evidence
         # The whole band has at least the power that the zero-span filter passed.
-        least_dbm = to_dbm(timing.on_mw) - _WHOLE_WITHIN_DB
+        least_dbm = to_dbm(timing.on_mw) - _SIGNIFICANT_DB
         powers_dbm = [evidence.spectrum(s).band_power_dbm(*emission.edges_hz) for s in taken]
-        least_dbm = max(least_dbm - _OTHER_SIGNAL_DB, max(powers_dbm) - _WHOLE_WITHIN_DB)
+        least_dbm = max(least_dbm - SAME_LEVEL_DB, max(powers_dbm) - _SIGNIFICANT_DB)
         in_burst = [
             sweep
             for sweep, power_dbm in zip(taken, powers_dbm, strict=True)
             if power_dbm > least_dbm and not _was_switched(evidence, [sweep])
         ]
-        if len(in_burst) > 1 and evidence.band_power_error_db(in_burst) <= _WANTED_ERROR_DB:
+        if len(in_burst) > 1 and evidence.band_power_error_db(in_burst) <= WANTED_ERROR_DB:
             measurement.set_aside(*(s for s in taken if not any(s is kept for kept in in_burst)))
             return True
     measurement.set_aside(*taken)
@@ -222,18 +250,19 @@ def _take_means(
     The sweep time grows until the standard error is small enough, or time runs out.
     """
     narrow_hz, span_hz = emission.max_hold.rbw_hz, _span_hz(emission)
-    time_s, longest_s = _MEAN_S, measurement.longest_sweep_s
-    for rounds_left in reversed(range(_MAX_ROUNDS)):
+    longest_s = measurement.longest_sweep_s
+    time_s = min(2 * look.dwell_s(measurement), longest_s)
+    while True:
         mean = measurement.sweep("mean", rbw_hz, time_s, detector="rms", center_hz=center_hz)
         error_db = _mean_error_db(mean)
-        goal_db = _WANTED_ERROR_DB if time_s < _PATIENCE_S else _FAIR_ERROR_DB
-        is_last_round = time_s >= longest_s or not rounds_left
+        goal_db = WANTED_ERROR_DB if time_s < PATIENCE_S else _FAIR_ERROR_DB
+        is_last_round = time_s >= longest_s
         if error_db <= goal_db or is_last_round:
             # Each of two sweeps dwells on the signal for half as long as the mean's did.
             band_sweep_s = min(
                 max(_RMS_S, time_s / 2 * span_hz / emission.equivalent_hz), longest_s
             )
-            band_sweep_s = min(band_sweep_s, max(time_s, 1.1 * _PATIENCE_S))
+            band_sweep_s = min(band_sweep_s, max(time_s, PATIENCE_S))
             sweeps = [
                 measurement.sweep("rms", narrow_hz, band_sweep_s, span_hz=span_hz, detector="rms")
                 for _ in range(2)
@@ -247,10 +276,9 @@ def _take_means(
             ):
                 return
             measurement.set_aside(*sweeps)
-        time_factor = min(max(1.2 * (error_db / goal_db) ** 2, 2.0), 8.0)
-        time_s = min(
-            time_s * time_factor, _PATIENCE_S if time_s < _PATIENCE_S else longest_s, longest_s
-        )
+        # The error falls with the root of time, but a short sweep's estimate of it is rough.
+        needed_s = time_s * min(max((error_db / goal_db) ** 2, 2.0), 8.0)
+        time_s = min(needed_s, PATIENCE_S if time_s < PATIENCE_S else longest_s, longest_s)
 
 
 def _mean_mw(sweep: Sweep) -> float:
@@ -281,20 +309,7 @@ def _mean_error_db(sweep: Sweep) -> float:
 
 def _was_switched(evidence: Evidence, sweeps: list[Sweep]) -> bool:
     """Return whether the radio went on or off during one of these sweeps across the band."""
-    return any(evidence.spectrum(sweep).steepest_step_db > _SWITCHED_DB for sweep in sweeps)
-
-
-def _check_stationary(evidence: Evidence, emission: Emission) -> None:
-    """Raise `Untrusted` if the gaps may be the signal leaving the filter, not the radio going off.
-
-    A signal that sweeps or hops reads as high in a narrow filter as in one a few times wider.
-    """
-    level, max_hold = level_check.reference(evidence), emission.max_hold
-    if (
-        level.sweep.rbw_hz >= _SWEEPING_RBW_RATIO * max_hold.rbw_hz
-        and level.top_dbm < max_hold.peak_dbm + _SWEEPING_RISE_DB
-    ):
-        raise Untrusted(SWEEPING())
+    return any(evidence.spectrum(sweep).steepest_step_db > OFF_BELOW_DB for sweep in sweeps)
 
 
 def statistics(error_db: float) -> tuple[list[Note], tuple[float, ...]]:
@@ -304,7 +319,7 @@ def statistics(error_db: float) -> tuple[list[Note], tuple[float, ...]]:
     """
     if error_db > _MAX_ERROR_DB:
         raise Untrusted(UNSETTLED())
-    return ([IRREGULAR(error_db=error_db)], (error_db,)) if error_db > _NOTED_ERROR_DB else ([], ())
+    return ([IRREGULAR(error_db=error_db)], (error_db,)) if error_db > rbw.NOTED_DB else ([], ())
 
 
 def _obstacle(capabilities: Capabilities, _: ChannelBand) -> str:
@@ -328,10 +343,11 @@ METHOD = Method(
     description="average is the mean power while the radio is on, with the RMS detector: in zero "
     "span where one filter holds the signal, and otherwise integrated over the channel and "
     "divided by the duty cycle in test mode",
-    usual_s=0.13 + _MEAN_S + 2 * _RMS_S,
+    usual_s=5 * look.SHORTEST_S + 2 * _RMS_S,
     obstacle=_obstacle,
     conditions=(
         conditions.RMS_DETECTOR,
+        conditions.NARROW_RBW,
         conditions.WIDE_VBW,
         conditions.SPAN_OF_BANDWIDTHS,
         conditions.ENOUGH_POINTS,

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ingest.measure.checks import level_check
-from ingest.measure.checks.sensor_check import FIRST_S, LONGEST_SEARCH_S, SEEN_DB, figure_of
+from ingest.measure.checks.look import LISTEN_S
+from ingest.measure.checks.sensor_check import FIRST_S, SEEN_DB, figure_of
 from ingest.measure.conditions import Condition
 from ingest.measure.evidence import Evidence
 from ingest.measure.measurement import Measurement
@@ -29,7 +29,8 @@ from ingest.measure.reasons import (
     UNSETTLED,
     Untrusted,
 )
-from ingest.measure.result import Result
+from ingest.measure.result import Correction, Readout, Result, duty_correction
+from ingest.measure.signal.level import OFF_BELOW_DB, SAME_LEVEL_DB
 from ingest.model.reading import Acquisition
 from mpecore.spectrum import to_dbm
 from mpecore.units import Floats
@@ -38,14 +39,13 @@ from mpecore.units import Floats
 # No length is a round number, so that its points do not keep step with a symbol clock.
 _TRACES = ((1.07e-3, 60), (1.07e-2, 120), (0.107, 30), (0.97, 6))
 _SMOOTHED_POINTS = 5  # single samples of OFDM fade as deeply as a gap; five together do not
-_ON_WITHIN_DB = 10.0
 _FADED_SHARE = 0.008  # continuous OFDM fades for less of a trace than this; more means gaps
 _TRACE_OVER_NOISE_DB = 2.0  # over the peak's noise, smoothed noise no longer looks like a burst
 _LEAST_TRACES = 3  # traces that must catch a burst
 _LEAST_POINTS = 30  # needed to estimate the scatter
 _WANTED_ERROR_DB = 0.03  # the standard error at which acquisition stops
 _FAIR_ERROR_DB = 0.08  # below this standard error, longer traces are not tried
-_MEANS, _MAX_MEANS = 4, 16
+_MEANS = 4  # of each length; fewer give no estimate of their scatter
 _MEAN_OVER_NOISE_DB = 17.0  # noise then adds 0.09 dB
 _CONTINUOUS_DUTY = 0.97  # a mean and a trace agree no better than this
 _TRACE_ERROR_DB = 1.5  # by which a trace may read under the mean, and still show the signal
@@ -97,7 +97,7 @@ def _bursts(evidence: Evidence, time_s: float) -> _Bursts:
     top_dbm = to_dbm(float(upper_mw @ upper_mw / (upper_mw.sum() + 1e-30)))
     # What lies well under the mean over all time, or in the noise, is no burst.
     least_dbm = max(evidence.sensor_mean_dbm - _TRACE_ERROR_DB, _least_trace_dbm(evidence))
-    threshold_mw = 10 ** ((top_dbm - _ON_WITHIN_DB) / 10) if top_dbm > least_dbm else math.inf
+    threshold_mw = 10 ** ((top_dbm - OFF_BELOW_DB) / 10) if top_dbm > least_dbm else math.inf
     with_bursts, insides_mw, off_shares = [], [], [0.0]
     for trace, smooth_mw in zip(traces, smoothed, strict=True):
         on = smooth_mw > threshold_mw
@@ -123,11 +123,11 @@ def take(measurement: Measurement) -> None:
     time_s = measurement.sensor_time_s
     if measurement.can("trace") and _take_traces(measurement):
         while not _still_transmitting(measurement.acquire("mean", time_s), measurement.evidence):
-            if time_s >= LONGEST_SEARCH_S:
+            if time_s >= LISTEN_S:
                 break
-            time_s = min(4 * time_s, LONGEST_SEARCH_S)
+            time_s = min(4 * time_s, LISTEN_S)
         return
-    for count in range(_MAX_MEANS):
+    for count in range(_MEANS**2):
         measurement.acquire("mean", time_s * 2 ** (count // _MEANS))
         if count + 2 >= _MEANS and _mean_error_db(measurement.evidence) < _WANTED_ERROR_DB:
             break
@@ -178,7 +178,7 @@ def _by_bursts(evidence: Evidence, bursts: _Bursts) -> Result:
         raise Untrusted(LEVEL_FELL(by=""))
     # No mean can be above the bursts, unless the level changed or the strongest were missed.
     excess_db = max(mean.peak_dbm for mean in evidence.acquired("mean")) - on_dbm
-    if excess_db > level_check.MAX_DRIFT_DB + _SCATTER_SIGMAS * bursts.error_db:
+    if excess_db > SAME_LEVEL_DB + _SCATTER_SIGMAS * bursts.error_db:
         raise Untrusted(LEVEL_FELL(by=f" by {excess_db:.1f} dB"))
     if duty >= _CONTINUOUS_DUTY and not bursts.saw_gaps:
         resolution_us = 1e6 * _SMOOTHED_POINTS * trace.time_s / len(trace.powers_mw)
@@ -187,8 +187,20 @@ def _by_bursts(evidence: Evidence, bursts: _Bursts) -> Result:
         notes.append(DUTY(duty_pct=100 * min(duty, 1.0)))
     # No burst is weaker than the mean over all time.
     reading_dbm = max(on_dbm, evidence.sensor_mean_dbm)
-    figure = figure_of(evidence, "the points inside the bursts are averaged", trace)
-    return Result("sensor-average", reading_dbm, (figure,), tuple(notes), uncertainties_db)
+    readout = Readout("Mean inside the bursts", on_dbm)
+    figure = figure_of(evidence, "the points inside the bursts are averaged", trace, readout)
+    raised = (Correction("more in the mean over time", reading_dbm - on_dbm),) * (
+        reading_dbm > on_dbm
+    )
+    return Result(
+        "sensor-average",
+        reading_dbm,
+        (figure,),
+        tuple(notes),
+        uncertainties_db,
+        corrections=raised,
+        watched_s=_watched_s(evidence),
+    )
 
 
 def _by_duty(evidence: Evidence) -> Result:
@@ -210,8 +222,19 @@ def _by_duty(evidence: Evidence) -> Result:
         raise Untrusted(OVERLOAD())
     review_notes = () if duty else (DUTY_UNKNOWN(),)
     return Result(
-        "sensor-average", reading_dbm, (), tuple(notes), uncertainties_db, review_notes=review_notes
+        "sensor-average",
+        reading_dbm,
+        (),
+        tuple(notes),
+        uncertainties_db,
+        review_notes=review_notes,
+        corrections=duty_correction(duty or 1.0),
+        watched_s=_watched_s(evidence),
     )
+
+
+def _watched_s(evidence: Evidence) -> float:
+    return sum(taken.time_s for taken in evidence.acquisitions)
 
 
 def _mean_error_db(evidence: Evidence) -> float:
@@ -224,7 +247,7 @@ def _mean_error_db(evidence: Evidence) -> float:
 
 def _check_steady(change_db: float) -> None:
     """Raise `Untrusted` if the level changed by more than the allowed drift."""
-    if abs(change_db) > level_check.MAX_DRIFT_DB:
+    if abs(change_db) > SAME_LEVEL_DB:
         reason = LEVEL_ROSE if change_db > 0 else LEVEL_FELL
         raise Untrusted(reason(by=f" by {abs(change_db):.1f} dB"))
 

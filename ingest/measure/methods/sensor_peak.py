@@ -1,6 +1,7 @@
 """The `sensor-peak` method: the highest envelope power that a peak power sensor reads."""
 
-from ingest.measure.checks.sensor_check import FIRST_S, LONGEST_SEARCH_S, SEEN_DB, figure_of
+from ingest.measure.checks.look import LISTEN_S
+from ingest.measure.checks.sensor_check import FIRST_S, SEEN_DB, figure_of
 from ingest.measure.conditions import Condition
 from ingest.measure.evidence import Evidence
 from ingest.measure.measurement import Measurement
@@ -14,15 +15,14 @@ from ingest.measure.reasons import (
     WIDER_THAN_VIDEO,
     Untrusted,
 )
-from ingest.measure.result import Result
+from ingest.measure.result import Readout, Result
 from ingest.measure.signal.band import ChannelBand
-from ingest.measure.signal.noise import added_in_power_db
+from ingest.measure.signal.level import MISSED_DB
+from ingest.measure.signal.noise import NOTED_NOISE_DB, added_in_power_db
 from ingest.model.reading import SensorRun
 
 _HOLDS, _MAX_HOLDS = 3, 12  # peak holds that must catch a burst, and the most to try
-_MISSED_DB = 6.0  # a hold this far under the highest fell between bursts
 _SCATTER_DB = 1.0  # between the highest crests of OFDM in two holds, with a radio's droop
-_NOTED_NOISE_DB = 0.2
 _FIGURE_S = 0.01
 
 
@@ -30,14 +30,17 @@ def take(measurement: Measurement) -> None:
     """Take peak holds until several agree, and one trace for the exhibit if the sensor can."""
     setup = measurement.run.bench.sensor
     assert setup
-    time_s = max(measurement.sensor_time_s, setup.min_hold_s / (_HOLDS - 1))
+    time_s = max(
+        measurement.sensor_time_s,
+        measurement.procedure.look_s(True, setup.min_hold_s) / (_HOLDS - 1),
+    )
     for _ in range(_MAX_HOLDS):
         hold = measurement.acquire("peak", time_s)
         evidence = measurement.evidence
         shortfall_db = evidence.sensor_peak_dbm - hold.peak_dbm
         burst_peaks_dbm = _burst_peaks_dbm(evidence)
-        if shortfall_db > _MISSED_DB:
-            time_s = max(min(2 * time_s, LONGEST_SEARCH_S), time_s)
+        if shortfall_db > MISSED_DB:
+            time_s = max(min(2 * time_s, LISTEN_S), time_s)
         elif (
             len(burst_peaks_dbm) >= _HOLDS
             and min(burst_peaks_dbm[-2:]) > evidence.sensor_peak_dbm - _SCATTER_DB
@@ -57,19 +60,21 @@ def judge(evidence: Evidence) -> Result:
         raise Untrusted(TOO_WEAK(above_db=above_db, needed_db=SEEN_DB))
     burst_peaks_dbm = _burst_peaks_dbm(evidence)
     last_dbm = evidence.acquired("peak")[-1].peak_dbm
-    if len(burst_peaks_dbm) < _HOLDS or last_dbm < evidence.sensor_peak_dbm - _MISSED_DB:
+    if len(burst_peaks_dbm) < _HOLDS or last_dbm < evidence.sensor_peak_dbm - MISSED_DB:
         raise Untrusted(LEVEL_FELL(by=""))
     if (fall_db := evidence.sensor_peak_dbm - last_dbm) > _SCATTER_DB:
         raise Untrusted(LEVEL_FELL(by=f" by {fall_db:.1f} dB"))
     if (rise_db := evidence.sensor_peak_dbm - burst_peaks_dbm[-2]) > _SCATTER_DB:
         raise Untrusted(LEVEL_ROSE(by=f" by {rise_db:.1f} dB"))
     added_db = added_in_power_db(above_db)
-    notes = (NOISY(added_db=added_db),) if added_db > _NOTED_NOISE_DB else ()
+    notes = (NOISY(added_db=added_db),) if added_db > NOTED_NOISE_DB else ()
+    readout = Readout("Peak held", evidence.sensor_peak_dbm)
+    watched_s = sum(hold.time_s for hold in evidence.acquired("peak"))
     traces = sorted(evidence.acquired("trace"), key=lambda trace: trace.powers_mw.max())[-1:]
     figures = tuple(
-        figure_of(evidence, "the signal whose peak was held", trace) for trace in traces
+        figure_of(evidence, "the signal whose peak was held", trace, readout) for trace in traces
     )
-    return Result("sensor-peak", evidence.sensor_peak_dbm, figures, notes)
+    return Result("sensor-peak", evidence.sensor_peak_dbm, figures, notes, watched_s=watched_s)
 
 
 def check_width(sensor: SensorRun, width_hz: float) -> None:
@@ -82,7 +87,7 @@ def check_width(sensor: SensorRun, width_hz: float) -> None:
 def _burst_peaks_dbm(evidence: Evidence) -> list[float]:
     """Return the peak of each hold that met a burst."""
     holds_dbm = [hold.peak_dbm for hold in evidence.acquired("peak")]
-    return [hold_dbm for hold_dbm in holds_dbm if hold_dbm > max(holds_dbm) - _MISSED_DB]
+    return [hold_dbm for hold_dbm in holds_dbm if hold_dbm > max(holds_dbm) - MISSED_DB]
 
 
 def _obstacle(capabilities: Capabilities, band: ChannelBand) -> str:

@@ -9,22 +9,23 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
 from ingest.measure.reasons import UNRESOLVED, Untrusted
+from ingest.measure.signal.level import OFF_BELOW_DB
 from ingest.model.sweep import Sweep
 from mpecore.spectrum import to_dbm
 from mpecore.units import Bools, Floats, dbm_to_mw
 
-_GAP_DEPTHS_DB = (30, 25, 20, 15, 10)
+_GAP_DEPTHS_DB = (30, 25, 20, 15, OFF_BELOW_DB)  # between frames first, then inside them
 # Modulation fades gradually, so most of its dips end within 5 dB of any depth. Gaps do not.
 _VALLEY_DB, _GAPS_PER_VALLEY_POINT = 5, 3
 HIDDEN_DB = 0.04  # what unresolved gaps may take from the mean before a faster scale is used
-_BLUR_MARGIN = 1.5
+_BLUR_MARGIN = 1.5  # so that gaps which only just show at the slower scale do not count on it
 _MAX_SCATTER_DB = 0.3  # the most of a difference between two scales that is put down to chance
-_MISSED_DB = 10.0  # a sweep this far below the others fell between bursts
-_BLOCKS = 10
+_BLOCKS = 10  # enough to estimate a standard error within a quarter
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def on_time(duty_sweeps: Sequence[Sweep], means: Sequence[Sweep] = ()) -> OnTime
         standard_error_db(on_mw),
         has_gaps,
         longest_on_s,
-        _point_s(scales[-1][0]),
+        scales[-1][0].point_s,
     )
 
 
@@ -92,16 +93,11 @@ def _longest_on_s(sweep: Sweep) -> float:
     # A lone burst that runs off the end of the trace may go on for long.
     if np.count_nonzero(runs) == 1 and not (off[0] and off[-1]):
         return sweep.sweep_time_s or 0.0
-    return int(runs.max()) * _point_s(sweep)
+    return int(runs.max()) * sweep.point_s
 
 
 def trace_mw(sweep: Sweep) -> Floats:
     return dbm_to_mw(sweep.levels_dbm)
-
-
-def _point_s(sweep: Sweep) -> float:
-    """Return the time between two trace points."""
-    return (sweep.sweep_time_s or 0.0) / (len(sweep.levels_dbm) - 1)
 
 
 def typical_mw(powers_mw: Floats) -> float:
@@ -111,20 +107,20 @@ def typical_mw(powers_mw: Floats) -> float:
 
 def catches_burst(sweep: Sweep, best_mw: float) -> bool:
     """Return whether a sweep caught a burst, judged against the strongest sweep's level."""
-    return typical_mw(trace_mw(sweep)) > best_mw * 10 ** (-_MISSED_DB / 10)
+    return typical_mw(trace_mw(sweep)) > best_mw * 10 ** (-OFF_BELOW_DB / 10)
 
 
 def _is_between_bursts(sweep: Sweep, on_mw: float) -> bool:
     """Return whether a sweep fell entirely between bursts."""
-    return sweep.peak_dbm < to_dbm(on_mw) - _MISSED_DB
+    return sweep.peak_dbm < to_dbm(on_mw) - OFF_BELOW_DB
 
 
 def time_scales(duty_sweeps: Sequence[Sweep]) -> list[list[Sweep]]:
     """Return the sweeps that met a burst, grouped by time scale, the slowest first."""
-    sweeps = sorted(duty_sweeps, key=_point_s, reverse=True)
+    sweeps = sorted(duty_sweeps, key=attrgetter("point_s"), reverse=True)
     strongest_mw = max(typical_mw(trace_mw(sweep)) for sweep in sweeps)
     with_bursts = (sweep for sweep in sweeps if catches_burst(sweep, strongest_mw))
-    return [list(scale) for _, scale in groupby(with_bursts, _point_s)]
+    return [list(scale) for _, scale in groupby(with_bursts, attrgetter("point_s"))]
 
 
 def chosen_scale(scales: list[list[Sweep]]) -> list[Sweep]:
@@ -133,16 +129,16 @@ def chosen_scale(scales: list[list[Sweep]]) -> list[Sweep]:
     The slowest is preferred because it averages over the most time.
     """
     for slower, faster in zip(scales[-2::-1], scales[::-1], strict=False):
-        faster_mw = on_points_mw(faster)
-        if not len(faster_mw):
+        faster_mw, slower_mw = on_points_mw(faster), on_points_mw(slower)
+        if not len(faster_mw) or len(slower_mw) < _BLOCKS:
             return faster
+        # A fast sweep that holds few edges may have met only the stronger part of a frame.
+        edges = max(np.count_nonzero(np.diff(gaps_in(trace_mw(sweep)))) for sweep in faster)
         # Averaging the fast points to a little coarser than the slow scale shows what it hides.
-        merged = math.ceil(_BLUR_MARGIN * _point_s(slower[0]) / _point_s(faster[0]))
+        merged = math.ceil(_BLUR_MARGIN * slower[0].point_s / faster[0].point_s)
         scatter_db = min(2 * standard_error_db(faster_mw), _MAX_SCATTER_DB)
-        for other_mw, allowed_db in (
-            (on_points_mw(faster, merged), HIDDEN_DB),
-            (on_points_mw(slower), HIDDEN_DB + scatter_db),
-        ):
+        others = [(on_points_mw(faster, merged), HIDDEN_DB), (slower_mw, HIDDEN_DB + scatter_db)]
+        for other_mw, allowed_db in others[: edges // 2]:
             if not len(other_mw) or to_dbm(faster_mw.mean() / other_mw.mean()) > allowed_db:
                 return faster
     return scales[0]

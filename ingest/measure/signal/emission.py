@@ -3,10 +3,13 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from ingest.measure.reasons import (
     NEIGHBOUR,
     NO_SIGNAL,
     NOT_COVERED,
+    OFF_CENTRE,
     OFF_CHANNEL,
     OTHER_BANDWIDTH,
     TOO_WEAK,
@@ -15,6 +18,7 @@ from ingest.measure.reasons import (
     Untrusted,
 )
 from ingest.measure.signal.band import ChannelBand
+from ingest.measure.signal.level import MISSED_DB
 from ingest.measure.signal.spectrum import SignalSpectrum
 from ingest.reasons import Note
 from mpecore.spectrum import to_dbm
@@ -43,13 +47,22 @@ class Emission:
     occupied_hz: float  # NaN where the filter is too wide to tell
     signal_hz: float  # the declared bandwidth, unless the signal is clearly wider
     measured_hz: float  # the 99 % width of the trace, with the filter's own width in it
-    center_hz: float  # where to tune a filter: the channel, or a carrier's measured frequency
+    center_hz: (
+        float  # where to tune a filter: the channel, unless the signal is narrow or off centre
+    )
+    middle_hz: float  # of the 99 % width
     has_neighbour: bool
     notes: tuple[Note, ...]
 
     @property
     def edges_hz(self) -> tuple[float, float]:
         return self.band.edges_hz(self.max_hold.rbw_hz)
+
+    def tuning_hz(self, rbw_hz: float) -> float:
+        """Return where to tune a filter. It stays on the channel if that costs under 0.03 dB."""
+        is_near = abs(self.center_hz - self.band.center_hz) < rbw_hz / 20
+        center_hz = self.band.center_hz if is_near else self.center_hz
+        return tuning_in_hz(self.max_hold, self.band, rbw_hz, float(round(center_hz)))
 
     def rejected_db(self, rbw_hz: float, center_hz: float | None = None) -> float:
         """Return an upper estimate, from the max hold, of the power that an RBW filter rejects."""
@@ -62,9 +75,20 @@ def snr_db(spectrum: SignalSpectrum, band: ChannelBand) -> float:
     return spectrum.band_power_dbm(*edges_hz) - spectrum.band_noise_dbm(*edges_hz)
 
 
+def tuning_in_hz(
+    max_hold: SignalSpectrum, band: ChannelBand, rbw_hz: float, center_hz: float
+) -> float:
+    """Return where to tune a filter: to `center_hz`, unless the signal leaves that place empty."""
+    edges_hz = band.edges_hz(max_hold.rbw_hz)
+    in_filter_dbm = max_hold.peak_within_dbm(center_hz - rbw_hz / 2, center_hz + rbw_hz / 2)
+    if in_filter_dbm > max_hold.peak_within_dbm(*edges_hz) - MISSED_DB:
+        return center_hz
+    return float(round(max_hold.peak_frequency_within_hz(*edges_hz)))
+
+
 def fills_span(spectrum: SignalSpectrum, attenuation_db: float | None) -> bool:
     """Return whether even the lowest part of the trace is too high to be noise."""
-    floor_dbm_hz = to_dbm(spectrum.floor_mw / spectrum.rbw_hz)
+    floor_dbm_hz = spectrum.floor_dbm - to_dbm(spectrum.rbw_hz)
     return attenuation_db is not None and floor_dbm_hz > _LOUD_FLOOR_DBM_HZ + attenuation_db
 
 
@@ -91,7 +115,17 @@ def find_emission(
     extent_hz = max_hold.extent_hz(*edges_hz)
     low_hz, high_hz = max_hold.occupied_hz(*extent_hz)
     middle_hz, measured_hz = (low_hz + high_hz) / 2, high_hz - low_hz
-    if abs(middle_hz - band.center_hz) > _MAX_OFFSET * (band.width_hz + max_hold.rbw_hz):
+    # The filter shows even a carrier this far to each side.
+    spread_hz, offset_hz = _CARRIER_RBWS * max_hold.rbw_hz / 2, abs(middle_hz - band.center_hz)
+    is_centred = offset_hz <= _MAX_OFFSET * (band.width_hz + max_hold.rbw_hz)
+    is_near = offset_hz - band.crystal_hz <= _MAX_OFFSET * (band.declared_hz + max_hold.rbw_hz)
+    # A signal may fill only part of the channel, like one resource block. The skirts of so narrow a
+    # signal stand high in a max hold, so its 6 dB width is used.
+    core_hz = float(np.ptp(max_hold.down_by_hz(6.0, *edges_hz)))
+    part_hz = core_hz if core_hz < band.declared_hz / 4 else measured_hz
+    reach_hz = max(part_hz / 2 - spread_hz - band.crystal_hz, 0.0)
+    is_inside = offset_hz + reach_hz <= band.declared_hz / 2
+    if not (is_centred or is_near or is_inside):
         raise Untrusted(OFF_CHANNEL(what="signal is centred on", mhz=middle_hz / 1e6))
     contiguous_mw = max_hold.signal_mw(*extent_hz)
     runs_off_trace = any(
@@ -103,7 +137,8 @@ def find_emission(
     resolved = _RESOLVED_RBWS * max_hold.rbw_hz <= band.declared_hz == band.width_hz
     occupied_hz = measured_hz if resolved else math.nan
     least_hz, most_hz = (ratio * band.declared_hz for ratio in _USUAL_WIDTHS)
-    notes = []
+    offset_ppm = 1e6 * (middle_hz / band.center_hz - 1)
+    notes = [] if is_centred else [OFF_CENTRE(mhz=middle_hz / 1e6, ppm=offset_ppm)]
     if occupied_hz > most_hz or occupied_hz < least_hz:
         widths = {"occupied_mhz": occupied_hz / 1e6, "declared_mhz": band.declared_hz / 1e6}
         notes.append(OTHER_BANDWIDTH(**widths))
@@ -122,7 +157,8 @@ def find_emission(
         occupied_hz=occupied_hz,
         signal_hz=seen_hz if seen_hz > most_hz else band.declared_hz,
         measured_hz=measured_hz,
-        center_hz=middle_hz if band.declared_hz < band.width_hz else band.center_hz,
+        center_hz=band.center_hz if is_centred and band.declared_hz == band.width_hz else middle_hz,
+        middle_hz=middle_hz,
         has_neighbour=has_neighbour,
         notes=tuple(notes),
     )

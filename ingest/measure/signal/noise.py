@@ -2,7 +2,11 @@
 
 import math
 
+from ingest.measure.reasons import NOISY
+from ingest.reasons import Note
 from mpecore.spectrum import to_dbm
+
+NOTED_NOISE_DB = 0.2  # less is lost in the level error of any instrument
 
 
 def added_in_voltage_db(below_db: float) -> float:
@@ -17,3 +21,9 @@ def added_in_voltage_db(below_db: float) -> float:
 def added_in_power_db(below_db: float) -> float:
     """Return the dB that noise adds to an RMS reading, given how far below the reading it lies."""
     return to_dbm(1 + 10 ** (-max(below_db, -100) / 10))
+
+
+def noise_notes(below_db: float) -> list[Note]:
+    """Return a note if noise this far below a peak may have added enough to mention."""
+    added_db = added_in_voltage_db(below_db)
+    return [NOISY(added_db=added_db)] if added_db > NOTED_NOISE_DB else []

@@ -48,6 +48,10 @@ class SignalSpectrum(Spectrum):
         percentile_mw = np.partition(self.levels_mw, rank)[rank]
         return float(at_ends_mw if at_ends_mw < percentile_mw / 2 else percentile_mw)
 
+    @property
+    def floor_dbm(self) -> float:
+        return to_dbm(self.floor_mw)
+
     @cached_property
     def top(self) -> Bools:
         """A mask of the points that carry a significant share of the power, clear of the noise."""
@@ -57,7 +61,7 @@ class SignalSpectrum(Spectrum):
             to_dbm(float(self.levels_mw.mean())) - _TOP_BELOW_MEAN_DB,
         )
         return self.levels_dbm > min(
-            max(carrying_dbm, to_dbm(self.floor_mw) + _TOP_ABOVE_FLOOR_DB),
+            max(carrying_dbm, self.floor_dbm + _TOP_ABOVE_FLOOR_DB),
             self.peak_dbm - _MIN_TOP_DEPTH_DB,
         )
 
@@ -77,7 +81,7 @@ class SignalSpectrum(Spectrum):
     @cached_property
     def prominence_db(self) -> float:
         """The height of the peak above the noise floor."""
-        return self.peak_dbm - to_dbm(self.floor_mw)
+        return self.peak_dbm - self.floor_dbm
 
     def signal_mw(self, low_hz: float, high_hz: float) -> float:
         """Return the power in a band less the noise floor, counting only points well above it."""
@@ -127,6 +131,21 @@ class SignalSpectrum(Spectrum):
         tail = _OCCUPIED_TAIL * (total - before)
         low, high = self._signal_sum[1:].searchsorted((before + tail, total - tail))
         return float(self.frequency_hz[low]), float(self.frequency_hz[high])
+
+    def down_by_hz(self, below_db: float, low_hz: float, high_hz: float) -> tuple[float, float]:
+        """Return the outermost frequencies in a band at which the trace is this far down."""
+        band = self.points_in(low_hz, high_hz)
+        levels_dbm, axis_hz = self.levels_dbm[band], self.frequency_hz[band]
+        edge_dbm = levels_dbm.max() - below_db
+        first, last = np.flatnonzero(levels_dbm >= edge_dbm)[[0, -1]]
+        low, high = (
+            float(np.interp(edge_dbm, levels_dbm[[outer, inner]], axis_hz[[outer, inner]]))
+            for outer, inner in (
+                (max(first - 1, 0), first),
+                (min(last + 1, len(axis_hz) - 1), last),
+            )
+        )
+        return low, high
 
     @cached_property
     def ripple_db(self) -> float:

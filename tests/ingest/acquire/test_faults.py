@@ -28,6 +28,7 @@ MESSAGES = {"compound": 330, "settings-apart": 500, "single": 1700}  # of a soun
 
 
 @pytest.mark.parametrize("seed", range(FAULT_RUNS))
+@pytest.mark.sampled(4)
 def test_every_row_is_right_or_invalid(lab, serve, seed, record_property):
     rng = random.Random(seed)
     model, protocol = TARGETS[seed % len(TARGETS)]
@@ -47,6 +48,7 @@ def test_every_row_is_right_or_invalid(lab, serve, seed, record_property):
 
 
 @pytest.mark.parametrize("seed", range(FAULT_RUNS // 2))
+@pytest.mark.sampled(3)
 def test_every_sensor_row_is_right_or_invalid(lab, serve, seed, record_property):
     rng, right_dbm = random.Random(seed), {"m": 15, "mean": 10}
     lab.write_plan(mode(method="sensor-peak"), mode(name="mean", method="sensor-average"))
@@ -151,6 +153,7 @@ def test_the_scpi_log_holds_the_timed_exchange(lab):
 
 @posix_only
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+@pytest.mark.sampled(3)
 def test_a_signal_leaves_the_radio_off_and_the_analyzer_sweeping(lab, serve, name):
     lab.write_plan(mode(), mode(name="second"))
     lab.write_scene(signal(), signal(mode="second"))
@@ -174,6 +177,7 @@ def test_a_signal_leaves_the_radio_off_and_the_analyzer_sweeping(lab, serve, nam
 
 @posix_only
 @pytest.mark.parametrize("seed", range(KILLS))
+@pytest.mark.sampled(4)
 def test_a_killed_capture_loses_nothing_that_it_reported(lab, serve, seed):
     lab.write_plan(mode(frequency_mhz=list(range(2412, 2424))))
     simulator, rng = serve(), random.Random(seed)

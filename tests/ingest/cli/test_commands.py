@@ -1,11 +1,14 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 import ingest
 import mpecore
+from ingest.config import scene_file
+from ingest.config.scene_file import load_scene
 from ingest.results import evaluation
 from tests.support import (
     MPE,
@@ -23,7 +26,8 @@ from tests.support import (
 TABLE = "mode,frequency_mhz,output_dbm,gain_dbi\nm,2440,10,0\n"
 
 
-def test_the_demo_can_be_run_again(tmp_path):
+def test_the_demo_can_be_run_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(scene_file, "load_scene", lambda p: replace(load_scene(p), time_scale=0))
     for _ in range(2):
         outcome = mpe("demo")
         assert outcome.code == 0

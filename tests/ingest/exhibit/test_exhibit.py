@@ -151,6 +151,7 @@ def test_a_device_on_the_body_above_6_ghz_is_portable(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["docx", "dotx"])
+@pytest.mark.sampled(2)
 def test_a_word_template_is_kept(reference, tmp_path, suffix):
     letterhead = docx.Document()
     letterhead.styles["Normal"].font.name = "Garamond"
@@ -183,3 +184,34 @@ def test_a_word_template_is_kept(reference, tmp_path, suffix):
     refused(
         mpe("report", reference.out, "--out", "e.docx", "--lab", "lab.toml"), "no Word template"
     )
+
+
+def test_each_port_of_a_filing_is_retraced_and_meets_the_customary_conditions(lab):
+    lab.procedure = "filing"
+    ports = mode(ports=["A", "B"], correlated=False, method="average")
+    lab.write_plan(ports, mode(name="z", bandwidth_mhz=2), mode(name="w"))
+    bursts = {"crest_db": 8, "on_ms": 1, "off_ms": 3}
+    lab.write_scene(
+        signal(port="A", **bursts),
+        signal(port="B", power_dbm=18, **bursts),
+        signal(mode="z", bandwidth_mhz=2),
+        signal(mode="w"),
+    )
+    lab.capture()
+    text = report(lab.folder, lab.out, "html")[1].replace("−", "-")
+    assert ("Not met" in text, "screening" in text) == (False, False)
+    lines = re.findall(r"(\S+) dBm((?: [-+] \S+ dB \([^)]*\))+) = output power (\S+) dBm", text)
+    assert [float(line[2]) for line in lines] == pytest.approx([7, 10, 15, 15], abs=0.1)
+    for readout, terms, output in lines:
+        added_db = sum(float(term.replace(" ", "")) for term in re.findall(r"([-+] \S+) dB", terms))
+        assert float(readout) + added_db == pytest.approx(float(output), abs=0.021)
+    assert "6.02 dB (duty cycle" in lines[0][1]
+
+
+def test_a_quick_capture_is_called_a_screening_measurement(lab):
+    lab.write_plan(mode(bandwidth_mhz=2))
+    lab.write_scene(signal(bandwidth_mhz=2))
+    lab.capture()
+    text = report(lab.folder, lab.out, "html")[1]
+    assert "screening measurement" in text[: text.index("Formulas")]
+    assert "Span at least 3 × RBW Not met" in text

@@ -72,8 +72,10 @@ def test_the_slowest_sweep_that_hides_no_gap_gives_the_level():
         return round(float(db(timing.on_mw)), 3), timing.sweeps[0].sweep_time_s
 
     assert level_and_time(np.full(1000, -3.0), bursts(0, 5, 5)) == (0, 0.02)
-    assert level_and_time(bursts(-0.03, 50, 50), bursts(0, 250, 250)) == (-0.03, 0.1)
-    assert level_and_time(bursts(-0.06, 50, 50), bursts(0, 250, 250)) == (0, 0.02)
+    assert level_and_time(bursts(-0.03, 30, 30), bursts(0, 150, 150)) == (-0.03, 0.1)
+    assert level_and_time(bursts(-0.06, 30, 30), bursts(0, 150, 150)) == (0, 0.02)
+    # One burst may be the stronger part of a frame, and proves nothing about the rest.
+    assert level_and_time(bursts(-3, 100, 100), bursts(0, 500, 500)) == (-3, 0.1)
 
 
 def test_the_timing_of_bursts():
@@ -164,7 +166,7 @@ def integrated(sweeps):
 def test_the_band_power_is_divided_by_the_duty_cycle(duty):
     result = integrated(wide(duty))
     assert (result.reading_dbm, result.duty) == pytest.approx((0, duty), abs=0.005)
-    assert result.figures[0].integrated_hz == (2423.5e6, 2456.5e6)
+    assert result.figures[0].band_hz == (2423.5e6, 2456.5e6)
 
 
 def test_what_leaks_through_in_the_gaps_is_no_part_of_the_duty_cycle():

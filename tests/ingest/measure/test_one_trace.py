@@ -46,7 +46,7 @@ def test_a_trace_is_integrated(imported):
     result = imported(trace(), "auto", taken_by="band-peak")
     assert (result.method, result.reading_dbm) == ("band-peak", pytest.approx(0, abs=0.005))
     assert result.occupied_hz == pytest.approx(18.38e6, abs=0.15e6)
-    assert result.figures[0].integrated_hz == (2423.5e6, 2456.5e6)
+    assert result.figures[0].band_hz == (2423.5e6, 2456.5e6)
     noted(result, "integrated-peak")
     noted(imported(trace((0, 9e6))), "integrated-narrow-signal")
 

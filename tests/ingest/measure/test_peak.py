@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.traces import (
+    CENTER_HZ,
     GAUSSIAN,
     bench,
     bursts,
@@ -134,10 +135,17 @@ def test_a_vbw_under_three_rbws(vbw_hz, is_noted):
     noted(peak(with_settings(narrow(), vbw_hz=vbw_hz)), "narrow-vbw", is_noted)
 
 
-@pytest.mark.parametrize(("short_db", "code"), [(1.0, ""), (1.3, "level-fell")])
-def test_a_peak_far_under_the_level_in_a_wider_filter(short_db, code):
-    sweeps = with_settings(narrow(), "opening", "level", "closing", rbw_hz=5e6)
-    check(peak(instead(sweeps, zero_span("peak", -short_db))), code)
+@pytest.mark.parametrize("role", ["opening", "look", "level", "linearity", "closing"])
+@pytest.mark.parametrize("rbw_hz", [3e6, 5e6])
+def test_no_reading_is_below_what_another_sweep_shows(role, rbw_hz):
+    sweeps = with_settings(narrow(), "opening", "level", "closing", rbw_hz=rbw_hz)
+    with_burst = changed(zero_span(role, 0, rbw_hz), 40, 3)
+    assert peak(instead(sweeps, with_burst)).reading_dbm == pytest.approx(3, abs=0.01)
+
+
+def test_a_sweep_of_another_frequency_or_detector_is_no_peak():
+    for settings in ({"center_hz": CENTER_HZ + 1.6e6}, {"detector": "rms"}):
+        assert peak([zero_span("ranging", 3, **settings), *narrow()]).reading_dbm == 0
 
 
 @pytest.mark.parametrize(
@@ -247,7 +255,7 @@ def band_peak(sweeps, **options):
 def test_band_peak_integrates_the_hold_and_says_what_that_means():
     result = judged(wide((2, 18e6)), "auto", 20)
     assert (result.method, result.reading_dbm) == ("band-peak", pytest.approx(2, abs=0.005))
-    assert result.figures[0].integrated_hz == (2423.5e6, 2456.5e6)
+    assert result.figures[0].band_hz == (2423.5e6, 2456.5e6)
     noted(result, "integrated-peak")
     noted(band_peak(wide(width_hz=9e6)), "integrated-narrow-signal")
 
@@ -289,7 +297,7 @@ def test_a_gap_far_narrower_than_the_filter_is_bridged(gap_points, code):
 
 
 @pytest.mark.parametrize(
-    ("over_db", "code", "is_noted"), [(14.5, "too-weak", 0), (28, "", True), (30, "", False)]
+    ("over_db", "code", "is_noted"), [(14.5, "too-weak", 0), (32, "", True), (33.5, "", False)]
 )
 def test_noise_in_the_band(over_db, code, is_noted):
     result = band_peak(wide(floor_dbm=-db(10 ** (over_db / 10) - 1) - db(33 / GAUSSIAN)))

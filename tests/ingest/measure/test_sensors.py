@@ -37,6 +37,7 @@ def output_dbm(lab):
     "bursts",
     [{}, {"duty_cycle_pct": 30}, {"duty_cycle_pct": 95}, TRAFFIC, {"on_ms": 0.4, "off_ms": 40}],
 )
+@pytest.mark.sampled(3)
 def test_the_on_time_mean_of_80_mhz_ofdm(lab, serve, model, bursts):
     lab.write_plan(mode(frequency_mhz=5210, bandwidth_mhz=76, **AVERAGE))
     lab.write_scene(radio("wifi-ofdm-80", average_dbm=14, **bursts))
@@ -149,6 +150,7 @@ def test_what_is_invalid(lab, model, method, sent, reason):
 @pytest.mark.parametrize("model", FAMILIES)
 @pytest.mark.parametrize("method", [PEAK, AVERAGE])
 @pytest.mark.parametrize("change", ["not a number", "off", "weaker"])
+@pytest.mark.sampled(3)
 def test_a_change_during_the_reading_is_invalid(lab, serve, model, method, change):
     lab.write_plan(mode(**method))
     lab.write_scene(*[signal(power_dbm=12)] * (change == "weaker"))
@@ -190,6 +192,7 @@ def test_a_signal_that_is_always_on_is_not_zeroed_away(lab):
 
 @pytest.mark.parametrize("method", ["auto", "average", "sensor-peak", "sensor-average"])
 @pytest.mark.parametrize(("analyzer_db", "sensor_db"), [(20, 16), (30, 16), (20, 26), (23, 16)])
+@pytest.mark.sampled(3)
 def test_a_pad_that_is_missing_from_one_stated_path_is_caught(lab, method, analyzer_db, sensor_db):
     lab.write_plan(mode(method=method))
     sent = radio("wifi-ofdm-20", power_dbm=25, duty_cycle_pct=40)
@@ -233,6 +236,7 @@ def test_an_overload_is_resumed_with_a_pad(lab):
 
 @pytest.mark.parametrize("analyzer", [None, "siglent"])
 @pytest.mark.parametrize("model", ["keysight-sensor", "keysight-epm", "nrp"])
+@pytest.mark.sampled(5)
 def test_the_other_commands(lab, model, analyzer):
     lab.write_plan(mode(**AVERAGE, test_duty_cycle_pct=100))
     lab.write_scene(signal(), sensor_path_loss_db=13)

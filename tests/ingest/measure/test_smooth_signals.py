@@ -1,8 +1,10 @@
 """Each method reads what the scene holds, or says that it cannot."""
 
+import shutil
+
 import pytest
 
-from tests.support import ROOT, mode, mpe, refused, signal
+from tests.support import ROOT, Lab, mode, refused, signal
 
 
 def test_the_two_losses_have_opposite_signs(lab):
@@ -81,9 +83,10 @@ def test_bursts_that_fall_on_alternate_points_give_no_false_alarm(lab, seed):
     assert float(lab.measure()["output_dbm"]) == pytest.approx(7, abs=0.1)
 
 
-def test_a_steady_signal_takes_no_sweep_that_it_does_not_need(reference):
-    roles = [[sweep["role"] for sweep in entry["sweeps"]] for entry in reference.entries()]
-    assert [len(each) for each in roles] == [8, 8, 12, 12]
+def test_a_steady_signal_takes_no_sweep_that_it_does_not_need(lab):
+    assert lab.use_reference().capture().code == 0
+    roles = [[sweep["role"] for sweep in entry["sweeps"]] for entry in lab.entries()]
+    assert [len(each) for each in roles] == [8, 8, 11, 11]
     assert roles[0][1:] == ["ranging", *["spectrum"] * 2, "level", *["band"] * 2, "closing"]
 
 
@@ -104,7 +107,7 @@ def test_a_steady_signal_takes_no_sweep_that_it_does_not_need(reference):
         ("keysight-x", {}, {"bandwidth_mhz": 34}, "wider than the band"),
         ("keysight-x", {"bandwidth_mhz": 2}, {}, "wider than the band"),
         ("keysight-x", {"method": "peak"}, {}, "needs an RBW"),
-        ("keysight-x", {}, {"duty_cycle_pct": 0.1, "period_ms": 400}, "did not settle"),
+        ("keysight-x", {}, {"duty_cycle_pct": 4, "period_ms": 5000}, "set min_hold_s"),
     ],
 )
 def test_an_untrustworthy_reading_is_invalid_and_the_rest_go_on(
@@ -154,7 +157,7 @@ def test_bursts_above_a_steady_level_are_held(lab, model, duty_pct):
 def test_min_hold_catches_a_rare_beacon(lab):
     lab.write_bench(analyzer={"min_hold_s": 4})
     lab.write_scene(signal(), signal(power_dbm=19, duty_cycle_pct=30, period_ms=900))
-    assert lab.measure()["verdict"] == "INVALID"  # and not the steady 15 dBm
+    assert float(lab.measure()["output_mw"]) == pytest.approx(31.62 + 79.43, rel=0.02)
 
 
 def test_a_bandwidth_unlike_the_plans_is_noted(lab):
@@ -205,13 +208,10 @@ def test_one_dead_port_makes_the_sum_invalid(lab):
 
 
 def test_the_gateway_example(lab):
-    folder = ROOT / "config" / "gateway"
-    assert (
-        mpe(
-            "capture", folder / "plan.toml", "--bench", folder / "bench.toml", "--out", lab.out
-        ).code
-        == 0
-    )
+    lab = Lab(shutil.copytree(ROOT / "config", lab.folder / "config") / "gateway")
+    shutil.copytree(ROOT / "config" / "gateway", lab.folder, dirs_exist_ok=True)
+    lab.scene.write_text("time_scale = 0\n" + lab.scene.read_text())
+    assert lab.capture().code == 0
     row = next(r for r in lab.modes if float(r["frequency_mhz"]) == 915)
     assert float(row["output_dbm"]) == pytest.approx(26.4, abs=0.05)
     # Declared 27 dBm, less 0.2 dB and 1.292 dB, into 6 dBi, half of the time.

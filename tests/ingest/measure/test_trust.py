@@ -69,8 +69,8 @@ RULES = [
         "off-channel",
         "keysight-x",
         BLE,
+        [radio("ble-1m", frequency_mhz=2437.8)],
         [radio("ble-1m", frequency_mhz=2437.28)],
-        [radio("ble-1m", frequency_mhz=2437.15)],
     ),
     (
         "off-channel",
@@ -102,11 +102,18 @@ RULES = [
         [signal(bandwidth_mhz=0.4), beside(0.55, 15)],
     ),
     (
-        "unsettled",
+        "rare-bursts",
         "keysight-x",
         WIFI,
+        [signal(on_ms=600, off_ms=5000)],
         [signal(on_ms=0.4, off_ms=400)],
-        [signal(on_ms=0.4, off_ms=40)],
+    ),
+    (
+        "hopping",
+        "keysight-x",
+        BLE,
+        [signal(bandwidth_mhz=1, on_ms=0.4, off_ms=0.2, hop_channels=40, hop_step_mhz=2)],
+        [signal(bandwidth_mhz=1, on_ms=0.4, off_ms=24)],
     ),
     (
         "bursts-unresolved",
@@ -161,6 +168,7 @@ def change_scene(lab, serve, model, first, later, after_sweeps):
 @pytest.mark.parametrize(
     ("name", "planned"), [("ble-1m", BLE), ("ble-1m", BLE | AVERAGE), ("wifi-b-1m", WIFI)]
 )
+@pytest.mark.sampled(5)
 def test_a_level_that_changes_at_any_moment(lab, serve, name, planned, after, step_db, code):
     lab.write_plan(mode(**planned))
     scenes = [radio(name)], [radio(name, power_dbm=15 + step_db)]

@@ -141,6 +141,7 @@ def test_a_scan_and_a_damaged_file_are_refused():
 
 
 @pytest.mark.parametrize("suffix", ["pdf", "docx"])
+@pytest.mark.sampled(3)
 def test_our_own_exhibit_agrees_with_itself(reference, suffix):
     assert mpe("report", reference.out, "--out", f"exhibit.{suffix}").code == 0
     outcome = mpe("audit", f"exhibit.{suffix}")

@@ -90,7 +90,7 @@ def test_a_record_is_its_lines(data):
         "reading",
         "results",
     ]
-    assert [entry["version"] for entry in entries[:2]] == [2, 2]
+    assert [entry["version"] for entry in entries[:2]] == [3, 3]
     assert [record.id, record.time, record.serial] == [entries[0]["id"], entries[0]["time"], "SN-1"]
     assert (record.hashes, record.size) == ([entry["hash"] for entry in entries], len(data))
     assert record.saved_results == [SavedResults(entries[4]["csv"].encode(), 2, sealed=True)]
@@ -132,8 +132,8 @@ def test_lines_out_of_order(data, order, line):
 @pytest.mark.parametrize("line", [0, 1])
 def test_a_later_format_is_no_damage(data, line):
     entries = entries_of(data)
-    entries[line]["version"] = 3
-    with pytest.raises(InputError, match=f"line {line + 1}: has format version 3.*Upgrade"):
+    entries[line]["version"] = 99
+    with pytest.raises(InputError, match=f"line {line + 1}: has format version 99.*Upgrade"):
         parse_record(resealed(entries), "r")
 
 

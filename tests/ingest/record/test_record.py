@@ -48,6 +48,9 @@ def test_frozen_captures_still_replay(folder):
         now = mpe("replay", folder, *options).rows
         names = [name for name in then[0] if name not in ("notes", "reasons")]
         for new, old in zip(now, then, strict=True):
+            bias_db = 3.3 if new["kind"] == "simultaneous" else float(new["may_understate_db"] or 0)
+            if old["uncertainty_db"] and "may_understate_db" not in old:  # it lacked the bias
+                old = old | {"uncertainty_db": str(float(old["uncertainty_db"]) + bias_db)}
             assert [typed_cell(new[n]) for n in names] == [near(old[n]) for n in names]
 
 
@@ -78,7 +81,7 @@ def test_a_plan_that_asks_for_other_traces_is_invalid(copy):
     ("line", "change"),
     [
         (1, lambda lines: [lines[0].replace(b"[20.0,", b"[10.0,"), *lines[1:]]),
-        (4, lambda lines: [*lines[:3], lines[3].replace(b":[-5", b":[-6"), *lines[4:]]),
+        (4, lambda lines: [*lines[:3], lines[3].replace(b":[-", b":[-1", 1), *lines[4:]]),
         (3, lambda lines: lines[:2] + lines[3:]),
         (3, lambda lines: [*lines[:2], lines[3], lines[2], *lines[4:]]),
         (6, lambda lines: [*lines[:5], lines[5].replace(b"2440", b"2441").rstrip()]),

@@ -213,8 +213,8 @@ def test_a_pass_within_the_uncertainty_and_an_overdue_calibration_are_noted(lab)
     lab.write_bench(
         uncertainty=budget, equipment=[{"name": "pad", "calibration_due": "2020-01-31"}]
     )
-    lab.write_plan(mode(gain_dbi=21.5), mode(name="low"))
-    lab.write_scene(signal(), signal(mode="low"))
+    lab.write_plan(mode(gain_dbi=21.5, bandwidth_mhz=1), mode(name="low", bandwidth_mhz=1))
+    lab.write_scene(signal(mode=None, frequency_mhz=2437, bandwidth_mhz=1))
     assert "calibration of pad was due on 2020-01-31" in lab.capture().err
     near, far = lab.results
     assert (near["verdict"], float(near["uncertainty_db"])) == ("PASS", 1)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support import evaluate, mode, mpe, refused, signal
+from tests.support import STRICT, evaluate, mode, mpe, refused, signal
 
 USUAL = {"mode": "m", "frequency_mhz": 2440, "output_dbm": 10, "gain_dbi": 0}
 ORDER = ["PASS", "REVIEW", "FAIL"]
@@ -248,7 +248,7 @@ def exposure(rows):
     return [*highest, max(ORDER.index(row["verdict"]) for row in results)]
 
 
-@settings(max_examples=150)
+@settings(max_examples=150 if STRICT else 30)
 @given(
     shared=SETTINGS,
     ports=st.lists(SOURCES, min_size=1, max_size=3),

@@ -11,7 +11,7 @@ from ingest.service.database import open_database
 from ingest.service.server import create_app, listen
 from ingest.service.tokens import Tokens
 from tests import postgres
-from tests.support import unavailable
+from tests.support import slow, unavailable
 
 
 @pytest.fixture(scope="session")
@@ -22,7 +22,7 @@ def new_postgres():
         yield new_database
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=slow)])
 def database(request, tmp_path):
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path / 'mpe.db'}"

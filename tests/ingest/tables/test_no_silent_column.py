@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support import SHARED, evaluate, mode, mpe, needs_shared, refused, signal
+from tests.support import SHARED, STRICT, evaluate, mode, mpe, needs_shared, refused, signal
 
 BASE = "Mode,Frequency (MHz),Power (dBm),Gain (dBi)"
 ROW = "A,2440,20,2"
@@ -20,7 +20,7 @@ NUMBERS |= {"cm": 5, "mm": 50, "m": 0.05, "%": 40}
 VALUES = st.sampled_from(list(NUMBERS.items()))
 
 
-@settings(max_examples=200)
+@settings(max_examples=200 if STRICT else 40)
 @given(words=WORDS, value=VALUES, form=st.sampled_from(["title", "brackets", "cell"]))
 def test_an_added_column_is_used_or_refused(words, value, form):
     unit, number = value

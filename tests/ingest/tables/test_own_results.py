@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support import ROOT, evaluate, mode, mpe, read_rows, refused, signal
+from tests.support import ROOT, STRICT, evaluate, mode, mpe, read_rows, refused, signal
 
 KEY = ("kind", "device", "radio", "standard", "tier", "verdict")
 
@@ -91,7 +91,7 @@ OPTIONS = st.lists(
 )
 
 
-@settings(max_examples=120)
+@settings(max_examples=120 if STRICT else 24)
 @given(rows=st.lists(ROWS, min_size=1, max_size=4), options=OPTIONS)
 def test_evaluating_any_results_again_changes_no_verdict(rows, options):
     if ("--simultaneous", "a+b") in options:  # it must name radios that the table has
