@@ -1,10 +1,10 @@
-"""The error and the sweep time of a reading, for each kind of radio, as rows of the manual."""
+"""The error, time and sweeps of a reading, by radio and procedure, as rows of the manual."""
 
 import statistics
 
 from tests.support import Lab, mode, radio
 
-SEEDS = range(5)
+SEEDS = range(3)
 # What it is, its signal, and the bandwidth in the plan.
 RADIOS = [
     ("Carrier", radio("cw"), 0),
@@ -23,10 +23,11 @@ RADIOS = [
 ]
 
 
-def one_reading(folder, model, method, signal, bandwidth_mhz, seed):
+def one_reading(folder, procedure, model, method, signal, bandwidth_mhz, seed):
     """Return the error in dB, the sweep time, and the number of sweeps."""
     folder.mkdir()
     lab = Lab(folder)
+    lab.procedure = procedure
     if method == "average":  # 15 dBm is then the mean, and not the peak
         signal = {key.replace("power_dbm", "average_dbm"): value for key, value in signal.items()}
     lab.write_bench(f"sim:{model}")
@@ -34,10 +35,17 @@ def one_reading(folder, model, method, signal, bandwidth_mhz, seed):
     lab.write_scene(signal, seed=seed)
     row, sweeps = lab.measure(), lab.entries()[0]["sweeps"]
     assert row["verdict"] == "PASS", (signal, row["notes"])
-    return float(row["output_dbm"]) - 15, sum(s["sweep_time_s"] for s in sweeps), len(sweeps)
+    time_s = sum(sweep["sweep_time_s"] * sweep["count"] for sweep in sweeps)
+    return float(row["output_dbm"]) - 15, time_s, sum(sweep["count"] for sweep in sweeps)
 
 
 def signals(folder):
+    for procedure in ("filing", "quick"):
+        print(procedure)
+        _table(folder, procedure)
+
+
+def _table(folder, procedure):
     everything = []
     for number, (title, signal, bandwidth_mhz) in enumerate(RADIOS):
         cells = []
@@ -45,7 +53,8 @@ def signals(folder):
             for method in ("auto", "average"):
                 readings = [
                     one_reading(
-                        folder / f"{number}{model}{method}{n}",
+                        folder / f"{procedure}{number}{model}{method}{n}",
+                        procedure,
                         model,
                         method,
                         signal,
@@ -55,9 +64,10 @@ def signals(folder):
                     for n in SEEDS
                 ]
                 everything += readings
-                errors_db, times_s, _ = zip(*readings, strict=True)
+                errors_db, times_s, counts = zip(*readings, strict=True)
                 cells.append(
-                    f"{max(errors_db, key=abs):+z.1f} dB, {statistics.median(times_s):.1f} s"
+                    f"{max(errors_db, key=abs):+z.1f} dB, {statistics.median(times_s):.1f} s, "
+                    f"{statistics.median(counts):.0f}"
                 )
         print(f"| {title} | {' | '.join(cells)} |", flush=True)
     _, times_s, counts = zip(*everything, strict=True)
