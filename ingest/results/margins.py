@@ -32,16 +32,16 @@ def with_thin_margins_marked(inputs: Inputs, exposure: Exposure) -> Inputs:
     )
     cautious = evaluate(raised.sources, "exact")
     thin = (exposure.verdict == Verdict.PASS) & (cautious.verdict != Verdict.PASS)
-    cautious_sums = sums_of(raised, replace(cautious, verdict=exposure.verdict))
-    if (
-        cautious_sums
-        and (cautious_sums.verdict != Verdict.PASS).any()
-        and (sums := sums_of(inputs, exposure))
+    if (high := sums_of(raised, replace(cautious, verdict=exposure.verdict))) and (
+        low := sums_of(inputs, exposure)
     ):
-        for number in np.flatnonzero(
-            (sums.verdict == Verdict.PASS) & (cautious_sums.verdict != Verdict.PASS)
-        ):
-            thin[cautious_sums.worst_rows[number]] = True
+        (cautious_sums, members), passes = high, low[0].verdict == Verdict.PASS
+        for number in np.flatnonzero(passes & (cautious_sums.verdict != Verdict.PASS)):
+            rows = cautious_sums.worst_rows[number]
+            # An exemption may be decided by other rows than those with the highest ratios.
+            thin[
+                rows if sources.unseen_db[rows].any() else members.row[members.group == number]
+            ] = True
     thin &= sources.unseen_db > 0
     if not thin.any():
         return inputs

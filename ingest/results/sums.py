@@ -48,12 +48,12 @@ def sum_rows(inputs: Inputs, exposure: Exposure) -> tuple[Table | None, Ints]:
     return table, inputs.capture[first]
 
 
-def sums_of(inputs: Inputs, exposure: Exposure) -> Sums | None:
-    """Return the sums of the radios that transmit together, or None if there are none."""
-    grouped = _grouped(inputs)
-    return grouped and sum_radios(
-        inputs.sources, exposure, grouped[1], inputs.separation_cm, grouped[2]
-    )
+def sums_of(inputs: Inputs, exposure: Exposure) -> tuple[Sums, Members] | None:
+    """Return the sums of the radios that transmit together, and their members, if there are any."""
+    if (grouped := _grouped(inputs)) is None:
+        return None
+    _, members, incomplete = grouped
+    return sum_radios(inputs.sources, exposure, members, inputs.separation_cm, incomplete), members
 
 
 def _grouped(inputs: Inputs) -> tuple[Labels, Members, Bools] | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ingest.errors import InputError, quoted, suggestion
 from ingest.labels import Labels, group_numbers
+from ingest.measure.procedure import PROCEDURES
 from ingest.readers.cells import composed, near_twins
 from ingest.readers.grid import Sheet
 from ingest.results.evaluation import results_of
@@ -35,7 +36,6 @@ _HOW_TO_SUM = "To sum radios, name them in a radio column, or give --simultaneou
 _ONLY_MEASURED = (
     "occupied_bandwidth_mhz",
     "watched_s",
-    "may_understate_db",
     "bandwidth_6db_mhz",
     "measured_duty_pct",
 )
@@ -114,6 +114,7 @@ def table_inputs(table: PowerTable, options: TableOptions) -> Inputs:
     outside, in_doubt, review_notes = own_results.review_marks(table)
     notes = Notes.chosen(power.note, NOTES) + review_notes
     source = names(table.body, "source").map(lambda text: text if text == "simulated" else "table")
+    low_db = own_results.may_understate_db(table)
     sources = Sources(
         low_mhz=table.low_mhz,
         high_mhz=table.high_mhz,
@@ -132,7 +133,7 @@ def table_inputs(table: PowerTable, options: TableOptions) -> Inputs:
         > 0,
         kdb_numeric_limit=np.nan_to_num(table.kdb_numeric_limit, nan=kdb_limit),
         uncertainty_db=no_numbers,
-        unseen_db=np.zeros(count),
+        unseen_db=np.nan_to_num(low_db),
         directional_gain_dbi=no_numbers,
         bandwidth_mhz=table.bandwidth_mhz,
         eirp_limit_dbm=table.eirp_limit_dbm,
@@ -153,7 +154,10 @@ def table_inputs(table: PowerTable, options: TableOptions) -> Inputs:
             "frequency_mhz": table.channel_mhz,
             "reading_dbm": table.reading_dbm,
             "path_loss_db": table.path_loss_db,
-            "procedure": no_text,
+            "procedure": names(table.body, "procedure").map(
+                lambda text: text * (text in PROCEDURES)
+            ),
+            "may_understate_db": low_db,
             **dict.fromkeys(_ONLY_MEASURED, no_numbers),
         }
     )

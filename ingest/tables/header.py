@@ -10,14 +10,14 @@ from ingest.tables.quantities import QUANTITIES, RESULTS
 TEXT_COLUMNS = (
     *("mode", "device", "serial", "radio", "port", "standard", "tier", "correlated"),
     *("ground_reflection", "kdb_447498", "power_rule", "ised_threshold_citation"),
-    *("kind", "source", "reasons", "verdict"),
+    *("kind", "source", "reasons", "verdict", "procedure", "may_understate_db"),
 )
 POWER_COLUMNS = {
     *("output", "reading", "antenna_input", "target", "tune_up_power", "max_tune_up_power"),
     *("eirp", "erp", "field"),
 }
 # These titles have our meaning only in our own results files, which have a `kind` column.
-ONLY_IN_RESULTS = ("source", "reasons", "verdict")
+ONLY_IN_RESULTS = ("source", "reasons", "verdict", "procedure", "may_understate_db")
 LEFT_OUT = "left out"  # the quantity of a column that the user has told us to ignore
 
 

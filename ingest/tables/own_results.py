@@ -4,6 +4,7 @@ Review flags and radio combinations are carried over from it. Unless it was edit
 reproduce its own verdicts, or it is refused.
 """
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -12,6 +13,7 @@ from ingest.errors import quoted
 from ingest.labels import Labels
 from ingest.reasons import Reason
 from ingest.results.inputs import PORTS_SUMMED, Combinations
+from ingest.results.margins import THIN_MARGIN
 from ingest.results.notes import Notes
 from ingest.results.table import Table
 from ingest.tables.body import Body
@@ -53,6 +55,18 @@ def review_marks(table: PowerTable) -> tuple[Bools, Bools, Notes]:
     explained &= ~reasons.where(lambda codes: _OF_PORTS.issubset(codes.split()))
     in_doubt = names(table.body, "verdict").where("REVIEW".__eq__) & ~explained
     return outside, in_doubt, Notes.where(in_doubt, WAS_REVIEW)
+
+
+def may_understate_db(table: PowerTable) -> Floats:
+    """Return what each row's method may have missed; NaN where the results give nothing."""
+    cells = names(table.body, "may_understate_db")
+    is_number = cells.where(lambda text: not text or bool(re.fullmatch(r"\d{1,2}([.,]\d*)?", text)))
+    if not is_number.all():
+        row = int(is_number.argmin())
+        raise table.body.error(
+            row, f"may_understate_db is {quoted(cells[row])}. Enter dB, 0 or more."
+        )
+    return np.array([float(text.replace(",", ".") or "nan") for text in cells.values])[cells.codes]
 
 
 def captures_and_combinations(table: PowerTable) -> tuple[Ints, dict[int, Combinations]]:
@@ -109,6 +123,8 @@ def check_verdicts_kept(table: PowerTable, results: Table) -> None:
     for header in body.cells:
         if header.quantity in compared and header.title in modes.columns:
             edited |= _differs(table.reader.column(header).value, modes.number(header.title))
+    # Results do not say how much of a method's bias a declared power covers, so all of it counts.
+    edited |= modes.text("reasons").where(lambda codes: THIN_MARGIN.code in codes.split())
     filed, recomputed = names(body, "verdict"), modes.text("verdict")
     changed = (
         (np.array(filed.tolist()) != np.array(recomputed.tolist())) & ~edited & filed.where(bool)

@@ -9,14 +9,14 @@ from ingest.results.evaluation import results_of
 from ingest.results.from_capture import inputs_of, port_rows
 from tests.builders import a_bench, a_plan, a_record, a_run, codes
 from tests.reason_codes import assert_reason
-from tests.support import evaluate, mode, signal
+from tests.support import evaluate, mode, refused, signal
 
 AT_THE_LIMIT_DBI = 22.013  # 15 dBm into this gain gives 1 mW/cm² at 20 cm
 
 
-def rows(*modes, low_db=(3,), bench=None):
-    """The results of readings of 15 dBm, each of which may be this much low."""
-    record = a_record(a_plan(*modes), run=a_run(bench))
+def rows(*modes, low_db=(3,), bench=None, readings_dbm=None):
+    """The results of readings, by default of 15 dBm, each of which may be this much low."""
+    record = a_record(a_plan(*modes), readings_dbm, run=a_run(bench))
     judged = [
         replace(each, result=replace(each.result, may_understate_db=db))
         for each, db in zip(judge_record(record), low_db, strict=True)
@@ -70,3 +70,28 @@ def test_band_peak_near_the_limit_stays_review_when_its_results_are_evaluated_ag
     lab.write_scene(signal())
     assert_reason(lab.measure(), "may-understate")
     assert evaluate((lab.out / "results.csv").read_bytes()).rows[0]["verdict"] == "REVIEW"
+
+
+def test_the_bias_still_counts_when_results_are_evaluated_for_another_case(lab):
+    lab.write_plan(mode(gain_dbi=16))
+    assert lab.measure()["verdict"] == "PASS"
+    text = (lab.out / "results.csv").read_bytes().decode()
+    (row,) = evaluate(text, "--ground-reflection").rows  # 4.1 dB more leaves 1.9 dB
+    assert (row["verdict"], row["may_understate_db"], row["procedure"]) == (
+        "REVIEW",
+        "3.3",
+        "quick",
+    )
+    refused(evaluate(text.replace(",3.3,,", ",-3,,")), "may_understate_db", "row 2")
+
+
+def test_the_margin_of_a_sum_that_rests_on_an_exemption():
+    """Of radio A, the 915 MHz mode has the higher ratio, and the other more of its threshold."""
+    near = {"distance_cm": 1, "gain_dbi": 0, "bandwidth_mhz": 1}
+    modes = [
+        mode(name="a1", radio="A", frequency_mhz=915, **near),
+        mode(name="a2", radio="A", frequency_mhz=5800, **near),
+        mode(name="b", radio="B", **near),
+    ]
+    sums = [rows(*modes, low_db=(0, db, 0), readings_dbm=[-15, -17, -13])[-1] for db in (1, 3.3)]
+    assert [row["verdict"] for row in sums] == ["PASS", "REVIEW"]
