@@ -11,13 +11,6 @@ from ingest.measure.evidence import total_time_s
 from ingest.measure.methods import METHODS
 
 _ANSWERS = {True: "Met", False: "Not met", None: "Not stated in the saved trace"}
-_PROCEDURES = {
-    "filing": "A peak was watched without a break for at least 2 s. On the analyzer, the customary "
-    "sweep was checked against zero span, and the higher of the two is reported. The level was "
-    "also read at a second attenuation, to rule out compression.",
-    "quick": "Readings by the quick procedure are screening measurements. Their notes say for how "
-    "long they watched.",
-}
 
 
 def procedure(subject: Subject) -> Iterator[Block]:
@@ -36,8 +29,8 @@ def procedure(subject: Subject) -> Iterator[Block]:
     )
     methods = list(dict.fromkeys(judged.result.method for judged in valid))
     yield from (Text(f"The method {METHODS[method].description}.") for method in methods)
-    procedures = dict.fromkeys(judged.reading.run.procedure for judged in valid if judged.reading)
-    yield from (Text(_PROCEDURES[name]) for name in procedures if name)
+    if sentences := dict.fromkeys(text for judged in valid for text in _checks_made(judged)):
+        yield Text(" ".join(sentences))
     yield Heading("Settings used", 2)
     yield from _analyzer_settings([e for e in valid if e.instrument == "analyzer"])
     yield from _sensor_settings([e for e in valid if e.instrument == "sensor"])
@@ -53,6 +46,34 @@ def procedure(subject: Subject) -> Iterator[Block]:
         "the RBW is narrower than the signal, the power that it rejects was measured and added.",
         "note",
     )
+
+
+def _checks_made(judged: ChannelResult) -> Iterator[str]:
+    """Yield a sentence on each step of the procedure that this reading had."""
+    assert judged.reading
+    procedure, roles = (
+        judged.reading.run.procedure,
+        {s.role for s in judged.reading.sweeps if not s.compared},
+    )
+    if procedure == "quick":
+        yield (
+            "Readings by the quick procedure are screening measurements. Their notes say for how "
+            "long they watched."
+        )
+    if procedure != "filing" or judged.instrument != "analyzer":
+        return
+    if METHODS[judged.result.method].gives_peak:
+        yield (
+            "For a peak, the analyzer watched the signal without a break for at least 2 s, and no "
+            "reading is below what it saw."
+        )
+    if "customary" in roles:
+        yield (
+            "The customary sweep was checked against a second measurement, and a note gives any "
+            "difference that is not in the sum under its plot."
+        )
+    if "linearity" in roles:
+        yield "The analyzer read the level at a second attenuation too, to rule out compression."
 
 
 def _analyzer_settings(channels: list[ChannelResult]) -> Iterator[Block]:

@@ -112,7 +112,7 @@ def _judge(evidence: Evidence, reading: Reading, method: Method) -> tuple[Emissi
         return emission, saved_trace.judge(evidence, emission, reading, method.name)
     emission = channel_check.judge(evidence)
     level_check.check_range(evidence, emission)
-    level_check.check_steady(evidence, emission)
+    level_check.check_steady(evidence, emission, method.gives_peak)
     if not all(map(evidence.of, method.needs)):
         raise Untrusted(NEEDS_OTHER_TRACES(method=method.name))
     try:

@@ -117,7 +117,7 @@ NARROW_RBW = Condition(
 ENOUGH_POINTS = Condition(
     "At least 2 points for each RBW of the span",
     lambda result, _: (
-        len(_last(result).levels_dbm) >= 2 * _last(result).span_hz / _last(result).rbw_hz
+        len(_last(result).levels_dbm) >= 2 * _last(result).span_hz / _last(result).rbw_hz > 0
     ),
 )
 PEAK_DETECTOR = Condition("Peak detector", _detector("peak", "pos"))

@@ -18,7 +18,13 @@ from ingest.measure.rbw import PATIENCE_S
 from ingest.measure.reasons import CORRECTED, SWEEPS_DISAGREE, UNSTEADY_TRACES
 from ingest.measure.result import Correction, Figure, Readout, Result, duty_correction
 from ingest.measure.signal.emission import MIN_SNR_DB, Emission
-from ingest.measure.signal.level import MISSED_DB, SAME_LEVEL_DB, SCATTER_SIGMAS
+from ingest.measure.signal.level import (
+    MISSED_DB,
+    OFF_BELOW_DB,
+    SAME_LEVEL_DB,
+    SCATTER_SIGMAS,
+    Level,
+)
 from ingest.measure.signal.spectrum import SignalSpectrum
 from ingest.measure.signal.timing import Timing
 from ingest.model.sweep import Role, Sweep
@@ -34,6 +40,7 @@ _BATCHES = 10  # the traces are kept as this many averages, whose scatter gives 
 _SPAN_BANDWIDTHS = 2  # 1.5 are asked for, and the bandwidth is not yet known well
 _MARKER_SHARE = 1 / 8  # of a sweep across 3 RBWs, for which the filter is within 0.5 dB of its top
 _CLOSE_DB = 0.2  # two averages this near are one measurement, and the higher is reported
+_DEFORMS_DB = 2.0  # a smaller step in a hold moves its 6 dB points little
 _SWEEP_RULE = 2.5  # an analyzer sweeps no faster than this many times span / RBW²
 
 
@@ -181,11 +188,20 @@ def take_bandwidths(measurement: Measurement, emission: Emission) -> None:
 
 
 def _time_s(measurement: Measurement, emission: Emission, rbw_hz: float) -> float:
-    """Return a sweep time that stays as long in each RBW as the channel check did."""
+    """Return a sweep time that stays as long in each RBW as the channel check did, or longer."""
     check = measurement.evidence.of("spectrum")[-1]
-    return check.duration_s * max(
-        _span_hz(measurement.evidence, emission) / rbw_hz / (check.span_hz / check.rbw_hz), 1.0
-    )
+    rbws = _span_hz(measurement.evidence, emission) / rbw_hz
+    time_s = check.duration_s * max(rbws / (check.span_hz / check.rbw_hz), 1.0)
+    paced_s = rbws * _stronger_every_s(measurement.evidence)
+    return max(time_s, paced_s) if paced_s < measurement.longest_sweep_s / 2 else time_s
+
+
+def _stronger_every_s(evidence: Evidence) -> float:
+    """Return the wait for a burst that is strong enough to deform a hold; 0 if there is none."""
+    if not evidence.of("look"):
+        return 0.0
+    seen = look.timing(evidence)
+    return seen.wait_s * (seen.top_dbm > Level.of(seen.sweep).typical_dbm + _DEFORMS_DB)
 
 
 def _hold(measurement: Measurement, emission: Emission, role: Role, rbw_hz: float) -> None:
@@ -200,7 +216,11 @@ def _hold(measurement: Measurement, emission: Emission, role: Role, rbw_hz: floa
         evidence = measurement.evidence
         if _whole_hold(evidence, emission, role):
             return
-        spent_s, time_s = spent_s + sweep.duration_s, 2 * time_s
+        spent_s += sweep.duration_s
+        if _stronger_every_s(evidence) > spent_s:  # the next sweep may pass between two of them
+            measurement.set_aside(sweep)
+        else:
+            time_s *= 2
 
 
 def _whole_hold(evidence: Evidence, emission: Emission, role: Role) -> SignalSpectrum | None:
@@ -214,6 +234,7 @@ def _whole_hold(evidence: Evidence, emission: Emission, role: Role) -> SignalSpe
         hold.signal_mw(*emission.edges_hz) > 0
         and hold.total_dbm > emission.max_hold.peak_within_dbm(*emission.edges_hz) - MISSED_DB
     )
+    is_whole = is_whole and not (_stronger_every_s(evidence) and hold.burst_edges)
     return (
         hold
         if is_whole and hold.prominence_db > MIN_SNR_DB and not channel_check.has_gaps(hold)
@@ -280,8 +301,15 @@ def with_bandwidths_and_duty(result: Result, evidence: Evidence, emission: Emiss
         figures.append(_width_figure(evidence, role, "6 dB bandwidth", band_hz))
         result = replace(result, bandwidth_6db_hz=band_hz[1] - band_hz[0])
     for sweep in (evidence.of("duty-cycle") or evidence.of("look") * is_customary)[-1:]:
-        is_signal = sweep.peak_dbm > emission.max_hold.peak_within_dbm(*edges_hz) - MISSED_DB
-        if is_signal and (duty := Timing.of(sweep).duty):
+        # The bursts must be the signal, the gaps no weaker part of it, and both resolved.
+        seen, least_dbm = Timing.of(sweep), emission.max_hold.peak_within_dbm(*edges_hz) - MISSED_DB
+        off_dbm = sweep.levels_dbm[sweep.levels_dbm < sweep.peak_dbm - OFF_BELOW_DB]
+        is_clear = not len(off_dbm) or (
+            _resolves(seen)
+            and np.quantile(off_dbm, 0.75) < np.quantile(off_dbm, 0.05) + OFF_BELOW_DB
+            and off_dbm.min() < least_dbm
+        )
+        if sweep.peak_dbm > least_dbm and is_clear and (duty := seen.duty):
             readout = Readout("Duty cycle", 100 * duty, "%")
             figures.append(
                 Figure("duty cycle in test mode", [sweep], sweep.levels_dbm, readout=readout)

@@ -39,6 +39,7 @@ Role = Literal[
     "linearity-rms",
     "surroundings",
     "peak",
+    "tight",
     "band",
     "duty",
     "mean",

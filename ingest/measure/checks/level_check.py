@@ -20,7 +20,7 @@ from ingest.measure.reasons import (
     OVERLOAD,
     Untrusted,
 )
-from ingest.measure.signal.emission import Emission
+from ingest.measure.signal.emission import MIN_SNR_DB, Emission
 from ingest.measure.signal.level import MISSED_DB, OFF_BELOW_DB, SAME_LEVEL_DB, Level
 from ingest.measure.signal.noise import added_in_power_db, added_in_voltage_db
 from ingest.model.sweep import Role, Sweep
@@ -168,8 +168,12 @@ def check_range(evidence: Evidence, emission: Emission) -> None:
         raise Untrusted(COMPRESSED(change_db=compression_db))
 
 
-def check_steady(evidence: Evidence, emission: Emission) -> None:
-    """Raise `Untrusted` unless the level lasted from the first sweep to the last."""
+def check_steady(evidence: Evidence, emission: Emission, gives_peak: bool) -> None:
+    """Raise `Untrusted` unless the level lasted from the first sweep to the last.
+
+    A filing's peak takes seconds, and is the highest of all its sweeps, so it may droop further.
+    """
+    may_droop = gives_peak and evidence.run.procedure == "filing"
     closing = evidence.of("closing")
     if not closing or _missed_bursts(emission, closing[-1]):
         raise Untrusted(LEVEL_FELL(by=""))
@@ -182,12 +186,24 @@ def check_steady(evidence: Evidence, emission: Emission) -> None:
             continue  # the shorter sweep may have met only the weaker part of a frame
         detuned_rbws = (lower.center_hz - higher.center_hz) / lower.rbw_hz
         allowed_db = SAME_LEVEL_DB + to_dbm(2 ** (4 * detuned_rbws**2))
+        allowed_db += SAME_LEVEL_DB * (may_droop and change_db < 0)
         if lower.attenuation_db != higher.attenuation_db:  # more attenuation brings more noise
             noises_db = [noise_db(evidence, emission, sweep) for sweep in (lower, higher)]
             allowed_db += STEP_ERROR_DB + max(noises_db[1] - noises_db[0], 0.0)
         if abs(change_db) > allowed_db:
             reason = LEVEL_ROSE if change_db > 0 else LEVEL_FELL
             raise Untrusted(reason(by=f" by {abs(change_db):.1f} dB"))
+
+
+def droop_db(evidence: Evidence) -> float:
+    """Return how far the usual level has fallen so far, up to what a filing's peak may droop."""
+    level = reference(evidence).sweep
+    levels_dbm = [
+        Level.of(sweep).typical_dbm
+        for sweep in evidence.of("opening", "look", "level", "peak", "closing")
+        if (sweep.rbw_hz, sweep.attenuation_db) == (level.rbw_hz, level.attenuation_db)
+    ]
+    return min(max(levels_dbm[0] - levels_dbm[-1], 0.0), 2 * SAME_LEVEL_DB)
 
 
 def _comparable_levels(evidence: Evidence, emission: Emission) -> list[Level]:
@@ -226,8 +242,13 @@ def _missed_bursts(emission: Emission, sweep: Sweep) -> bool:
 
 
 def signal_dbm(evidence: Evidence, emission: Emission, sweep: Sweep) -> float:
-    """Return the least peak that the signal must have had, if noise added all that it can."""
+    """Return the least peak that the signal must have had, if noise added all that it can.
+
+    A sweep that does not stand clear of its noise proves nothing, and gives minus infinity.
+    """
     noise_dbm = noise_check.crest_dbm(evidence, emission, sweep.rbw_hz, sweep.attenuation_db)
+    if sweep.peak_dbm < noise_dbm + MIN_SNR_DB:
+        return -math.inf
     noise_share = 10 ** ((noise_dbm + _NOISE_SCATTER_DB - sweep.peak_dbm) / 20)
     return sweep.peak_dbm + 2 * to_dbm(1 - noise_share)
 

@@ -28,6 +28,7 @@ from ingest.measure.reasons import (
 )
 from ingest.measure.result import Correction, Figure, Result, hold_title
 from ingest.measure.signal.emission import MIN_SNR_DB, Emission, snr_db
+from ingest.measure.signal.level import OFF_BELOW_DB, SAME_LEVEL_DB
 from ingest.measure.signal.noise import NOTED_NOISE_DB, noise_notes
 from ingest.measure.signal.spectrum import SignalSpectrum
 from ingest.measure.signal.timing import Timing
@@ -182,10 +183,17 @@ def _hold_of(evidence: Evidence, sweeps: Sequence[Sweep]) -> SignalSpectrum:
 
 def _is_settled(evidence: Evidence, sweeps: Sequence[Sweep], max_hold: SignalSpectrum) -> bool:
     """Return whether the hold has no gaps, and its last sweep added next to nothing."""
-    if len(sweeps) < 2 or max_hold.burst_edges:
+    # After slow sweeps, small steps are a stronger burst, which zero span has accounted for.
+    has_two_levels = (
+        sweeps[-1].duration_s >= rbw.PATIENCE_S and max_hold.steepest_step_db < OFF_BELOW_DB
+    )
+    if len(sweeps) < 2 or (max_hold.burst_edges and not has_two_levels):
         return False
     before_dbm = _hold_of(evidence, sweeps[:-1]).total_dbm
-    allowed_db, spent_s = rbw.NOTED_DB, total_time_s(sweeps)
+    allowed_db, spent_s = (
+        SAME_LEVEL_DB if max_hold.burst_edges else rbw.NOTED_DB,
+        total_time_s(sweeps),
+    )
     if max_hold.ripple_db > _LIKE_NOISE_DB and spent_s >= _LONG_HOLD_S:
         doublings = math.log2(spent_s / (total_time_s(sweeps[:-1]) or spent_s))
         allowed_db += _RISE_PER_DOUBLING_DB * min(doublings, 1)

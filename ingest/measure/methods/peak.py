@@ -11,6 +11,7 @@ from ingest.measure.measurement import SHORT_TRACE, Measurement
 from ingest.measure.method import Method
 from ingest.measure.reasons import (
     CORRECTED,
+    LEAK_TOO_STRONG,
     NEEDS_OTHER_TRACES,
     NO_WIDE_FILTER,
     OVERLOAD,
@@ -28,6 +29,7 @@ from ingest.model.sweep import Sweep
 # What a filter a third as wide as a flat signal rejects. Beyond it, integrating errs less.
 MAX_REJECTED_DB = 4.5
 _MIN_SNR_DB = 24.0  # over the crests of the noise, which then add 0.53 dB at most
+_NEIGHBOUR_DB = 3.0  # a filter as wide as the signal takes less than this from its peak
 _CONSTANT_ENVELOPE = ", so a signal of constant envelope reads up to that much high"
 
 
@@ -59,10 +61,33 @@ def take(measurement: Measurement) -> None:
     watch = measurement.sweep(
         "peak", rbw_hz, time_s, center_hz=center_hz, points=SHORT_TRACE if is_watched else None
     )
+    _take_tight(measurement, emission, seen if is_watched else watch)
     if measurement.procedure.is_customary:
         least_dbm = Timing.of(seen if is_watched else watch).top_dbm
+        least_dbm -= level_check.droop_db(measurement.evidence)
         customary.take_marker(measurement, emission, rbw_hz, least_dbm)
     rbw.take_shape(measurement, emission, rbw_hz)
+
+
+def _take_tight(measurement: Measurement, emission: Emission, watch: Sweep) -> None:
+    """Watch again in a tight filter, if the peak is a rare burst that no sweep across the band met.
+
+    It may be another signal beside the channel, which the tight filter leaves out.
+    """
+    is_unexplained = watch.peak_dbm > emission.max_hold.peak_dbm + _NEIGHBOUR_DB
+    tight_hz = measurement.rbw_at_least_hz(emission.measured_hz)
+    if (
+        is_unexplained
+        and Timing.of(watch).wait_s > look.SHORTEST_S
+        and 2 * tight_hz <= watch.rbw_hz
+    ):
+        measurement.sweep(
+            "tight",
+            tight_hz,
+            watch.duration_s,
+            center_hz=emission.tuning_hz(tight_hz),
+            points=SHORT_TRACE,
+        )
 
 
 def judge(evidence: Evidence) -> Result:
@@ -84,6 +109,9 @@ def judge(evidence: Evidence) -> Result:
         if p.sweep.attenuation_db == watch.attenuation_db
     ):
         raise Untrusted(OVERLOAD())
+    for tight in evidence.of("tight"):
+        if (added_db := highest.sweep.peak_dbm - tight.peak_dbm) > _NEIGHBOUR_DB:
+            raise Untrusted(LEAK_TOO_STRONG(added_db=added_db))
     noise_dbm = noise_check.crest_dbm(evidence, emission, rbw_hz, watch.attenuation_db)
     if (above_db := highest.dbm - sum(each.db for each in for_filter) - noise_dbm) < _MIN_SNR_DB:
         raise Untrusted(TOO_WEAK(above_db=above_db, needed_db=_MIN_SNR_DB))
@@ -182,6 +210,7 @@ def _by_marker(
         sweeps[0].rbw_hz,
     ):
         allowed_db += level_check.STEP_ERROR_DB
+    allowed_db += level_check.droop_db(evidence)
     short_db = steady.dbm - marker_dbm
     if not -allowed_db <= short_db <= rejected_db + allowed_db:
         note = SWEEPS_DISAGREE(swept_dbm=marker_dbm, other="zero span", other_dbm=steady.dbm)

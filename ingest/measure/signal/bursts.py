@@ -14,7 +14,7 @@ from operator import attrgetter
 import numpy as np
 
 from ingest.measure.reasons import UNRESOLVED, Untrusted
-from ingest.measure.signal.level import OFF_BELOW_DB
+from ingest.measure.signal.level import OFF_BELOW_DB, SAME_LEVEL_DB
 from ingest.model.sweep import Sweep
 from mpecore.spectrum import to_dbm
 from mpecore.units import Bools, Floats, dbm_to_mw
@@ -68,6 +68,8 @@ def on_time(duty_sweeps: Sequence[Sweep], means: Sequence[Sweep] = ()) -> OnTime
         raise Untrusted(UNRESOLVED())
     all_points_mw = np.concatenate([trace_mw(sweep) for sweep in (*duty_sweeps, *means)])
     level_mw = float(on_mw.mean())
+    if any(_shows_pulses_above(sweep, level_mw) for sweep in scales[-1]):
+        raise Untrusted(UNRESOLVED())
     has_gaps = any(gaps_in(trace_mw(sweep)).any() for scale in scales for sweep in scale)
     has_gaps |= any(_is_between_bursts(sweep, level_mw) for sweep in (*duty_sweeps, *means))
     has_gaps |= any(gaps_in(trace_mw(sweep)).any() for sweep in means)
@@ -84,6 +86,14 @@ def on_time(duty_sweeps: Sequence[Sweep], means: Sequence[Sweep] = ()) -> OnTime
         longest_on_s,
         scales[-1][0].point_s,
     )
+
+
+def _shows_pulses_above(sweep: Sweep, on_mw: float) -> bool:
+    """Return whether a sweep has many gaps, and between them a level well above `on_mw`."""
+    powers_mw = trace_mw(sweep)
+    on = powers_mw > typical_mw(powers_mw) * 10 ** (-OFF_BELOW_DB / 10)
+    has_many = np.count_nonzero(np.diff(on)) > 2 * _BLOCKS and gaps_in(powers_mw).any()
+    return bool(has_many and to_dbm(float(powers_mw[on].mean()) / on_mw) > 2 * SAME_LEVEL_DB)
 
 
 def _longest_on_s(sweep: Sweep) -> float:

@@ -293,3 +293,60 @@ def test_capture_files_and_a_station_screens(lab):
     assert [b'"procedure":"quick"' in path.read_bytes() for path in lab.out.rglob("*.jsonl")] == [
         True
     ]
+
+
+def filed_row(lab, planned, *signals, model="keysight-x"):
+    lab.procedure = "filing"
+    lab.write_bench(f"sim:{model}")
+    lab.write_plan(mode(**planned))
+    lab.write_scene(*signals)
+    return lab.measure()
+
+
+@pytest.mark.parametrize(("model", "on_us"), [("keysight-x", 1), ("siglent", 3)])
+def test_pulses_too_fast_to_resolve_are_not_averaged_with_their_gaps(lab, model, on_us):
+    pulses = signal(shape="gfsk", bandwidth_mhz=0.5, on_ms=on_us / 1000, off_ms=0.003)
+    assert_reason(
+        filed_row(lab, AVERAGE | {"bandwidth_mhz": 0.5}, pulses, model=model), "bursts-unresolved"
+    )
+
+
+@pytest.mark.parametrize("power_dbm", [-45, -35, -28])
+def test_the_noise_of_the_opening_sweep_is_no_peak(lab, power_dbm):
+    row = filed_row(lab, {"bandwidth_mhz": 0}, radio("cw", power_dbm=power_dbm), model="siglent")
+    assert row["verdict"] == "INVALID" or 0 < float(row["output_dbm"]) - power_dbm < 0.7
+
+
+def test_a_neighbours_rare_burst_is_not_the_radios_peak(lab):
+    other = signal(mode=None, shape="cw", frequency_mhz=915.25, power_dbm=20, on_ms=5, off_ms=700)
+    assert_reason(
+        filed_row(lab, NARROW, signal(**CHIRP, power_dbm=0), other), "neighbour-too-strong"
+    )
+
+
+@pytest.mark.parametrize(("lead_db", "passes"), [(3, True), (8, False)])
+def test_a_wide_signal_with_a_rare_beacon_is_no_more_than_its_bias_low(lab, lead_db, passes):
+    row = filed_row(
+        lab,
+        {"method": "band-peak"},
+        signal(on_ms=2, off_ms=1, lead_ms=0.2, lead_db=lead_db, lead_every=333),
+    )
+    assert (row["verdict"] == "PASS") == passes
+    assert not passes or 0 <= 15 + lead_db - float(row["output_dbm"]) < 3.3
+
+
+@pytest.mark.parametrize(("droop_db", "verdict"), [(1.1, "PASS"), (3, "INVALID")])
+def test_a_filings_peak_may_droop_as_the_radio_warms(lab, droop_db, verdict):
+    row = filed_row(lab, {"bandwidth_mhz": 1}, signal(**BLE, droop_db=droop_db, droop_s=3))
+    assert row["verdict"] == verdict
+    assert not row["output_dbm"] or float(row["output_dbm"]) == pytest.approx(15, abs=0.1)
+
+
+@pytest.mark.parametrize("every", [30, 333])
+def test_a_stronger_burst_gives_no_wrong_bandwidth_or_duty_cycle(lab, every):
+    """A Gaussian spectrum's 6 dB width is 0.645 of its 99 % width."""
+    beacons = signal(**BLE, on_ms=2, off_ms=1, lead_ms=2, lead_db=12, lead_every=every)
+    row = filed_row(lab, {"bandwidth_mhz": 1}, beacons)
+    assert float(row["output_dbm"]) == pytest.approx(27, abs=0.1)
+    assert float(row["bandwidth_6db_mhz"] or 0.66) == pytest.approx(0.66, abs=0.06)
+    assert float(row["measured_duty_pct"] or 66.7) == pytest.approx(66.7, abs=1)
