@@ -20,7 +20,7 @@ from pyvisa.resources import SerialInstrument, TCPIPSocket
 from drivers.errors import InstrumentError, LinkError, NoReply
 from drivers.visa import pyvisa_py_fixes
 from drivers.visa.backend import PURE_PYTHON, in_capitals, missing_support
-from drivers.visa.replies import block_bounds
+from drivers.visa.replies import MAX_BLOCK_BYTES, block_bounds
 
 Log = Callable[[str], None]
 
@@ -106,14 +106,15 @@ class Link:
         with self._exchange(message):
             self._send(message, self.timeout_s)
 
-    def ask(self, message: str, busy_s: float = 0.0) -> bytes:
+    def ask(self, message: str, busy_s: float = 0.0, most_bytes: int = MAX_BLOCK_BYTES) -> bytes:
         """Send a query, and return the whole reply without its terminator.
 
         `busy_s` is added to the timeout, for a query that takes the instrument time to answer.
+        A data block may be `most_bytes` long.
         """
         with self._exchange(message):
             self._send(message, self.timeout_s + busy_s)
-            reply = self._receive()
+            reply = self._receive(most_bytes)
         if self._log:
             size = f" ... ({len(reply)} bytes)" if len(reply) > _LOGGED_BYTES else ""
             self._log_event("<", repr(reply[:_LOGGED_BYTES])[2:-1] + size)
@@ -194,23 +195,23 @@ class Link:
             self._resource.timeout = _ms(timeout_s)
             self._resource.write_raw(message.encode() + b"\n")
 
-    def _receive(self) -> bytes:
+    def _receive(self, most_bytes: int = MAX_BLOCK_BYTES) -> bytes:
         """Read one reply, and check the length of its data block if it has one."""
         if self.is_stream:
-            return self._next_in_stream()
+            return self._next_in_stream(most_bytes)
         reply: bytes = self._resource.read_raw().lstrip(_PADDING)
-        bounds = block_bounds(reply)
+        bounds = block_bounds(reply, most_bytes)
         if bounds is None:
             return reply.rstrip(_PADDING)
         if len(reply) < bounds[1] or reply[bounds[1] :].strip(_PADDING):
             raise ValueError("the data block is not of the length that it declares")
         return reply[: bounds[1]]
 
-    def _next_in_stream(self) -> bytes:
+    def _next_in_stream(self, most_bytes: int) -> bytes:
         """Return the next reply on a stream: a line, or a data block with or without a newline."""
         while True:
             data = self._unread if self.blank_replies else self._unread.lstrip(_PADDING)
-            bounds = block_bounds(data)
+            bounds = block_bounds(data, most_bytes)
             if bounds is None and (end := data.find(b"\n")) >= 0:
                 self._unread = data[end + 1 :]
                 return data[:end].strip(_PADDING)
@@ -219,7 +220,12 @@ class Link:
                     raise ValueError("the data block is not of the length that it declares")
                 self._unread = b""
                 return data[: bounds[1]]
-            self._unread = data + self._read_some()
+            parts = [data, self._read_some()]
+            missing = bounds[1] - len(data) - len(parts[1]) if bounds else 0
+            while missing > 0:  # joined once, since a block of samples comes in hundreds of parts
+                parts.append(self._read_some())
+                missing -= len(parts[-1])
+            self._unread = b"".join(parts)
 
     def _has_input(self, wait_s: float) -> bool:
         """Wait up to `wait_s`, and return whether the stream has bytes to read."""

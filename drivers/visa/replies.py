@@ -22,14 +22,14 @@ _UNITS = {
     "db": 1,
     "dbm": 1,
 }
-_MAX_BLOCK_BYTES = 4_000_000
+MAX_BLOCK_BYTES = 4_000_000  # more than any trace; a longer block has a garbled header
 # If a block is cut short, a line end can become the top byte of its last float, which then lies
 # nearer to 0 than this.
 _LEAST_LEVEL = 1e-20
 _FORMAT_CELLS = 100  # how many final numbers of a text trace are compared in format
 
 
-def block_bounds(reply: bytes) -> tuple[int, int] | None:
+def block_bounds(reply: bytes, most_bytes: int = MAX_BLOCK_BYTES) -> tuple[int, int] | None:
     """Return the start and end of the data in a reply's final definite-length block.
 
     Returns None if the reply has no block. The end may lie beyond what has arrived so far.
@@ -41,7 +41,7 @@ def block_bounds(reply: bytes) -> tuple[int, int] | None:
     digits = reply[match.end() : start]
     if len(digits) < int(match[1]) and (digits.isdigit() or not digits):
         return start, start  # the header is still on its way
-    if not digits.isdigit() or int(digits) > _MAX_BLOCK_BYTES:
+    if not digits.isdigit() or int(digits) > most_bytes:
         raise ValueError("the header of a data block is garbled")
     return start, start + int(digits)
 
@@ -101,6 +101,17 @@ def trace_values(reply: bytes, kind: str) -> NDArray[np.float32]:
     except (ValueError, IndexError):
         pass
     raise ValueError("the trace is garbled")
+
+
+def block_floats(reply: bytes) -> NDArray[np.float32]:
+    """Return a block of little-endian 32-bit floats. Raise ValueError if the reply is none."""
+    bounds = block_bounds(reply, len(reply))
+    if bounds is None or bounds[1] != len(reply) or (bounds[1] - bounds[0]) % 4:
+        raise ValueError("the samples are garbled")
+    values = np.frombuffer(reply[bounds[0] :], "<f4")
+    if not len(values) or not np.abs(values).max() < NOT_A_NUMBER:
+        raise ValueError("the samples are garbled")
+    return values
 
 
 def _is_cut_short(cells: list[bytes]) -> bool:
