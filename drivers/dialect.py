@@ -1,9 +1,9 @@
 """The schema of a dialect file: the SCPI commands and limits of one instrument family."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from drivers.visa.replies import number
 
@@ -188,6 +188,49 @@ class BandMarker(Keys):
     off: list[Command] = []
 
 
+class IqCommands(Keys):
+    """How to take IQ samples. They come as a block of little-endian 32-bit floats: I, Q, I, Q."""
+
+    enter: Switch
+    """Selects the IQ mode."""
+    leave: Switch
+    """Returns to the swept mode."""
+    setup: list[Command] = []
+    """Sent after each entry."""
+    switches: dict[str, Switch] = {}
+    """Set and read back with each acquisition."""
+    bandwidths_hz: list[Positive] = Field(min_length=1)
+    """What the family's options give. Each is tried when connecting, and the reply counts."""
+    max_samples: Annotated[int, Field(ge=1000, le=8_000_000)]
+    mw_per_v2: Positive
+    """The power of a sample of 1 V: 10 for peak volts into 50 ohms, and 20 for RMS volts."""
+    bandwidth: Command = ""
+    """The header that sets the bandwidth, if `rate` does not."""
+    rate: Command = ""
+    """The header that sets the sample rate."""
+    bandwidth_query: Command = ""
+    """Gives the bandwidth that goes with `rate`. If refused, it is 0.8 × the rate."""
+    time: Command = ""
+    """The header that sets the record's length in seconds, if `length` does not."""
+    length: Command = ""
+    """The header that sets it in samples."""
+    has_reference: bool = False
+    """The reference level sets the converter's range."""
+    start: Command
+    interval_query: Command = ""
+    """Without `rate`: its first number is the time between two samples."""
+    samples_query: Command
+    """With {offset} and {count}, it is asked for one piece at a time."""
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if not (self.rate or (self.bandwidth and self.interval_query)):
+            raise ValueError("needs rate, or else bandwidth and interval_query")
+        if not (self.time or (self.length and self.rate)):
+            raise ValueError("needs time, or else length and rate")
+        return self
+
+
 class AnalyzerDialect(Dialect):
     """A family of spectrum analyzers."""
 
@@ -201,6 +244,7 @@ class AnalyzerDialect(Dialect):
     alignment: StatusBits | None = None
     """Set while the analyzer asks for an alignment."""
     band_marker: BandMarker | None = None
+    iq: IqCommands | None = None
 
 
 Function = Literal["mean", "peak", "trace"]

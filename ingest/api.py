@@ -94,14 +94,17 @@ def import_traces(
     offset_db: float | None = None,
     test_duty_cycle_pct: float | None = None,
     encoding: str | None = None,
+    full_scale_dbm: float | None = None,
 ) -> "pd.DataFrame":
-    """Make a capture in `out` from traces saved at the front panel, and return its results."""
+    """Make a capture in `out` from saved traces or IQ recordings, and return its results."""
     from ingest.acquire import importing
     from ingest.acquire.capture import import_job
     from ingest.acquire.job import load_job
 
     job = load_job(Path(plan), Path(bench), Path(out), serial, operator)
-    stated = importing.Stated(unit, trace, rbw_hz, offset_db, test_duty_cycle_pct, encoding)
+    stated = importing.Stated(
+        unit, trace, rbw_hz, offset_db, test_duty_cycle_pct, encoding, full_scale_dbm
+    )
     paths = [files] if isinstance(files, str | PathLike) else files
     return import_job(job, [Path(path) for path in paths], stated).to_frame()
 

@@ -149,9 +149,9 @@ def radio(waveform, **changes):
 
 
 class Lab:
-    """A folder with a plan, a bench and a scene. Sweeps are instant, and captures quick."""
+    """A folder with a plan, a bench and a scene. Captures are instant, quick and swept."""
 
-    procedure = "quick"
+    procedure, iq = "quick", False
 
     def __init__(self, folder):
         self.folder = folder
@@ -169,7 +169,7 @@ class Lab:
 
     def write_bench(self, resource="sim:keysight-x", loss_db=20.0, analyzer=None, **tables):
         scene = {"scene": "scene.toml"} if resource.startswith("sim:") else {}
-        section = {"resource": resource, **scene, **(analyzer or {})}
+        section = {"resource": resource, "iq": self.iq, **scene, **(analyzer or {})}
         document = {"analyzer": section, "path": {"loss_db": loss_db}} | tables
         self.bench.write_text(toml(document), encoding="utf-8")
 

@@ -12,6 +12,7 @@ Detector = Literal["peak", "rms", "sample"]
 # A sweep time is rounded to two digits, and the analyzer may then give a tenth less.
 SWEEP_TIME_SLACK = 0.85
 SAFE_ATTENUATION_DB = 30.0  # every family has this step
+RATE_PER_BANDWIDTH = 1.25  # of IQ samples, on both makers' analyzers
 MAX_MIXER_DBM = -10.0  # above it, an analyzer's first mixer begins to compress
 
 
@@ -40,6 +41,27 @@ class SweepReply:
 
 
 @dataclass(frozen=True)
+class IqSettings:
+    """The settings of one acquisition of IQ samples, in free run."""
+
+    center_hz: float
+    bandwidth_hz: float  # over which the response is flat
+    time_s: float  # cut to what the analyzer's memory holds
+    reference_dbm: float
+    attenuation_db: float
+
+
+@dataclass(frozen=True)
+class IqReply:
+    """IQ samples, with the settings as read back. A sample's squared magnitude is in mW."""
+
+    settings: IqSettings
+    rate_hz: float
+    samples: NDArray[np.complex64]
+    overloaded: bool | None
+
+
+@dataclass(frozen=True)
 class AnalyzerLimits:
     """An analyzer's ranges: as its dialect claims, or as probed when connecting."""
 
@@ -52,6 +74,9 @@ class AnalyzerLimits:
     max_reference_at_mixer_dbm: float = MAX_MIXER_DBM  # some models tie it to the attenuation
     shortest_sweep_s: float = 0.0
     no_rms: str = ""  # why it has no true RMS detector, if so
+    no_iq: str = "its dialect has no IQ commands"  # why it gives no IQ samples; empty if it does
+    iq_bandwidth_hz: float = 0.0
+    iq_samples: int = 0  # the most in one acquisition
 
     @classmethod
     def of(cls, claimed: ClaimedLimits) -> "AnalyzerLimits":
@@ -76,6 +101,10 @@ class AnalyzerLimits:
         widest_hz = self.claimed.accurate_rbw_hz or self.rbws_hz[-1]
         return max((hz for hz in self.rbws_hz if hz <= widest_hz * 1.001), default=self.rbws_hz[0])
 
+    def longest_iq_s(self, bandwidth_hz: float) -> float:
+        """Return the longest acquisition of IQ samples in this bandwidth."""
+        return self.iq_samples / (RATE_PER_BANDWIDTH * bandwidth_hz)
+
     def reference_dbm(self, attenuation_db: float) -> float:
         """Return the highest reference level that goes with this attenuation."""
         return min(attenuation_db + self.max_reference_at_mixer_dbm, self.max_reference_dbm)
@@ -90,3 +119,5 @@ class Analyzer(Protocol):
     def tunes_to(self, frequency_hz: float) -> bool: ...
 
     def sweep(self, wanted: Settings) -> SweepReply: ...
+
+    def sample(self, wanted: IqSettings) -> IqReply: ...

@@ -17,9 +17,12 @@ from drivers.analyzer.interface import (
     SAFE_ATTENUATION_DB,
     AnalyzerLimits,
     Detector,
+    IqReply,
+    IqSettings,
     Settings,
     SweepReply,
 )
+from drivers.analyzer.iq_mode import IqMode
 from drivers.analyzer.probe import learn
 from drivers.dialect import AnalyzerDialect, Switch
 from drivers.errors import InstrumentError, LinkError, SettingError
@@ -34,6 +37,7 @@ _TRIAL_RBW_HZ, _TRIAL_S = 100e3, 0.05
 RMS_WITHIN_DB = 0.6
 _RMS_SAMPLES = 3000  # their mean power is then known to 0.08 dB
 _NOISE_SCATTER_DB = 4.0  # samples of noise scatter by 5.6 dB; less is a signal
+_COMPARED_SAMPLES = 100
 _TUNING_TOLERANCE_HZ = 10  # a centre frequency that reads back further off was not accepted
 _NOISE_REFERENCE_DROP_DB = 30  # lowers the reference level so that the noise floor is on scale
 
@@ -48,11 +52,15 @@ class ScpiAnalyzer:
     dialect: AnalyzerDialect  # with the commands that this analyzer rejects removed
     limits: AnalyzerLimits
 
-    def __init__(self, link: Link, dialect: str | dialects.DialectToml | None = None) -> None:
+    def __init__(
+        self, link: Link, dialect: str | dialects.DialectToml | None = None, use_iq: bool = True
+    ) -> None:
         self._session, self._named = Session(link, "analyzer"), dialect
         self._trial = Trial(self._session)
         self._protected = self._learned = False
-        self._last_trace = b""
+        self._last_trace = self._last_samples = b""
+        self._use_iq = use_iq
+        self._iq: IqMode | None = None
         self.rms_is_unproved = False  # neither its maker nor a trial shows that it averages power
 
     @property
@@ -81,6 +89,7 @@ class ScpiAnalyzer:
             self._session.on_reconnect, self._learned = self._restore, True
             self._session.retrying(self._restore)
             self._try_sweeping()
+            self._try_iq()
         except BaseException:
             self._session.close(leave)
             raise
@@ -100,10 +109,60 @@ class ScpiAnalyzer:
         wanted = replace(
             wanted, sweep_time_s=max(wanted.sweep_time_s, self.limits.shortest_sweep_s)
         )
+        self._leave_iq()
         return self._session.retrying(lambda: self._fresh_sweep(wanted))
+
+    def sample(self, wanted: IqSettings) -> IqReply:
+        """Take verified IQ samples. Raises as `sweep` does. Any other call leaves the IQ mode."""
+        if self._iq is None or self.limits.no_iq:
+            raise SettingError(f"the analyzer gives no IQ samples: {self.limits.no_iq}")
+        iq, self._protected = self._iq, False
+
+        def fresh() -> IqReply:
+            reply = iq.take(wanted)
+            first = reply.samples[:_COMPARED_SAMPLES].tobytes()
+            if first == self._last_samples:  # noise never repeats
+                raise SettingError(
+                    f"the analyzer sent the same samples again after {iq.spec.start}"
+                )
+            self._last_samples = first
+            return reply
+
+        return self._session.retrying(fresh)
+
+    def _leave_iq(self) -> None:
+        """Return to the swept mode if need be, and repeat its guards."""
+        if self._iq and self._iq.is_entered:
+            self._session.retrying(self._restore)
+
+    def _try_iq(self) -> None:
+        """Probe the IQ mode, and put its bandwidth in `limits`, or else why it cannot be used."""
+        if self.dialect.iq is None:
+            return
+        if not self._use_iq or self._session.link.address.startswith("ASRL"):
+            why = "a serial port is too slow" if self._use_iq else "the bench file switches IQ off"
+            self.limits = replace(self.limits, no_iq=why)
+            return
+        iq = self._iq = IqMode(self._session, self.dialect, self.dialect.iq)
+        reference_dbm = self.limits.reference_dbm(SAFE_ATTENUATION_DB)
+        # Until the probing is done, a reconnection must stay in the mode.
+        self._session.on_reconnect = lambda: None
+        try:
+            widest_hz = iq.learn(
+                IqSettings(self._quiet_hz, 0.0, 0.0, reference_dbm, SAFE_ATTENUATION_DB)
+            )
+            self.limits = replace(
+                self.limits, no_iq="", iq_bandwidth_hz=widest_hz, iq_samples=iq.spec.max_samples
+            )
+        except (SettingError, LinkError) as error:
+            self.limits = replace(self.limits, no_iq=str(error))
+        finally:
+            self._session.on_reconnect = self._restore
+        self._session.retrying(self._restore)
 
     def protect(self) -> None:
         """Put the attenuation back to a safe value, before a signal of unknown level arrives."""
+        self._leave_iq()
         if not self._protected:
             self._session.retrying(self._protect)
 
@@ -112,6 +171,7 @@ class ScpiAnalyzer:
 
         Models of one family differ in range, and no query for the range is known to work on all.
         """
+        self._leave_iq()
         self._sweeps.forget()
         read_hz = self._trial.number(self.dialect.commands.center, round(frequency_hz))
         return (
@@ -269,6 +329,8 @@ class ScpiAnalyzer:
         """
         session, mode = self._session, self.dialect.prepare.mode
         self._sweeps.forget()
+        if self._iq:
+            self._iq.leave()
         if mode and not mode.accepts(session.link.ask_text(mode.question)):
             session.link.write(mode.command)
             number(session.link.ask_text("*OPC?", self.dialect.prepare.mode_change_s))
@@ -292,6 +354,8 @@ class ScpiAnalyzer:
     def _leave(self) -> None:
         """Leave the analyzer in continuous sweep at the safe attenuation."""
         session, commands = self._session, self.dialect.commands
+        if self._iq:
+            self._iq.leave()
         session.write(f"{commands.attenuation} {SAFE_ATTENUATION_DB:g}")
         session.write(f"{commands.continuous} ON")
         if not self._learned:  # probing may have failed on these commands, so do not verify

@@ -8,13 +8,12 @@ import numpy as np
 from drivers.sim.bursts import lead_times_s, on_times_s
 from drivers.sim.receiver import Array
 from drivers.sim.scene import Arrival, Signal
-from drivers.sim.waveforms import waveform
+from drivers.sim.waveforms import Waveform
 
 
 @lru_cache(maxsize=16)
-def _filtered(name: str, video_hz: float) -> tuple[Array, float]:
+def _filtered(wave: Waveform, video_hz: float) -> tuple[Array, float]:
     """Return a waveform's power against time, relative to its true peak, and its sample rate."""
-    wave = waveform(name)
     frequency_hz = np.fft.rfftfreq(len(wave.envelope), 1 / wave.rate_hz)
     gain = 1 / np.sqrt(1 + (frequency_hz / video_hz) ** 6)  # three poles, and flat below them
     spectrum = np.fft.rfft(wave.envelope.astype(float)) * gain

@@ -4,8 +4,9 @@ import threading
 import time
 
 import numpy as np
+from numpy.typing import NDArray
 
-from drivers.sim.model import Action, Choice, Model, Number, Reply, Toggle
+from drivers.sim.model import Action, Choice, Command, Model, Number, Reply, Toggle
 from drivers.sim.parser import (
     MessageUnit,
     ScpiError,
@@ -16,12 +17,21 @@ from drivers.sim.parser import (
     split_message,
 )
 from drivers.sim.receiver import Array
+from drivers.sim.sampler import Sampler
 from drivers.sim.scene import World
 from drivers.sim.scpi import ScpiInstrument, block, status_byte
 from drivers.sim.state import State
 from drivers.sim.sweeper import Sweeper
 
-_WHOLE_NUMBERS = ("points", "count", "event_enable", "service_enable", "marker_trace", "dwell")
+_WHOLE_NUMBERS = (
+    "points",
+    "count",
+    "event_enable",
+    "service_enable",
+    "marker_trace",
+    "dwell",
+    "iq_length",
+)
 _QUERIES = (
     "identify",
     "event_status",
@@ -37,7 +47,11 @@ _QUERIES = (
     "read_pairs",
     "alignment",
     "active_transducer",
+    "iq_fetch",
+    "iq_fetch_scalars",
+    "iq_read",
 )
+_ONLY_SWEPT = ("span", "rbw", "vbw", "points", "time", "detector", "trace", "trace_mode")
 _UNIT_NAMES = {"HZ": "Hz", "S": "s", "DB": "dB", "DBM": "dBm"}
 _NOT_A_NUMBER = "9.91E37"
 
@@ -52,6 +66,7 @@ class SimulatedAnalyzer(ScpiInstrument):
         self.on_socket, self.hung = True, False
         self.state = State(model)
         self.sweeper = Sweeper(model, self.state, world)
+        self.sampler = Sampler(model, self.state, world)
 
     def respond(self, message: str) -> bytes | None:
         """Execute a message, and return its reply, or None if there is none."""
@@ -99,7 +114,7 @@ class SimulatedAnalyzer(ScpiInstrument):
         """Execute one command or query, and return its reply, if any."""
         state = self.state
         command = self._find(unit)
-        if state.word("mode") != "sa" and not unit.header.startswith(("*", ":INST", ":SYST")):
+        if not (unit.header.startswith(("*", ":INST", ":SYST")) or self._is_in_this_mode(command)):
             raise ScpiError(-113, "Undefined header")
         if isinstance(command, Toggle) and command.needs and not state.values.get(command.needs):
             raise ScpiError(-221, "Settings conflict")
@@ -137,6 +152,41 @@ class SimulatedAnalyzer(ScpiInstrument):
             case _:
                 raise ScpiError(-113, "Undefined header")
         return None
+
+    def _is_in_this_mode(self, command: Command) -> bool:
+        """Return whether the selected application knows a command."""
+        mode, name = self.state.word("mode"), command[0]
+        if mode == "iq":
+            return name not in _ONLY_SWEPT
+        return mode == "sa" and not name.startswith("iq_")
+
+    def _do_create_channel(self, unit: MessageUnit) -> None:
+        self._choose("mode", parse_keyword(unit.argument.split(",")[0], {"IQ": "iq"}))
+
+    def _do_iq_configure(self, _: MessageUnit) -> None:
+        self.state.values.update(iq_filter="gaussian", iq_averaging=0, continuous=1)
+
+    def _do_iq_initiate(self, _: MessageUnit) -> None:
+        self.sweeper.occupy(self.sampler.acquire())
+
+    def _do_iq_read(self, unit: MessageUnit) -> bytes:
+        self._do_iq_initiate(unit)
+        return self._do_iq_fetch(unit)
+
+    def _do_iq_fetch(self, unit: MessageUnit) -> bytes:
+        """Return the samples of the last acquisition, or `offset,count` of them."""
+        self._do_wait(unit)
+        piece = [int(parse_number(part.strip(), "")) for part in unit.argument.split(",") if part]
+        return self._encoded(self.sampler.volts(*piece[:2]))
+
+    def _do_iq_fetch_scalars(self, unit: MessageUnit) -> bytes:
+        self._do_wait(unit)
+        return self._encoded(self.sampler.scalars())
+
+    def _encoded(self, values: NDArray[np.float32]) -> bytes:
+        if (encoding := self.state.word("format")) == "text":
+            return ",".join(f"{value:.7E}" for value in values.tolist()).encode()
+        return self._block(values.astype(self.state.word("byte_order") + encoding).tobytes())
 
     def _choose(self, key: str, value: str) -> None:
         """Set a keyword state, with the side effects of a new trace mode or application."""
@@ -200,8 +250,10 @@ class SimulatedAnalyzer(ScpiInstrument):
         names = {"table1": self.state.word("transducer"), "table2": "ANTENNA"}
         return f"'{','.join(name for key, name in names.items() if self.state.number(key))}'"
 
-    def _do_initiate(self, _: MessageUnit) -> None:
-        if not self.state.number("continuous"):
+    def _do_initiate(self, unit: MessageUnit) -> None:
+        if self.state.word("mode") == "iq":
+            self._do_iq_initiate(unit)
+        elif not self.state.number("continuous"):
             self.sweeper.start()
 
     def _do_continue_hold(self, _: MessageUnit) -> None:

@@ -41,6 +41,15 @@ class Reply(NamedTuple):
 Command = Number | Toggle | Choice | Action | Reply
 
 
+class IqPath(NamedTuple):
+    """What a model's IQ mode can do."""
+
+    max_bandwidth_hz: float
+    max_rate_hz: float
+    max_samples: int
+    mw_per_v2: float
+
+
 @dataclass(frozen=True)
 class Model:
     """One analyzer model: its ranges, commands, preset state and quirks."""
@@ -83,6 +92,7 @@ class Model:
     queries_first: bool = False  # it answers a message's queries before it applies its settings
     unit_in_replies: bool = False
     dwell_s: float = 0.0  # sweep time per count of SWEep:ACQuisition, on models that use it
+    iq: IqPath | None = None
 
 
 def without(commands: Mapping[str, Command], *parts: str) -> dict[str, Command]:

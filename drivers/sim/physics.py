@@ -9,7 +9,6 @@ from drivers.sim import iq
 from drivers.sim.bursts import hops, lead_times_s, on_times_s
 from drivers.sim.receiver import Array, Receiver
 from drivers.sim.scene import Arrival, Signal
-from drivers.sim.waveforms import waveform
 
 COMPRESSION_DBM = -5.0  # at the mixer
 _COMPRESSION_SLOPE = 0.12  # gives about 0.5 dB of compression at 3 dB above COMPRESSION_DBM
@@ -39,7 +38,7 @@ def sweep_mw(
         if signal.waveform:
             # The noise goes through the filter with the first waveform, so that they add as volts.
             noise_db_hz = _NO_NOISE_DB_HZ if has_noise else noise_dbm_hz - peak_dbm
-            wave, offset_hz = waveform(signal.waveform), receiver.center_hz - frequency_hz
+            wave, offset_hz = signal.waveform, receiver.center_hz - frequency_hz
             relative_power, has_noise = (
                 iq.levels(receiver, wave, offset_hz, noise_db_hz, on_s, rng),
                 True,
@@ -103,14 +102,14 @@ def _response(receiver: Receiver, shape: str, bandwidth_hz: float, frequency_hz:
     count = math.ceil((2 * bandwidth_hz + 4 * width_hz) / step_hz)
     grid_hz = step_hz * np.arange(-count, count + 1)
     edges = np.append(grid_hz - step_hz / 2, grid_hz[-1] + step_hz / 2) / bandwidth_hz
-    components = np.diff(np.interp(edges, *_cumulative_power(shape)))
+    components = np.diff(np.interp(edges, *cumulative_power(shape)))
     kernel = np.exp(-np.pi * (np.arange(-120, 121) * step_hz / width_hz) ** 2)
     passed = np.convolve(components, kernel * width_hz / step_hz / kernel.sum(), "same")
     return np.asarray(np.interp(offset_hz, grid_hz, passed, right=0.0))
 
 
 @lru_cache
-def _cumulative_power(shape: str) -> tuple[Array, Array]:
+def cumulative_power(shape: str) -> tuple[Array, Array]:
     """Return frequency offsets, in 99 % bandwidths, and the fraction of power below each."""
     x = np.linspace(-1.5, 1.5, 6001)
     if shape == "gfsk":

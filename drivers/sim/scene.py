@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.sim.receiver import Array
+from drivers.sim.waveforms import Waveform
 
 SHAPES = ("cw", "gfsk", "dsss", "ofdm")
 
@@ -22,7 +23,7 @@ class Signal:
     port: str | None = None  # None is every port
     frequency_hz: float | None = None  # None follows the keyed channel
     crest_db: float = 0.0
-    waveform: str = ""
+    waveform: Waveform | None = None
     on_s: tuple[float, float] = (1.0, 1.0)  # the shortest and the longest burst
     off_s: tuple[float, float] = (0.0, 0.0)  # the shortest and the longest gap; 0 is continuous
     droop_db: float = 0.0  # what the power loses as the radio warms up
@@ -47,6 +48,7 @@ class Flaws:
     averages_logs: bool = False
     offset_db: float = 0.0  # a level offset that stays on, though it reads back as 0
     silent_compression: bool = False  # its overload flag misses a compressed mixer
+    iq_offset_db: float = 0.0  # a level offset in the IQ mode alone, which no command clears
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import math
 from drivers.sim.model import Model
 from drivers.sim.parser import ScpiError
 
+_USABLE_SHARE = 0.8  # of the IQ mode's sample rate
 _PRESET: dict[str, float | str] = {
     **dict.fromkeys(("rbw_auto", "vbw_auto", "time_auto", "attenuation_auto", "continuous"), 1),
     "detector": "normal",
@@ -46,6 +47,8 @@ class State:
         """Return a numeric setting, or its coupled value if it is on auto."""
         if key in ("start", "stop"):
             return self.number("center") + self.number("span") / (2 if key == "stop" else -2)
+        if key == "iq_bandwidth" and self._model.iq:
+            return min(_USABLE_SHARE * self.number("iq_rate"), self._model.iq.max_bandwidth_hz)
         if key == "time" and self._model.dwell_s and self.number("span"):
             return max(self._model.dwell_s * self.number("dwell"), self.coupled("time"))
         if self.values.get(f"{key}_auto"):
@@ -80,6 +83,8 @@ class State:
         clipped = min(max(value, low), high)
         if key in ("center", "span", "start", "stop"):
             self._tune(key, clipped)
+        elif key == "iq_bandwidth":
+            self.values["iq_rate"] = clipped / _USABLE_SHARE
         elif key == "rbw":
             self.values[key] = self._filter_hz(clipped, self._model.rbws_hz)
         elif key == "attenuation":
@@ -108,6 +113,13 @@ class State:
         model = self._model
         if key in ("center", "span", "start", "stop"):
             return 0, model.max_hz
+        if model.iq and key in ("iq_bandwidth", "iq_rate", "iq_time", "iq_length"):
+            return {
+                "iq_bandwidth": (10, model.iq.max_bandwidth_hz),
+                "iq_rate": (100, model.iq.max_rate_hz),
+                "iq_time": (1e-6, model.iq.max_samples / self.number("iq_rate")),
+                "iq_length": (1, model.iq.max_samples),
+            }[key]
         return {
             "rbw": (model.rbws_hz[0], model.rbws_hz[-1]),
             "vbw": (1, model.max_vbw_hz),

@@ -54,6 +54,12 @@ class Sweeper:
     def abort(self) -> None:
         self._pending_dbm, self._ends_at = None, 0.0
 
+    def occupy(self, time_s: float) -> None:
+        """Be busy with an acquisition of IQ samples that lasts this long."""
+        self.latched |= self.condition()
+        self.swept_s += time_s
+        self._ends_at = time.perf_counter() + time_s * self._world.scene.time_scale
+
     def start(self, keep_hold: bool = False) -> None:
         """Start a sweep, or as many as the trace mode's count asks for.
 
@@ -107,12 +113,14 @@ class Sweeper:
         """Return the questionable condition register: overload, underload and uncalibrated."""
         state = self._state
         mixer = mixer_dbm(self._world.arrivals(), state.number("attenuation"))
+        is_swept = state.word("mode") != "iq"
         conditions = {
             "rf_overload": mixer > COMPRESSION_DBM
             and not self._world.scene.flaws.silent_compression,
-            "if_overload": self._peak_dbm > self._reference_dbm() + _IF_HEADROOM_DB,
+            "if_overload": is_swept and self._peak_dbm > self._reference_dbm() + _IF_HEADROOM_DB,
             "underload": mixer < _UNDERLOAD_DBM,
-            "uncalibrated": state.number("span") > 0
+            "uncalibrated": is_swept
+            and state.number("span") > 0
             and self._overspeed() > _UNCALIBRATED_OVERSPEED,
         }
         return sum(bit for name, bit in self._model.status_bits.items() if conditions.get(name))

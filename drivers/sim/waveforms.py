@@ -41,7 +41,7 @@ def _filtered(
     return np.fft.ifft(spectrum * np.asarray(gain(np.abs(np.fft.fftfreq(len(samples))))))
 
 
-def _frequency_modulated(cycles_per_sample: NDArray[np.float64]) -> Samples:
+def frequency_modulated(cycles_per_sample: NDArray[np.float64]) -> Samples:
     """Return a constant envelope, nudged in frequency so that its phase closes the loop."""
     excess = cycles_per_sample.sum() - np.round(cycles_per_sample.sum())
     turns = np.cumsum(cycles_per_sample - excess / len(cycles_per_sample))
@@ -96,7 +96,7 @@ def _fsk(
     """Return Gaussian FSK. `bt` is the filter's bandwidth divided by the bit rate."""
     steps = rng.choice([-1.0, 1.0], bits).repeat(samples_per_bit)
     smooth = _filtered(steps, lambda f: np.exp2(-((f * samples_per_bit / bt) ** 2) / 2)).real
-    return _frequency_modulated(
+    return frequency_modulated(
         smooth * deviation_hz / (baud * samples_per_bit)
     ), baud * samples_per_bit
 
@@ -120,7 +120,7 @@ def _lora(rng: np.random.Generator, spreading: int, width_hz: float) -> SamplesA
     chirps = _filtered(
         np.concatenate([np.roll(ramp, n) for n in shifts]), lambda f: np.exp(-((f / 0.1) ** 2))
     )
-    return _frequency_modulated(chirps.real), samples_per_chip * width_hz
+    return frequency_modulated(chirps.real), samples_per_chip * width_hz
 
 
 def _ook(rng: np.random.Generator) -> SamplesAndRate:
@@ -185,5 +185,12 @@ def waveform(name: str) -> Waveform:
     samples = samples / np.abs(samples).max()
     power = np.abs(samples) ** 2
     on = power[power > 0.9] if name.startswith("ook") else power
-    lines = np.fft.fftshift(np.fft.fft(samples, norm="forward")).astype(np.complex64)
-    return Waveform(lines, rate_hz, float(-10 * np.log10(on.mean())), power.astype(np.float32))
+    return looped(samples, rate_hz, float(-10 * np.log10(on.mean())))
+
+
+def looped(samples: NDArray[np.generic], rate_hz: float, crest_db: float) -> Waveform:
+    """Return the waveform that repeats these samples, whose envelope must have a peak of 1."""
+    lines = np.fft.fftshift(np.fft.fft(samples.astype(complex), norm="forward")).astype(
+        np.complex64
+    )
+    return Waveform(lines, rate_hz, crest_db, (np.abs(samples) ** 2).astype(np.float32))

@@ -1,6 +1,6 @@
 """Lists the steps that a capture would take, without connecting to an instrument."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from drivers import dialects
 from drivers.analyzer.interface import AnalyzerLimits
@@ -16,6 +16,8 @@ from ingest.measure.method import Capabilities
 from ingest.measure.methods import METHODS, method_on
 from ingest.measure.procedure import PROCEDURES
 from ingest.measure.signal.band import ChannelBand
+
+_USUAL_IQ_HZ = 25e6  # a unit's own bandwidth is learnt only by connecting
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ def dry_run(job: Job) -> list[Step]:
         analyzer if isinstance(analyzer, AnalyzerDialect) else dialects.analyzer("", "keysight-x")
     )
     limits, steps = AnalyzerLimits.of(analyzer_dialect.limits), []
+    if (iq := analyzer_dialect.iq) and bench.analyzer.iq:
+        limits = replace(limits, no_iq="", iq_bandwidth_hz=_USUAL_IQ_HZ, iq_samples=iq.max_samples)
     procedure, min_hold_s = PROCEDURES[job.procedure], bench.analyzer.min_hold_s
     for channel in channels:
         mode = job.plan.channels[channel]

@@ -1,4 +1,4 @@
-"""Builds a capture record from trace files that were saved at an analyzer's front panel."""
+"""Builds a capture record from traces that were saved at a front panel, and from IQ recordings."""
 
 import logging
 import math
@@ -12,16 +12,19 @@ import numpy as np
 
 from drivers import dialects
 from drivers.channel import Channel
+from ingest.acquire import recordings
 from ingest.acquire.job import Job
-from ingest.acquire.matching import match_traces
+from ingest.acquire.matching import Seen, match_files
 from ingest.acquire.sitting import add_assessed
 from ingest.errors import InputError, quoted
 from ingest.measure.methods import METHODS
+from ingest.measure.reasons import IMPORTED, OFFSET_REPLACED, SINGLE_SWEEP
 from ingest.measure.saved_trace import suits_marker
 from ingest.model.plan import Mode
 from ingest.model.reading import Reading, Run
 from ingest.model.stored import utc_now
 from ingest.model.sweep import Sweep
+from ingest.readers.recordings import Recording, is_recording, open_recording
 from ingest.readers.text import read_file
 from ingest.readers.traces import LIMIT_MB, read_trace
 from ingest.readers.traces.trace import Trace
@@ -37,17 +40,12 @@ _NOT_A_MAXIMUM = re.compile(r"min|aver|avg|math", re.IGNORECASE)
 # An analyzer's level offset should be the path loss, but may have been rounded when entered.
 _OFFSET_SLACK_DB = 1.0
 
-IMPORTED = Reason("imported", "imported from {file} ({unknown} not checked)")
-SINGLE_SWEEP = Reason("single-sweep", "the trace is a single sweep, not a max hold")
-OFFSET_REPLACED = Reason(
-    "offset-replaced", "the trace's offset of {offset_db:g} dB was replaced by the path loss"
-)
 UNUSABLE = Reason("unusable-trace", "the trace cannot give a power: {why}")
 
 
 @dataclass(frozen=True)
 class Stated:
-    """Trace settings given on the command line, for files that do not include them."""
+    """Settings given on the command line, for files that do not include them."""
 
     unit: str | None = None
     trace: str | None = None
@@ -55,11 +53,13 @@ class Stated:
     offset_db: float | None = None
     test_duty_cycle_pct: float | None = None
     encoding: str | None = None
+    full_scale_dbm: float | None = None
 
     def __post_init__(self) -> None:
         for flag, value, low, high in (
             ("--rbw-hz", self.rbw_hz, 1, 1e9),
             ("--offset-db", self.offset_db, -200, 200),
+            ("--full-scale-dbm", self.full_scale_dbm, -200, 200),
             ("--test-duty-cycle-pct", self.test_duty_cycle_pct, 0.01, 100),
         ):
             if value is not None and not low <= value <= high:
@@ -75,17 +75,51 @@ def readings_of(job: Job, files: Sequence[Path], stated: Stated) -> list[Reading
             f"{job.bench.file_name}: gives only the loss to a power sensor, and traces come from "
             "an analyzer. Use a bench file whose [path] is that to the analyzer."
         )
-    traces = [_read(path, stated) for path in files]
-    matched = match_traces(job.plan, traces)
-    runs = {(trace.instrument, trace.format): _run(job, trace) for trace in traces}
-    readings = [
-        _reading(job, runs[trace.instrument, trace.format], channel, trace, stated)
-        for channel, trace in matched.items()
-    ]
+    sources = [_read(path, stated) for path in files]
+    recordings.check_scale([s for s in sources if isinstance(s, Recording)], stated.full_scale_dbm)
+    seen = [recordings.seen(s) if isinstance(s, Recording) else _seen(s) for s in sources]
+    matched = match_files(job.plan, seen)
+    runs = {(source.instrument, source.format): _run(job, source) for source in sources}
+    readings = []
+    for channel, number in matched.items():
+        source, mode = sources[number], job.plan.channels[channel]
+        run = runs[source.instrument, source.format]
+        _check_method(job, mode, source)
+        if isinstance(source, Recording):
+            offset_db = _checked_offset_db(seen[number].file, stated.offset_db, job, channel)
+            readings.append(
+                recordings.reading(run, channel, mode, source, stated.full_scale_dbm, offset_db)
+            )
+        else:
+            readings.append(_reading(job, run, channel, source, stated))
     for channel in job.plan.channels:
-        trace = matched.get(channel)
-        log.info(f"{channel} <- " + (f"{trace.file} ({trace.format})" if trace else "no file"))
+        found = [
+            f"{seen[n].file} ({sources[n].format})" for c, n in matched.items() if c == channel
+        ]
+        log.info(f"{channel} <- {found[0] if found else 'no file'}")
     return readings
+
+
+def _seen(trace: Trace) -> Seen:
+    axis_hz = trace.frequency_hz
+    return Seen(
+        trace.file, axis_hz[0], axis_hz[-1], axis_hz[trace.levels_dbm.argmax()], trace.rbw_hz or 0.0
+    )
+
+
+def _check_method(job: Job, mode: Mode, source: Trace | Recording) -> None:
+    """Raise InputError unless the mode's method can be taken from this kind of file."""
+    is_trace = isinstance(source, Trace)
+    if METHODS[mode.method].instrument != "analyzer" or (is_trace and mode.method == "iq-peak"):
+        what = (
+            f"the analyzer trace {source.file}"
+            if isinstance(source, Trace)
+            else f"the recording {source.path}"
+        )
+        raise InputError(
+            f"{job.plan.file_name}: mode {quoted(mode.name)}: the method {mode.method} cannot be "
+            f"taken from {what}. Use auto, peak, band-peak or average."
+        )
 
 
 def write(writer: RecordWriter, job: Job, readings: Sequence[Reading]) -> None:
@@ -97,8 +131,8 @@ def write(writer: RecordWriter, job: Job, readings: Sequence[Reading]) -> None:
             add_assessed(writer, reading, job)
 
 
-def _run(job: Job, trace: Trace) -> Run:
-    """Return the sitting for an imported trace, with its analyzer's properties if known."""
+def _run(job: Job, trace: Trace | Recording) -> Run:
+    """Return the sitting for an imported file, with its analyzer's properties if known."""
     dialect = dialects.of_model(trace.instrument)
     limits = dialect.limits if dialect else None
     return Run(
@@ -117,8 +151,10 @@ def _run(job: Job, trace: Trace) -> Run:
     )
 
 
-def _read(path: Path, stated: Stated) -> Trace:
-    """Read one trace from a file. Raises InputError if it has several and none was chosen."""
+def _read(path: Path, stated: Stated) -> Trace | Recording:
+    """Read one trace or recording. Raises InputError if a file has several and none was chosen."""
+    if is_recording(path):
+        return open_recording(path, stated.trace)
     trace = read_trace(read_file(path, LIMIT_MB, stated.encoding), stated.unit, stated.trace)
     if len(trace.names) > 1 and stated.trace is None:
         raise InputError(
@@ -130,13 +166,8 @@ def _read(path: Path, stated: Stated) -> Trace:
 def _reading(job: Job, run: Run, channel: Channel, trace: Trace, stated: Stated) -> Reading:
     """Convert a trace to a reading of the channel, with the analyzer's level offset removed."""
     mode = job.plan.channels[channel]
-    if METHODS[mode.method].instrument != "analyzer":
-        raise InputError(
-            f"{job.plan.file_name}: mode {quoted(mode.name)}: the method {mode.method} cannot be "
-            f"taken from the analyzer trace {trace.file}. Use auto, peak, band-peak or average."
-        )
     rbw_hz = _rbw_hz(trace, mode, stated)
-    offset_db = _offset_db(trace, stated, job.bench.path.loss.at(channel.frequency_mhz), job)
+    offset_db = _checked_offset_db(trace.file, _offset_db(trace, stated), job, channel)
     method = mode.method
     if method == "auto":
         method = "peak" if suits_marker(rbw_hz, mode.bandwidth_mhz * 1e6) else "band-peak"
@@ -194,11 +225,10 @@ def _rbw_hz(trace: Trace, mode: Mode, stated: Stated) -> float:
     return rbw_hz
 
 
-def _offset_db(trace: Trace, stated: Stated, loss_db: float, job: Job) -> float | None:
+def _offset_db(trace: Trace, stated: Stated) -> float | None:
     """Return the offset that is included in the trace's levels, or None if it is unknown.
 
-    Raises InputError if a correction of unknown size was on, if the file and the user disagree, or
-    if the offset is well above the path loss.
+    Raises InputError if a correction of unknown size was on, or if the file and the user disagree.
     """
     if trace.corrected and stated.offset_db is None:
         raise InputError(
@@ -210,10 +240,17 @@ def _offset_db(trace: Trace, stated: Stated, loss_db: float, job: Job) -> float 
         raise InputError(
             f"{trace.file}: states an offset of {trace.offset_db:g} dB. Leave out --offset-db."
         )
-    offset_db = trace.offset_db if known else stated.offset_db
+    return trace.offset_db if known else stated.offset_db
+
+
+def _checked_offset_db(
+    file: str, offset_db: float | None, job: Job, channel: Channel
+) -> float | None:
+    """Return the offset in a file's levels. Raises InputError if it is well above the path loss."""
+    loss_db = job.bench.path.loss.at(channel.frequency_mhz)
     if offset_db is not None and offset_db > loss_db + _OFFSET_SLACK_DB:
         raise InputError(
-            f"{trace.file}: has an offset of {offset_db:g} dB in its levels, but the path loss in "
+            f"{file}: has an offset of {offset_db:g} dB in its levels, but the path loss in "
             f"{job.bench.file_name} is {loss_db:g} dB. The offset is taken out and the path loss "
             "put in, so enter the whole loss of the path there."
         )

@@ -1,14 +1,14 @@
-"""Matches saved trace files to the channels of a plan. An ambiguous match is an error."""
+"""Matches saved traces and recordings to the channels of a plan. An ambiguous match is an error."""
 
 import fnmatch
 import re
 from collections.abc import Sequence
 from pathlib import PurePath
+from typing import NamedTuple
 
 from drivers.channel import Channel
 from ingest.errors import InputError, quoted
 from ingest.model.plan import Mode, Plan
-from ingest.readers.traces.trace import Trace
 
 _NAMING_HINT = (
     "Put the mode's name in the file's name, or give the mode a trace_file pattern in the plan."
@@ -18,17 +18,27 @@ _NAMING_HINT = (
 _NEAR_PEAK_SHARE, _NEAR_CENTER_SHARE = 0.75, 0.1
 
 
-def match_traces(plan: Plan, traces: Sequence[Trace]) -> dict[Channel, Trace]:
-    """Return the trace of each matched channel, in plan order. Raises InputError if ambiguous."""
-    matched: dict[Channel, Trace] = {}
-    for trace in traces:
-        channel = _channel(plan, trace)
+class Seen(NamedTuple):
+    """What a trace or a recording says about its channel."""
+
+    file: str
+    low_hz: float
+    high_hz: float
+    peak_hz: float
+    rbw_hz: float = 0.0
+
+
+def match_files(plan: Plan, files: Sequence[Seen]) -> dict[Channel, int]:
+    """Return the index of each channel's file, in plan order. Raises InputError if ambiguous."""
+    matched: dict[Channel, int] = {}
+    for number, seen in enumerate(files):
+        channel = _channel(plan, seen)
         if channel in matched:
             raise InputError(
-                f"{trace.file}: is ambiguous: it and {matched[channel].file} both fit {channel}. "
-                f"Leave one out. {_NAMING_HINT}"
+                f"{seen.file}: is ambiguous: it and {files[matched[channel]].file} both fit "
+                f"{channel}. Leave one out. {_NAMING_HINT}"
             )
-        matched[channel] = trace
+        matched[channel] = number
     return {channel: matched[channel] for channel in plan.channels if channel in matched}
 
 
@@ -74,12 +84,11 @@ def _named_modes(plan: Plan, path: PurePath) -> list[Mode]:
     ]
 
 
-def _channel(plan: Plan, trace: Trace) -> Channel:
-    """Return the one channel that fits a trace's file name and frequencies, or raise InputError."""
-    path = PurePath(trace.file)
+def _channel(plan: Plan, seen: Seen) -> Channel:
+    """Return the one channel that fits a file's name and frequencies, or raise InputError."""
+    path = PurePath(seen.file)
     modes = _named_modes(plan, path)
-    low_mhz, high_mhz = trace.frequency_hz[0] / 1e6, trace.frequency_hz[-1] / 1e6
-    peak_mhz = trace.frequency_hz[trace.levels_dbm.argmax()] / 1e6
+    low_mhz, high_mhz, peak_mhz = seen.low_hz / 1e6, seen.high_hz / 1e6, seen.peak_hz / 1e6
     candidates = [
         channel
         for channel, mode in plan.channels.items()
@@ -89,12 +98,12 @@ def _channel(plan: Plan, trace: Trace) -> Channel:
     if not candidates:
         whose = f"mode {quoted(modes[0].name)}" if modes else plan.file_name
         raise InputError(
-            f"{trace.file}: spans {low_mhz:.10g} to {high_mhz:.10g} MHz, which holds no channel "
+            f"{seen.file}: spans {low_mhz:.10g} to {high_mhz:.10g} MHz, which holds no channel "
             f"of {whose}. Leave the file out, or add the channel."
         )
 
     def near(channel: Channel, mhz: float, share: float) -> bool:
-        reach_mhz = share * max(plan.channels[channel].bandwidth_mhz, (trace.rbw_hz or 0) / 1e6)
+        reach_mhz = share * max(plan.channels[channel].bandwidth_mhz, seen.rbw_hz / 1e6)
         return abs(channel.frequency_mhz - mhz) <= reach_mhz
 
     # The signal may rule a channel out, but only a name can choose among modes that it could be.
@@ -110,9 +119,7 @@ def _channel(plan: Plan, trace: Trace) -> Channel:
     if len(candidates) > 1:
         options = "; ".join(map(str, candidates[:6]))
         ports = " Name a port like port-A." if candidates[0].port else ""
-        raise InputError(
-            f"{trace.file}: is ambiguous: it could be {options}. {_NAMING_HINT}{ports}"
-        )
+        raise InputError(f"{seen.file}: is ambiguous: it could be {options}. {_NAMING_HINT}{ports}")
     return candidates[0]
 
 

@@ -225,7 +225,7 @@ def open_rig(bench: Bench, scpi_log: Path | None = None) -> Iterator[Rig]:
         if bench.analyzer.resource:
             instrument_link = link("analyzer", bench.analyzer, write_log)
             analyzer = stack.enter_context(
-                ScpiAnalyzer(instrument_link, bench.analyzer.named_dialect)
+                ScpiAnalyzer(instrument_link, bench.analyzer.named_dialect, bench.analyzer.iq)
             )
             analyzer.avoid_filters([mhz * 1e6 for mhz in bench.analyzer.avoid_rbw_mhz])
         if bench.sensor:

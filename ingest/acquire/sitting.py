@@ -109,7 +109,7 @@ def _capture_channel(
             off_error = _switch_off(rig)
         finally:
             reading = measurement.reading(channel, mode.method)
-            reading = replace(reading, problem=_problem(fault), notes=notes)
+            reading = replace(reading, problem=_problem(fault), notes=(*reading.notes, *notes))
             result = add_assessed(writer, reading, job)
         accepted = observer.accept(channel, result)
         # A radio that never keyed may refuse its off command too; one that did must not stay on.

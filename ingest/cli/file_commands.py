@@ -121,7 +121,7 @@ def limits(
 @app.command("import")
 def import_(
     plan: o.Plan,
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="One trace for each channel.")],
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="One file for each channel.")],
     bench: o.Bench,
     out: o.Folder,
     serial: o.Serial = "",
@@ -135,9 +135,10 @@ def import_(
     test_duty_cycle_pct: Annotated[
         float | None, Option(help="The radio's duty cycle during an average measurement.")
     ] = None,
+    full_scale_dbm: o.FullScale = None,
     encoding: o.Encoding = None,
 ) -> None:
-    """Make a capture from traces saved at the front panel."""
+    """Make a capture from saved traces or IQ recordings."""
     from ingest.acquire.capture import import_job
     from ingest.acquire.importing import Stated
     from ingest.acquire.job import load_job
@@ -145,7 +146,9 @@ def import_(
 
     job = load_job(plan, bench, out, serial, operator)
     table = import_job(
-        job, files, Stated(unit, trace, rbw_hz, offset_db, test_duty_cycle_pct, encoding)
+        job,
+        files,
+        Stated(unit, trace, rbw_hz, offset_db, test_duty_cycle_pct, encoding, full_scale_dbm),
     )
     say(f"Wrote the capture and its results to {out}")
     show_results(table)
@@ -154,7 +157,9 @@ def import_(
 
 @app.command()
 def inspect(
-    file: Annotated[Path, Argument(metavar="FILE", help="A trace or a loss file.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A trace, an IQ recording or a loss file.")
+    ],
     unit: o.Unit = None,
     trace: o.Trace = None,
     band_mhz: Annotated[
@@ -166,15 +171,24 @@ def inspect(
         tuple[int, int] | None,
         Option(metavar="FROM TO", help="The path through a Touchstone file."),
     ] = None,
+    full_scale_dbm: o.FullScale = None,
     encoding: o.Encoding = None,
     as_json: o.Json = False,
 ) -> None:
-    """Show how a trace or loss file is read."""
-    from ingest.cli.inspection import show_inspection
+    """Show how a trace, an IQ recording or a loss file is read."""
+    from ingest.cli.inspection import show_inspection, show_recording
+    from ingest.readers.recordings import is_recording, open_recording
     from ingest.readers.text import read_file
     from ingest.readers.trace_or_loss import read_trace_or_loss
     from ingest.readers.traces import LIMIT_MB
 
+    if is_recording(file):
+        if band_mhz or rbw_hz or at_mhz or ports or unit:
+            raise InputError(f"{file}: is an IQ recording. Give only --full-scale-dbm or --trace.")
+        show_recording(open_recording(file, trace), full_scale_dbm, as_json)
+        return
+    if full_scale_dbm is not None:
+        raise InputError(f"{file}: is no IQ recording. Leave out --full-scale-dbm.")
     trace_or_loss = read_trace_or_loss(read_file(file, LIMIT_MB, encoding), unit, trace, ports)
     show_inspection(trace_or_loss, band_mhz, rbw_hz, at_mhz, as_json)
 

@@ -1,4 +1,4 @@
-"""The output of `mpe inspect`: a summary and a plot of a saved trace or a loss file."""
+"""The output of `mpe inspect`: a summary and a plot of a trace, a recording or a loss file."""
 
 import json
 import logging
@@ -7,6 +7,7 @@ from ingest.cli.messages import show
 from ingest.cli.plot import plot
 from ingest.errors import InputError
 from ingest.readers.losses.table import LossTable
+from ingest.readers.recordings import Recording
 from ingest.readers.traces.trace import Trace
 from mpecore.spectrum import Spectrum
 
@@ -35,6 +36,45 @@ def show_inspection(
             raise InputError(f"{trace_or_loss.file}: is a trace, not a loss file. Use --band-mhz.")
         facts = _trace_facts(trace_or_loss, band_mhz, trace_or_loss.rbw_hz or rbw_hz)
         plot_lines = plot(trace_or_loss.frequency_hz, trace_or_loss.levels_dbm, "dBm")
+    _show(facts, plot_lines, as_json)
+
+
+def show_recording(recording: Recording, full_scale_dbm: float | None, as_json: bool) -> None:
+    """Print a recording's properties and spectrum. With no known scale, its levels are in dBFS."""
+    from ingest.acquire.importing import Stated
+    from ingest.acquire.recordings import envelope_of
+
+    unit_dbm = (
+        recording.unit_dbm
+        if full_scale_dbm is None
+        else Stated(full_scale_dbm=full_scale_dbm).full_scale_dbm
+    )
+    envelope = envelope_of(recording, unit_dbm or 0.0)
+    levels = {
+        "peak": envelope.sample_peak_dbm,
+        "interpolated_peak": envelope.peak_dbm,
+        "mean": envelope.mean_dbm,
+    }
+    facts: dict[str, object] = {
+        "format": recording.format,
+        "instrument": recording.instrument or None,
+        "samples": recording.count,
+        "rate_hz": recording.rate_hz,
+        "center_hz": recording.center_hz,
+        "clipped": envelope.clipped,
+    }
+    facts |= {
+        f"{name}_dbm": None if unit_dbm is None else round(db, 3) for name, db in levels.items()
+    }
+    if unit_dbm is None:
+        facts |= {f"{name}_dbfs": round(db, 3) for name, db in levels.items()}
+    axis_hz = envelope.offsets_hz + (recording.center_hz or 0.0)
+    _show(
+        facts, plot(axis_hz, envelope.spectrum_dbm, "dBFS" if unit_dbm is None else "dBm"), as_json
+    )
+
+
+def _show(facts: dict[str, object], plot_lines: list[str], as_json: bool) -> None:
     if as_json:
         show(json.dumps(facts, indent=2))
         return
@@ -42,7 +82,7 @@ def show_inspection(
         if isinstance(value, list):
             value = ", ".join(value)
         text = f"{value:.12g}" if isinstance(value, float) else value
-        show(f"{name:<15} {'not stated' if value is None else text}")
+        show(f"{name:<{max(15, *map(len, facts))}} {'not stated' if value is None else text}")
     show("\n".join(["", *plot_lines]))
 
 

@@ -98,3 +98,9 @@ def _flag(name: str) -> inspect.Parameter:
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, flag]
     )
+
+
+FullScale = Annotated[
+    float | None,
+    Option(metavar="P", help="The level of an IQ sample of magnitude 1, at the input."),
+]

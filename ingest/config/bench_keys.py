@@ -51,6 +51,8 @@ class AnalyzerKeys(InstrumentKeys):
     """The RBW filter's noise bandwidth over its 3 dB width."""
     avoid_rbw_mhz: Several[Annotated[float, Within(1e-6, 100)]] = []
     """Filters not to use, since mpe qualify found their level wrong."""
+    iq: bool = True
+    """False keeps the analyzer out of its IQ mode."""
 
 
 class PathKeys(TomlTable):

@@ -2,23 +2,30 @@
 
 import contextlib
 from collections.abc import Callable
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
 from drivers.sim.scene import SHAPES, Flaws, Scene, Signal
-from drivers.sim.waveforms import WAVEFORMS, waveform
+from drivers.sim.waveforms import WAVEFORMS, Waveform, looped, waveform
 from ingest.config.document import read_document
 from ingest.config.fields import Name, OneOf, Several, TomlTable, Within
-from ingest.config.loss_keys import LossPart, files_beside, loss_of
+from ingest.config.loss_keys import LossPart, files_beside, loss_of, resolve
 from ingest.config.validation import Place, validate
 from ingest.errors import Faults, InputError
+from ingest.measure.signal.samples import summarize
+from ingest.readers.recordings import open_recording
 
 _OPEN_CIRCUIT_DB = 200.0
+_MAX_RECORDED_SAMPLES = 1 << 20  # each sweep filters them all
 # Pairs of keys that cannot both be given: they overlap, or describe different kinds of signal.
 _EXCLUSIVE = (
-    *(("waveform", key) for key in ("shape", "bandwidth_mhz", "crest_db", "hop_channels")),
+    *product(("waveform", "recording"), ("shape", "bandwidth_mhz", "crest_db", "hop_channels")),
+    ("waveform", "recording"),
     ("power_dbm", "average_dbm"),
     *((new, old) for new in ("on_ms", "off_ms") for old in ("duty_cycle_pct", "period_ms")),
 )
@@ -34,6 +41,8 @@ class SignalKeys(TomlTable):
     """If not the keyed channel."""
     waveform: Annotated[str, OneOf(WAVEFORMS)] = ""
     """A modulation, computed from IQ samples."""
+    recording: str = ""
+    """In place of a waveform, a SigMF or iq-tar file, which is repeated."""
     shape: Annotated[str, OneOf(SHAPES)] = ""
     """In place of a waveform, a smooth spectrum with no modulation."""
     bandwidth_mhz: Annotated[float, Within(0, 1e4)] = 0.0
@@ -78,6 +87,8 @@ class FlawKeys(TomlTable):
     """An offset that stays, though it reads back as 0."""
     silent_compression: bool = False
     """Its overload flag misses a compressed mixer."""
+    iq_offset_db: Annotated[float, Within(-100, 100)] = 0.0
+    """An offset in the IQ mode alone, which no command clears."""
 
 
 class SceneFile(TomlTable):
@@ -111,7 +122,7 @@ def load_scene(path: Path) -> Scene:
         return at_db
 
     scene = Scene(
-        signals=tuple(map(_signal, keys.signal, root.tables("signal"))),
+        signals=tuple(map(partial(_signal, path=path), keys.signal, root.tables("signal"))),
         path_loss_db=path_loss("path_loss_db"),
         sensor_path_loss_db=path_loss("sensor_path_loss_db") if keys.sensor_path_loss_db else None,
         seed=int(keys.seed),
@@ -123,6 +134,7 @@ def load_scene(path: Path) -> Scene:
             keys.flaws.averages_logs,
             keys.flaws.offset_db,
             keys.flaws.silent_compression,
+            keys.flaws.iq_offset_db,
         ),
     )
     root.faults.check()
@@ -140,7 +152,7 @@ def _check_signal(keys: SignalKeys, place: Place) -> None:
         place.require(
             keys, "frequency_mhz", "Give a mode, or a frequency at which it is always on."
         )
-    if "waveform" not in place:
+    if "waveform" not in place and "recording" not in place:
         place.require(keys, "shape", f"Use one of: {', '.join(SHAPES)}; or give a waveform.")
         if keys.shape != "cw":
             place.require(keys, "bandwidth_mhz", "Give the signal's 99 % bandwidth.")
@@ -149,10 +161,16 @@ def _check_signal(keys: SignalKeys, place: Place) -> None:
             place.require(keys, key, "Bursts need both on_ms and off_ms.")
 
 
-def _signal(keys: SignalKeys, place: Place) -> Signal:
+def _signal(keys: SignalKeys, place: Place, path: Path) -> Signal:
     """Check a [[signal]] table and convert it to the simulator's `Signal`, in Hz and seconds."""
     _check_signal(keys, place)
-    crest_db = waveform(keys.waveform).crest_db if keys.waveform else keys.crest_db
+    wave = waveform(keys.waveform) if keys.waveform else None
+    if keys.recording:
+        try:
+            wave = _recorded(resolve(path, keys.recording))
+        except InputError as error:
+            place.fault(f"recording: {error}")
+    crest_db = wave.crest_db if wave else keys.crest_db
     regular_on_ms = keys.period_ms * keys.duty_cycle_pct / 100
     on_ms = keys.on_ms or [regular_on_ms]
     off_ms = keys.off_ms or [0.0 if keys.duty_cycle_pct == 100 else keys.period_ms - regular_on_ms]
@@ -164,7 +182,7 @@ def _signal(keys: SignalKeys, place: Place) -> Signal:
         port=keys.port or None,
         frequency_hz=keys.frequency_mhz and keys.frequency_mhz * 1e6,
         crest_db=crest_db,
-        waveform=keys.waveform,
+        waveform=wave,
         on_s=(min(on_ms) / 1000, max(on_ms) / 1000),
         off_s=(min(off_ms) / 1000, max(off_ms) / 1000),
         droop_db=keys.droop_db,
@@ -174,4 +192,21 @@ def _signal(keys: SignalKeys, place: Place) -> Signal:
         lead_every=keys.lead_every,
         hop_channels=keys.hop_channels,
         hop_step_hz=keys.hop_step_mhz * 1e6,
+    )
+
+
+def _recorded(path: Path) -> Waveform:
+    """Return a recording as a waveform. Its own level and frequency play no part."""
+    recording = open_recording(path)
+    if recording.count > _MAX_RECORDED_SAMPLES:
+        raise InputError(
+            f"{path}: has {recording.count} samples, and the simulator plays at most "
+            f"{_MAX_RECORDED_SAMPLES}. Cut it to a few frames."
+        )
+    samples = np.concatenate(list(recording.chunks()))
+    if not samples.any():
+        raise InputError(f"{path}: holds only zeros. Use a recording of a signal.")
+    seen = summarize([samples], len(samples), recording.rate_hz)
+    return looped(
+        samples / 10 ** (seen.peak_dbm / 20), recording.rate_hz, seen.peak_dbm - seen.on_dbm
     )

@@ -11,6 +11,11 @@ from ingest.measure.evidence import total_time_s
 from ingest.measure.methods import METHODS
 
 _ANSWERS = {True: "Met", False: "Not met", None: "Not stated in the saved trace"}
+_RECORDINGS = (
+    "Where a power is from a recording of IQ samples, iq-peak is the highest level of their "
+    "envelope, interpolated, and average is their mean power while the radio is on. The level "
+    "rests on the recording's stated scale. No published procedure is claimed for this."
+)
 
 
 def procedure(subject: Subject) -> Iterator[Block]:
@@ -27,12 +32,17 @@ def procedure(subject: Subject) -> Iterator[Block]:
         "The power was measured conducted, at the radio's port, by the methods described here. No "
         "conformance is claimed to any clause of ANSI C63.10 or of a KDB publication."
     )
+    recorded = [e for e in valid if e.reading and e.reading.envelopes and not e.reading.sweeps]
+    if recorded:
+        yield Text(_RECORDINGS)
+    valid = [judged for judged in valid if not any(judged is each for each in recorded)]
     methods = list(dict.fromkeys(judged.result.method for judged in valid))
     yield from (Text(f"The method {METHODS[method].description}.") for method in methods)
     if sentences := dict.fromkeys(text for judged in valid for text in _checks_made(judged)):
         yield Text(" ".join(sentences))
     yield Heading("Settings used", 2)
     yield from _analyzer_settings([e for e in valid if e.instrument == "analyzer"])
+    yield from _iq_settings([e for e in (*valid, *recorded) if e.instrument == "analyzer"])
     yield from _sensor_settings([e for e in valid if e.instrument == "sensor"])
     yield from _bandwidths([e for e in valid if e.reading and e.reading.run.procedure == "filing"])
     yield Heading("Customary conditions", 2)
@@ -80,7 +90,7 @@ def _analyzer_settings(channels: list[ChannelResult]) -> Iterator[Block]:
     """Yield a table of analyzer settings, with one row for readings of a mode that share them."""
     groups: dict[tuple[str, ...], list[float]] = {}
     for judged in channels:
-        sweeps = judged.result.figures[0].sweeps
+        sweeps = next(figure.sweeps for figure in judged.result.figures if figure.sweeps)
         last_sweep = sweeps[-1]
         widths_hz = (last_sweep.rbw_hz, last_sweep.vbw_hz, last_sweep.span_hz)
         key = (
@@ -111,6 +121,34 @@ def _analyzer_settings(channels: list[ChannelResult]) -> Iterator[Block]:
             (*titles, ">Atten. (dB)", ">Time swept (s)"),
             [[*key, _time_range(times_s)] for key, times_s in groups.items()],
             (1.7, 1.3, 0.9, 0.9, 0.9, 1.1, 0.9, 0.9, 1.3),
+        )
+
+
+def _iq_settings(channels: list[ChannelResult]) -> Iterator[Block]:
+    """Yield a table of the IQ samples' settings, with one row for readings that share them."""
+    groups: dict[tuple[str, ...], list[float]] = {}
+    for judged in channels:
+        envelopes = (
+            judged.reading.envelopes
+            if judged.reading and not judged.result.figures[0].sweeps
+            else ()
+        )
+        for envelope in (each for each in envelopes if each.role == "signal"):
+            widths = (f"{hz / 1e6:.5g}" for hz in (envelope.bandwidth_hz, envelope.rate_hz))
+            key = (judged.mode.name, judged.result.method, *widths, short(envelope.attenuation_db))
+            groups.setdefault(key, []).append(envelope.time_s)
+    if groups:
+        yield Grid(
+            (
+                "Mode",
+                "Method",
+                ">IQ bandwidth (MHz)",
+                ">Sample rate (MS/s)",
+                ">Atten. (dB)",
+                ">Time sampled (s)",
+            ),
+            [[*key, _time_range(times_s)] for key, times_s in groups.items()],
+            (1.7, 1.3, 1.3, 1.3, 0.9, 1.3),
         )
 
 

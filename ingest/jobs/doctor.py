@@ -59,6 +59,10 @@ def _check_analyzer(rig: Rig, analyzer: ScpiAnalyzer) -> Iterator[tuple[str, str
         f"reference to {limits.max_reference_dbm:g} dBm"
     )
     yield "limits", f"{filters}, {limits.points} points, {levels}"
+    yield (
+        "IQ",
+        f"none: {limits.no_iq}" if limits.no_iq else f"to {limits.iq_bandwidth_hz / 1e6:g} MHz",
+    )
     if limits.no_rms:
         yield "WARNING", f"average cannot be measured, with no true RMS: {limits.no_rms}"
     yield from (("WARNING", note.text) for note in run.notes)

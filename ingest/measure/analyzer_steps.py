@@ -9,7 +9,7 @@ from ingest.measure.checks import channel_check, level_check, look
 from ingest.measure.evidence import Evidence
 from ingest.measure.measurement import Measurement
 from ingest.measure.method import Method
-from ingest.measure.methods import METHODS
+from ingest.measure.methods import METHODS, iq_peak
 from ingest.measure.procedure import Procedure
 from ingest.measure.rbw import WIDE_SIGNAL_HZ
 from ingest.measure.reasons import (
@@ -136,7 +136,8 @@ def expected(
         fits = band.declared_hz < max(
             min(_WIDEST_IN_FILTERS * widest_hz, WIDE_SIGNAL_HZ), widest_hz
         )
-        method = METHODS["peak" if fits else "band-peak"]
+        wide = "band-peak" if iq_peak.lacks(limits, band.declared_hz) else "iq-peak"
+        method = METHODS["peak" if fits else wide]
     checks_s = 3 * look.SHORTEST_S + 3 * channel_check.FIRST_SWEEP_S
     time_s = checks_s + procedure.look_s(method.gives_peak, min_hold_s) + method.usual_s
     if procedure.is_customary:

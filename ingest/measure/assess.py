@@ -5,7 +5,7 @@ Capture and replay both call `assess`, which uses only the stored data.
 
 from dataclasses import replace
 
-from ingest.measure import analyzer_steps, sensor_steps
+from ingest.measure import analyzer_steps, recorded, sensor_steps
 from ingest.measure.conditions import OF_FILING, Condition
 from ingest.measure.evidence import Evidence
 from ingest.measure.format1 import analysis as format1
@@ -63,9 +63,12 @@ def assess_by(
         factor,
         reading.acquisitions,
         stated_duty=duty_pct and duty_pct / 100,
+        envelopes=reading.envelopes,
     )
     if reading.acquisitions or method.instrument == "sensor":
         result = sensor_steps.assess(evidence, reading, method, bench)
+    elif reading.run.source == "import" and reading.envelopes:
+        result = recorded.assess(evidence, reading, method)
     else:
         result = analyzer_steps.assess(evidence, reading, method)
     if not result.valid:

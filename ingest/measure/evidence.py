@@ -9,6 +9,7 @@ import numpy as np
 from drivers.dialect import Function
 from ingest.measure.signal.band import ChannelBand
 from ingest.measure.signal.spectrum import SignalSpectrum
+from ingest.model.envelope import Envelope
 from ingest.model.reading import Acquisition, Run, SensorRun
 from ingest.model.sweep import Role, Sweep
 from mpecore.spectrum import to_dbm
@@ -39,6 +40,7 @@ class Evidence:
     # The radio's duty cycle during the test, if the plan states it or the analyzer measured it.
     stated_duty: float | None = None
     analyzer_duty: float | None = None
+    envelopes: Sequence[Envelope] = ()
 
     @property
     def sensor(self) -> SensorRun:
@@ -71,6 +73,10 @@ class Evidence:
     def of(self, *roles: Role) -> list[Sweep]:
         """Return the sweeps that were taken for these purposes, in order."""
         return [sweep for sweep in self.sweeps if sweep.role in roles]
+
+    def sampled(self, role: str = "signal") -> Envelope | None:
+        """Return the last IQ samples that were taken for this purpose, if any."""
+        return next((each for each in reversed(self.envelopes) if each.role == role), None)
 
     def is_overloaded(self, sweep: Sweep) -> bool:
         """Return whether the analyzer flagged a sweep, or its trace went over the reference."""

@@ -20,9 +20,11 @@ from drivers.sensor.interface import Sensor
 from ingest.measure.evidence import Evidence
 from ingest.measure.procedure import PROCEDURES
 from ingest.measure.signal.band import ChannelBand
+from ingest.model.envelope import Envelope
 from ingest.model.reading import Acquisition, Reading, Run
 from ingest.model.stored import utc_now
 from ingest.model.sweep import ROLES, Role, Sweep
+from ingest.reasons import Note
 from mpecore.units import dbm_to_mw, floats, mw_to_dbm
 
 VBW_RATIO = 3.0  # a narrower video filter lowers the peaks of a noise-like signal
@@ -51,11 +53,20 @@ class Measurement:
         self.sensor_time_s = 0.0
         self._sweeps: list[Sweep] = []
         self._acquisitions: list[Acquisition] = []
+        self.envelopes: list[Envelope] = []
+        self.notes: list[Note] = []  # on choices that the stored data would not explain
 
     @property
     def evidence(self) -> Evidence:
         factor, acquisitions = self.setup.noise_bandwidth_factor, tuple(self._acquisitions)
-        return Evidence(tuple(self._sweeps), self.band, self.run, factor, acquisitions)
+        return Evidence(
+            tuple(self._sweeps),
+            self.band,
+            self.run,
+            factor,
+            acquisitions,
+            envelopes=tuple(self.envelopes),
+        )
 
     def reading(self, channel: Channel, method: str) -> Reading:
         """Return what has been collected, as a reading of this channel by the plan's method."""
@@ -66,6 +77,8 @@ class Measurement:
             run=self.run,
             sweeps=tuple(self._sweeps),
             acquisitions=tuple(self._acquisitions),
+            envelopes=tuple(self.envelopes),
+            notes=tuple(self.notes),
         )
 
     def keep_compared(self, other: "Measurement") -> None:

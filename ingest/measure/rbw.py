@@ -35,7 +35,7 @@ from mpecore.uncertainty import standard_db
 WIDE_SIGNAL_HZ = 10e6
 HOLDS_DB = 0.05  # a filter that rejects no more than this holds the signal, with no correction
 NOTED_DB = 0.1  # a smaller correction or error is not worth a note
-_MAX_LEAK_DB = 0.5  # what another signal may add to a reading
+MAX_LEAK_DB = 0.5  # what another signal may add to a reading
 NARROW_VIDEO_DB = 0.7  # what a VBW equal to the RBW takes from the crests of OFDM, in simulation
 _OCTAVE_DB = 0.03  # the cost of a filter twice as wide, so that none is wider than it need be
 _REACH_RBWS = 2.0  # a Gaussian filter is 48 dB down here
@@ -116,7 +116,7 @@ def correction_notes(rejected_db: float, rbw_hz: float, bias: str = "") -> list[
 def leak_notes(evidence: Evidence, emission: Emission, rbw_hz: float, peak: bool) -> list[Note]:
     """Return a note on what other signals add in this filter. Raises `Untrusted` if too much."""
     added_db = leak_db(evidence, emission, rbw_hz, peak)
-    if added_db > _MAX_LEAK_DB:
+    if added_db > MAX_LEAK_DB:
         raise Untrusted(LEAK_TOO_STRONG(added_db=added_db))
     return [LEAK(added_db=added_db)] if added_db > NOTED_DB else []
 
@@ -170,7 +170,7 @@ def _best_hz(
         return (
             emission.rejected_db(rbw_hz)
             + noise_db
-            + (leaked_db if leaked_db <= _MAX_LEAK_DB else leaked_db + max_rejected_db)
+            + (leaked_db if leaked_db <= MAX_LEAK_DB else leaked_db + max_rejected_db)
             + standard_db(evidence.run.filter_tolerance_db(rbw_hz), "rectangular")
             + (NARROW_VIDEO_DB / 2 if narrow_video else 0.0)
             + _OCTAVE_DB * math.log2(rbw_hz)

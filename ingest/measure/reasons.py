@@ -89,6 +89,41 @@ RARE_BURSTS = Reason(
     "send them more often, or set min_hold_s to three of their periods",
 )
 
+# Imported files
+IMPORTED = Reason("imported", "imported from {file} ({unknown} not checked)")
+SINGLE_SWEEP = Reason("single-sweep", "the trace is a single sweep, not a max hold")
+OFFSET_REPLACED = Reason(
+    "offset-replaced", "the trace's offset of {offset_db:g} dB was replaced by the path loss"
+)
+
+# IQ samples
+NO_IQ = Reason("no-iq-peak", "the true peak was not taken from IQ samples, because {why}")
+IQ_CLIPPED = Reason("iq-clipped", "the IQ samples are clipped", "use more attenuation or less gain")
+IQ_OVERFILLED = Reason(
+    "iq-overfilled",
+    "the signal, or noise alone, fills the IQ bandwidth of {mhz:.4g} MHz",
+    "take the samples in a wider one",
+)
+IQ_TIGHT = Reason(
+    "iq-tight", "the IQ bandwidth cuts the signal's skirts off, so OFDM may read up to 1 dB high"
+)
+IQ_SCALE = Reason(
+    "iq-disagrees",
+    "the IQ samples' own mean lies {apart_db:+.2f} dB from the swept average, which was used",
+    "run mpe qualify, or set iq = false in the bench file",
+)
+IQ_TOO_SHORT = Reason(
+    "iq-too-short",
+    "zero span shows stronger bursts up to {wait_s:.2g} s apart, and the IQ samples last "
+    "{time_s:.2g} s",
+    "use band-peak with min_hold_s, or a peak power sensor",
+)
+UNIT_SCALE = Reason(
+    "unit-scale",
+    "the largest sample is just 1 V, as in a file that was scaled and not measured",
+    "give the true level with --full-scale-dbm",
+)
+
 # The level
 LEVEL_FELL = Reason(
     "level-fell",

@@ -60,6 +60,7 @@ class AnalyzerSetup(InstrumentSetup):
     max_hold_s: Number
     noise_bandwidth_factor: NoiseBandwidthFactor | None
     avoid_rbw_mhz: tuple[Positive, ...] = ()
+    iq: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)

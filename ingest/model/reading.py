@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, SkipValidation
 from drivers.channel import Channel
 from drivers.dialect import Function
 from ingest.model.bench import Bench
+from ingest.model.envelope import StoredEnvelope
 from ingest.model.stored import (
     Array,
     Decibels,
@@ -117,7 +118,7 @@ class Conclusion:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Reading:
-    """One measurement of one channel: its raw analyzer sweeps and power sensor acquisitions."""
+    """One measurement of one channel: its sweeps, IQ envelopes and power sensor acquisitions."""
 
     mode: Text
     frequency_mhz: Positive
@@ -131,6 +132,7 @@ class Reading:
     conclusion: Conclusion | None = None  # format 1 kept none
     sweeps: tuple[StoredSweep, ...] = ()
     acquisitions: tuple[Annotated[Acquisition, AfterValidator(_checked_acquisition)], ...] = ()
+    envelopes: tuple[StoredEnvelope, ...] = ()
 
     @cached_property
     def channel(self) -> Channel:

@@ -7,14 +7,14 @@ from statistics import median
 
 import numpy as np
 
-from drivers.analyzer.interface import MAX_MIXER_DBM, SAFE_ATTENUATION_DB, Detector
+from drivers.analyzer.interface import MAX_MIXER_DBM, SAFE_ATTENUATION_DB, Detector, IqSettings
 from drivers.analyzer.scpi_analyzer import RMS_WITHIN_DB, ScpiAnalyzer
 from drivers.errors import InstrumentError
 from ingest.acquire.carrier_level import carrier_reading
 from ingest.acquire.rig import Rig
 from ingest.measure.checks.level_check import STEP_ERROR_DB
 from ingest.measure.measurement import Measurement
-from ingest.measure.methods import METHODS
+from ingest.measure.methods import METHODS, iq_peak
 from ingest.measure.signal.band import ChannelBand
 from ingest.qualify.check import (
     METHOD_ERROR_DB,
@@ -35,7 +35,8 @@ _HEADROOM_DB = 5.0  # under the reference level and the mixer's limit
 _WEAK_DBM = -30.0  # at the input; safe with no attenuation
 _SEARCH_HZ, _QUIET_RBW_HZ = 1e6, 30e3  # the filters in which a carrier is found, and compared
 _SPAN_RBWS = 10  # a four-pole filter is 40 dB down at the ends of such a span
-_SWEEP_S = 0.05
+_SWEEP_S, _IQ_S = 0.05, 1e-3
+_IQ_REACH = 0.45  # of the IQ bandwidth, to each side
 
 
 class _Meter:
@@ -110,6 +111,7 @@ def check_on_carrier(rig: Rig, analyzer: ScpiAnalyzer, carrier: Carrier) -> Iter
     yield _check_noise_bandwidth(meter, factor)
     yield _check_band_power_marker(meter, widest_hz)
     yield from _check_methods(rig, meter, typical_dbm)
+    yield from _check_iq(meter, typical_dbm)
     yield _check_attenuator(meter, carrier, quiet_hz, input_dbm)
     analyzer.protect()
 
@@ -228,6 +230,45 @@ def _check_methods(rig: Rig, meter: _Meter, marker_dbm: float) -> Iterator[Check
             yield within(subject, error_db, METHOD_ERROR_DB, cure, " from the carrier's level")
         else:
             yield Check(subject, f"INVALID: {result.notes[0].text}", False, cure)
+
+
+def _check_iq(meter: _Meter, marker_dbm: float) -> Iterator[Check]:
+    """Yield the checks of the IQ samples' scale, and of their flatness across the widest band."""
+    measurement, limits = meter.measurement, meter.analyzer.limits
+    if limits.no_iq:
+        yield Check("IQ samples", limits.no_iq, None)
+        return
+    width_hz, attenuation_db = (
+        min(limits.iq_bandwidth_hz, meter.frequency_hz),
+        measurement.attenuation_db,
+    )
+    levels_dbm = [
+        iq_peak.sample(
+            measurement,
+            IqSettings(
+                round(meter.frequency_hz + share * width_hz),
+                width_hz,
+                _IQ_S,
+                limits.reference_dbm(attenuation_db),
+                attenuation_db,
+            ),
+            "signal",
+        ).mean_dbm
+        for share in (0, -_IQ_REACH, _IQ_REACH)
+    ]
+    cure = "Clear the IQ mode's offset, correct mw_per_v2 in the dialect, or set iq = false."
+    yield within(
+        "IQ scale", levels_dbm[0] - marker_dbm, iq_peak.MAX_APART_DB, cure, " from the swept level"
+    )
+    worst_db = max((dbm - levels_dbm[0] for dbm in levels_dbm[1:]), key=abs)
+    cure = "A filter or the preselector would change a signal's crests. Set iq = false."
+    yield within(
+        "IQ flatness",
+        worst_db,
+        _FILTER_ERROR_DB,
+        cure,
+        f" at ±{_IQ_REACH * width_hz / 1e6:.3g} MHz",
+    )
 
 
 def _check_attenuator(meter: _Meter, carrier: Carrier, rbw_hz: float, input_dbm: float) -> Check:

@@ -125,7 +125,7 @@ class FakeLink:
             self.close()
             raise
 
-    def ask(self, message, busy_s=0.0):
+    def ask(self, message, busy_s=0.0, most_bytes=0):
         self.waits_s[message] = self.timeout_s + busy_s
         if (reply := self.write(message)) is None:
             self.clock.elapsed_s += self.timeout_s + busy_s

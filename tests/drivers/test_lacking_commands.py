@@ -78,7 +78,9 @@ def test_an_analyzer_without_each_command(lab, serve, model):
     lab.write_plan(mode(), mode(name="mean", method="average"))
     lab.write_scene(signal(), signal(mode="mean", crest_db=5))
     right_dbm = {"m": 15, "mean": 10}
-    check_without_each(lab, lambda: serve(model, timeout_s=0.1), "analyzer", right_dbm, 0.15)
+    check_without_each(
+        lab, lambda: serve(model, timeout_s=0.1, iq=True), "analyzer", right_dbm, 0.15
+    )
 
 
 @slow

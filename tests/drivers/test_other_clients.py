@@ -1,5 +1,6 @@
 """Clients that we did not write work against the simulator."""
 
+import numpy as np
 import pytest
 
 from drivers.sim.bench import SimulatedBench
@@ -68,3 +69,26 @@ def test_rsinstrument_reads_a_sensor():
         power_w = nrp.query_float("FETCH?")
         nrp.close()
     assert power_w == pytest.approx(63.1e-6, rel=0.01)  # -12 dBm
+
+
+def test_rsinstrument_reads_iq_samples_in_each_order():
+    driver = optional("RsInstrument").RsInstrument
+    with SimulatedBench("rohde-schwarz", CARRIER) as bench:
+        fsv = driver(bench.address, reset=True, options="SelectVisa=socket")
+        for command in (
+            "INST:CRE IQ,'IQ'",
+            "INIT:CONT OFF",
+            "FREQ:CENT 2.44 GHz",
+            "TRAC:IQ:SRAT 32 MHz",
+            "TRAC:IQ:RLEN 3200",
+            "FORM REAL,32",
+        ):
+            fsv.write_str(command)
+        fsv.write_str_with_opc("INIT")
+        i, q = np.reshape(fsv.query_bin_or_ascii_float_list("TRAC:IQ:DATA:MEM?"), (2, -1))
+        fsv.write_str("TRAC:IQ:DATA:FORM IQP")
+        pairs = fsv.query_bin_or_ascii_float_list("TRAC:IQ:DATA:MEM? 100,2")
+        fsv.close()
+    assert pairs == [i[100], q[100], i[101], q[101]]
+    assert np.mean(i**2 + q**2) / 50 == pytest.approx(63.1e-6, rel=0.01)  # RMS volts, and -12 dBm
+    assert np.abs(np.fft.fft(i + 1j * q)).argmax() == 100  # 1 MHz above the centre

@@ -156,7 +156,7 @@ def test_serial_over_a_pseudo_terminal(lab, serve):
     optional("serial")
     import tty
 
-    simulator, (master, port) = serve(), os.openpty()
+    simulator, (master, port) = serve(iq=True), os.openpty()
     tty.setraw(port)
 
     def instrument():
@@ -171,6 +171,7 @@ def test_serial_over_a_pseudo_terminal(lab, serve):
     move_to(lab, simulator, f"ASRL{os.ttyname(port)}::INSTR")
     try:
         assert measures(lab)
+        assert "a serial port is too slow" in lab.results[0]["notes"]
     finally:
         os.close(port)
         thread.join(5)

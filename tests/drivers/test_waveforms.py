@@ -12,7 +12,7 @@ from drivers.sim.waveforms import waveform
 def trace_db(name, detector, rbw_hz, span_hz=0, time_s=0.1, dbm=-20, vbw_hz=50e6, at_s=0, **signal):
     """Return a trace, relative to the peak of the signal."""
     receiver = Receiver(1e9, span_hz, 1001, 1.0645 * rbw_hz, vbw_hz, time_s, detector, 0, -150)
-    arrival = Arrival(Signal("", dbm, waveform=name, **signal), 1e9, dbm)
+    arrival = Arrival(Signal("", dbm, waveform=waveform(name), **signal), 1e9, dbm)
     return 10 * np.log10(sweep_mw(receiver, [arrival], at_s, np.random.default_rng(1))) - dbm
 
 

@@ -23,10 +23,19 @@ MODEL = m.Model(
     max_reference_dbm=30,
     noise_factor=1.065,
     noise_dbm_hz=-155,
-    defaults={"points": 1001, "count": 100, "byte_order": ">", "average_type": "log"},
+    defaults={
+        "points": 1001,
+        "count": 100,
+        "byte_order": ">",
+        "average_type": "log",
+        "iq_rate": 125e3,
+        "iq_time": 2e-3,
+        "iq_filter": "gaussian",
+    },
     hold="restarts",
     survives_preset=(
         "external_gain",
+        "iq_mobile_gain",
         "tables",
         "complex_table",
         "complex_tables",
@@ -34,6 +43,8 @@ MODEL = m.Model(
     ),
     no_error='+0,"No error"',
     status_bits={"rf_overload": 16, "uncalibrated": 8, "alignment": 1 << 14},
+    iq=m.IqPath(40e6, 50e6, 4_000_000, mw_per_v2=10),  # with option B40
+    mode_change_s=0.3,
     commands={
         **m.COMMON,
         **m.POINTS,
@@ -41,9 +52,23 @@ MODEL = m.Model(
         **m.POWER,
         **m.reference_level(":WINDow[1]"),
         **m.correction_tables(8),
-        ":INSTrument[:SELect]": keywords("mode", "SA"),
+        ":INSTrument[:SELect]": Choice("mode", {"SA": "sa", "BASIC": "iq"}),
+        ":CONFigure:WAVeform[:NDEFault]": Action("iq_configure"),
+        ":INITiate:WAVeform": Action("iq_initiate"),
+        ":FETCh:WAVeform0": Action("iq_fetch"),
+        ":FETCh:WAVeform[1]": Action("iq_fetch_scalars"),
+        ":READ:WAVeform0": Action("iq_read"),
+        "[:SENSe]:WAVeform:AVERage[:STATe]": Toggle("iq_averaging"),
+        "[:SENSe]:WAVeform:DIF:BANDwidth": Number("iq_bandwidth", "HZ"),
+        "[:SENSe]:WAVeform:DIF:FILTer:TYPE": keywords("iq_filter", "GAUSsian", "FLATtop"),
+        "[:SENSe]:WAVeform:SRATe": Number("iq_rate", "HZ"),
+        "[:SENSe]:WAVeform:SWEep:TIME": Number("iq_time", "S"),
+        "[:SENSe]:WAVeform:IF:GAIN[:STATe]": keywords("iq_gain", "AUTOrange", "LOW", "HIGH"),
+        ":TRIGger:WAVeform[:SEQuence]:SOURce": keywords("iq_trigger", "IMMediate"),
+        "[:SENSe]:CORRection:MS[:RF]:GAIN": Number("iq_mobile_gain", "DB"),
+        "[:SENSe]:CORRection:BTS[:RF]:GAIN": Number("iq_base_gain", "DB"),
         ":CONFigure:SANalyzer[:NDEFault]": Action("abort"),
-        ":INSTrument:CATalog": m.Reply('"SA 1"'),
+        ":INSTrument:CATalog": m.Reply('"SA 1,BASIC 8"'),
         "[:SENSe]:DETector:TRACe[1]:AUTO": Toggle("detector_coupled"),
         "[:SENSe]:AVERage:TYPE:AUTO": Toggle("average_coupled"),
         "[:SENSe]:AVERage:CLEar": Action("clear_hold"),
@@ -95,12 +120,13 @@ MODEL = m.Model(
     },
 )
 
-# Its highest reference level is lower, and its firmware has no complex corrections.
+# It has a lower reference level, only 10 MHz of IQ bandwidth, and no complex corrections.
 EXA = replace(
     MODEL,
     identity="Agilent Technologies,N9010A,SIMULATED{serial},A.14.16",
     max_attenuation_db=60,
     attenuation_step_db=10,
     max_reference_dbm=23,
+    iq=m.IqPath(10e6, 12.5e6, 4_000_000, mw_per_v2=10),
     commands=m.without(MODEL.commands, "CCORrection"),
 )

@@ -20,7 +20,16 @@ MODEL = m.Model(
     max_reference_dbm=30,
     noise_factor=1.065,
     noise_dbm_hz=-154,
-    defaults={"points": 691, "count": 0, "byte_order": "<", "average_type": "log", "tables": 1},
+    defaults={
+        "points": 691,
+        "count": 0,
+        "byte_order": "<",
+        "average_type": "log",
+        "tables": 1,
+        "iq_rate": 32e6,
+        "iq_length": 1001,
+        "iq_order": "iqblock",
+    },
     hold="restarts",
     survives_preset=("table1", "table2", "transducer"),
     number_format="{:.12g}",
@@ -28,12 +37,22 @@ MODEL = m.Model(
     clips_above_reference_db=6,
     reference_over_attenuation_db=0,
     queries_first=True,
+    iq=m.IqPath(40e6, 128e6, 200_000_000, mw_per_v2=20),  # with option B70
+    mode_change_s=0.3,
     commands={
         **m.COMMON,
         **m.POINTS,
         **m.ERROR_QUEUE,
         **m.reference_level("[:WINDow[1]]"),
-        ":INSTrument[:SELect]": Choice("mode", {"SANalyzer": "sa"}),
+        ":INSTrument[:SELect]": Choice("mode", {"SANalyzer": "sa", "IQ": "iq"}),
+        ":INSTrument:CREate[:NEW]": Action("create_channel"),
+        ":TRACe[1]:IQ[:STATe]": Choice("mode", {"0": "sa", "1": "iq", "OFF": "sa", "ON": "iq"}),
+        ":TRACe[1]:IQ:SRATe": Number("iq_rate", "HZ"),
+        ":TRACe[1]:IQ:BWIDth": Number("iq_bandwidth", "HZ"),
+        ":TRACe[1]:IQ:RLENgth": Number("iq_length"),
+        ":TRACe[1]:IQ:DATA": Action("iq_read"),
+        ":TRACe[1]:IQ:DATA:MEMory": Action("iq_fetch"),
+        ":TRACe[1]:IQ:DATA:FORMat": keywords("iq_order", "IQBLock", "IQPair", "COMPatible"),
         ":SYSTem:DISPlay:UPDate": Toggle("display"),
         ":INPut:ATTenuation": Number("attenuation", "DB"),
         ":INPut:ATTenuation:AUTO": Toggle("attenuation_auto"),
@@ -81,6 +100,7 @@ FSW = replace(
     MODEL,
     identity="Rohde&Schwarz,FSW-26,1331.5003K26/SIMULATED{serial},6.20SP1",
     max_hz=26.5e9,
+    iq=m.IqPath(28e6, 200e6, 461_373_440, mw_per_v2=20),
     commands={
         **MODEL.commands,
         ":INPut:EGAin[:STATe]": Toggle("egain", needs="preamplifier_fitted"),
@@ -91,13 +111,16 @@ FPL = replace(
     identity="Rohde&Schwarz,FPL1003,1304.0004K03/SIMULATED{serial},1.90",
     max_hz=3e9,
     max_attenuation_db=45,
+    iq=m.IqPath(12.8e6, 16e6, 25_000_000, mw_per_v2=20),
     reference_over_attenuation_db=-13,
     clips_reference=True,
 )
 _OLDER = replace(
     MODEL,
     rbws_hz=m.one_three_ten(10e6),
-    commands=m.without(MODEL.commands, "SWEep:TYPE", "BPOWer"),
+    commands=m.without(MODEL.commands, "SWEep:TYPE", "BPOWer", ":IQ", ":CREate")
+    | {":INSTrument[:SELect]": Choice("mode", {"SANalyzer": "sa"})},
+    iq=None,
 )
 FSU = replace(
     _OLDER,

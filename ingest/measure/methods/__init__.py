@@ -1,7 +1,15 @@
 """The measurement methods. This is the one list of them."""
 
 from ingest.measure.method import Method
-from ingest.measure.methods import auto, average, band_peak, peak, sensor_average, sensor_peak
+from ingest.measure.methods import (
+    auto,
+    average,
+    band_peak,
+    iq_peak,
+    peak,
+    sensor_average,
+    sensor_peak,
+)
 from ingest.model.bench import Bench
 
 # Records hold these names, so none is ever removed.
@@ -11,6 +19,7 @@ METHODS: dict[str, Method] = {
         auto.METHOD,
         peak.METHOD,
         band_peak.METHOD,
+        iq_peak.METHOD,
         average.METHOD,
         sensor_peak.METHOD,
         sensor_average.METHOD,

@@ -1,20 +1,43 @@
-"""The `auto` method: `peak` if an RBW filter passes the measured signal, otherwise `band-peak`."""
+"""The `auto` method: `peak` if a filter holds the signal, else `iq-peak`, else `band-peak`."""
 
+from dataclasses import replace
+
+from drivers.errors import LinkError, SettingError
 from ingest.measure.checks import channel_check
 from ingest.measure.evidence import Evidence
 from ingest.measure.measurement import Measurement
 from ingest.measure.method import Method
-from ingest.measure.methods import band_peak, peak
+from ingest.measure.methods import band_peak, iq_peak, peak
+from ingest.measure.reasons import NO_IQ, Untrusted
 from ingest.measure.result import Result
 
 
 def take(measurement: Measurement) -> None:
     emission = channel_check.judge(measurement.evidence)
-    (peak if peak.suits(measurement, emission) else band_peak).take(measurement)
+    if peak.suits(measurement, emission):
+        peak.take(measurement)
+    elif why := iq_peak.why_not(measurement, emission) or _try_iq(measurement):
+        measurement.notes.append(NO_IQ(why=why))
+        measurement.envelopes[:] = [replace(each, role="ranging") for each in measurement.envelopes]
+        band_peak.take(measurement)
+
+
+def _try_iq(measurement: Measurement) -> str:
+    """Measure by `iq-peak`, and return why that failed, if it did."""
+    try:
+        iq_peak.take(measurement)
+        iq_peak.judge(measurement.evidence)
+    except Untrusted as untrusted:
+        return untrusted.note.text.partition(":")[0]  # its cure is not needed here
+    except (SettingError, LinkError) as error:  # a link that is lost fails the next sweep too
+        return str(error)
+    return ""
 
 
 def judge(evidence: Evidence) -> Result:
-    """Analyze by `peak` if the signal was measured in one filter, otherwise by `band-peak`."""
+    """Analyze by the method whose sweeps or samples were taken."""
+    if evidence.sampled():
+        return iq_peak.judge(evidence)
     # What was measured as an average in one filter must not fall back on integration.
     in_one_filter = evidence.of("peak", "surroundings")
     return (peak.judge if in_one_filter else band_peak.judge)(evidence)

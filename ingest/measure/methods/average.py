@@ -39,7 +39,7 @@ from ingest.measure.signal.level import OFF_BELOW_DB, SAME_LEVEL_DB, SCATTER_SIG
 from ingest.model.sweep import Sweep
 from ingest.reasons import Note
 from mpecore.spectrum import to_dbm
-from mpecore.units import dbm_to_mw
+from mpecore.units import Floats, dbm_to_mw
 
 # More than this, and the correction would rest too much on the filter being Gaussian.
 _MAX_REJECTED_DB = 2.5
@@ -48,10 +48,21 @@ _FAIR_ERROR_DB = 0.12  # the standard error that is accepted once a sweep has la
 _MAX_ERROR_DB = 0.25  # with a larger one, a reading could be 0.5 dB off
 _LONG_BURST_S = 0.08  # a sweep across the band fits inside such a burst often enough
 _SIGNIFICANT_DB = 1.0  # a peak this far over a mean, or a sweep this far under, is no scatter
-_MAX_CREST_DB = 14.0  # more than any modulation shows
+MAX_CREST_DB = 14.0  # more than any modulation shows
 
 
 def take(measurement: Measurement) -> None:
+    """Measure the mean while on, and under `filing` the customary 100 traces too."""
+    take_mean(measurement)
+    if measurement.procedure.is_customary:
+        emission, timing = (
+            channel_check.judge(measurement.evidence),
+            burst_timing.judge(measurement.evidence),
+        )
+        customary.take_average(measurement, emission, timing.sweeps[0] if timing.has_gaps else None)
+
+
+def take_mean(measurement: Measurement) -> None:
     """Measure the burst level in zero span and, if the signal is too wide, its RMS band power."""
     emission = channel_check.judge(measurement.evidence)
     if rbw.can_read(measurement, emission, _MAX_REJECTED_DB):
@@ -65,9 +76,6 @@ def take(measurement: Measurement) -> None:
         if not _take_within_bursts(measurement, emission):
             _take_means(measurement, emission, rbw_hz, emission.tuning_hz(rbw_hz))
             hop_check.take_other_filter(measurement)
-    if measurement.procedure.is_customary:
-        timing = burst_timing.judge(measurement.evidence)
-        customary.take_average(measurement, emission, timing.sweeps[0] if timing.has_gaps else None)
 
 
 def judge(evidence: Evidence) -> Result:
@@ -89,7 +97,7 @@ def judge(evidence: Evidence) -> Result:
         raise Untrusted(UNSETTLED())
 
     crest_db = level_check.highest_input_dbm(evidence, emission) - power.reading_dbm
-    if crest_db > _MAX_CREST_DB:
+    if crest_db > MAX_CREST_DB:
         raise Untrusted(UNRESOLVED())
     if -crest_db > SAME_LEVEL_DB + level_check.STEP_ERROR_DB + 2 * sum(power.uncertainties_db):
         raise Untrusted(ABOVE_PEAK())
@@ -106,7 +114,10 @@ def _by_traces(result: Result, evidence: Evidence, timing: OnTime) -> Result:
     """Return the result as the customary 100 traces give it, checked against zero span."""
     duty, duty_error_db, means = 1.0, 0.0, evidence.of("mean", "long-mean")
     if timing.has_gaps and means and _mean_mw(means[-1]) > timing.off_mw:
-        duty, duty_error_db = _duty(_mean_mw(means[-1]), timing), _mean_error_db(means[-1])
+        duty, duty_error_db = (
+            _duty(_mean_mw(means[-1]), timing),
+            mean_error_db(means[-1].levels_dbm),
+        )
         notes = (DUTY(duty_pct=100 * duty), *(n for n in result.notes if n.code != DUTY.code))
         result = replace(result, duty=duty, notes=notes)
     if evidence.of("surroundings"):
@@ -177,8 +188,8 @@ def _by_band_power(evidence: Evidence, emission: Emission, timing: OnTime) -> Re
             raise Untrusted(SWEEPING())
         duty = _duty(_mean_mw(zero_span), timing)
         # The band sweeps dwell on the signal about as long, so their error is at least as large.
-        mean_error_db = _mean_error_db(zero_span)
-        errors_db = [max(*errors_db, mean_error_db), mean_error_db, timing.error_db]
+        long_db = mean_error_db(zero_span.levels_dbm)
+        errors_db = [max(*errors_db, long_db), long_db, timing.error_db]
         notes.append(DUTY(duty_pct=100 * duty))
     else:
         if _was_switched(evidence, sweeps):
@@ -254,7 +265,7 @@ def _take_means(
     time_s = min(2 * look.dwell_s(measurement), longest_s)
     while True:
         mean = measurement.sweep("mean", rbw_hz, time_s, detector="rms", center_hz=center_hz)
-        error_db = _mean_error_db(mean)
+        error_db = mean_error_db(mean.levels_dbm)
         goal_db = WANTED_ERROR_DB if time_s < PATIENCE_S else _FAIR_ERROR_DB
         is_last_round = time_s >= longest_s
         if error_db <= goal_db or is_last_round:
@@ -293,12 +304,12 @@ def _duty(mean_mw: float, timing: OnTime) -> float:
     return min(duty, 1.0)
 
 
-def _mean_error_db(sweep: Sweep) -> float:
-    """Return the standard error of a zero-span sweep's mean, from the scatter of its parts.
+def mean_error_db(levels_dbm: Floats) -> float:
+    """Return the standard error of the mean of levels over time, from the scatter of its parts.
 
     Parts of two lengths are tried, since one may happen to hold a whole number of bursts.
     """
-    powers_mw, errors = dbm_to_mw(sweep.levels_dbm), []
+    powers_mw, errors = dbm_to_mw(levels_dbm), []
     for count in (11, 16):
         parts_mw = np.array(
             [part.mean() for part in np.array_split(powers_mw, min(count, len(powers_mw)))]

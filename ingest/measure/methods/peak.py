@@ -28,7 +28,7 @@ from ingest.model.sweep import Sweep
 
 # What a filter a third as wide as a flat signal rejects. Beyond it, integrating errs less.
 MAX_REJECTED_DB = 4.5
-_MIN_SNR_DB = 24.0  # over the crests of the noise, which then add 0.53 dB at most
+MIN_SNR_DB = 24.0  # over the crests of the noise, which then add 0.53 dB at most
 _NEIGHBOUR_DB = 3.0  # a filter as wide as the signal takes less than this from its peak
 _CONSTANT_ENVELOPE = ", so a signal of constant envelope reads up to that much high"
 
@@ -113,8 +113,8 @@ def judge(evidence: Evidence) -> Result:
         if (added_db := highest.sweep.peak_dbm - tight.peak_dbm) > _NEIGHBOUR_DB:
             raise Untrusted(LEAK_TOO_STRONG(added_db=added_db))
     noise_dbm = noise_check.crest_dbm(evidence, emission, rbw_hz, watch.attenuation_db)
-    if (above_db := highest.dbm - sum(each.db for each in for_filter) - noise_dbm) < _MIN_SNR_DB:
-        raise Untrusted(TOO_WEAK(above_db=above_db, needed_db=_MIN_SNR_DB))
+    if (above_db := highest.dbm - sum(each.db for each in for_filter) - noise_dbm) < MIN_SNR_DB:
+        raise Untrusted(TOO_WEAK(above_db=above_db, needed_db=MIN_SNR_DB))
     notes, uncertainties_db = rbw.tolerance(evidence, watch)
     notes += rbw.correction_notes(rejected_db, rbw_hz, _CONSTANT_ENVELOPE)
     video_notes = rbw.video_notes(watch)

@@ -26,7 +26,7 @@ from mpecore.spectrum import to_dbm
 MIN_SNR_DB = 15.0  # noise then adds 0.14 dB to a mean power, and up to 1.4 dB to a peak
 _VISIBLE_DB = 3.0  # less than this over the noise is no signal at all
 _MAX_SHARE_OUTSIDE = 0.01  # of the power; 0.04 dB
-_MAX_OFFSET = 0.2  # of the bandwidth; the next channel is further off than this
+MAX_OFFSET = 0.2  # of the bandwidth; the next channel is further off than this
 _OFF_CHANNEL_RATIO = 10  # with under a tenth of the power in the channel, the signal is elsewhere
 _LOUD_FLOOR_DBM_HZ = -122.0  # no analyzer's own noise is this high, before attenuation
 _USUAL_WIDTHS = (0.5, 1.2)  # the measured bandwidth over the declared; outside this it is noted
@@ -117,8 +117,8 @@ def find_emission(
     middle_hz, measured_hz = (low_hz + high_hz) / 2, high_hz - low_hz
     # The filter shows even a carrier this far to each side.
     spread_hz, offset_hz = _CARRIER_RBWS * max_hold.rbw_hz / 2, abs(middle_hz - band.center_hz)
-    is_centred = offset_hz <= _MAX_OFFSET * (band.width_hz + max_hold.rbw_hz)
-    is_near = offset_hz - band.crystal_hz <= _MAX_OFFSET * (band.declared_hz + max_hold.rbw_hz)
+    is_centred = offset_hz <= MAX_OFFSET * (band.width_hz + max_hold.rbw_hz)
+    is_near = offset_hz - band.crystal_hz <= MAX_OFFSET * (band.declared_hz + max_hold.rbw_hz)
     # A signal may fill only part of the channel, like one resource block. The skirts of so narrow a
     # signal stand high in a max hold, so its 6 dB width is used.
     core_hz = float(np.ptp(max_hold.down_by_hz(6.0, *edges_hz)))

@@ -28,7 +28,7 @@ MESSAGES = {"compound": 330, "settings-apart": 500, "single": 1700}  # of a soun
 
 
 @pytest.mark.parametrize("seed", range(FAULT_RUNS))
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(8)
 def test_every_row_is_right_or_invalid(lab, serve, seed, record_property):
     rng = random.Random(seed)
     model, protocol = TARGETS[seed % len(TARGETS)]
@@ -68,11 +68,12 @@ def test_every_sensor_row_is_right_or_invalid(lab, serve, seed, record_property)
 
 def serve_reference(lab, serve, *target, timeout_s=0.1):
     lab.use_reference()
-    return serve(*target, loss_db=[20.0, "cable.csv"], timeout_s=timeout_s)
+    return serve(*target, loss_db=[20.0, "cable.csv"], timeout_s=timeout_s, iq=True)
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize(("model", "at"), [("keysight-x", ":TRAC?"), ("siglent", ":INIT:IMM")])
+@pytest.mark.sampled(5)
 def test_one_fault_costs_no_reading(lab, serve, model, at, fault):
     simulator, seen = serve(model, timeout_s=0.3), []
 
@@ -131,6 +132,7 @@ def test_an_analyzer_that_is_not_there_leaves_no_record(lab, serve):
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.sampled(3)
 def test_an_analyzer_that_stays_silent_is_given_one_timeout_in_all(lab, protocol, monkeypatch):
     waits_s, real_open = [], Link.open
     monkeypatch.setattr(

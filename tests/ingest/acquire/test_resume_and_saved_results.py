@@ -100,7 +100,7 @@ def filed_invalid(lab, monkeypatch):
     lab.write_plan(mode(bandwidth_mhz=1))
     lab.write_scene(signal(bandwidth_mhz=1))
     with monkeypatch.context() as earlier:
-        earlier.setattr(peak, "_MIN_SNR_DB", 90)
+        earlier.setattr(peak, "MIN_SNR_DB", 90)
         assert lab.capture().code == 3
     return lab
 

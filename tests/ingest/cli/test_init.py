@@ -16,7 +16,7 @@ def init(lab, *radios):
 
 
 @pytest.mark.parametrize("radio", RADIOS)
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(7)
 def test_each_radio_measures_as_its_scene_says(lab, radio):
     init(lab, radio)
     outcome = lab.capture()

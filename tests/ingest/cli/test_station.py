@@ -2,7 +2,7 @@ import json
 from pathlib import Path
 from xml.etree import ElementTree
 
-from tests.support import mode, mpe, posix_only, process, read_rows, refused
+from tests.support import mode, mpe, posix_only, process, read_rows, refused, slow
 
 
 def station(lab, serials, *options):
@@ -44,6 +44,7 @@ def test_verdicts_reach_the_exit_code_and_junit(lab):
     assert [suite.get(name) for name in ("tests", "failures", "errors")] == ["3", "2", "1"]
 
 
+@slow
 def test_it_answers_each_unit_at_once_and_outlives_a_restart_of_the_analyzer(lab, serve):
     lab.write_scene({"shape": "cw", "frequency_mhz": 2437, "power_dbm": 10})
     simulator = serve()

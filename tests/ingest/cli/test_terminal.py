@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from tests.support import MPE, mode, optional, posix_only, signal
+from tests.support import MPE, mode, optional, posix_only, signal, slow
 
 pytestmark = posix_only
 
@@ -65,6 +65,7 @@ def test_measure_redo_and_skip(lab, encoding, name):
     assert not re.search(r"\x1b\[[\d;]*3\dm", terminal.raw)  # no colour
 
 
+@slow
 def test_quitting_keeps_what_was_measured(lab):
     lab.write_plan(mode(), mode(name="second"))
     lab.write_scene(signal(), signal(mode="second"))

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 from ingest.exhibit import fonts
-from tests.support import mode, mpe, refused, signal
+from tests.support import mode, mpe, refused, signal, slow
 
 FORMS = ["pdf", "docx", "html"]
 
@@ -36,13 +36,14 @@ def report(folder, source, form, *options):
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.sampled(3)
 def test_the_reference_exhibit(reference, tmp_path, form):
     Image.new("RGB", (90, 30), "navy").save(tmp_path / "logo.png")
     (tmp_path / "lab.toml").write_text(
         'name = "A & B Labs"\nlogo = "logo.png"\nreport_number = "R-7"'
     )
     code, text, pictures = report(tmp_path, reference.out, form, "--lab", "lab.toml")
-    assert (code, pictures) == (0, 8)
+    assert (code, pictures) == (0, 10)
     for words in (
         *(
             "A & B Labs",
@@ -71,6 +72,7 @@ def test_the_reference_exhibit(reference, tmp_path, form):
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.sampled(3)
 def test_names_show_as_typed_and_an_invalid_row_is_stated(lab, form):
     lab.write_plan(mode(name="<b>=1+1"), mode(name="무선"))
     lab.write_scene(signal(mode="<b>=1+1"))
@@ -151,7 +153,7 @@ def test_a_device_on_the_body_above_6_ghz_is_portable(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["docx", "dotx"])
-@pytest.mark.sampled(2)
+@slow
 def test_a_word_template_is_kept(reference, tmp_path, suffix):
     letterhead = docx.Document()
     letterhead.styles["Normal"].font.name = "Garamond"

@@ -279,6 +279,7 @@ def test_filing_finds_compression_that_the_analyzer_does_not_flag(lab):
 @pytest.mark.parametrize("procedure", ["filing", "quick"])
 def test_a_dry_run_estimates_the_sweep_time(lab, procedure):
     lab.use_reference().procedure = procedure
+    lab.write_bench(loss_db=20.6)
     steps = lab.capture("--dry-run").out.splitlines()[2:6]
     lab.capture()
     swept_s = [sum(s["sweep_time_s"] * s["count"] for s in e["sweeps"]) for e in lab.entries()]

@@ -41,7 +41,7 @@ def swept_s(lab):
     ids=lambda value: value["waveform"] if isinstance(value, dict) else "",
 )
 @pytest.mark.parametrize("method", ["auto", "average"])
-@pytest.mark.sampled(5)
+@pytest.mark.sampled(9)
 def test_a_constant_envelope_reads_its_power(lab, model, method, signal, bandwidth_mhz, longest_s):
     row, error_db = read(lab, model, signal, bandwidth_mhz, method, frequency_mhz=915)
     assert row["method"] == ("peak" if method == "auto" else method)
@@ -67,6 +67,7 @@ def test_the_crests_of_edr_are_not_lost_in_a_tight_filter(lab, model):
     ("name", "low_db", "high_db"),
     [("wifi-ofdm-20", -1, 1), ("wifi-ofdm-80", -1, 1), ("wifi-b-11m", 3, 4.7)],
 )
+@pytest.mark.sampled(3)
 def test_a_wide_signal_is_integrated_in_1_mhz_and_its_row_says_so(lab, name, low_db, high_db):
     row, error_db = read(lab, "keysight-x", radio(name), 80 if "80" in name else 20)
     assert low_db < error_db < high_db
@@ -116,7 +117,7 @@ def test_a_filter_with_a_wide_tolerance_is_noted_and_in_the_uncertainty(lab):
         ("bluetooth-edr", 1.2, {"on_ms": 2.87, "off_ms": 0.88}, 0.1),
     ],
 )
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(5)
 def test_average_is_the_mean_while_on(lab, model, name, bandwidth_mhz, bursts, within_db):
     signal = radio(name, average_dbm=15, **bursts)
     assert abs(read(lab, model, signal, bandwidth_mhz, "average")[1]) < within_db
@@ -125,6 +126,7 @@ def test_average_is_the_mean_while_on(lab, model, name, bandwidth_mhz, bursts, w
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("method", ["auto", "average"])
+@pytest.mark.sampled(5)
 def test_step_error_and_droop_raise_no_false_alarm(lab, method, seed):
     signal, scene = radio("cw", droop_db=0.3, droop_s=0.5), {"attenuator_error_db": 0.3}
     assert -0.6 < read(lab, "rigol-dsa", signal, 0, method, seed=seed, **scene)[1] < 0.4

@@ -150,7 +150,7 @@ def test_what_is_invalid(lab, model, method, sent, reason):
 @pytest.mark.parametrize("model", FAMILIES)
 @pytest.mark.parametrize("method", [PEAK, AVERAGE])
 @pytest.mark.parametrize("change", ["not a number", "off", "weaker"])
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(5)
 def test_a_change_during_the_reading_is_invalid(lab, serve, model, method, change):
     lab.write_plan(mode(**method))
     lab.write_scene(*[signal(power_dbm=12)] * (change == "weaker"))
@@ -192,7 +192,7 @@ def test_a_signal_that_is_always_on_is_not_zeroed_away(lab):
 
 @pytest.mark.parametrize("method", ["auto", "average", "sensor-peak", "sensor-average"])
 @pytest.mark.parametrize(("analyzer_db", "sensor_db"), [(20, 16), (30, 16), (20, 26), (23, 16)])
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(7)
 def test_a_pad_that_is_missing_from_one_stated_path_is_caught(lab, method, analyzer_db, sensor_db):
     lab.write_plan(mode(method=method))
     sent = radio("wifi-ofdm-20", power_dbm=25, duty_cycle_pct=40)
@@ -236,7 +236,7 @@ def test_an_overload_is_resumed_with_a_pad(lab):
 
 @pytest.mark.parametrize("analyzer", [None, "siglent"])
 @pytest.mark.parametrize("model", ["keysight-sensor", "keysight-epm", "nrp"])
-@pytest.mark.sampled(5)
+@pytest.mark.sampled(6)
 def test_the_other_commands(lab, model, analyzer):
     lab.write_plan(mode(**AVERAGE, test_duty_cycle_pct=100))
     lab.write_scene(signal(), sensor_path_loss_db=13)

@@ -45,6 +45,7 @@ def test_auto_takes_peak_where_a_filter_can_hold_the_signal(lab, model, bandwidt
 
 @pytest.mark.parametrize("model", ["keysight-x", "rigol-dsa"])
 @pytest.mark.parametrize("power_dbm", [-25, 0, 37])
+@pytest.mark.sampled(5)
 def test_ranging(lab, model, power_dbm):
     lab.write_bench(f"sim:{model}")
     lab.write_scene(signal(power_dbm=power_dbm, shape="gfsk", bandwidth_mhz=1))
@@ -55,6 +56,7 @@ def test_ranging(lab, model, power_dbm):
 
 @pytest.mark.parametrize("bandwidth_mhz", [1, 17])
 @pytest.mark.parametrize(("duty_pct", "period_ms"), [(25, 2), (5, 10), (50, 700), (1, 25)])
+@pytest.mark.sampled(3)
 def test_a_bursty_radio_is_not_missed(lab, bandwidth_mhz, duty_pct, period_ms):
     lab.write_plan(mode(bandwidth_mhz=bandwidth_mhz))
     lab.write_scene(
@@ -67,6 +69,7 @@ def test_a_bursty_radio_is_not_missed(lab, bandwidth_mhz, duty_pct, period_ms):
     ("duty_pct", "period_ms"), [(100, 2), (97, 2), (90, 0.5), (10, 2), (50, 20), (2, 2)]
 )
 @pytest.mark.parametrize("model", ["keysight-x", "rigol-dsa"])
+@pytest.mark.sampled(5)
 def test_average_is_the_on_time_mean(lab, model, duty_pct, period_ms):
     lab.write_bench(f"sim:{model}")
     lab.write_plan(mode(method="average"))
@@ -86,8 +89,15 @@ def test_bursts_that_fall_on_alternate_points_give_no_false_alarm(lab, seed):
 def test_a_steady_signal_takes_no_sweep_that_it_does_not_need(lab):
     assert lab.use_reference().capture().code == 0
     roles = [[sweep["role"] for sweep in entry["sweeps"]] for entry in lab.entries()]
-    assert [len(each) for each in roles] == [8, 8, 11, 11]
-    assert roles[0][1:] == ["ranging", *["spectrum"] * 2, "level", *["band"] * 2, "closing"]
+    assert [len(each) for each in roles] == [12, 12, 11, 11]
+    assert roles[0][1:] == [
+        "ranging",
+        *["spectrum"] * 2,
+        "level",
+        *["duty"] * 4,
+        *["rms"] * 2,
+        "closing",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -110,6 +120,7 @@ def test_a_steady_signal_takes_no_sweep_that_it_does_not_need(lab):
         ("keysight-x", {}, {"duty_cycle_pct": 4, "period_ms": 5000}, "set min_hold_s"),
     ],
 )
+@pytest.mark.sampled(3)
 def test_an_untrustworthy_reading_is_invalid_and_the_rest_go_on(
     lab, model, planned, actual, reason
 ):

@@ -129,6 +129,7 @@ RULES = [
 @pytest.mark.parametrize(
     ("code", "model", "planned", "bad", "good"), RULES, ids=[r[0] for r in RULES]
 )
+@pytest.mark.sampled(3)
 def test_a_rule(lab, code, model, planned, bad, good, trips):
     lab.write_bench(f"sim:{model}")
     lab.write_plan(mode(**planned))

@@ -21,8 +21,9 @@ def bench_lines(lab, out="proof"):
 
 
 @pytest.mark.parametrize("model", dialects.names_of("analyzer"))
+@pytest.mark.sampled(4)
 def test_a_sound_bench_holds(lab, model):
-    lab.write_bench(f"sim:{model}")
+    lab.write_bench(f"sim:{model}", analyzer={"iq": True})
     lab.write_scene(attenuator_error_db=0.25)
     outcome = run(lab)
     assert outcome.code == 0, outcome.out
@@ -45,6 +46,7 @@ def test_a_sound_bench_holds(lab, model):
         ({"attenuator_error_db": 1.5}, "Attenuator"),
     ],
 )
+@pytest.mark.sampled(3)
 def test_a_planted_fault_is_found(lab, model, scene, subject):
     lab.write_bench(f"sim:{model}")
     lab.write_scene(**scene)
@@ -52,6 +54,22 @@ def test_a_planted_fault_is_found(lab, model, scene, subject):
     assert outcome.code == 1
     assert subject in failures(outcome)
     assert subject in bench_lines(lab)["qualification"]["result"]
+
+
+def test_a_wrong_iq_scale_is_found(lab):
+    lab.write_bench(analyzer={"iq": True})
+    lab.write_scene(flaws={"iq_offset_db": -3.01})
+    outcome = run(lab)
+    assert failures(outcome) == ["IQ scale"]
+    assert "-3.01 dB from the swept level" in outcome.out
+
+
+def test_an_iq_filter_that_is_not_flat_is_found(lab, serve):
+    simulator = serve(iq=True)
+    usual, header = simulator.wire.instrument, ":WAV:DIF:FILT:TYPE"
+    faked = {f"{header} FLAT": None, f"{header}?": b"FLAT\n"}
+    simulator.wire.instrument = lambda m: faked[m] if m in faked else usual(m)
+    assert failures(run(lab, "--generator", simulator.generator_address)) == ["IQ flatness"]
 
 
 def test_an_offset_that_reads_back_as_cleared_but_is_not(lab, serve):

@@ -71,7 +71,7 @@ def test_a_corrected_bench_and_plan(copy):
 
 
 def test_a_plan_that_asks_for_other_traces_is_invalid(copy):
-    copy.write_plan(mode(name="802.11g", method="average"), mode(name="new"))
+    copy.write_plan(mode(name="802.11g", method="peak"), mode(name="new"))
     outcome = mpe("replay", copy.out, "--plan", copy.plan)
     assert [row["verdict"] for row in outcome.rows] == ["INVALID"] * 2
     assert "no place for the readings of 802.11b" in outcome.err

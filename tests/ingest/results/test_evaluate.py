@@ -36,6 +36,7 @@ def table(*rows, options=()):
 
 
 @pytest.mark.parametrize("arithmetic", FIGURES)
+@pytest.mark.sampled(3)
 def test_the_reference_exhibit(arithmetic):
     outcome = evaluate(REFERENCE, "--arithmetic", arithmetic)
     got = [

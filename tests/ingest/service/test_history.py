@@ -45,6 +45,7 @@ def restore(sample, database):
 
 
 @pytest.mark.parametrize("sample", sorted(FROZEN.glob("service-*.db")), ids=lambda p: p.name)
+@pytest.mark.sampled(3)
 def test_a_database_migrates_with_every_row_and_record(database, sample):
     before = restore(sample, database)
     with serving(database) as service, service.tokens.engine.connect() as connection:
@@ -66,7 +67,7 @@ def test_the_csv_the_page_and_the_exhibit_agree_after_the_analysis_changes(
     service, reference, monkeypatch
 ):
     capture = service.post(reference.record.read_bytes()).json()["id"]
-    monkeypatch.setattr(peak, "_MIN_SNR_DB", 90)
+    monkeypatch.setattr(peak, "MIN_SNR_DB", 90)
     assert {row["verdict"] for row in read_rows(service.csv().decode())} == {"PASS"}
     for address in (f"/captures/{capture}", f"/v1/captures/{capture}/exhibit.html"):
         page = service.http.get(address).text

@@ -6,7 +6,7 @@ import pytest
 
 from tests.ingest.service.conftest import serving
 from tests.records import entries_of, resealed
-from tests.support import optional, unavailable
+from tests.support import optional, slow, unavailable
 
 QUIET = [
     "--disable-background-networking",
@@ -39,6 +39,7 @@ def unit(entries, number, serial, loss_db):
     return resealed([header, *rest])
 
 
+@slow
 def test_from_sign_in_to_a_drifting_station(page, reference, tmp_path):
     entries, requests, dialogs = entries_of(reference.record.read_bytes()), [], []
     page.on("request", lambda request: requests.append(request.url))

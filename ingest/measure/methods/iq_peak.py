@@ -1,0 +1,259 @@
+"""The `iq-peak` method: the true peak of a wide signal, from the analyzer's IQ samples.
+
+Makers scale their samples differently, and offsets may reach them unseen. So the level comes from
+the swept average, and the samples give only the crest above it.
+"""
+
+import math
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from drivers.analyzer.interface import AnalyzerLimits, IqSettings
+from ingest.measure import rbw
+from ingest.measure.checks import channel_check, iq_check, level_check, look
+from ingest.measure.evidence import Evidence
+from ingest.measure.measurement import Measurement
+from ingest.measure.method import Capabilities, Method
+from ingest.measure.methods import average, peak
+from ingest.measure.reasons import (
+    CONTINUOUS,
+    IQ_CLIPPED,
+    IQ_OVERFILLED,
+    IQ_SCALE,
+    IQ_TIGHT,
+    IQ_TOO_SHORT,
+    LEAK_TOO_STRONG,
+    NEEDS_OTHER_TRACES,
+    TOO_WEAK,
+    Untrusted,
+)
+from ingest.measure.result import Correction, Result
+from ingest.measure.signal.band import ChannelBand
+from ingest.measure.signal.emission import Emission
+from ingest.measure.signal.level import SCATTER_SIGMAS
+from ingest.measure.signal.noise import NOTED_NOISE_DB, added_in_voltage_db, noise_notes
+from ingest.measure.signal.samples import is_limited, summarize
+from ingest.measure.signal.timing import Timing
+from ingest.model.envelope import Envelope
+from ingest.model.sweep import Sweep
+
+MAX_APART_DB = 1.0  # between samples and sweep: the IQ path's flatness, and two attenuator steps
+_FILING_S = 0.105  # holds a Wi-Fi beacon, which comes every 102.4 ms
+_QUICK_S = 0.01  # holds a few frames, and a hundred thousand crests
+_NOISE_S = 1e-4
+_BANDWIDTH_RATIOS = (1.5, 2.0)  # over the signal's; cutting its skirts off makes its crests grow
+_HEADROOM_DB = 6.0  # for the estimate of the peak, which sweeps can put 3 dB low
+_LEAST_WIDTH_RATIO = (
+    0.75  # of the swept width; a narrower signal was cut by a filter of the IQ path
+)
+_ONLY_NOISE = 1.5  # times what noise usually adds; its highest crest varies that much
+_MODE_CHANGES_S = 1.0  # in and out; a real analyzer may take several times as long
+
+
+def lacks(limits: AnalyzerLimits, signal_hz: float) -> str:
+    """Return why the analyzer cannot take this signal's peak from IQ samples, or "" if it can."""
+    if limits.no_iq:
+        return f"the analyzer gives none: {limits.no_iq}"
+    if limits.no_rms:
+        return "the analyzer has no true RMS detector to give their level"
+    if signal_hz > limits.iq_bandwidth_hz:
+        return f"the analyzer's IQ bandwidth is only {limits.iq_bandwidth_hz / 1e6:g} MHz"
+    return ""
+
+
+def why_not(measurement: Measurement, emission: Emission) -> str:
+    """Return why this signal cannot be read from IQ samples, or "" if it can."""
+    limits = measurement.limits
+    if why := lacks(limits, emission.band.declared_hz):
+        return why
+    wait_s = max(Timing.of(view).wait_s for view in _views(measurement.evidence))
+    if wait_s > limits.longest_iq_s(_bandwidth_hz(limits, emission)):
+        return (
+            f"its highest level comes only every {wait_s:.2g} s, which the analyzer cannot record"
+        )
+    return ""
+
+
+def take(measurement: Measurement) -> None:
+    """Take the swept average, then the samples, with more attenuation while they are clipped."""
+    average.take_mean(measurement)
+    evidence = measurement.evidence
+    emission, limits = channel_check.judge(evidence), measurement.limits
+    average.judge(evidence)  # without a level, the samples are not worth the changes of mode
+    wait_s = max(Timing.of(view).wait_s for view in _views(evidence))
+    time_s = max(
+        _FILING_S if measurement.procedure.is_customary else _QUICK_S,
+        wait_s * (1 + 1 / look.PERIODS),
+    )
+    needed_dbm = level_check.highest_input_dbm(evidence, emission) + _HEADROOM_DB
+    steps_db = [db for db in limits.attenuations_db if db >= measurement.attenuation_db]
+    center_hz, bandwidth_hz = float(round(emission.center_hz)), _bandwidth_hz(limits, emission)
+    for attenuation_db in [
+        db for db in steps_db[:-1] if limits.reference_dbm(db) >= needed_dbm
+    ] + steps_db[-1:]:
+        wanted = IqSettings(
+            center_hz, bandwidth_hz, time_s, limits.reference_dbm(attenuation_db), attenuation_db
+        )
+        measurement.envelopes[:] = [replace(each, role="ranging") for each in measurement.envelopes]
+        if not _is_clipped(sample(measurement, wanted, "signal")):
+            break
+    beside_hz = center_hz + (-2 if center_hz > 3 * bandwidth_hz else 2) * bandwidth_hz
+    sample(
+        measurement,
+        replace(wanted, center_hz=beside_hz, time_s=max(_NOISE_S, 1000 / bandwidth_hz)),
+        "noise",
+    )
+
+
+def sample(
+    measurement: Measurement, wanted: IqSettings, role: Literal["signal", "noise"]
+) -> Envelope:
+    """Take IQ samples, and keep and return their envelope."""
+    assert measurement.analyzer
+    reply = measurement.analyzer.sample(wanted)
+    envelope = summarize(
+        [reply.samples], len(reply.samples), reply.rate_hz, measurement.band.width_hz
+    )
+    if role == "noise":  # only its mean is used
+        flat_dbm = np.full(2, envelope.mean_dbm)
+        envelope = replace(
+            envelope,
+            peaks_dbm=np.full(2, envelope.peak_dbm),
+            means_dbm=flat_dbm,
+            spectrum_dbm=flat_dbm - 3.01,
+        )
+    measurement.envelopes.append(
+        replace(
+            envelope,
+            role=role,
+            center_hz=reply.settings.center_hz,
+            bandwidth_hz=reply.settings.bandwidth_hz,
+            clipped=envelope.clipped or is_limited(reply.samples),
+            overloaded=reply.overloaded,
+            reference_dbm=reply.settings.reference_dbm,
+            attenuation_db=reply.settings.attenuation_db,
+        )
+    )
+    return measurement.envelopes[-1]
+
+
+def _is_clipped(envelope: Envelope) -> bool:
+    return envelope.clipped or bool(envelope.overloaded)
+
+
+def _bandwidth_hz(limits: AnalyzerLimits, emission: Emission) -> float:
+    """Return the widest useful bandwidth in which the analyzer's memory still holds a beacon."""
+    least_hz, most_hz = (
+        ratio * max(emission.band.width_hz, emission.measured_hz) for ratio in _BANDWIDTH_RATIOS
+    )
+    wanted_hz = min(max(limits.longest_iq_s(1.0) / _FILING_S, least_hz), most_hz)
+    return min(float(f"{wanted_hz:.2g}"), limits.iq_bandwidth_hz)
+
+
+def _views(evidence: Evidence) -> list[Sweep]:
+    """Return the zero-span sweeps on the peak detector that are tuned like the level check's."""
+    center_hz = level_check.reference(evidence).sweep.center_hz
+    return [
+        view
+        for view in evidence.of("opening", "look", "level", "closing")
+        if view.center_hz == center_hz
+    ]
+
+
+def judge(evidence: Evidence) -> Result:
+    """Return the swept average plus the samples' crest above their own, or raise `Untrusted`."""
+    emission, mean, envelope = (
+        channel_check.judge(evidence),
+        average.judge(evidence),
+        evidence.sampled(),
+    )
+    if envelope is None:
+        raise Untrusted(NEEDS_OTHER_TRACES(method="iq-peak"))
+    beside = evidence.sampled("noise")
+    noise_dbm = min(envelope.noise_dbm, beside.mean_dbm if beside else math.inf)
+    occupied_hz = iq_check.judge(envelope, evidence.band, noise_dbm)
+    _check_same_signal(evidence, emission, envelope, occupied_hz)
+    if (above_db := envelope.peak_dbm - noise_dbm - iq_check.NOISE_CREST_DB) < peak.MIN_SNR_DB:
+        raise Untrusted(TOO_WEAK(above_db=above_db, needed_db=peak.MIN_SNR_DB))
+    apart_db = _apart_db(evidence, envelope, mean)
+    corrections = [Correction("to the level of the swept average", -apart_db)]
+    crest_db, noise_db = envelope.peak_dbm - envelope.on_dbm, added_in_voltage_db(above_db)
+    if crest_db < min(_ONLY_NOISE * noise_db, NOTED_NOISE_DB):  # the envelope is constant
+        corrections.append(Correction("added by noise", -crest_db))
+    reading_dbm = envelope.peak_dbm + sum(correction.db for correction in corrections)
+    if envelope.reference_dbm is not None and reading_dbm > envelope.reference_dbm:
+        raise Untrusted(IQ_CLIPPED())  # the converter's range ends about there
+    channel_check.check_safe_input(evidence, reading_dbm)
+    views, review_notes = _views(evidence), list(mean.review_notes)
+    seen_dbm = max(level_check.signal_dbm(evidence, emission, view) for view in views)
+    if seen_dbm > reading_dbm and not emission.has_neighbour:
+        corrections.append(Correction("more in zero span", seen_dbm - reading_dbm))
+    if abs(apart_db) > MAX_APART_DB + SCATTER_SIGMAS * sum(mean.uncertainties_db):
+        review_notes.append(IQ_SCALE(apart_db=apart_db))
+    wait_s = max(seen.wait_s * (seen.wait_s > 2 * seen.gap_s) for seen in map(Timing.of, views))
+    if wait_s > envelope.time_s:
+        review_notes.append(IQ_TOO_SHORT(wait_s=wait_s, time_s=envelope.time_s))
+    is_tight = envelope.bandwidth_hz < _BANDWIDTH_RATIOS[0] * occupied_hz
+    return Result(
+        "iq-peak",
+        envelope.peak_dbm + sum(correction.db for correction in corrections),
+        (iq_check.peak_figure(envelope), mean.figures[0]),
+        (
+            *(note for note in mean.notes if note.code != CONTINUOUS.code),
+            *noise_notes(above_db),
+            *[IQ_TIGHT()] * is_tight,
+        ),
+        mean.uncertainties_db,
+        tuple(review_notes),
+        tuple(corrections),
+        duty=mean.duty,
+        watched_s=envelope.time_s,
+    )
+
+
+def _apart_db(evidence: Evidence, envelope: Envelope, mean: Result) -> float:
+    """Return the samples' own mean less the swept one.
+
+    Where both give a steady mean over all time, those are compared, and it does not matter whether
+    both resolve the same gaps.
+    """
+    is_steady = average.mean_error_db(envelope.means_dbm) < rbw.WANTED_ERROR_DB
+    if is_steady and evidence.of("mean") and mean.duty:
+        return envelope.mean_dbm - mean.reading_dbm - 10 * math.log10(mean.duty)
+    return envelope.on_dbm - mean.reading_dbm
+
+
+def _check_same_signal(
+    evidence: Evidence, emission: Emission, envelope: Envelope, occupied_hz: float
+) -> None:
+    """Raise `Untrusted` if the samples hold less than the swept signal, or a neighbour too."""
+    if sweeps := evidence.of("rms"):
+        low_hz, high_hz = evidence.power_average(sweeps).occupied_hz(*emission.edges_hz)
+        if occupied_hz < _LEAST_WIDTH_RATIO * (high_hz - low_hz):
+            raise Untrusted(IQ_OVERFILLED(mhz=occupied_hz / 1e6))
+    if (
+        added_db := rbw.leak_db(evidence, emission, envelope.bandwidth_hz, peak=True)
+    ) > rbw.MAX_LEAK_DB:
+        raise Untrusted(LEAK_TOO_STRONG(added_db=added_db))
+
+
+def _obstacle(capabilities: Capabilities, band: ChannelBand) -> str:
+    why = lacks(capabilities.analyzer, band.declared_hz) if capabilities.analyzer else ""
+    return why and f"needs IQ samples, and {why}. Use auto, or another analyzer"
+
+
+METHOD = Method(
+    name="iq-peak",
+    instrument="analyzer",
+    gives_peak=True,
+    take=take,
+    judge=judge,
+    needs=("duty",),
+    description="iq-peak is the highest level of the envelope of the analyzer's IQ samples, "
+    "interpolated, in a bandwidth that holds the signal. The samples' mean is set to the average "
+    "that the RMS detector measured. No published procedure is claimed for it",
+    usual_s=average.METHOD.usual_s + _MODE_CHANGES_S,
+    obstacle=_obstacle,
+)
