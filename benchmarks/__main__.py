@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import bench, offline, service, signals, sweep
+from benchmarks import bench, offline, recording, service, signals, sweep
 
 BENCHMARKS = {
     "sweep": sweep.one_sweep,
@@ -15,6 +15,7 @@ BENCHMARKS = {
     "station": bench.station,
     "evaluate": offline.evaluate,
     "replay": offline.replay,
+    "recording": recording.recording,
     "help": offline.start_up,
     "growth": offline.growth,
     "service": service.service,

@@ -27,7 +27,7 @@ def one_reading(folder, procedure, model, method, signal, bandwidth_mhz, seed):
     """Return the error in dB, the sweep time, and the number of sweeps."""
     folder.mkdir()
     lab = Lab(folder)
-    lab.procedure = procedure
+    lab.procedure, lab.iq = procedure, True
     if method == "average":  # 15 dBm is then the mean, and not the peak
         signal = {key.replace("power_dbm", "average_dbm"): value for key, value in signal.items()}
     lab.write_bench(f"sim:{model}")
@@ -36,6 +36,7 @@ def one_reading(folder, procedure, model, method, signal, bandwidth_mhz, seed):
     row, sweeps = lab.measure(), lab.entries()[0]["sweeps"]
     assert row["verdict"] == "PASS", (signal, row["notes"])
     time_s = sum(sweep["sweep_time_s"] * sweep["count"] for sweep in sweeps)
+    time_s += sum(envelope["time_s"] for envelope in lab.entries()[0]["envelopes"])
     return float(row["output_dbm"]) - 15, time_s, sum(sweep["count"] for sweep in sweeps)
 
 
