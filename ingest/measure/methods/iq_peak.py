@@ -13,7 +13,7 @@ import numpy as np
 from drivers.analyzer.interface import AnalyzerLimits, IqSettings
 from ingest.measure import rbw
 from ingest.measure.checks import channel_check, iq_check, level_check, look
-from ingest.measure.evidence import Evidence
+from ingest.measure.evidence import Evidence, total_time_s
 from ingest.measure.measurement import Measurement
 from ingest.measure.method import Capabilities, Method
 from ingest.measure.methods import average, peak
@@ -209,7 +209,7 @@ def judge(evidence: Evidence) -> Result:
         tuple(review_notes),
         tuple(corrections),
         duty=mean.duty,
-        watched_s=envelope.time_s,
+        watched_s=envelope.time_s + total_time_s(views),
     )
 
 

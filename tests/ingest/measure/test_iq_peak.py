@@ -75,7 +75,7 @@ def test_the_level_is_the_sweeps_and_the_crest_the_samples(scale_db):
     assert (bool(result.review_notes), result.may_understate_db, result.watched_s) == (
         abs(scale_db) > 1,
         0,
-        0.1,
+        pytest.approx(0.4),
     )
 
 
@@ -191,7 +191,7 @@ def test_filing_holds_a_beacon(lab, model):
         "PASS",
         pytest.approx(18, abs=0.2),
     )
-    assert float(row["watched_s"]) > 0.1024
+    assert lab.entries()[0]["envelopes"][0]["time_s"] > 0.1024
 
 
 def test_an_offset_in_the_iq_mode_changes_no_number(lab):
