@@ -19,6 +19,7 @@ _SAMPLE_BYTES = 8
 _SLOWEST_SAMPLES_PER_S = 100e3  # a fifth of what public drivers report for long records
 _TRIAL_S = 1e-4
 _MIN_READBACK_RATIO = 0.99
+_LAST_SAMPLES = 500
 _MAX_VOLTS = 1e3  # a block that is out of step, or in the other byte order, holds wilder numbers
 
 
@@ -211,4 +212,7 @@ class IqMode:
             ):
                 raise ValueError("the samples are garbled")
             pieces.append(volts.view("<c8"))
-        return np.concatenate(pieces)
+        samples = np.concatenate(pieces)
+        if np.count_nonzero(samples) < len(samples) / 2 or not samples[-_LAST_SAMPLES:].imag.any():
+            raise ValueError("the samples are partly empty")  # noise is never exactly 0 for long
+        return samples

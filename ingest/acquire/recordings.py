@@ -66,6 +66,7 @@ def envelope_of(recording: Recording, unit_dbm: float, signal_hz: float = 0.0) -
         "mean_dbm",
         "on_dbm",
         "off_dbm",
+        "dc_dbm",
     )
     levels = {
         name: getattr(own, name) + round(unit_dbm, 3)

@@ -74,8 +74,8 @@ def _checks_made(judged: ChannelResult) -> Iterator[str]:
         return
     if METHODS[judged.result.method].gives_peak:
         yield (
-            "For a peak, the analyzer watched the signal without a break for at least 2 s, and no "
-            "reading is below what it saw."
+            "For a peak, the analyzer watched the signal without a break for at least 2 s, and the "
+            "reading was checked against what it saw."
         )
     if "customary" in roles:
         yield (

@@ -114,9 +114,28 @@ IQ_SCALE = Reason(
 )
 IQ_TOO_SHORT = Reason(
     "iq-too-short",
-    "zero span shows stronger bursts up to {wait_s:.2g} s apart, and the IQ samples last "
-    "{time_s:.2g} s",
+    "zero span shows a burst {db:.1f} dB stronger than any in the IQ samples, which was added",
     "use band-peak with min_hold_s, or a peak power sensor",
+)
+DC_LINE = Reason(
+    "dc-offset",
+    "a steady line at the recording's centre is only {below_db:.0f} dB under the signal",
+    "if it is the receiver's DC offset, remove it, or tune beside the channel",
+)
+STRAY_PEAK = Reason(
+    "stray-peak",
+    "the peak is a glitch, or a signal beside the channel",
+    "cut it out of the recording",
+)
+FEW_CRESTS = Reason(
+    "few-crests",
+    "the radio is on for only {on_us:.3g} us, too short to show its peak",
+    "record for longer",
+)
+TOO_NARROW = Reason(
+    "too-narrow",
+    "the signal is only {occupied_mhz:.3g} MHz wide, so the receiver's filter may have cut it",
+    "widen that, or correct bandwidth_mhz",
 )
 UNIT_SCALE = Reason(
     "unit-scale",

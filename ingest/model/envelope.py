@@ -33,6 +33,9 @@ class Envelope:
     on_dbm: Decibels  # the mean inside bursts
     off_dbm: Decibels | None  # the mean inside gaps, if there are any
     resolution_s: Positive  # shorter gaps count as time on
+    dc_dbm: Decibels | None = None  # the power of the samples' mean
+    peak_spectrum_dbm: Array | None = None  # of the few samples around the largest, on any scale
+    zero_span_dbm: Array | None = None  # the maxima in time bins, in the level check's filter
     clipped: bool = False
     overloaded: bool | None = None
     reference_dbm: Decibels | None = None
@@ -56,6 +59,12 @@ class Envelope:
         return np.fft.fftshift(np.fft.fftfreq(len(self.spectrum_dbm), 1 / self.rate_hz)).astype(
             float
         )
+
+    @property
+    def line_dbm(self) -> float:
+        """The power of a line at the centre that stays on in the gaps, like a DC offset."""
+        levels_dbm = (self.dc_dbm, self.off_dbm) if self.dc_dbm is not None else (-MAX_DB,)
+        return min(dbm for dbm in levels_dbm if dbm is not None)
 
     @property
     def noise_dbm(self) -> float:

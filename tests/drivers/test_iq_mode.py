@@ -156,3 +156,18 @@ def test_a_setting_that_does_not_take_is_an_error(header):
         bench.wire.fault = lambda _, m: "ignore" if m.startswith(header) and "?" not in m else None
         with pytest.raises(InstrumentError, match="did not take"):
             analyzer.sample(IqSettings(2440e6, 10e6, 1e-3, 10, 20))
+
+
+@pytest.mark.parametrize("emptied", [slice(-2000, None), slice(1, None, 2), slice(2, 30_000)])
+def test_samples_that_are_partly_empty_are_an_error(emptied):
+    with connected("keysight-x") as (bench, analyzer):
+        sampler, acquire = bench.analyzer.sampler, bench.analyzer.sampler.acquire
+
+        def partly():
+            time_s = acquire()
+            sampler.volts()[emptied] = 0
+            return time_s
+
+        sampler.acquire = partly
+        with pytest.raises(InstrumentError, match="partly empty"):
+            analyzer.sample(WANTED)

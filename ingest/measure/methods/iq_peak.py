@@ -32,9 +32,9 @@ from ingest.measure.reasons import (
 from ingest.measure.result import Correction, Result
 from ingest.measure.signal.band import ChannelBand
 from ingest.measure.signal.emission import Emission
-from ingest.measure.signal.level import SCATTER_SIGMAS
+from ingest.measure.signal.level import OFF_BELOW_DB, SCATTER_SIGMAS
 from ingest.measure.signal.noise import NOTED_NOISE_DB, added_in_voltage_db, noise_notes
-from ingest.measure.signal.samples import is_limited, summarize
+from ingest.measure.signal.samples import is_limited, summarize, through_filter
 from ingest.measure.signal.timing import Timing
 from ingest.model.envelope import Envelope
 from ingest.model.sweep import Sweep
@@ -45,6 +45,10 @@ _QUICK_S = 0.01  # holds a few frames, and a hundred thousand crests
 _NOISE_S = 1e-4
 _BANDWIDTH_RATIOS = (1.5, 2.0)  # over the signal's; cutting its skirts off makes its crests grow
 _HEADROOM_DB = 6.0  # for the estimate of the peak, which sweeps can put 3 dB low
+_CLIPS_WITHIN_DB = 1.0  # of the reference level, where the converter's range ends
+_LONGER = 16  # the ratio of the two times whose highest crests are compared
+_SPREADS = 3  # the crests of noise grow by less than this many times their spread
+_SETTLING = 64  # samples at the start, which a filter may spoil
 _LEAST_WIDTH_RATIO = (
     0.75  # of the swept width; a narrower signal was cut by a filter of the IQ path
 )
@@ -113,9 +117,14 @@ def sample(
     """Take IQ samples, and keep and return their envelope."""
     assert measurement.analyzer
     reply = measurement.analyzer.sample(wanted)
-    envelope = summarize(
-        [reply.samples], len(reply.samples), reply.rate_hz, measurement.band.width_hz
-    )
+    samples = reply.samples[_SETTLING:]
+    envelope = summarize([samples], len(samples), reply.rate_hz, measurement.band.width_hz)
+    envelope = replace(envelope, peak_spectrum_dbm=None)
+    for level in measurement.evidence.of("level")[-1:] if role == "signal" else ():
+        offset_hz = level.center_hz - wanted.center_hz
+        envelope = replace(
+            envelope, zero_span_dbm=through_filter(samples, reply.rate_hz, offset_hz, level.rbw_hz)
+        )
     if role == "noise":  # only its mean is used
         flat_dbm = np.full(2, envelope.mean_dbm)
         envelope = replace(
@@ -130,7 +139,7 @@ def sample(
             role=role,
             center_hz=reply.settings.center_hz,
             bandwidth_hz=reply.settings.bandwidth_hz,
-            clipped=envelope.clipped or is_limited(reply.samples),
+            clipped=envelope.clipped or is_limited(samples),
             overloaded=reply.overloaded,
             reference_dbm=reply.settings.reference_dbm,
             attenuation_db=reply.settings.attenuation_db,
@@ -183,18 +192,21 @@ def judge(evidence: Evidence) -> Result:
     if crest_db < min(_ONLY_NOISE * noise_db, NOTED_NOISE_DB):  # the envelope is constant
         corrections.append(Correction("added by noise", -crest_db))
     reading_dbm = envelope.peak_dbm + sum(correction.db for correction in corrections)
-    if envelope.reference_dbm is not None and reading_dbm > envelope.reference_dbm:
-        raise Untrusted(IQ_CLIPPED())  # the converter's range ends about there
+    if (
+        envelope.reference_dbm is not None
+        and reading_dbm > envelope.reference_dbm - _CLIPS_WITHIN_DB
+    ):
+        raise Untrusted(IQ_CLIPPED())
     channel_check.check_safe_input(evidence, reading_dbm)
     views, review_notes = _views(evidence), list(mean.review_notes)
     seen_dbm = max(level_check.signal_dbm(evidence, emission, view) for view in views)
-    if seen_dbm > reading_dbm and not emission.has_neighbour:
+    if missed_db := _missed_db(envelope, seen_dbm + apart_db, total_time_s(views)):
+        corrections.append(Correction("a stronger burst in zero span", missed_db))
+        review_notes.append(IQ_TOO_SHORT(db=missed_db))
+    elif seen_dbm > reading_dbm and not emission.has_neighbour:
         corrections.append(Correction("more in zero span", seen_dbm - reading_dbm))
     if abs(apart_db) > MAX_APART_DB + SCATTER_SIGMAS * sum(mean.uncertainties_db):
         review_notes.append(IQ_SCALE(apart_db=apart_db))
-    wait_s = max(seen.wait_s * (seen.wait_s > 2 * seen.gap_s) for seen in map(Timing.of, views))
-    if wait_s > envelope.time_s:
-        review_notes.append(IQ_TOO_SHORT(wait_s=wait_s, time_s=envelope.time_s))
     is_tight = envelope.bandwidth_hz < _BANDWIDTH_RATIOS[0] * occupied_hz
     return Result(
         "iq-peak",
@@ -211,6 +223,24 @@ def judge(evidence: Evidence) -> Result:
         duty=mean.duty,
         watched_s=envelope.time_s + total_time_s(views),
     )
+
+
+def _missed_db(envelope: Envelope, seen_dbm: float, seen_s: float) -> float:
+    """Return how far zero span rose above the samples in the same filter, unless crests explain it.
+
+    The highest crest grows with time. The samples show by how much, for a time 16 times as long.
+    """
+    if (bins_dbm := envelope.zero_span_dbm) is None:
+        return 0.0
+    longer_dbm = np.maximum.reduceat(bins_dbm, np.arange(0, len(bins_dbm), _LONGER))
+    brief_dbm, usual_dbm = (
+        float(np.median(dbm[dbm > dbm.max() - OFF_BELOW_DB])) for dbm in (bins_dbm, longer_dbm)
+    )
+    highest_dbm = float(bins_dbm.max())
+    # The crests of one repeated frame stop growing within the samples.
+    growth_db = max(min(usual_dbm - brief_dbm, _SPREADS * (highest_dbm - usual_dbm)), 0)
+    grown_dbm = usual_dbm + growth_db * math.log(_LONGER * seen_s / envelope.time_s + 1, _LONGER)
+    return seen_dbm - highest_dbm if seen_dbm > max(grown_dbm, highest_dbm) + MAX_APART_DB else 0.0
 
 
 def _apart_db(evidence: Evidence, envelope: Envelope, mean: Result) -> float:

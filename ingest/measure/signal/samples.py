@@ -20,6 +20,7 @@ _FLOOR_MW = 1e-30  # so that zeros have a level
 _REACH, _STEPS = 16, 16  # samples to each side; points a sample, which miss 0.03 dB at most
 _CANDIDATE_SHARE = 0.5  # of the highest power so far; a crest's nearest sample is no lower
 _CANDIDATES = 2048  # from one chunk: the highest sample in each of so many parts
+_AT_PEAK = 64  # samples around the largest, whose spectrum says whose it is
 _SEGMENTS = 2048  # spread over the bursts, give the spectrum; but no chunk gives under four
 _MAX_CELLS = 4_000_000  # over which the power is averaged to find gaps; more would be slow
 _MAX_FADED = 0.03  # the share of such cells that modulation alone puts 10 dB down
@@ -27,6 +28,9 @@ _CREST_DB = 5.0  # what such a cell of noise or OFDM often lies above the typica
 _KEY_SHIFT, _KEYS_PER_DB = 21, 4 / 3.0103  # a float's top bits sort it into quarters of an octave
 _KEYS = 1 << (31 - _KEY_SHIFT)
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_RAILS_APART = 0.025  # two's complement, a DC offset and I/Q balance move them a little
+_LEAST_RAIL_STEPS = 127  # no converter has fewer; a weak signal repeats its few values anyway
+_CORNER = 1.2  # times the rail's power; a constant envelope that is cut by less keeps its true peak
 _SAME = 1e-6  # two values this near are one value, but for rounding
 
 
@@ -55,16 +59,15 @@ def summarize(
     cell = max(min(cell, _CHUNK // 64, count // 16), count // _MAX_CELLS, 2)
     bins, gaps = _Bins(count), _Gaps(cell)
     spectrum_mw, weight = np.zeros(min(_SPECTRUM_BINS, 1 << int(math.log2(count / 2)))), _FLOOR_MW
-    extremes = np.zeros(4)  # of I, -I, Q and -Q
+    rails, total = _Rails(), 0j
     for samples in _even(chunks, _CHUNK // cell * cell or cell):
         squares = np.square(samples.view(np.float32))
         powers = squares[::2] + squares[1::2]
         bins.add(samples, powers)
         gaps.add(powers)
         weight += _add_spectrum(spectrum_mw, samples, powers, max(_SEGMENTS * _CHUNK // count, 4))
-        near_rail = samples[_highest_in_parts(squares) // 2]
-        parts = near_rail.real, -near_rail.real, near_rail.imag, -near_rail.imag
-        extremes = np.maximum(extremes, [part.max() for part in parts])
+        rails.add(samples)
+        total += complex(samples.sum())
     mean_mw = bins.sums.sum() / count
     on_mw, off_mw = gaps.levels_mw()
     return Envelope(
@@ -79,7 +82,29 @@ def summarize(
         on_dbm=float(_dbm(mean_mw if off_mw is None else on_mw or mean_mw)),
         off_dbm=None if off_mw is None else float(_dbm(off_mw)),
         resolution_s=cell / rate_hz,
-        clipped=_hits_rails(extremes, bins.sample_peak, step, rail),
+        clipped=rails.are_hit(bins.sample_peak, step, rail),
+        dc_dbm=float(_dbm(abs(total / count) ** 2)),
+        peak_spectrum_dbm=_dbm(
+            np.abs(
+                np.fft.fftshift(np.fft.fft(bins.at_peak * np.hanning(len(bins.at_peak)), _AT_PEAK))
+            )
+            ** 2
+        ),
+    )
+
+
+def through_filter(samples: Samples, rate_hz: float, offset_hz: float, rbw_hz: float) -> Floats:
+    """Return the maxima, in 256 time bins, that zero span would show of these samples."""
+    size, margin = min(1 << 14, len(samples)), math.ceil(2 * rate_hz / rbw_hz)
+    blocks = np.lib.stride_tricks.sliding_window_view(samples, size)[:: max(size - 2 * margin, 1)]
+    gain = np.exp2(-2 * ((np.fft.fftfreq(size, 1 / rate_hz) - offset_hz) / rbw_hz) ** 2).astype(
+        np.float32
+    )
+    powers = np.concatenate(
+        [np.abs(np.fft.ifft(np.fft.fft(block) * gain)[margin:-margin]) ** 2 for block in blocks]
+    )
+    return _dbm(
+        np.maximum.reduceat(powers, np.linspace(0, len(powers), 256, endpoint=False).astype(int))
     )
 
 
@@ -122,7 +147,7 @@ class _Bins:
         self.edges = np.linspace(0, count, min(_TIME_BINS, count // 2) + 1).astype(int)
         self.peaks, self.sums = np.zeros((2, len(self.edges) - 1))
         self.sample_peak, self._done, self._kernel = 0.0, 0, _kernel()
-        self._tail = np.zeros(0, np.complex64)
+        self._tail, self.at_peak = np.zeros(0, np.complex64), np.zeros(_AT_PEAK, np.complex64)
 
     def add(self, samples: Samples, powers: Powers) -> None:
         first, last = (
@@ -133,7 +158,12 @@ class _Bins:
             slice(first, last + 1),
         )
         peaks = np.maximum.reduceat(powers, starts)
-        self.sample_peak = max(self.sample_peak, float(peaks.max()))
+        if peaks.max() > self.sample_peak:
+            padded = np.pad(samples, _AT_PEAK // 2)
+            self.sample_peak, self.at_peak = (
+                float(peaks.max()),
+                padded[powers.argmax() :][:_AT_PEAK],
+            )
         self.peaks[span] = np.maximum(self.peaks[span], peaks)
         self.sums[span] += np.add.reduceat(powers, starts)
         least = _CANDIDATE_SHARE * self.sample_peak
@@ -212,20 +242,32 @@ def _add_spectrum(spectrum_mw: Floats, samples: Samples, powers: Powers, most: i
     return float(strengths[chosen].sum())
 
 
-def _hits_rails(extremes: Floats, peak: float, step: float, rail: float) -> bool:
-    """Return whether I or Q was cut off, going by their highest and lowest values.
+class _Rails:
+    """The highest and the lowest values of I and of Q, and how often each was reached."""
 
-    The type's own limit is a rail. So is any value at which three of the four stop, if samples
-    reach into the corners beyond it, as a constant envelope does not.
-    """
-    highest = float(extremes.max())
-    if highest >= rail * (1 - _SAME):
-        return peak > 1.02 * highest**2
-    steps = highest / step if step else math.inf
-    # Two's complement reaches one step further down than up, also in the low bits of a wider type.
-    at_rail = np.count_nonzero(
-        extremes
-        >= highest * (1 - _SAME)
-        - (highest / 127 if step and math.log2(max(round(steps), 1)) % 1 == 0 else 0)
-    )
-    return bool(steps >= 127 and at_rail >= 3 and peak > 1.2 * highest**2)
+    def __init__(self) -> None:
+        self._extremes, self._counts = np.zeros(4), np.zeros(4)
+
+    def add(self, samples: Samples) -> None:
+        for number, part in enumerate(map(np.ascontiguousarray, (samples.real, samples.imag))):
+            for rail, value in ((2 * number, part.max()), (2 * number + 1, part.min())):
+                if abs(value) >= self._extremes[rail]:
+                    earlier = self._counts[rail] * (abs(value) == self._extremes[rail])
+                    self._extremes[rail] = abs(value)
+                    self._counts[rail] = earlier + np.count_nonzero(part == value)
+
+    def are_hit(self, peak: float, step: float, rail: float) -> bool:
+        """Return whether I or Q was cut off. `peak` is the highest power of any sample.
+
+        The type's own limit is a rail. So is a value at which three of the four repeatedly stop, if
+        samples reach into the corners beyond it, as a constant envelope does not.
+        """
+        highest = float(self._extremes.max())
+        if highest >= rail * (1 - _SAME):
+            return peak > (1 + _RAILS_APART) * highest**2
+        at_rail = (self._extremes >= (1 - _RAILS_APART) * highest) & (self._counts > 1)
+        return bool(
+            highest >= _LEAST_RAIL_STEPS * step
+            and at_rail.sum() >= 3
+            and peak > _CORNER * highest**2
+        )

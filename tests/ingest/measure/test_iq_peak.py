@@ -90,8 +90,8 @@ def test_steady_means_are_compared_over_all_time_and_others_while_on():
 @pytest.mark.parametrize(
     ("changes", "code"),
     [
-        ({"reference_dbm": 8.1}, ""),
-        ({"reference_dbm": 7.9}, "iq-clipped"),
+        ({"reference_dbm": 9.1}, ""),
+        ({"reference_dbm": 8.9}, "iq-clipped"),
         ({"crest_db": 30.5, "reference_dbm": 40.0}, "over-safe-input"),
         ({"width_hz": 14.5e6}, ""),
         ({"width_hz": 13e6}, "iq-overfilled"),
@@ -120,12 +120,21 @@ def test_a_tight_bandwidth_is_noted(bandwidth_hz, is_noted):
     noted(iq_peak(envelope(bandwidth_hz=bandwidth_hz)), "iq-tight", is_noted)
 
 
-@pytest.mark.parametrize(("every", "is_missed"), [(45, False), (55, True)])
-def test_a_beacon_that_is_rarer_than_the_samples_last_needs_review(every, is_missed):
-    look = zero_span("look", np.full(1001, 8 + db(passed(0, 18e6, 3e6))), sweep_time_s=2)
-    result = iq_peak(envelope(), taken=[changed(look, slice(0, None, every), 3), *sweeps()])
-    noted(result, "iq-too-short", is_missed)
-    assert bool(result.review_notes) == is_missed
+@pytest.mark.parametrize(
+    ("growth_db", "stronger_db", "added_db"), [(0, 0.9, 0), (0, 1.1, 1.1), (1, 3, 0), (1, 3.3, 2.8)]
+)
+def test_a_burst_that_zero_span_met_and_the_samples_missed(growth_db, stronger_db, added_db):
+    """2.3 s is 16 to the power of 2.13 sixteenths of the samples' 0.1 s."""
+    in_filter_dbm = 8 + db(passed(0, 18e6, 3e6))
+    look = zero_span("look", np.full(1001, in_filter_dbm), sweep_time_s=2)
+    bins_dbm = 0.5 + in_filter_dbm - np.resize([0] + [growth_db] * 15, 256)
+    bins_dbm[0] += growth_db / 2
+    result = iq_peak(
+        envelope(0.5, zero_span_dbm=bins_dbm), taken=[changed(look, 9, stronger_db), *sweeps()]
+    )
+    assert result.reading_dbm == pytest.approx(8 + added_db, abs=0.02)
+    noted(result, "iq-too-short", bool(added_db))
+    assert bool(result.review_notes) == bool(added_db)
 
 
 def test_the_peak_is_no_lower_than_zero_span():
@@ -192,6 +201,20 @@ def test_filing_holds_a_beacon(lab, model):
         pytest.approx(18, abs=0.2),
     )
     assert lab.entries()[0]["envelopes"][0]["time_s"] > 0.1024
+
+
+@pytest.mark.sampled(2)
+@pytest.mark.parametrize(
+    "bursts",
+    [
+        {"on_ms": 2, "off_ms": 1.2, "lead_ms": 2, "lead_db": 1.5, "lead_every": 100},
+        {"on_ms": [0.1, 1], "off_ms": [0.1, 20], "lead_ms": 0.2, "lead_db": 3, "lead_every": 40},
+    ],
+)
+def test_a_beacon_that_is_rarer_than_the_samples_last_is_not_lost(lab, bursts):
+    row = read(lab, "keysight-x", radio("wifi-ofdm-20", **bursts), procedure="filing")
+    highest_dbm = float(row["output_dbm"]) + float(row["may_understate_db"] or 0)
+    assert highest_dbm > 15 + bursts["lead_db"] - 0.6
 
 
 def test_an_offset_in_the_iq_mode_changes_no_number(lab):

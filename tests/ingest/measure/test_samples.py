@@ -8,7 +8,7 @@ import pytest
 from ingest.measure.checks import iq_check
 from ingest.measure.reasons import Untrusted
 from ingest.measure.signal.band import ChannelBand
-from ingest.measure.signal.samples import is_limited, summarize
+from ingest.measure.signal.samples import is_limited, summarize, through_filter
 from tests.reason_codes import assert_reason
 from tests.recordings import CENTER_HZ, RATE_HZ, gate, noise, true_peak_db
 from tests.traces import db, mw
@@ -86,6 +86,8 @@ SINE = np.exp(2j * np.pi * np.arange(4000) / 40)
         (SINE, {}, False),
         (saturated(noise(20_000), -2, 2), {}, True),
         (saturated(2 * SINE, -1, 1), {}, True),
+        (saturated(stepped(200 * SINE), -128, 127) / 128, {}, True),
+        (saturated(noise(20_000), -2, 2) + 0.01, {}, True),
         (saturated(stepped(1000 * noise(20_000)), -2048, 2047), {"step": 1, "rail": 32767}, True),
         (
             16 * saturated(stepped(1000 * noise(20_000)), -2048, 2047),
@@ -100,6 +102,15 @@ SINE = np.exp(2j * np.pi * np.arange(4000) / 40)
 )
 def test_samples_that_stop_at_a_rail_are_clipped(samples, options, clipped):
     assert envelope_of(samples, **options).clipped == clipped
+
+
+def test_a_filter_is_that_of_zero_span():
+    """A Gaussian filter is 3.01 dB down at half its width from its centre."""
+    carrier = np.exp(2j * np.pi * 0.1 * np.arange(50_000)).astype(np.complex64)
+    levels_dbm = [through_filter(carrier, RATE_HZ, hz, 3e6) for hz in (2.5e6, 1e6, -0.5e6)]
+    assert np.array(levels_dbm) == pytest.approx(
+        np.outer([0, -3.01, -12.04], np.ones(256)), abs=0.01
+    )
 
 
 def test_a_flat_top_is_a_limit_and_a_noisy_carrier_is_none():

@@ -263,3 +263,37 @@ def test_an_iq_tar_that_was_scaled_to_1_volt_needs_review(lab):
         True,
     )
     assert 13.01 - 15 + 20 <= float(lab.results[0]["output_dbm"]) < 19
+
+
+TIME = np.arange(40_000)
+FSK = 0.3 * np.exp(1j * (8 * np.sin(TIME / 80) + TIME / 77)) + 1e-4 * noise(40_000, 1, 2)
+BLIP = np.exp(0.7j * TIME) * np.exp(-(((TIME - 999) / 5) ** 2))
+
+
+@pytest.mark.parametrize(
+    ("samples", "planned", "code"),
+    [
+        (FSK, {}, ""),
+        (FSK + 0.04, {}, ""),
+        (FSK + 0.07, {}, "dc-offset"),
+        (0.01 + 1e-4 * noise(40_000, 1), {}, "dc-offset"),
+        (FSK * gate(40_000, 400, 3600) + 0.1, {"method": "average"}, "dc-offset"),
+        (0.3 * gate(40_000, 2000, 2000) + 1e-4 * noise(40_000, 1), {"method": "average"}, ""),
+        (FSK + BLIP, {}, "stray-peak"),
+        (FSK + BLIP, {"method": "average"}, ""),
+        (FSK + 3 * (TIME == 9), {}, "stray-peak"),
+        (FSK + 0.012 * noise(40_000, 1, 3), {}, ""),
+        (FSK + 0.04 * noise(40_000, 1, 3), {}, "noise"),
+        (0.1 * noise(40_000, 0.2), {"bandwidth_mhz": 12}, ""),
+        (0.1 * noise(40_000, 0.2), {"bandwidth_mhz": 13}, "too-narrow"),
+        (0.1 * noise(1800), {"bandwidth_mhz": 17}, ""),
+        (0.1 * noise(1300), {"bandwidth_mhz": 17}, "few-crests"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_puts_a_recording_in_doubt(lab, samples, planned, code):
+    lab.write_plan(mode(**{"bandwidth_mhz": 1} | planned))
+    imported(lab, write_sigmf(lab.folder / "m", samples), "--full-scale-dbm", 0)
+    row = lab.results[0]
+    assert row["verdict"] == ("REVIEW" if code else "PASS"), row["notes"]
+    assert_reason(row, code or "imported")
