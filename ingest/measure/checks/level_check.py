@@ -171,9 +171,9 @@ def check_range(evidence: Evidence, emission: Emission) -> None:
 def check_steady(evidence: Evidence, emission: Emission, gives_peak: bool) -> None:
     """Raise `Untrusted` unless the level lasted from the first sweep to the last.
 
-    A filing's peak takes seconds, and is the highest of all its sweeps, so it may droop further.
+    A filing's `peak` takes seconds, and is the highest of all its sweeps, so it may droop further.
     """
-    may_droop = gives_peak and evidence.run.procedure == "filing"
+    may_droop = gives_peak and evidence.run.procedure == "filing" and bool(evidence.of("peak"))
     closing = evidence.of("closing")
     if not closing or _missed_bursts(emission, closing[-1]):
         raise Untrusted(LEVEL_FELL(by=""))

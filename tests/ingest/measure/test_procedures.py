@@ -54,6 +54,15 @@ def test_the_higher_of_the_marker_and_zero_span_is_the_peak(marker_dbm, agrees):
     assert bool(result.review_notes) != agrees
 
 
+@pytest.mark.parametrize("run", [FILING, sitting(procedure="quick")])
+def test_only_a_filings_peak_in_one_filter_may_droop_over_half_a_db(run):
+    narrow = instead(test_peak.narrow(), zero_span("closing", -0.9))
+    check(judged(narrow, "peak", 1, run), "" if run is FILING else "level-fell")
+    wide = test_peak.wide()
+    wide[4] = changed(wide[4], slice(None), -0.9)
+    check(judged(wide, "band-peak", 20, run), "level-fell")
+
+
 def test_the_marker_stays_on_the_signal():
     sweeps = markers(0, (20, 0, 4.4e6), rbw_hz=1e6)
     result = filed([*test_peak.narrow(width_hz=0.05e6, rbw_hz=1e6), *sweeps])
