@@ -22,7 +22,6 @@ from ingest.measure.reasons import (
 from ingest.measure.result import Result
 from ingest.measure.signal.band import ChannelBand
 from ingest.measure.signal.emission import MIN_SNR_DB
-from ingest.measure.signal.level import MISSED_DB
 from ingest.measure.signal.noise import added_in_voltage_db, noise_notes
 from ingest.model.envelope import Envelope
 from ingest.model.reading import Reading
@@ -32,6 +31,7 @@ from mpecore.units import dbm_to_mw
 _MAX_NOISE_DB = 2.0  # on a peak; the estimate of the noise may be the signal's own skirts
 _LEAST_WIDTH_SHARE = 0.4  # of the declared bandwidth, which may be the channel's spacing
 _CARRIER_BINS = 8  # of the spectrum; a narrower signal is a carrier, which no filter has cut
+_LIKE_NOISE_DB = 3.0  # a smaller crest is bounded, and comes round in a few symbols
 _LEAST_CRESTS = 1000  # the highest of fewer lies over 2 dB under that of a long run of OFDM
 
 
@@ -87,7 +87,7 @@ def _doubts(envelope: Envelope, band: ChannelBand, occupied_hz: float) -> Iterat
 def _peak_doubts(envelope: Envelope, band: ChannelBand, occupied_hz: float) -> Iterator[Note]:
     """Yield what suggests that the recording's highest level is not the radio's peak."""
     on_s = envelope.duty * envelope.time_s
-    if envelope.peak_dbm > envelope.on_dbm + MISSED_DB / 2 and on_s * occupied_hz < _LEAST_CRESTS:
+    if envelope.peak_dbm > envelope.on_dbm + _LIKE_NOISE_DB and on_s * occupied_hz < _LEAST_CRESTS:
         yield FEW_CRESTS(on_us=1e6 * on_s)
     if envelope.peak_spectrum_dbm is not None:
         powers_mw = dbm_to_mw(envelope.peak_spectrum_dbm)

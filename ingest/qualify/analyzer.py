@@ -12,6 +12,7 @@ from drivers.analyzer.scpi_analyzer import RMS_WITHIN_DB, ScpiAnalyzer
 from drivers.errors import InstrumentError
 from ingest.acquire.carrier_level import carrier_reading
 from ingest.acquire.rig import Rig
+from ingest.measure import sampling
 from ingest.measure.checks.level_check import STEP_ERROR_DB
 from ingest.measure.measurement import Measurement
 from ingest.measure.methods import METHODS, iq_peak
@@ -242,19 +243,11 @@ def _check_iq(meter: _Meter, marker_dbm: float) -> Iterator[Check]:
         min(limits.iq_bandwidth_hz, meter.frequency_hz),
         measurement.attenuation_db,
     )
+    wanted = IqSettings(0.0, width_hz, _IQ_S, limits.reference_dbm(attenuation_db), attenuation_db)
+    centers_hz = [round(meter.frequency_hz + side * _IQ_REACH * width_hz) for side in (0, -1, 1)]
     levels_dbm = [
-        iq_peak.sample(
-            measurement,
-            IqSettings(
-                round(meter.frequency_hz + share * width_hz),
-                width_hz,
-                _IQ_S,
-                limits.reference_dbm(attenuation_db),
-                attenuation_db,
-            ),
-            "signal",
-        ).mean_dbm
-        for share in (0, -_IQ_REACH, _IQ_REACH)
+        sampling.take_signal(measurement, replace(wanted, center_hz=hz)).mean_dbm
+        for hz in centers_hz
     ]
     cure = "Clear the IQ mode's offset, correct mw_per_v2 in the dialect, or set iq = false."
     yield within(

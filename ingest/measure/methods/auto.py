@@ -1,8 +1,7 @@
 """The `auto` method: `peak` if a filter holds the signal, else `iq-peak`, else `band-peak`."""
 
-from dataclasses import replace
-
 from drivers.errors import LinkError, SettingError
+from ingest.measure import sampling
 from ingest.measure.checks import channel_check
 from ingest.measure.evidence import Evidence
 from ingest.measure.measurement import Measurement
@@ -18,7 +17,7 @@ def take(measurement: Measurement) -> None:
         peak.take(measurement)
     elif why := iq_peak.why_not(measurement, emission) or _try_iq(measurement):
         measurement.notes.append(NO_IQ(why=why))
-        measurement.envelopes[:] = [replace(each, role="ranging") for each in measurement.envelopes]
+        sampling.set_aside(measurement)
         band_peak.take(measurement)
 
 
@@ -28,7 +27,7 @@ def _try_iq(measurement: Measurement) -> str:
         iq_peak.take(measurement)
         iq_peak.judge(measurement.evidence)
     except Untrusted as untrusted:
-        return untrusted.note.text.partition(":")[0]  # its cure is not needed here
+        return untrusted.note.text
     except (SettingError, LinkError) as error:  # a link that is lost fails the next sweep too
         return str(error)
     return ""

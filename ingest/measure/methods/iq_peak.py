@@ -5,13 +5,11 @@ the swept average, and the samples give only the crest above it.
 """
 
 import math
-from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
 from drivers.analyzer.interface import AnalyzerLimits, IqSettings
-from ingest.measure import rbw
+from ingest.measure import rbw, sampling
 from ingest.measure.checks import channel_check, iq_check, level_check, look
 from ingest.measure.evidence import Evidence, total_time_s
 from ingest.measure.measurement import Measurement
@@ -34,7 +32,6 @@ from ingest.measure.signal.band import ChannelBand
 from ingest.measure.signal.emission import Emission
 from ingest.measure.signal.level import OFF_BELOW_DB, SCATTER_SIGMAS
 from ingest.measure.signal.noise import NOTED_NOISE_DB, added_in_voltage_db, noise_notes
-from ingest.measure.signal.samples import is_limited, summarize, through_filter
 from ingest.measure.signal.timing import Timing
 from ingest.model.envelope import Envelope
 from ingest.model.sweep import Sweep
@@ -42,16 +39,12 @@ from ingest.model.sweep import Sweep
 MAX_APART_DB = 1.0  # between samples and sweep: the IQ path's flatness, and two attenuator steps
 _FILING_S = 0.105  # holds a Wi-Fi beacon, which comes every 102.4 ms
 _QUICK_S = 0.01  # holds a few frames, and a hundred thousand crests
-_NOISE_S = 1e-4
 _BANDWIDTH_RATIOS = (1.5, 2.0)  # over the signal's; cutting its skirts off makes its crests grow
 _HEADROOM_DB = 6.0  # for the estimate of the peak, which sweeps can put 3 dB low
 _CLIPS_WITHIN_DB = 1.0  # of the reference level, where the converter's range ends
 _LONGER = 16  # the ratio of the two times whose highest crests are compared
 _SPREADS = 3  # the crests of noise grow by less than this many times their spread
-_SETTLING = 64  # samples at the start, which a filter may spoil
-_LEAST_WIDTH_RATIO = (
-    0.75  # of the swept width; a narrower signal was cut by a filter of the IQ path
-)
+_LEAST_WIDTH_RATIO = 0.75  # of the swept width; a filter of the IQ path has cut a narrower signal
 _ONLY_NOISE = 1.5  # times what noise usually adds; its highest crest varies that much
 _MODE_CHANGES_S = 1.0  # in and out; a real analyzer may take several times as long
 
@@ -94,62 +87,14 @@ def take(measurement: Measurement) -> None:
     needed_dbm = level_check.highest_input_dbm(evidence, emission) + _HEADROOM_DB
     steps_db = [db for db in limits.attenuations_db if db >= measurement.attenuation_db]
     center_hz, bandwidth_hz = float(round(emission.center_hz)), _bandwidth_hz(limits, emission)
-    for attenuation_db in [
-        db for db in steps_db[:-1] if limits.reference_dbm(db) >= needed_dbm
-    ] + steps_db[-1:]:
-        wanted = IqSettings(
-            center_hz, bandwidth_hz, time_s, limits.reference_dbm(attenuation_db), attenuation_db
-        )
-        measurement.envelopes[:] = [replace(each, role="ranging") for each in measurement.envelopes]
-        if not _is_clipped(sample(measurement, wanted, "signal")):
+    steps_db = [db for db in steps_db if limits.reference_dbm(db) >= needed_dbm] or steps_db[-1:]
+    for attenuation_db in steps_db:
+        reference_dbm = limits.reference_dbm(attenuation_db)
+        wanted = IqSettings(center_hz, bandwidth_hz, time_s, reference_dbm, attenuation_db)
+        envelope = sampling.take_signal(measurement, wanted)
+        if not (envelope.clipped or envelope.overloaded):
             break
-    beside_hz = center_hz + (-2 if center_hz > 3 * bandwidth_hz else 2) * bandwidth_hz
-    sample(
-        measurement,
-        replace(wanted, center_hz=beside_hz, time_s=max(_NOISE_S, 1000 / bandwidth_hz)),
-        "noise",
-    )
-
-
-def sample(
-    measurement: Measurement, wanted: IqSettings, role: Literal["signal", "noise"]
-) -> Envelope:
-    """Take IQ samples, and keep and return their envelope."""
-    assert measurement.analyzer
-    reply = measurement.analyzer.sample(wanted)
-    samples = reply.samples[_SETTLING:]
-    envelope = summarize([samples], len(samples), reply.rate_hz, measurement.band.width_hz)
-    envelope = replace(envelope, peak_spectrum_dbm=None)
-    for level in measurement.evidence.of("level")[-1:] if role == "signal" else ():
-        offset_hz = level.center_hz - wanted.center_hz
-        envelope = replace(
-            envelope, zero_span_dbm=through_filter(samples, reply.rate_hz, offset_hz, level.rbw_hz)
-        )
-    if role == "noise":  # only its mean is used
-        flat_dbm = np.full(2, envelope.mean_dbm)
-        envelope = replace(
-            envelope,
-            peaks_dbm=np.full(2, envelope.peak_dbm),
-            means_dbm=flat_dbm,
-            spectrum_dbm=flat_dbm - 3.01,
-        )
-    measurement.envelopes.append(
-        replace(
-            envelope,
-            role=role,
-            center_hz=reply.settings.center_hz,
-            bandwidth_hz=reply.settings.bandwidth_hz,
-            clipped=envelope.clipped or is_limited(samples),
-            overloaded=reply.overloaded,
-            reference_dbm=reply.settings.reference_dbm,
-            attenuation_db=reply.settings.attenuation_db,
-        )
-    )
-    return measurement.envelopes[-1]
-
-
-def _is_clipped(envelope: Envelope) -> bool:
-    return envelope.clipped or bool(envelope.overloaded)
+    sampling.take_noise(measurement, wanted)
 
 
 def _bandwidth_hz(limits: AnalyzerLimits, emission: Emission) -> float:
@@ -173,12 +118,8 @@ def _views(evidence: Evidence) -> list[Sweep]:
 
 def judge(evidence: Evidence) -> Result:
     """Return the swept average plus the samples' crest above their own, or raise `Untrusted`."""
-    emission, mean, envelope = (
-        channel_check.judge(evidence),
-        average.judge(evidence),
-        evidence.sampled(),
-    )
-    if envelope is None:
+    emission, mean = channel_check.judge(evidence), average.judge(evidence)
+    if (envelope := evidence.sampled()) is None:
         raise Untrusted(NEEDS_OTHER_TRACES(method="iq-peak"))
     beside = evidence.sampled("noise")
     noise_dbm = min(envelope.noise_dbm, beside.mean_dbm if beside else math.inf)
@@ -263,9 +204,8 @@ def _check_same_signal(
         low_hz, high_hz = evidence.power_average(sweeps).occupied_hz(*emission.edges_hz)
         if occupied_hz < _LEAST_WIDTH_RATIO * (high_hz - low_hz):
             raise Untrusted(IQ_OVERFILLED(mhz=occupied_hz / 1e6))
-    if (
-        added_db := rbw.leak_db(evidence, emission, envelope.bandwidth_hz, peak=True)
-    ) > rbw.MAX_LEAK_DB:
+    added_db = rbw.leak_db(evidence, emission, envelope.bandwidth_hz, peak=True)
+    if added_db > rbw.MAX_LEAK_DB:
         raise Untrusted(LEAK_TOO_STRONG(added_db=added_db))
 
 
