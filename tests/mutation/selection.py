@@ -19,7 +19,8 @@ class Selection:
         for record in records.values():
             self.seconds |= record["seconds"]
             for (path, line), tests in record["lines"].items():
-                self.covering[path][line].update(tests)
+                if path in sources:  # coverage also follows templates
+                    self.covering[path][line].update(tests)
 
     def tests_for(self, path, line):
         nodes = [
