@@ -39,9 +39,7 @@ class Figure:
     title: str
     sweeps: Sequence[Sweep]
     levels_dbm: Floats
-    band_hz: tuple[float, float] | None = (
-        None  # the band that was integrated, or whose width is read
-    )
+    band_hz: tuple[float, float] | None = None  # that was integrated, or whose width is read
     readout: Readout | None = None
     marker: int | None = None  # the point that the marker is on
     time_s: float = 0.0  # of a power sensor's trace, which has no sweeps

@@ -79,9 +79,7 @@ class Sweep:
     overloaded: bool | None = None  # None if the analyzer has no overload flag
     frequency_hz: Array | None = None  # only if the points are not evenly spaced
     time: Text = ""
-    count: Annotated[int, Field(ge=1, le=10**6)] = (
-        1  # the traces whose powers were averaged into it
-    )
+    count: Annotated[int, Field(ge=1, le=10**6)] = 1  # of the traces that were averaged into it
     compared: NotStored[bool] = False  # taken only to compare the analyzer with a power sensor
 
     @cached_property

@@ -156,7 +156,7 @@ def _look(
 def _least_dbm(max_hold: SignalSpectrum, rbw_hz: float, shows_signal: bool) -> float:
     """Return the level that a look in this filter must reach to have met the signal."""
     # The median is noise only if the signal fills less than half of the span.
-    noise_dbm = min(upper_median(max_hold.levels_dbm), float(max_hold.levels_dbm.min()) + MISSED_DB)
+    noise_dbm = min(upper_median(max_hold.levels_dbm), max_hold.floor_dbm + MISSED_DB)
     least_dbm = noise_dbm + to_dbm(rbw_hz / max_hold.rbw_hz) + MIN_SNR_DB
     if not shows_signal:
         return least_dbm

@@ -5,10 +5,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from ingest.measure.checks import look
+from ingest.measure.checks import channel_check, look
 from ingest.measure.evidence import Evidence
+from ingest.measure.signal.spectrum import SignalSpectrum
 from ingest.measure.signal.timing import Timing
-from tests.traces import CENTER_HZ, bursts, changed, zero_span
+from tests.traces import CENTER_HZ, bursts, changed, swept, zero_span
 
 
 def timing(levels_dbm):
@@ -84,3 +85,20 @@ def test_a_level_sweep_lasts_a_third_longer_than_the_longest_wait(gap, dwell_s):
     seen = changed(zero_span("look", np.zeros(1001), sweep_time_s=1), slice(9, 9 + gap), -80)
     measurement = SimpleNamespace(evidence=Evidence([seen], None, None))
     assert look.dwell_s(measurement) == pytest.approx(dwell_s)
+
+
+@pytest.mark.parametrize(
+    ("signals", "dip_db", "least_dbm"),
+    [
+        ([], 0, -75),
+        ([], -25, -75),
+        ([(-20, 0.1e6)], 0, -31.7),
+        ([(-70, 0.1e6)], 0, -75),
+        ([(0, 2e6)], 0, -22.7),
+    ],
+)
+def test_the_level_that_a_look_must_reach(signals, dip_db, least_dbm):
+    """It is 15 dB over the noise in a filter ten times as wide, or else 10 dB under the signal."""
+    hold = changed(swept("spectrum", *signals, rbw_hz=100e3, span_hz=2.5e6), 7, dip_db)
+    spectrum = SignalSpectrum(hold.axis_hz, hold.levels_dbm, 100e3, 1.0645)
+    assert channel_check._least_dbm(spectrum, 1e6, True) == pytest.approx(least_dbm, abs=1)
