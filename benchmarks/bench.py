@@ -2,6 +2,7 @@
 
 import json
 import time
+from dataclasses import replace
 
 from benchmarks.timing import judge, memory_mb
 from drivers.sim.bench import SimulatedBench
@@ -28,7 +29,9 @@ def capture(folder):
         with SimulatedBench("keysight-x", load_scene(lab.scene)) as simulator:
             simulator.wire.delay_s = delay_ms / 1000
             lab.connect(simulator)
-            job = load_job(lab.plan, lab.bench, folder / f"run{delay_ms}")
+            job = replace(
+                load_job(lab.plan, lab.bench, folder / f"run{delay_ms}"), procedure="quick"
+            )
             with open_rig(job.bench) as rig:
                 start = time.perf_counter()
                 table = capture_on(rig, job, Observer())

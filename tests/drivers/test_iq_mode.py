@@ -171,3 +171,33 @@ def test_samples_that_are_partly_empty_are_an_error(emptied):
         sampler.acquire = partly
         with pytest.raises(InstrumentError, match="partly empty"):
             analyzer.sample(WANTED)
+
+
+@pytest.mark.parametrize(
+    ("header", "reply", "is_taken"),
+    [
+        *((":FREQ:CENT?", 2440e6 + hz, abs(hz) < 0.5) for hz in (-0.6, -0.4, 0.4, 0.6)),
+        *((":WAV:DIF:BAND?", ratio * 20e6, 0.99 < ratio < 2) for ratio in (0.98, 0.995, 1.9, 2.1)),
+        *((":FETC:WAV1?", f"{s},0,0", s == 4e-8) for s in (4e-8, 0, 2)),
+        *((":WAV:SWE:TIME?", s, s < 1.01e-3) for s in (1.005e-3, 1.02e-3)),
+    ],
+)
+def test_what_may_be_read_back(header, reply, is_taken):
+    with connected("keysight-x") as (bench, analyzer):
+        usual = bench.wire.instrument
+        bench.wire.instrument = lambda m: f"{reply}\n".encode() if m == header else usual(m)
+        with contextlib.nullcontext() if is_taken else pytest.raises(InstrumentError):
+            assert analyzer.sample(WANTED).settings.bandwidth_hz <= 25e6
+
+
+@pytest.mark.parametrize(("volts", "is_taken"), [(999, True), (1001, False), (np.nan, False)])
+def test_impossible_volts_are_an_error(volts, is_taken):
+    with connected("keysight-x") as (bench, analyzer):
+        usual = bench.analyzer.sampler.volts
+        bench.analyzer.sampler.volts = lambda: np.r_[usual()[:-1], -volts].astype(np.float32)
+        with (
+            contextlib.nullcontext()
+            if is_taken
+            else pytest.raises(InstrumentError, match="garbled")
+        ):
+            assert analyzer.sample(WANTED).samples[-1].imag == pytest.approx(-volts * 10**0.5)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ingest.measure.signal.bursts import gaps_in, on_time
+from ingest.measure.signal.bursts import gaps_in, on_time, standard_error_db
 from tests.traces import (
     bursts,
     changed,
@@ -234,3 +234,15 @@ def test_a_hopper_reads_no_higher_in_a_wider_filter(rise_db, code):
 def test_auto_does_not_integrate_what_was_averaged_in_one_filter():
     check(judged(narrow(0), "auto", 1, taken_by="average"), "other-traces-needed")
     check(integrated(without(wide(), "duty")), "other-traces-needed")
+
+
+def test_the_standard_error_is_that_of_ten_blocks():
+    blocks = np.array([0.9, 1.1] * 5)
+    assert standard_error_db(blocks.repeat(7)) == pytest.approx(db(1 + 0.1 / 3))
+    assert standard_error_db(blocks[:9]) == np.inf
+
+
+@pytest.mark.parametrize(("near_db", "is_gap"), [(-8, False), (-4.5, True)])
+def test_a_gap_has_few_points_within_5_db_above_it(near_db, is_gap):
+    levels_dbm = np.r_[np.zeros(900), np.full(50, near_db), np.full(50, -11.0)]
+    assert gaps_in(mw(levels_dbm))[-1] == is_gap

@@ -139,7 +139,9 @@ def test_a_burst_that_zero_span_met_and_the_samples_missed(growth_db, stronger_d
 
 def test_the_peak_is_no_lower_than_zero_span():
     taken = instead(sweeps(), changed(sweeps()[2], 7, to_dbm=9))
-    assert iq_peak(envelope(), taken=taken).reading_dbm == pytest.approx(9, abs=0.01)
+    result = iq_peak(envelope(), taken=taken)
+    assert (result.reading_dbm, result.corrections[1].db) == pytest.approx((9, 1), abs=0.01)
+    assert result.figures[0].title == "envelope of IQ samples at 40 MS/s, in 32 MHz"
 
 
 @pytest.mark.parametrize(("crest_db", "reading_dbm"), [(0.08, 0), (0.1, 0.1)])
@@ -215,6 +217,25 @@ def test_a_beacon_that_is_rarer_than_the_samples_last_is_not_lost(lab, bursts):
     row = read(lab, "keysight-x", radio("wifi-ofdm-20", **bursts), procedure="filing")
     highest_dbm = float(row["output_dbm"]) + float(row["may_understate_db"] or 0)
     assert highest_dbm > 15 + bursts["lead_db"] - 0.6
+
+
+@pytest.mark.parametrize(
+    ("model", "power_dbm", "settings"),
+    [
+        ("keysight-x", 15, (30e6, 20, 0.01)),
+        ("keysight-x", 25, (30e6, 30, 0.01)),
+        ("rohde-schwarz", 15, (40e6, 20, 0.01)),
+    ],
+)
+def test_the_samples_have_6_db_of_headroom_and_the_widest_useful_bandwidth(
+    lab, model, power_dbm, settings
+):
+    """Of 4 million samples, 105 ms allow 30 MHz. The mixer may have -10 dBm."""
+    read(lab, model, signal(power_dbm=power_dbm))
+    first, beside = lab.entries()[0]["envelopes"]
+    assert first["attenuation_db"] == settings[1]
+    assert (first["bandwidth_hz"], first["time_s"]) == pytest.approx(settings[::2], rel=0.01)
+    assert beside["center_hz"] == 2437e6 - 2 * first["bandwidth_hz"]
 
 
 def test_an_offset_in_the_iq_mode_changes_no_number(lab):
