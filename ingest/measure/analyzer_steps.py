@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from drivers.analyzer.interface import AnalyzerLimits
 from ingest.measure import customary, saved_trace
-from ingest.measure.checks import channel_check, level_check, look
+from ingest.measure.checks import channel_check, hop_check, level_check, look
 from ingest.measure.evidence import Evidence
 from ingest.measure.measurement import Measurement
 from ingest.measure.method import Method
@@ -43,6 +43,7 @@ def take(measurement: Measurement, method: Method) -> None:
         with contextlib.suppress(Untrusted):
             if measurement.procedure.is_customary:  # the method's RBW may follow from these
                 customary.take_bandwidths(measurement, emission)
+                hop_check.check_stays(measurement.evidence)
                 customary.take_duty_cycle(measurement, emission)
             method.take(measurement)
         level_check.take_closing(measurement, emission)
@@ -113,6 +114,7 @@ def _judge(evidence: Evidence, reading: Reading, method: Method) -> tuple[Emissi
     emission = channel_check.judge(evidence)
     level_check.check_range(evidence, emission)
     level_check.check_steady(evidence, emission, method.gives_peak)
+    hop_check.check_stays(evidence)
     if not all(map(evidence.of, method.needs)):
         raise Untrusted(NEEDS_OTHER_TRACES(method=method.name))
     try:

@@ -15,6 +15,8 @@ _LEAST_CHANNELS = 4  # BLE advertises on three, and is measured on one of them a
 LONGEST_DWELL_S = 0.5  # 47 CFR 15.247(a)(1) lets a hopper occupy a channel for 0.4 s
 _SWEEPS, _SWEEP_S = 20, 0.1  # each finds a slow hopper about once; they span five hops of 400 ms
 _BAND_SHARE = 0.03  # of the frequency: the width of the 915 MHz and 2.4 GHz bands
+_ABSENT_DB = 30.0  # more than a narrower filter takes from any signal
+_NO_CHANCE = 1e-3
 _SAME_POWER_DB = 3.0  # between the channels of one radio
 # A signal that fills two filters this far apart reads about 4 dB higher in the wider.
 _RBW_RATIO, _LEAST_RISE_DB = 2.5, 1.0
@@ -82,6 +84,17 @@ def judge(evidence: Evidence) -> None:
         channels_hz = _channels_hz(evidence, sweeps, 2 * sweeps[0].rbw_hz)
         if len(channels_hz) >= _LEAST_CHANNELS and np.ptp(channels_hz) > 2 * views[-1].rbw_hz:
             raise Untrusted(HOPPING())
+
+
+def check_stays(evidence: Evidence) -> None:
+    """Raise `Untrusted` if sweeps across the signal missed it more often than its gaps explain.
+
+    Zero span cannot show a radio that hops within its filter.
+    """
+    least_dbm = max(sweep.peak_dbm for sweep in evidence.of("spectrum")) - _ABSENT_DB
+    misses = sum(sweep.peak_dbm < least_dbm for sweep in evidence.of("bandwidth-99"))
+    if misses > 1 and (1 - look.timing(evidence).on_share) ** misses < _NO_CHANCE:
+        raise Untrusted(HOPPING())
 
 
 def stays_narrow(evidence: Evidence) -> bool:

@@ -195,6 +195,22 @@ def test_a_hopper_is_not_integrated_as_a_wide_signal(wider_by_db, code):
     check(judged(instead(sweeps, *views), "band-peak", 20), code)
 
 
+@pytest.mark.parametrize(
+    ("on_pct", "misses", "dbm", "code"),
+    [
+        (100, 1, -60, ""),
+        (100, 2, -60, "hopping"),
+        (100, 2, -20, ""),
+        (92, 2, -60, ""),
+        (92, 3, -60, "hopping"),
+    ],
+)
+def test_a_signal_that_is_on_but_not_where_it_was_is_hopping(on_pct, misses, dbm, code):
+    look = zero_span("look", bursts(0, on_pct, 100 - on_pct), sweep_time_s=2)
+    missed = swept("bandwidth-99", (dbm, 0.5e6), rbw_hz=20e3, span_hz=1.2e6)
+    check(filed([look, *test_peak.narrow(), *[missed] * misses]), code)
+
+
 def test_a_crystal_that_is_off_is_followed():
     off = [
         *channel_check((0, 0.2e6, 0.3e6), bandwidth_hz=1e6),
