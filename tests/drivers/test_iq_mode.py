@@ -6,8 +6,10 @@ import re
 import numpy as np
 import pytest
 
+from drivers import dialects
 from drivers.analyzer.interface import IqSettings, Settings
 from drivers.analyzer.scpi_analyzer import ScpiAnalyzer
+from drivers.dialect import IqCommands
 from drivers.errors import InstrumentError
 from drivers.sim.bench import SimulatedBench
 from drivers.sim.faults import FAULTS
@@ -201,3 +203,20 @@ def test_impossible_volts_are_an_error(volts, is_taken):
             else pytest.raises(InstrumentError, match="garbled")
         ):
             assert analyzer.sample(WANTED).samples[-1].imag == pytest.approx(-volts * 10**0.5)
+
+
+def test_without_its_bandwidth_query_the_bandwidth_follows_the_rate():
+    with connected("rohde-schwarz", prepare=lambda bench: refuse(bench, "IQ:BWID")) as (
+        _,
+        analyzer,
+    ):
+        assert analyzer.sample(WANTED).settings.bandwidth_hz == 20e6
+
+
+@pytest.mark.parametrize(
+    ("key", "words"), [("interval_query", "needs rate"), ("time", "needs time")]
+)
+def test_a_dialect_needs_whole_iq_commands(key, words):
+    keys = dialects.analyzer("", "keysight-x").iq.model_dump()
+    with pytest.raises(ValueError, match=words):
+        IqCommands.model_validate(keys | {key: ""})

@@ -137,10 +137,17 @@ def test_a_burst_that_zero_span_met_and_the_samples_missed(growth_db, stronger_d
     assert bool(result.review_notes) == bool(added_db)
 
 
+def test_crests_that_have_stopped_growing_explain_no_stronger_burst():
+    look = zero_span("look", np.full(1001, 8 + db(passed(0, 18e6, 3e6))), sweep_time_s=2)
+    repeated = envelope(zero_span_dbm=look.peak_dbm - np.resize([0] + [1] * 15, 256))
+    result = iq_peak(repeated, taken=[changed(look, 9, 1.2), *sweeps()])
+    assert result.reading_dbm == pytest.approx(9.2, abs=0.02)
+
+
 def test_the_peak_is_no_lower_than_zero_span():
-    taken = instead(sweeps(), changed(sweeps()[2], 7, to_dbm=9))
+    taken = instead(sweeps(), changed(sweeps()[2], 7, to_dbm=17))
     result = iq_peak(envelope(), taken=taken)
-    assert (result.reading_dbm, result.corrections[1].db) == pytest.approx((9, 1), abs=0.01)
+    assert (result.reading_dbm, result.corrections[1].db) == pytest.approx((17, 9), abs=0.01)
     assert result.figures[0].title == "envelope of IQ samples at 40 MS/s, in 32 MHz"
 
 
@@ -224,6 +231,7 @@ def test_a_beacon_that_is_rarer_than_the_samples_last_is_not_lost(lab, bursts):
     [
         ("keysight-x", 15, (30e6, 20, 0.01)),
         ("keysight-x", 25, (30e6, 30, 0.01)),
+        ("keysight-x", 28, (30e6, 30, 0.01)),
         ("rohde-schwarz", 15, (40e6, 20, 0.01)),
     ],
 )

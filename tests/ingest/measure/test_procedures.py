@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ingest.measure import conditions
+from ingest.measure.result import Figure, Result
 from tests.ingest.measure import test_average, test_peak
 from tests.reason_codes import assert_reason
 from tests.support import mode, mpe, radio, signal, slow
@@ -376,3 +378,49 @@ def test_a_stronger_burst_gives_no_wrong_bandwidth_or_duty_cycle(lab, every):
     assert float(row["output_dbm"]) == pytest.approx(27, abs=0.1)
     assert float(row["bandwidth_6db_mhz"] or 0.66) == pytest.approx(0.66, abs=0.06)
     assert float(row["measured_duty_pct"] or 66.7) == pytest.approx(66.7, abs=1)
+
+
+@pytest.mark.parametrize(("width_hz", "is_met"), [(0.5e6, True), (0.1e6, False)])
+def test_the_rbw_is_compared_with_the_6_db_bandwidth_where_that_is_resolved(width_hz, is_met):
+    """Or else with the plan's 1 MHz."""
+    six_db = swept("bandwidth-6db", (0, width_hz), rbw_hz=100e3, span_hz=1.2e6)
+    sweeps = [*test_peak.narrow(width_hz=0.1e6, rbw_hz=0.75e6), *markers(0, rbw_hz=0.75e6), six_db]
+    assert ("RBW at least the" not in filed(sweeps).notes[-1].text) == is_met
+
+
+@pytest.mark.parametrize(("rbw_hz", "is_met"), [(1e6, True), (1.5e6, False)])
+def test_the_rbw_of_an_average_is_at_most_1_mhz(rbw_hz, is_met):
+    sweep = swept("customary", (0, 36e6), rbw_hz=rbw_hz, span_hz=80e6)
+    result = Result("average", 0, (Figure("", [sweep], sweep.levels_dbm),))
+    assert conditions.NARROW_RBW.holds(result, 40e6) == is_met
+
+
+@pytest.mark.parametrize(
+    ("vbw_hz", "ripple_db", "width_hz", "is_added"),
+    [
+        (1e6, 0.4, 1.2e6, True),
+        (3e6, 0.4, 1.2e6, False),
+        (1e6, 0, 1.2e6, False),
+        (1e6, 0.4, 0.5e6, False),
+    ],
+)
+def test_a_narrow_video_filter_smooths_only_noise_that_fills_the_rbw(
+    vbw_hz, ripple_db, width_hz, is_added
+):
+    watch = zero_span("peak", np.resize([0, -ripple_db], 101), 1e6, vbw_hz=vbw_hz)
+    result = judged(instead(test_peak.narrow(width_hz=width_hz, rbw_hz=1e6), watch), "peak", 1)
+    assert (0.7 in [each.db for each in result.corrections]) == is_added
+
+
+def test_a_closing_sweep_that_fell_in_a_gap_is_taken_again():
+    assert judged([zero_span("closing", -80), *test_peak.narrow()], "peak", 1).valid
+
+
+def test_a_dry_run_of_an_average(lab):
+    lab.write_plan(mode(method="average"))
+    estimate_s = float(lab.capture("--dry-run").out.splitlines()[2].split()[-1])
+    lab.write_scene(signal(crest_db=8))
+    lab.capture()
+    assert estimate_s == pytest.approx(
+        sum(s["sweep_time_s"] for s in lab.entries()[0]["sweeps"]), rel=0.35
+    )

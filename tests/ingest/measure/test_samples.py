@@ -159,3 +159,9 @@ def test_the_samples_must_hold_the_channel(samples, bandwidth_mhz, changes, code
             "",
             pytest.approx(RATE_HZ * np.mean(lines > 1e-4 * lines.max()), abs=0.4e6),
         )
+
+
+def test_one_glitch_does_not_make_the_rest_a_gap():
+    samples = noise(200_000)
+    samples[1000:1006] = 10
+    assert envelope_of(samples).on_dbm == pytest.approx(0, abs=0.05)

@@ -276,3 +276,41 @@ def test_a_dead_radio_is_refused_quickly(procedure, most_s):
 
 def test_the_analyzer_must_tune_to_both_ends_of_the_channel_check():
     assert span_edges_hz(ChannelBand(1e9, 20e6)) == (975e6, 1025e6)
+
+
+def test_an_unsafe_level_ends_the_reading_at_once():
+    taken = Taken(replace(source(0, dbm=33), shape="cw"))
+    assert (codes_of(taken.result)[0], len(taken.sweeps)) == ("over-safe-input", 2)
+
+
+def test_the_range_is_set_before_a_slow_sweep():
+    taken = Taken(source(40, 0.06, 0.24, dbm=9), procedure="quick", max_hold_s=30)
+    assert taken.of("look")[0].attenuation_db < 30  # the first sweeps saw only a part
+    assert [s.attenuation_db for s in taken.of("ranging") if s.duration_s > 1] == []
+    assert taken.of("spectrum")[-1].attenuation_db == 30
+
+
+def test_quick_recognises_a_hopper():
+    hopper = source(0.3, 0.02, 0.001, hop_channels=79, hop_step_hz=0.4e6)
+    assert codes_of(Taken(hopper, declared_mhz=1, procedure="quick").result)[0] == "hopping"
+
+
+@pytest.mark.parametrize(("off_s", "is_compared"), [(0, False), (0.002, True)])
+def test_only_a_wide_signal_with_gaps_needs_a_second_filter(off_s, is_compared):
+    """The level check's 3 MHz are under 2.5 times the channel check's 1.5, so 0.51 MHz are used."""
+    taken = Taken(source(20, 0.002, off_s), declared_mhz=24, procedure="quick")
+    assert [sweep.rbw_hz for sweep in taken.of("hop-search")] == [0.51e6] * is_compared
+
+
+def test_the_customary_sweeps_of_narrow_bursts():
+    taken = Taken(source(0.125, 0.009, 0.001))
+    assert taken.settings("bandwidth-6db")[:2] == (0.6, 0.1)  # three RBWs to each side
+    assert taken.times_s("duty-cycle") == [pytest.approx(0.009 * 1001 / 150, rel=0.1)]
+    assert Taken(source(1, 0.0095, 0.0005)).times_s("duty-cycle")[0] < 0.1
+
+
+def test_gaps_alone_do_not_slow_the_bandwidth_sweeps_like_a_stronger_burst():
+    taken = Taken(source(1, 0.03, 0.03))
+    assert taken.times_s("bandwidth-99")[0] == pytest.approx(
+        taken.times_s("spectrum")[-1] * (2 / 0.03) / 25, rel=0.1
+    )

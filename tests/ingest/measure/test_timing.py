@@ -97,6 +97,7 @@ def test_a_level_sweep_lasts_a_third_longer_than_the_longest_wait(gap, dwell_s):
         ([(-20, 0.1e6)], 0, -31.7),
         ([(-70, 0.1e6)], 0, -75),
         ([(0, 2e6)], 0, -22.7),
+        ([(-85, 0)], 0, -75),
     ],
 )
 def test_the_level_that_a_look_must_reach(signals, dip_db, least_dbm):
@@ -104,3 +105,9 @@ def test_the_level_that_a_look_must_reach(signals, dip_db, least_dbm):
     hold = changed(swept("spectrum", *signals, rbw_hz=100e3, span_hz=2.5e6), 7, dip_db)
     spectrum = SignalSpectrum(hold.axis_hz, hold.levels_dbm, 100e3, 1.0645)
     assert channel_check._least_dbm(spectrum, 1e6, True) == pytest.approx(least_dbm, abs=1)
+
+
+@pytest.mark.parametrize(("opening_dbm", "was_there"), [(-41, False), (-39, True)])
+def test_the_opening_sweep_counts_above_the_noise_of_its_attenuation(opening_dbm, was_there):
+    evidence = Evidence([zero_span("opening", opening_dbm, attenuation_db=30)], None, None)
+    assert channel_check._opened_above(evidence, -60, 10) == was_there
