@@ -45,7 +45,8 @@ def frequency_modulated(cycles_per_sample: NDArray[np.float64]) -> Samples:
     """Return a constant envelope, nudged in frequency so that its phase closes the loop."""
     excess = cycles_per_sample.sum() - np.round(cycles_per_sample.sum())
     turns = np.cumsum(cycles_per_sample - excess / len(cycles_per_sample))
-    return np.asarray(np.exp(2j * np.pi * turns))
+    radians = 2 * np.pi * turns
+    return np.asarray(np.cos(radians) + 1j * np.sin(radians))  # Wine lacks a complex exponential
 
 
 def _wifi_chips(chips: NDArray[np.generic]) -> SamplesAndRate:

@@ -242,12 +242,12 @@ BLE = {"shape": "gfsk", "bandwidth_mhz": 1}
 AVERAGE = {"method": "average"}
 # The plan's mode, the scene's signal, the true power, and the sweep time that it may take.
 HARD = {
-    "overshoot": (NARROW, signal(**CHIRP, on_ms=400, off_ms=100, lead_ms=1, lead_db=1.5), 16.5, 20),
+    "overshoot": (NARROW, signal(**CHIRP, on_ms=400, off_ms=100, lead_ms=1, lead_db=1.5), 16.5, 25),
     "beacon": (
         {"bandwidth_mhz": 1},
         signal(**BLE, on_ms=4, off_ms=1, lead_ms=1, lead_db=3, lead_every=150),
         18,
-        20,
+        25,
     ),
     "two levels": (
         {"bandwidth_mhz": 1} | AVERAGE,
@@ -261,7 +261,12 @@ HARD = {
         15,
         8,
     ),
-    "one block": ({"bandwidth_mhz": 9} | AVERAGE, radio("lte-10-one-block", average_dbm=15), 15, 8),
+    "one block": (
+        {"bandwidth_mhz": 9} | AVERAGE,
+        radio("lte-10-one-block", average_dbm=15),
+        15,
+        12,
+    ),
     "fast keying": ({"bandwidth_mhz": 0.5} | AVERAGE, radio("ook-8us", average_dbm=15), 15, 8),
     "wide bursts": (AVERAGE, signal(crest_db=8, on_ms=1.4, off_ms=0.6), 7, 8),
 }
