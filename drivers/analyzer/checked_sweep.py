@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.analyzer.interface import Settings, SweepReply
+from drivers.analyzer.interface import AUTO_TIME_FACTOR, Settings, SweepReply
 from drivers.dialect import AnalyzerDialect, Switch
 from drivers.errors import SettingError
 from drivers.visa import command_probe
@@ -17,7 +17,6 @@ from drivers.visa.session import Session
 _PLAUSIBLE_DBM = (-250.0, 70.0)
 _SWEEPING_BIT = 8
 _LONGEST_SWEEP_S = 600
-_AUTO_TIME_FACTOR = 2.5  # k in the usual rule: sweep time = k x span / RBW²
 _MAX_DWELL = 5000
 _READBACK_TOLERANCE = {
     "center_hz": 1.0,
@@ -135,7 +134,7 @@ class Sweeps:
         time_s, automatic = wanted.sweep_time_s, bool(wanted.span_hz and spec.auto_sweep_time)
         if wanted.span_hz and not automatic:
             narrowest_hz = min(wanted.rbw_hz, wanted.vbw_hz)
-            time_s = max(time_s, _AUTO_TIME_FACTOR * wanted.span_hz / wanted.rbw_hz / narrowest_hz)
+            time_s = max(time_s, AUTO_TIME_FACTOR * wanted.span_hz / wanted.rbw_hz / narrowest_hz)
         manual = f"{spec.sweep_time} {time_s:.6g}"
         # Reading the latch clears an overload that is left from the last attenuation.
         latch = [self.dialect.overload.event_query] if self.dialect.overload else []

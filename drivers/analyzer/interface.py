@@ -11,6 +11,7 @@ from drivers.dialect import ClaimedLimits
 Detector = Literal["peak", "rms", "sample"]
 # A sweep time is rounded to two digits, and the analyzer may then give a tenth less.
 SWEEP_TIME_SLACK = 0.85
+AUTO_TIME_FACTOR = 2.5  # k in the usual rule: sweep time = k x span / RBW²
 SAFE_ATTENUATION_DB = 30.0  # every family has this step
 RATE_PER_BANDWIDTH = 1.25  # of IQ samples, on both makers' analyzers
 MAX_MIXER_DBM = -10.0  # above it, an analyzer's first mixer begins to compress

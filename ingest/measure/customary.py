@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from drivers.analyzer.interface import AUTO_TIME_FACTOR
 from ingest.measure import rbw
 from ingest.measure.burst_timing import SHORTEST_SWEEP_S
 from ingest.measure.checks import channel_check, look
@@ -41,7 +42,6 @@ _SPAN_BANDWIDTHS = 2  # 1.5 are asked for, and the bandwidth is not yet known we
 _MARKER_SHARE = 1 / 8  # of a sweep across 3 RBWs, for which the filter is within 0.5 dB of its top
 _CLOSE_DB = 0.2  # two averages this near are one measurement, and the higher is reported
 _DEFORMS_DB = 2.0  # a smaller step in a hold moves its 6 dB points little
-_SWEEP_RULE = 2.5  # an analyzer sweeps no faster than this many times span / RBW²
 
 
 def take_marker(
@@ -84,7 +84,7 @@ def take_average(measurement: Measurement, emission: Emission, duty_sweep: Sweep
             "long-mean", duty_sweep.rbw_hz, total_s, detector="rms", center_hz=duty_sweep.center_hz
         )
     span_hz = _span_hz(measurement.evidence, emission)
-    fastest_hz = math.sqrt(_SWEEP_RULE * span_hz * TRACES / measurement.longest_sweep_s)
+    fastest_hz = math.sqrt(AUTO_TIME_FACTOR * span_hz * TRACES / measurement.longest_sweep_s)
     rbw_hz = min(_narrow_rbw_hz(measurement, emission), measurement.rbw_at_most_hz(WIDEST_RBW_HZ))
     rbw_hz = max(rbw_hz, measurement.rbw_at_least_hz(fastest_hz))
     points = math.ceil(2 * span_hz / rbw_hz)

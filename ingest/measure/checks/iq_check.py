@@ -12,6 +12,7 @@ from ingest.measure.reasons import (
 )
 from ingest.measure.result import Figure, Readout
 from ingest.measure.signal.band import ChannelBand
+from ingest.measure.signal.bursts import typical_mw
 from ingest.measure.signal.emission import MAX_OFFSET, MIN_SNR_DB
 from ingest.model.envelope import Envelope
 from mpecore.spectrum import to_dbm
@@ -61,7 +62,7 @@ def _check_holds(envelope: Envelope, band: ChannelBand) -> None:
     reach_hz, usable_hz = np.abs(envelope.offsets_hz), envelope.bandwidth_hz / 2
     detuned_hz = abs((envelope.center_hz or band.center_hz) - band.center_hz)
     powers_mw = dbm_to_mw(envelope.spectrum_dbm)
-    typical_dbm = to_dbm(float(powers_mw @ powers_mw / powers_mw.sum()))
+    typical_dbm = to_dbm(typical_mw(powers_mw))
     from_end = np.abs(reach_hz - usable_hz) / envelope.bandwidth_hz
     at_end = from_end <= max(_EDGE_SHARE, float(np.sort(from_end)[1]))
     sides = (at_end & (envelope.offsets_hz < 0), at_end & (envelope.offsets_hz > 0))
